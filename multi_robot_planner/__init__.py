@@ -1,0 +1,71 @@
+"""Certified trajectories for fleets of drones and ground robots.
+
+The names below are the public interface; the modules behind them may change.
+"""
+
+from importlib import import_module
+from pkgutil import extend_path
+from typing import TYPE_CHECKING, Any
+
+# Lets a source checkout find the msg, srv and action modules that colcon generates.
+__path__ = extend_path(__path__, __name__)
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .certify.certifier import check as check
+    from .certify.violation import Certificate as Certificate
+    from .certify.violation import Violation as Violation
+    from .formats.loading import load_scenario as load_scenario
+    from .formats.plan_file import load_plan as load_plan
+    from .model.errors import CancelledError as CancelledError
+    from .model.errors import InfeasibleError as InfeasibleError
+    from .model.errors import InputError as InputError
+    from .model.errors import NoPlanError as NoPlanError
+    from .model.errors import PlannerError as PlannerError
+    from .model.obstacles import Bounds as Bounds
+    from .model.obstacles import Box as Box
+    from .model.obstacles import Cylinder as Cylinder
+    from .model.obstacles import Sphere as Sphere
+    from .model.plan import Plan as Plan
+    from .model.robot import Robot as Robot
+    from .model.scenario import Scenario as Scenario
+    from .model.settings import PlannerSettings as PlannerSettings
+    from .model.trajectory import Trajectory as Trajectory
+    from .planners.entry import plan as plan
+    from .sim.flight import simulate as simulate
+
+# Imported on first use, so that `mrp --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "certify.certifier": ["check"],
+    "certify.violation": ["Certificate", "Violation"],
+    "formats.loading": ["load_scenario"],
+    "formats.plan_file": ["load_plan"],
+    "model.errors": [
+        "CancelledError",
+        "InfeasibleError",
+        "InputError",
+        "NoPlanError",
+        "PlannerError",
+    ],
+    "model.obstacles": ["Bounds", "Box", "Cylinder", "Sphere"],
+    "model.plan": ["Plan"],
+    "model.robot": ["Robot"],
+    "model.scenario": ["Scenario"],
+    "model.settings": ["PlannerSettings"],
+    "model.trajectory": ["Trajectory"],
+    "planners.entry": ["plan"],
+    "sim.flight": ["simulate"],
+}
+__all__ = [name for names in _HOMES.values() for name in names]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f".{module}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

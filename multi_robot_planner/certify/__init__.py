@@ -1,0 +1,1 @@
+"""The continuous-time proof. It knows no planner, and nothing else may call a plan safe."""

@@ -1,0 +1,133 @@
+"""Proof that no two robots come too close, waiting robots included."""
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.broad_phase import overlapping_pairs
+from ..model.compiled import inner, kernel
+from ..model.distances import hull_box
+from ..model.obstacles import shape_rows
+from ..model.plan import Pieces
+from ..model.problem import TOUCH, Problem
+from .hull import DEPTH, copy, note, shortfall, split
+from .violation import ROBOT
+
+_ORIGIN = shape_rows(np.zeros((1, 3)))[0]
+_BOXES_AT_ONCE = 100_000
+
+Curves = tuple[Array, Array, Array]  # first piece of each robot, start and end times, points
+
+
+@inner
+def _restrict(
+    curves: Curves, robot: int, piece: int, begin: float, end: float, out: Array, spare: Array
+) -> None:
+    """Write the part of a piece between two times. Past its last piece a robot stands still."""
+    first, times, points = curves
+    if piece == first[robot + 1]:
+        for k in range(len(out)):
+            for axis in range(4):
+                out[k, axis] = points[piece - 1, -1, axis]
+        return
+    copy(points[piece], out)
+    low, high = times[piece, 0], times[piece, 1]
+    if begin > low:
+        split(out, (begin - low) / (high - low), spare)
+    if end < high:
+        split(out, (end - begin) / (high - begin), spare)
+        copy(spare, out)
+
+
+@inner
+def _piece_end(curves: Curves, robot: int, piece: int) -> float:
+    return np.inf if piece == curves[0][robot + 1] else curves[1][piece, 1]
+
+
+@kernel
+def _window_boxes(
+    curves: Curves, windows: Array, extents: Array, work: Array, boxes: Array, at: Array
+) -> None:
+    """Each robot's box over each window of time, and the piece that it begins the window in."""
+    for robot in range(len(extents)):
+        piece = curves[0][robot]
+        for window in range(len(windows) - 1):
+            now, end, box = windows[window], windows[window + 1], boxes[window, robot]
+            while _piece_end(curves, robot, piece) <= now:
+                piece += 1
+            at[window, robot] = piece
+            for axis in range(3):
+                box[axis], box[axis + 3] = np.inf, -np.inf
+            while now < end:
+                until = min(end, _piece_end(curves, robot, piece))
+                _restrict(curves, robot, piece, now, until, work[0], work[1])
+                low, high = hull_box(work[0], 0.0)
+                for axis in range(3):
+                    box[axis] = min(box[axis], low[axis] - extents[robot, axis])
+                    box[axis + 3] = max(box[axis + 3], high[axis] + extents[robot, axis])
+                piece += _piece_end(curves, robot, piece) <= until
+                now = until
+
+
+@kernel
+def _check_pairs(
+    curves: Curves,
+    windows: Array,
+    at: Array,
+    candidates: tuple[Array, Array],
+    bodies: tuple[Array, Array],
+    stack: Array,
+    spans: Array,
+    found: Array,
+    count: int,
+) -> int:
+    first, pairs = candidates
+    radius, downwash = bodies
+    origin = _ORIGIN.copy()
+    for window in range(len(windows) - 1):
+        for entry in range(first[window], first[window + 1]):
+            i, j = np.int64(pairs[entry, 0]), np.int64(pairs[entry, 1])
+            mine, theirs, now = at[window, i], at[window, j], windows[window]
+            squash = 1.0 / max(downwash[i], downwash[j])
+            while now < windows[window + 1] and count < len(found):
+                my_end, their_end = _piece_end(curves, i, mine), _piece_end(curves, j, theirs)
+                until = min(windows[window + 1], min(my_end, their_end))
+                _restrict(curves, i, mine, now, until, stack[0], stack[2])
+                _restrict(curves, j, theirs, now, until, stack[1], stack[2])
+                for k in range(stack.shape[1]):
+                    for axis in range(3):
+                        stack[0, k, axis] -= stack[1, k, axis]
+                    stack[0, k, 2] *= squash
+                amount, s = shortfall(stack, spans, origin, 1.0, radius[i] + radius[j] - TOUCH)
+                count = note(found, count, np.int64(ROBOT), i, j, now + s * (until - now), amount)
+                mine += my_end <= until
+                theirs += their_end <= until
+                now = until
+    return count
+
+
+def check_pairs(problem: Problem, pieces: Pieces, times: Array, found: Array, count: int) -> int:
+    """Add robot-to-robot violations to `found`; `times` holds each piece's start and end."""
+    curves = pieces.first, times, pieces.points
+    windows = _windows(pieces, times)
+    radius = problem.robot_radius
+    extents = radius[:, None] * np.array([1.0, 1.0, problem.downwash.max()])
+    stack, spans = np.zeros((DEPTH, *pieces.points.shape[1:])), np.zeros((DEPTH, 2))
+    chunk = max(_BOXES_AT_ONCE // len(problem), 1)
+    for begin in range(0, len(windows) - 1, chunk):
+        some = windows[begin : begin + chunk + 1]
+        boxes = np.empty((len(some) - 1, len(problem), 6))
+        at = np.empty(boxes.shape[:2], np.int64)
+        _window_boxes(curves, some, extents, stack, boxes, at)
+        candidates, bodies = overlapping_pairs(boxes), (radius, problem.downwash)
+        count = _check_pairs(curves, some, at, candidates, bodies, stack, spans, found, count)
+    return count
+
+
+def _windows(pieces: Pieces, times: Array) -> Array:
+    """Cut time at one robot's knots. Where the fleet shares them, no piece needs cutting."""
+    busiest = np.diff(pieces.first).argmax()
+    knots = times[pieces.first[busiest] : pieces.first[busiest + 1], 0]
+    end = times[:, 1].max()
+    if len(knots) < 4 or knots[-1] < 0.7 * end:
+        return np.union1d(knots, np.linspace(0.0, end, 17))
+    return np.append(knots, end)

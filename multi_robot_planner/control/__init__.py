@@ -1,0 +1,1 @@
+"""Following a trajectory safely. Nothing here knows of ROS."""

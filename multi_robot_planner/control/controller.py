@@ -1,0 +1,210 @@
+"""One robot's controller: feedforward + tracking + avoidance, then the safety filter."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.problem import Problem
+from ..model.trajectory import Trajectory
+from ..model.validation import number
+from .avoidance import avoidance
+from .intent import NOBODY, SEGMENTS, make_intent
+from .safety import MOST_LIMITS, nearest_safe, neighbour_limits, obstacle_limits
+
+_PAD = 0.03  # of the radius; less than planners leave spare, so the filter lets their plans be
+_MARGIN_SHARE = 0.3  # of the margin that the filter defends as well
+_UNLIMITED = 1e6
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """`response_time` is how long the robot takes to reach 63% of a step in commanded velocity."""
+
+    period: float = 0.05
+    response_time: float = 0.15
+
+    def __post_init__(self) -> None:
+        number("period", self.period, 1e-3, 0.2)
+        number("response_time", self.response_time, 0.01, 2.0)
+
+
+class State(NamedTuple):
+    """Measured, in the world frame."""
+
+    position: Array
+    velocity: Array
+    yaw: float
+
+
+class Command(NamedTuple):
+    """A world-frame velocity, a yaw rate, and the intent to send to the neighbours."""
+
+    velocity: Array
+    yaw_rate: float
+    intent: Array
+
+
+class Reference(NamedTuple):
+    """The trajectory from now on, at the pace at which the robot is following it."""
+
+    poses: Array  # at the times of the forecast
+    rate: Array  # of x, y, z and yaw
+    feedforward: Array  # the command that would keep a robot on it
+
+
+def wrapped(angle: float) -> float:
+    return (angle + math.pi) % math.tau - math.pi
+
+
+class Controller:
+    """Drives a robot that can move in any direction. Call `step` once per period."""
+
+    def __init__(self, problem: Problem, index: int, tuning: Tuning | None = None) -> None:
+        self.tuning = tuning = tuning or Tuning()
+        self.world = problem.world
+        self.trajectory: Trajectory | None = None
+        self.start_time = 0.0
+        self.delay = 0.0  # s by which the robot has fallen behind its trajectory
+        self.error = 0.0  # m from where it should be
+        radius, margin = float(problem.radius[index]), float(problem.margin[index])
+        self._pad = min(_PAD * radius, 0.02) + _MARGIN_SHARE * margin
+        self.body = radius + self._pad, float(problem.downwash[index])
+        self._max_speed = min(float(problem.max_speed[index]), _UNLIMITED)
+        self._max_accel = min(float(problem.max_accel[index]), _UNLIMITED)
+        self._max_turn_rate = float(problem.max_turn_rate[index])
+        self._leash = max(2 * radius, 3 * margin)
+        thickness = problem.bounds[1] - problem.bounds[0]
+        inset = np.minimum(min(_PAD * radius, 0.02) + 0.005, thickness / 2)
+        self._room = problem.bounds + np.array([inset, -inset])
+        self._axes = np.diag((thickness > 0) * np.array([1.0, 1.0, not problem.planar[index]]))
+        # A command that differs from the velocity by `_lead` * a gives acceleration a this period.
+        self._lead = tuning.period / -math.expm1(-tuning.period / tuning.response_time)
+        self._gain = 0.55 / self._lead
+        self._correction, self._blocked = np.zeros(3), np.zeros(3)
+        self._limits, self._balls = np.zeros((MOST_LIMITS, 5)), np.zeros((2, 4))
+        self._hold: Array | None = None
+        self._set_horizon(0.0)
+
+    def follow(self, trajectory: Trajectory, start_time: float) -> None:
+        """Track a trajectory whose t = 0 is at `start_time`."""
+        self.trajectory, self.start_time, self.delay, self._hold = trajectory, start_time, 0.0, None
+        speeds = np.linalg.norm(trajectory(trajectory.knots, 1)[:, :3], axis=1)
+        self._set_horizon(float(speeds.max()))
+
+    def stop(self) -> None:
+        """Drop the trajectory, brake, and hold the place where the robot comes to rest."""
+        self.trajectory, self._hold = None, None
+
+    def finished(self, time: float) -> bool:
+        elapsed = time - self.start_time - self.delay
+        return self.trajectory is None or elapsed >= self.trajectory.duration
+
+    def step(self, time: float, state: State, neighbours: Array = NOBODY) -> Command:
+        """The command for this period. `neighbours` has the latest intent of each, as rows."""
+        reference = self._reference(time, state)
+        drift = self._drift(state, reference.poses, reference.rate)
+        wanted = self._wanted(time, state, reference, neighbours)
+        feedforward = reference.feedforward[:3]
+        count = self._find_limits(time, drift, neighbours)
+        self._set_balls(self._axes @ state.velocity, np.zeros(3), self._max_speed)
+        velocity = self._filter(wanted, feedforward, self._axes, count)
+        self._note_blocking(wanted, velocity, count)
+        turn = reference.feedforward[3] + self._gain * wrapped(reference.poses[0, 3] - state.yaw)
+        return self._command(time, reference, drift, velocity, feedforward, turn)
+
+    def _set_horizon(self, speed: float) -> None:
+        """Look far enough ahead to stop from the speed that the robot will fly at."""
+        lag = self.tuning.response_time
+        horizon = min(max(2.5 * lag + 0.8 * speed / self._max_accel + 0.2, 0.8), 4.0)
+        self._ahead = np.linspace(0.0, horizon, SEGMENTS + 1)
+        self._coast = -lag * np.expm1(-self._ahead / lag)
+        self._responses = self._ahead - self._coast
+        self._cruise = max(speed, 0.5 * min(self._max_speed, 1.0))
+
+    def _reference(self, time: float, state: State) -> Reference:
+        if self.trajectory is None:
+            return self._holding(state)
+        # A robot that is held up lets its trajectory wait, so that it stays on the proved path.
+        pace = min(max(2.0 - self.error / self._leash, 0.0), 1.0)
+        now = time - self.start_time - self.delay
+        if 0.0 < now < self.trajectory.duration:
+            self.delay += (1.0 - pace) * self.tuning.period
+        poses = self.trajectory(now + pace * self._ahead)
+        rate, next_rate = pace * self.trajectory((now, now + self.tuning.period), 1)
+        self.error = math.dist(poses[0, :3], state.position)
+        return Reference(poses, rate, rate + (next_rate - rate) * (self._lead / self.tuning.period))
+
+    def _holding(self, state: State) -> Reference:
+        speed = math.hypot(*state.velocity)
+        pose = np.append(state.position, state.yaw)
+        if self._hold is None and speed < 0.05 * self._cruise:
+            self._hold = pose
+        pose = pose if self._hold is None else self._hold
+        self.error = math.dist(pose[:3], state.position)
+        return Reference(np.tile(pose, (SEGMENTS + 1, 1)), np.zeros(4), np.zeros(4))
+
+    def _drift(self, state: State, poses: Array, rate: Array) -> Array:
+        """The forecast under the feedforward alone."""
+        ahead = poses[:, :3] + (state.position - poses[0, :3])
+        return np.asarray(ahead + self._coast[:, None] * (state.velocity - rate[:3]))
+
+    def _wanted(self, time: float, state: State, reference: Reference, neighbours: Array) -> Array:
+        target = reference.poses[0, :3]
+        # Pull no harder than the robot can brake from.
+        most = min(self._cruise, math.sqrt(self._max_accel * self.error))
+        tracking = min(self._gain, most / (self.error + 1e-9)) * (target - state.position)
+        damping = 0.5 * (reference.rate[:3] - state.velocity)
+        away = avoidance(time, state.position, target.copy(), self.body, neighbours)
+        swerve = 0.5 * np.array([self._blocked[1], -self._blocked[0], 0.0])
+        return np.asarray(
+            reference.feedforward[:3]
+            + tracking
+            + damping
+            + 0.5 * self._gain * np.array(away)
+            + swerve
+        )
+
+    def _find_limits(self, time: float, drift: Array, neighbours: Array) -> int:
+        forecast = drift + self._responses[:, None] * self._correction
+        responses, limits = self._responses, self._limits
+        count = neighbour_limits(
+            time + self._ahead, forecast, responses, self.body, neighbours, limits
+        )
+        world = self.world.shapes, self.world.tree
+        return obstacle_limits(forecast, responses, self.body[0], world, self._room, limits, count)
+
+    def _set_balls(self, velocity: Array, speed_centre: Array, speed_radius: float) -> None:
+        self._balls[0, :3], self._balls[0, 3] = velocity, self._max_accel * self._lead
+        self._balls[1, :3], self._balls[1, 3] = speed_centre, speed_radius
+
+    def _filter(self, wanted: Array, feedforward: Array, axes: Array, count: int) -> Array:
+        previous = feedforward + self._correction
+        return np.array(nearest_safe(wanted, previous, axes, self._balls, self._limits, count))
+
+    def _note_blocking(self, wanted: Array, safe: Array, count: int) -> None:
+        """Remember what neighbours and obstacles took away, to swerve right by it next time."""
+        limited = count and self.error > 0.25 * self._leash and self._limits[:count, 4].any()
+        self._blocked += 0.2 * ((wanted - safe if limited else 0.0) - self._blocked)
+
+    def _command(
+        self,
+        time: float,
+        reference: Reference,
+        drift: Array,
+        velocity: Array,
+        feedforward: Array,
+        turn: float,
+    ) -> Command:
+        self._correction = velocity - feedforward
+        forecast = drift + self._responses[:, None] * self._correction
+        intent = make_intent(
+            time, self._ahead[1], self.body, True, reference.poses[0, :3], forecast
+        )
+        return Command(
+            velocity, min(max(float(turn), -self._max_turn_rate), self._max_turn_rate), intent
+        )

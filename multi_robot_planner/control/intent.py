@@ -1,0 +1,45 @@
+"""What robots tell each other: where they are, where they should be, and where they are heading.
+
+An intent is one row of numbers, so that a table of neighbours goes straight to compiled code.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.arrays import Array, Vec
+from ..model.compiled import inner
+from ..model.vectors import along, sub, vec
+
+SEGMENTS = 12  # of the forecast
+TIME, STEP, RADIUS, DOWNWASH, YIELDS, REFERENCE, FORECAST = 0, 1, 2, 3, 4, 5, 8
+COLUMNS = FORECAST + 3 * (SEGMENTS + 1)
+NOBODY = np.empty((0, COLUMNS))
+
+
+def make_intent(
+    time: float,
+    step: float,
+    body: tuple[float, float],
+    yields: bool,
+    reference: Array,
+    forecast: Array,
+) -> Array:
+    """`forecast` holds positions from `time` on, `step` apart; `body` is radius and downwash.
+
+    A robot that `yields` takes its half of any evasion.
+    """
+    return np.concatenate([(time, step, *body, yields), reference, forecast.ravel()])
+
+
+def forecast_of(intents: Array) -> Array:
+    return intents[..., FORECAST:].reshape(*intents.shape[:-1], SEGMENTS + 1, 3)
+
+
+@inner
+def expected_at(intent: Array, time: float) -> Vec:
+    """Where a robot expects to be. One segment past its forecast, it is taken to stand."""
+    steps = min(max((time - intent[TIME]) / intent[STEP], 0.0), SEGMENTS + 1.0)
+    k = min(int(steps), SEGMENTS - 1)
+    before, after = vec(intent[FORECAST + 3 * k :]), vec(intent[FORECAST + 3 * k + 3 :])
+    return along(before, sub(after, before), steps - k)

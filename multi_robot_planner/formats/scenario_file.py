@@ -1,0 +1,220 @@
+"""The scenario format: reading it from a document, and writing it as YAML."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..model.errors import InputError, unknown
+from ..model.obstacles import Bounds, Box, Cylinder, Obstacle, ShapeSet, Sphere
+from ..model.presets import PRESETS
+from ..model.robot import Robot
+from ..model.scenario import MOST_ROBOTS, Scenario
+from ..model.settings import PlannerSettings
+from .document import Table, to_numbers
+
+FORMAT = 1
+KEYS = (
+    *("format", "duration", "bounds", "sensing_range", "planner", "defaults"),
+    *("robots", "goals", "obstacles", "map", "point_cloud"),
+)
+ROBOT_KEYS = ("preset", *(field.name for field in dataclasses.fields(Robot)))
+SHAPES: dict[str, type[Sphere | Box | Cylinder]] = {
+    "sphere": Sphere,
+    "box": Box,
+    "cylinder": Cylinder,
+}
+_WORDS = ("model", "method", "linearisation")
+_VECTORS = ("start", "goal", "start_velocity", "start_acceleration", "center", "size", "min", "max")
+
+
+def read_scenario(document: Table, folder: Path) -> Scenario:
+    """Files that the scenario names are found from `folder`."""
+    with document.blame():
+        if document.get("format") is not None and document.number("format") != FORMAT:
+            raise InputError(
+                f"this release reads format {FORMAT}, not {document['format']}", "format"
+            )
+        document.allow(KEYS)
+        if len(document.sequence("robots")) > MOST_ROBOTS:
+            raise InputError(f"more than {MOST_ROBOTS:,} robots", "robots")
+        obstacles = [_obstacle(entry, k) for k, entry in enumerate(document.tables("obstacles"))]
+        bounds = document.table("bounds")
+        with bounds.blame("bounds"):
+            box = _build(Bounds, bounds) if bounds else None
+        return Scenario(
+            robots=read_robots(document.tables("robots"), document.table("defaults")),
+            obstacles=obstacles + _shape_sets(document, folder),
+            bounds=box,
+            goals=[to_numbers("goals", goal) for goal in document.sequence("goals")],
+            planner=_planner(document.table("planner")),
+            **_values(document, ("duration", "sensing_range")),
+        )
+
+
+def read_robots(entries: list[Table], defaults: Table) -> list[Robot]:
+    with defaults.blame("defaults"):
+        defaults.allow(ROBOT_KEYS)
+        _values(defaults, [key for key in defaults if key != "preset"])
+        defaults = _with_preset(defaults)
+    robots, lines = [], {}
+    for k, entry in enumerate(entries):
+        name = entry.get("name")
+        with entry.blame(f"robot {name[:60]!r}" if isinstance(name, str) else f"robots[{k}]"):
+            entry.allow(ROBOT_KEYS)
+            merged = defaults.under(_with_preset(entry))
+        merged.setdefault("name", f"r{k}")
+        with merged.blame(f"robot {merged['name']!s:.60}"):
+            robot = _build(Robot, merged)
+            if robot.name in lines:
+                raise InputError(f"the name is repeated; first on line {lines[robot.name]}", "name")
+        robots.append(robot)
+        lines[robot.name] = merged.lines.get("name", merged.line)
+    return robots
+
+
+def _with_preset(entry: Table) -> Table:
+    if "preset" not in entry:
+        return entry
+    if (name := entry.text("preset").lower()) not in PRESETS:
+        raise InputError(unknown("preset", name, PRESETS), "preset")
+    preset = Table(entry.source, entry.line)
+    preset.update({key: str(value) for key, value in PRESETS[name].items()})
+    merged = preset.under(entry)
+    del merged["preset"]
+    return merged
+
+
+def _values(entry: Table, keys: Any) -> dict[str, Any]:
+    """The given keys, each read as its type. A null is the same as leaving the key out."""
+    values: dict[str, Any] = {}
+    for key in keys:
+        if entry.get(key) is None:
+            continue
+        if key in _VECTORS:
+            values[key] = entry.numbers(key)
+        elif key in _WORDS:
+            values[key] = entry.text(key).lower()
+        else:
+            values[key] = entry.text(key) if key == "name" else entry.number(key)
+    return values
+
+
+def _build(kind: Any, entry: Table, *extra: str) -> Any:
+    known = kind.__dataclass_fields__
+    entry.allow([*known, *extra])
+    for key, field in known.items():
+        if field.default is dataclasses.MISSING:
+            entry.need(key)
+    return kind(**_values(entry, [key for key in entry if key not in extra]))
+
+
+def _obstacle(entry: Table, index: int) -> Obstacle:
+    with entry.blame(f"obstacles[{index}]"):
+        if (kind := entry.text("type").lower()) not in SHAPES:
+            raise InputError(unknown("type", kind, SHAPES), "type")
+        obstacle: Obstacle = _build(SHAPES[kind], entry, "type")
+        return obstacle
+
+
+def _shape_sets(document: Table, folder: Path) -> list[Obstacle]:
+    found: list[Obstacle] = []
+    if document.get("map") is not None:
+        from .occupancy_map import read_map  # Pillow is slow to import
+
+        found.append(read_map(folder / document.text("map")))
+    if document.get("point_cloud") is not None:
+        from .point_cloud import read_point_cloud
+
+        cloud = document.table("point_cloud")
+        with cloud.blame("point_cloud"):
+            cloud.allow(("file", "radius"))
+            found.append(read_point_cloud(folder / cloud.text("file"), cloud.number("radius")))
+    return found
+
+
+def _planner(entry: Table) -> PlannerSettings:
+    with entry.blame("planner"):
+        entry.allow(PlannerSettings.__dataclass_fields__)
+        values = _values(entry, [key for key in entry if key != "graph"])
+        if isinstance(edges := entry.get("graph"), list):
+            if not all(
+                isinstance(edge, list) and list(map(type, edge)) == [str] * 2 for edge in edges
+            ):
+                raise InputError("each edge of graph is a pair of robot names", "graph")
+            values["graph"] = tuple(map(tuple, edges))
+        elif edges is not None:
+            values["graph"] = entry.text("graph").lower()
+        return PlannerSettings(**values)
+
+
+def scenario_yaml(scenario: Scenario, folder: Path = Path()) -> str:
+    """The scenario as the text of a file in `folder`. What all robots share goes in `defaults`."""
+    robots = [_entry(robot) for robot in scenario.robots]
+    own = ("name", "start", "goal", "start_yaw", "goal_yaw")
+    defaults = {
+        key: value
+        for key, value in robots[0].items()
+        if key not in own and all(robot.get(key) == value for robot in robots)
+    }
+    shapes = [each for each in scenario.obstacles if not isinstance(each, ShapeSet)]
+    document = {
+        "format": FORMAT,
+        "duration": scenario.duration,
+        "sensing_range": scenario.sensing_range,
+        "bounds": scenario.bounds and _entry(scenario.bounds),
+        "planner": _entry(scenario.planner),
+        **_named_files(scenario, folder),
+        "defaults": defaults,
+        "robots": [{k: v for k, v in robot.items() if k not in defaults} for robot in robots],
+        "goals": list(scenario.goals),
+        "obstacles": [{"type": type(each).__name__.lower(), **_entry(each)} for each in shapes],
+    }
+    return "".join(_section(key, value) for key, value in document.items() if value)
+
+
+def _named_files(scenario: Scenario, folder: Path) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for each in scenario.obstacles:
+        if isinstance(each, ShapeSet):
+            if each.file is None:
+                raise InputError(f"{each.label} has no file, so a scenario cannot name it")
+            file = os.path.relpath(each.file, folder.resolve())
+            if each.point_radius is None:
+                named["map"] = file
+            else:
+                named["point_cloud"] = {"file": file, "radius": each.point_radius}
+    return named
+
+
+def _entry(value: Any) -> dict[str, Any]:
+    """A dataclass's fields, less those at their default."""
+    pairs = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+    return {field.name: item for field, item in pairs if item != field.default}
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def _section(key: str, value: Any) -> str:
+    def line(item: Any) -> str:
+        text = yaml.dump(
+            [item],
+            None,
+            _Dumper,
+            default_flow_style=True,
+            sort_keys=False,
+            allow_unicode=True,
+            width=1 << 30,
+        )
+        return text.strip()[1:-1]
+
+    if isinstance(value, list):
+        return f"{key}:\n" + "".join(f"  - {line(item)}\n" for item in value)
+    return f"{key}: {line(value)}\n"

@@ -1,0 +1,1 @@
+"""Scenarios, robots, obstacles, trajectories and plans."""

@@ -1,0 +1,91 @@
+"""Numba decorators with a cache that cannot go stale, and an account of compile time."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_log = logging.getLogger(__name__)
+_fingerprints: dict[str, str] = {}
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """Hash a function's file with every file whose compiled code it imports.
+
+    Numba watches only the first, so an upgrade could leave an old certifier in the cache.
+    """
+    if function.__module__ not in _fingerprints:
+        imported = {
+            _fingerprints.get(value.py_func.__module__, "")
+            for value in function.__globals__.values()
+            if isinstance(value, numba.core.dispatcher.Dispatcher)
+        }
+        digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
+        digest.update("".join(sorted(imported)).encode())
+        _fingerprints[function.__module__] = digest.hexdigest()[:16]
+    return _fingerprints[function.__module__]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    config: Any = numba.config
+    chosen = config.CACHE_DIR
+    root = chosen or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    config.CACHE_DIR = os.path.join(root, "multi_robot_planner", _fingerprint(function))
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, _nrt=True, **options)(function))
+    except RuntimeError:  # nowhere to write a cache, as on a read-only system
+        return cast(Function, numba.njit(_nrt=True, **options)(function))
+    finally:
+        config.CACHE_DIR = chosen
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only compiled code may call. It must not allocate.
+
+    Without reference counts and a Python wrapper it compiles and runs much faster.
+    """
+    _fingerprint(function)
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+class _CompileClock(event.Listener):
+    """Announces the first compilation and adds up the time, which time limits leave out."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._depth = 0
+        self._began = 0.0
+
+    def on_start(self, happening: Any) -> None:
+        if self._depth == 0:
+            if not self._began and happening.data["dispatcher"].__module__ in _fingerprints:
+                _log.warning("Compiling kernels for this machine. Later runs load them from disk.")
+            self._began = time.perf_counter()
+        self._depth += 1
+
+    def on_end(self, happening: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += time.perf_counter() - self._began
+
+
+_compile_clock = _CompileClock()
+event.register("numba:compile", _compile_clock)
+
+
+def working_time() -> float:
+    """A clock in seconds that stands still during compilation."""
+    return time.perf_counter() - _compile_clock.seconds

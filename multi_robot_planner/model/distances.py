@@ -1,0 +1,151 @@
+"""Signed distances to shapes, and the walk through the obstacle tree, in compiled code."""
+
+import math
+
+import numpy as np
+
+from .arrays import Array, Vec
+from .compiled import inner, kernel
+from .vectors import along, dot, store, sub, vec
+
+
+@inner
+def _corner(a: float, b: float) -> tuple[float, float, float]:
+    """Signed distance to the quadrant a, b <= 0, and its two partial derivatives."""
+    if a > 1e-100 and b > 1e-100:
+        length = math.sqrt(a * a + b * b)
+        return length, a / length, b / length
+    if a >= b:
+        return a, 1.0, 0.0
+    return b, 0.0, 1.0
+
+
+@inner
+def surface(shape: Array, position: Vec) -> tuple[float, Vec]:
+    """Signed distance to a shape and its unit gradient. The distance is convex in position."""
+    x, y, z = sub(position, vec(shape))
+    cos, sin = shape[8], shape[9]
+    u, v = cos * x + sin * y, cos * y - sin * x
+    flat, du, dv = _corner(abs(u) - shape[3], abs(v) - shape[4])
+    distance, dflat, dz = _corner(flat - shape[6], abs(z) - shape[5])
+    du, dv = math.copysign(du * dflat, u), math.copysign(dv * dflat, v)
+    return distance - shape[7], (cos * du - sin * dv, sin * du + cos * dv, math.copysign(dz, z))
+
+
+@inner
+def segment_surface(shape: Array, a: Vec, b: Vec, enough: float) -> tuple[float, float, Vec]:
+    """A lower bound on a segment's distance to a shape, where along it, and the way out.
+
+    The bound is tight unless it reaches `enough` first. Tangents at both ends of the bracket lie
+    below the convex distance, so their crossing bounds it and is the next point to try.
+    """
+    step = sub(b, a)
+    left, left_normal = surface(shape, a)
+    left_slope = dot(left_normal, step)
+    if left_slope >= 0.0:
+        return left, 0.0, left_normal
+    right, right_normal = surface(shape, b)
+    right_slope = dot(right_normal, step)
+    if right_slope <= 0.0:
+        return right, 1.0, right_normal
+    low, high, lower, s = 0.0, 1.0, 0.0, 0.0
+    for _ in range(12):
+        s = (right - left + left_slope * low - right_slope * high) / (left_slope - right_slope)
+        lower = left + left_slope * (s - low)
+        if lower >= enough or min(left, right) - lower < 1e-4 * abs(enough):
+            break
+        distance, normal = surface(shape, along(a, step, s))
+        slope = dot(normal, step)
+        if slope < 0.0:
+            low, left, left_slope, left_normal = s, distance, slope, normal
+        else:
+            high, right, right_slope, right_normal = s, distance, slope, normal
+    # This blend of the two gradients is square to the segment, even at a ridge inside the shape.
+    blend = left_slope / (left_slope - right_slope)
+    return lower, s, along(left_normal, sub(right_normal, left_normal), blend)
+
+
+@inner
+def box_around(a: Vec, b: Vec, pad: float) -> tuple[Vec, Vec]:
+    low = min(a[0], b[0]) - pad, min(a[1], b[1]) - pad, min(a[2], b[2]) - pad
+    high = max(a[0], b[0]) + pad, max(a[1], b[1]) + pad, max(a[2], b[2]) + pad
+    return low, high
+
+
+@inner
+def hull_box(points: Array, pad: float) -> tuple[Vec, Vec]:
+    """The bounding box of rows of points."""
+    x0, y0, z0 = x1, y1, z1 = vec(points[0])
+    for k in range(1, len(points)):
+        x, y, z = vec(points[k])
+        x0, y0, z0 = min(x0, x), min(y0, y), min(z0, z)
+        x1, y1, z1 = max(x1, x), max(y1, y), max(z1, z)
+    return (x0 - pad, y0 - pad, z0 - pad), (x1 + pad, y1 + pad, z1 + pad)
+
+
+@inner
+def overlaps(box: Array, low: Vec, high: Vec) -> bool:
+    """Whether a box, stored as its low and then its high corner, meets another."""
+    return bool(
+        (box[0] <= high[0])
+        & (box[1] <= high[1])
+        & (box[2] <= high[2])
+        & (box[3] >= low[0])
+        & (box[4] >= low[1])
+        & (box[5] >= low[2])
+    )
+
+
+@inner
+def next_shape(tree: Array, previous: int, low: Vec, high: Vec) -> int:
+    """The first shape after `previous` whose box meets the given one, or -1. Start from -1."""
+    leaves = len(tree) // 2
+    node = 1 if previous < 0 else leaves + previous
+    skip = previous >= 0
+    while True:
+        if not skip and overlaps(tree[node], low, high):
+            if node >= leaves:
+                return node - leaves
+            node *= 2
+            continue
+        skip = False
+        while node & 1:
+            node >>= 1
+        if node == 0:
+            return -1
+        node += 1
+
+
+@inner
+def nearest_shape(shapes: Array, tree: Array, position: Vec, reach: float) -> tuple[float, int]:
+    """Distance to the nearest shape and its row, or `reach` and -1 if there is none so close."""
+    best, which, row = reach, -1, np.int64(-1)
+    while True:
+        low, high = box_around(position, position, max(best, 0.0))
+        row = next_shape(tree, row, low, high)
+        if row < 0:
+            return best, which
+        distance = surface(shapes[row], position)[0]
+        if distance < best:
+            best, which = distance, row
+
+
+@inner
+def segment_is_clear(shapes: Array, tree: Array, a: Vec, b: Vec, radius: float) -> bool:
+    low, high = box_around(a, b, radius)
+    row = next_shape(tree, np.int64(-1), low, high)
+    while row >= 0:
+        if segment_surface(shapes[row], a, b, radius)[0] < radius:
+            return False
+        row = next_shape(tree, row, low, high)
+    return True
+
+
+@kernel
+def find_nearest(shapes: Array, tree: Array, points: Array, reach: float, found: Array) -> None:
+    """Fill `found` with each point's distance, shape row and outward normal."""
+    for k in range(len(points)):
+        distance, row = nearest_shape(shapes, tree, vec(points[k]), reach)
+        found[k, 0], found[k, 1] = distance, row
+        if row >= 0:
+            store(found[k, 2:], surface(shapes[row], vec(points[k]))[1])

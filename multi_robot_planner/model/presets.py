@@ -1,0 +1,28 @@
+"""Bodies and limits of common robots, for a scenario's `preset` key."""
+
+PRESETS: dict[str, dict[str, float | str]] = {
+    "crazyflie": {
+        "model": "quadrotor",
+        "radius": 0.15,
+        "margin": 0.05,
+        "downwash": 2.0,
+        "max_speed": 1.7,
+        "max_accel": 3.0,
+    },
+    "johnny": {
+        "model": "unicycle",
+        "radius": 0.06,
+        "margin": 0.01,
+        "max_speed": 0.1,
+        "max_turn_rate": 3.0,
+    },
+    # The Burger.
+    "turtlebot3": {
+        "model": "unicycle",
+        "radius": 0.11,
+        "margin": 0.03,
+        "max_speed": 0.22,
+        "max_accel": 0.5,
+        "max_turn_rate": 2.84,
+    },
+}

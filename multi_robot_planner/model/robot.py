@@ -1,0 +1,90 @@
+"""One robot: its body, its limits and where it must go."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .arrays import Point
+from .errors import InputError, unknown
+from .validation import LARGEST, SMALLEST, number, point, settle, xyz
+
+MODELS = ("holonomic", "quadrotor", "unicycle")
+DEFAULT_MAX_SPEED = 1.0  # m/s, in a scenario with no duration
+LONGEST_NAME = 100
+
+_OPTIONAL_RANGES = {
+    "max_speed": (SMALLEST, LARGEST),
+    "max_accel": (SMALLEST, LARGEST),
+    "max_turn_rate": (SMALLEST, LARGEST),
+    "start_yaw": (-1e4, 1e4),
+    "goal_yaw": (-1e4, 1e4),
+}
+
+
+def check_name(name: object) -> str:
+    if not isinstance(name, str) or not name.strip() or not name.isprintable():
+        raise InputError(f"name must be printable text, not {name!r:.60}", "name")
+    if len(name) > LONGEST_NAME:
+        raise InputError(f"name is longer than {LONGEST_NAME} characters", "name")
+    return name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Robot:
+    """A robot in SI units. A limit of None is no limit; docs/scenario.md describes each field."""
+
+    name: str
+    start: Point
+    goal: Point | None = None
+    radius: float
+    model: str = "holonomic"
+    margin: float = 0.0
+    downwash: float = 1.0
+    max_speed: float | None = None
+    min_speed: float = 0.0
+    max_accel: float | None = None
+    max_turn_rate: float | None = None
+    start_yaw: float | None = None
+    goal_yaw: float | None = None
+    start_velocity: Point = (0.0, 0.0, 0.0)
+    start_acceleration: Point = (0.0, 0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        if self.model not in MODELS:
+            raise InputError(unknown("model", str(self.model), MODELS), "model")
+        settle(
+            self,
+            start=point("start", self.start),
+            goal=None if self.goal is None else point("goal", self.goal),
+            radius=number("radius", self.radius, SMALLEST, 1e4),
+            margin=number("margin", self.margin, 0.0, 1e4),
+            downwash=number("downwash", self.downwash, 1.0, 100.0),
+            min_speed=number("min_speed", self.min_speed, high=0.0),
+            start_velocity=xyz(point("start_velocity", self.start_velocity)),
+            start_acceleration=xyz(point("start_acceleration", self.start_acceleration)),
+        )
+        for key, (low, high) in _OPTIONAL_RANGES.items():
+            if (value := getattr(self, key)) is not None:
+                settle(self, **{key: number(key, value, low, high)})
+        if self.model == "unicycle" and self.start_yaw is None:
+            settle(self, start_yaw=0.0)
+        self._check_height()
+
+    @property
+    def planar(self) -> bool:
+        """Whether the robot keeps its start's height."""
+        return len(self.start) == 2 or self.model == "unicycle"
+
+    def _check_height(self) -> None:
+        if not self.planar:
+            if self.goal is not None and len(self.goal) == 2:
+                raise InputError("start has three coordinates, so goal needs three", "goal")
+            return
+        height = xyz(self.start)[2]
+        why = f"this robot stays at z = {height:g}"
+        if self.goal is not None and xyz(self.goal)[2] != height:
+            raise InputError(f"goal is at z = {xyz(self.goal)[2]:g}, but {why}", "goal")
+        for key in ("start_velocity", "start_acceleration"):
+            if getattr(self, key)[2]:
+                raise InputError(f"{key} has a vertical part, but {why}", key)

@@ -1,0 +1,84 @@
+"""A planning problem: robots, obstacles, bounds and time."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .arrays import Array, Point
+from .errors import InputError, listed
+from .obstacles import Bounds, Obstacle
+from .robot import Robot
+from .settings import PlannerSettings
+from .validation import number, point, positive, settle, xyz
+
+MOST_ROBOTS = 50_000
+MOST_FREE_GOALS = 10_000  # the assignment needs a square matrix
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """What to plan. Robots with no goal of their own share out `goals`."""
+
+    robots: Sequence[Robot]
+    obstacles: Sequence[Obstacle] = ()
+    bounds: Bounds | None = None
+    duration: float | None = None
+    goals: Sequence[Point] = ()
+    sensing_range: float | None = None
+    planner: PlannerSettings = field(default_factory=PlannerSettings)
+
+    def __post_init__(self) -> None:
+        goals = tuple(point("goals", goal) for goal in self.goals)
+        settle(self, robots=tuple(self.robots), obstacles=tuple(self.obstacles), goals=goals)
+        if self.duration is not None:
+            settle(self, duration=number("duration", self.duration, 1e-2, 1e7))
+        if self.sensing_range is not None:
+            settle(self, sensing_range=positive("sensing_range", self.sensing_range))
+        if not 1 <= len(self.robots) <= MOST_ROBOTS:
+            raise InputError(f"a scenario needs 1 to {MOST_ROBOTS:,} robots", "robots")
+        if twice := [name for name, count in Counter(self.names).items() if count > 1]:
+            raise InputError(f"more than one robot is called {listed(twice)}", "robots")
+        free = [robot.name for robot in self.robots if robot.goal is None]
+        if len(free) > len(goals):
+            offered = f", and goals lists only {len(goals)}" if goals else ""
+            raise InputError(f"no goal for {listed(free)}{offered}", "robots")
+        if goals and not free:
+            raise InputError("goals is unused: every robot has a goal of its own", "goals")
+        if len(goals) > MOST_FREE_GOALS:
+            raise InputError(f"goals may list at most {MOST_FREE_GOALS:,} points", "goals")
+
+    @property
+    def names(self) -> list[str]:
+        return [robot.name for robot in self.robots]
+
+
+def assign_goals(scenario: Scenario, positions: Array | None = None) -> Scenario:
+    """Share out the interchangeable goals, by least squared distance from `positions`.
+
+    They default to the starts. The square keeps straight paths from running into each other.
+    """
+    if not scenario.goals:
+        return scenario
+    from scipy.optimize import linear_sum_assignment  # slow to import
+    from scipy.spatial.distance import cdist
+
+    robots = list(scenario.robots)
+    free = [i for i, robot in enumerate(robots) if robot.goal is None]
+    starts = np.array([xyz(robot.start) for robot in robots])
+    goals = np.array([xyz(goal) for goal in scenario.goals])
+    cost = cdist((starts if positions is None else positions)[free], goals, "sqeuclidean")
+    for row, i in enumerate(free):
+        if robots[i].planar:
+            cost[row, goals[:, 2] != starts[i, 2]] = np.inf
+    try:
+        chosen = linear_sum_assignment(cost)[1]
+    except ValueError:
+        grounded = listed([robots[i].name for i in free if robots[i].planar])
+        raise InputError(f"goals has too few points at the height of {grounded}", "goals") from None
+    for i, goal in zip(free, goals[chosen].tolist(), strict=True):
+        robots[i] = replace(robots[i], goal=goal[: len(robots[i].start)])
+    return replace(scenario, robots=robots, goals=())

@@ -1,0 +1,43 @@
+"""The `planner` section of a scenario."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .errors import InputError, unknown
+
+METHODS = ("auto", "batch", "joint", "decentralized", "tube")
+BACKENDS = ("auto", "cpu", "cuda")
+GRAPHS = ("complete", "ring", "line", "range")
+
+Edges = tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlannerSettings:
+    """The method to use unless the caller names one, and the options of the methods."""
+
+    method: str = "auto"
+    graph: str | Edges = "complete"
+    graph_range: float | None = None
+    consensus_rounds: int = 5
+    linearisation: str = "slab"
+    error_bound: float = 0.8
+
+    def __post_init__(self) -> None:
+        choices = {"method": METHODS, "linearisation": ("slab", "plain")}
+        if isinstance(self.graph, str):
+            choices["graph"] = GRAPHS
+        for key, known in choices.items():
+            if getattr(self, key) not in known:
+                raise InputError(unknown(key, str(getattr(self, key)), known), key)
+        if (self.graph == "range") != (self.graph_range is not None):
+            raise InputError("graph: range and graph_range, in metres, go together", "graph")
+        if self.graph_range is not None and not 0 < self.graph_range < float("inf"):
+            raise InputError("graph_range must be a finite number above 0", "graph_range")
+        if self.consensus_rounds not in range(1, 1001):
+            raise InputError(
+                "consensus_rounds must be a whole number from 1 to 1000", "consensus_rounds"
+            )
+        if not 1e-3 <= self.error_bound <= 1e6:
+            raise InputError("error_bound must be from 0.001 to 1e6 seconds", "error_bound")

@@ -1,0 +1,88 @@
+"""A piecewise Bézier curve in x, y, z and unwrapped yaw."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array
+from .bezier import bernstein, derivative, elevate, interpolation
+from .errors import InputError
+
+MAX_DEGREE = 7
+# A piece must move the clock on even late in a long plan, or the proof would pass over it.
+SHORTEST_PIECE, LONGEST_PIECE = 1e-6, 2e7
+FARTHEST = 1e8
+
+
+def check_pieces(durations: Array, points: Array) -> None:
+    """Refuse arrays that are not pieces which the certifier can reason about."""
+    if points.ndim != 3 or points.shape[2] != 4 or durations.shape != points.shape[:1]:
+        raise InputError("each piece needs a duration and control points [x, y, z, yaw]")
+    if not len(durations):
+        raise InputError("a trajectory needs at least one piece")
+    if not 1 <= points.shape[1] <= MAX_DEGREE + 1:
+        raise InputError(f"a piece needs 1 to {MAX_DEGREE + 1} control points")
+    if not (durations.min() >= SHORTEST_PIECE and durations.max() <= LONGEST_PIECE):
+        raise InputError(f"a piece must last from {SHORTEST_PIECE:g} to {LONGEST_PIECE:g} s")
+    if not (points.min() >= -FARTHEST and points.max() <= FARTHEST):
+        raise InputError(f"control points must be finite and within {FARTHEST:g} of the origin")
+
+
+class Trajectory:
+    """One robot's motion from t = 0. After the last piece the robot stays where it is.
+
+    `durations` has shape (pieces,) and `control_points` (pieces, degree + 1, 4).
+    """
+
+    def __init__(self, durations: ArrayLike, control_points: ArrayLike) -> None:
+        self.durations: Array = np.asarray(durations, float)
+        self.control_points: Array = np.asarray(control_points, float)
+        check_pieces(self.durations, self.control_points)
+        self.knots: Array = np.concatenate([[0.0], np.cumsum(self.durations)])
+        self._derivatives = [self.control_points]
+
+    @property
+    def duration(self) -> float:
+        return float(self.knots[-1])
+
+    def __call__(self, times: ArrayLike, order: int = 0) -> Array:
+        """[x, y, z, yaw] or its derivative of some order, at a time or an array of times."""
+        times = np.asarray(times, float)
+        while len(self._derivatives) <= order:
+            self._derivatives.append(derivative(self._derivatives[-1], self.durations))
+        piece = self.knots[1:-1].searchsorted(times, side="right")
+        s = (times - self.knots[piece]) / self.durations[piece]
+        points = self._derivatives[order][piece]
+        weights = bernstein(points.shape[-2] - 1, np.minimum(np.maximum(s, 0.0), 1.0))
+        values = (weights[..., None, :] @ points)[..., 0, :]
+        if order:
+            values *= ((times >= 0) & (times <= self.knots[-1]))[..., None]
+        return np.asarray(values)
+
+
+def standing(pose: ArrayLike, duration: float = 1.0) -> Trajectory:
+    """Stay at a pose [x, y, z, yaw]."""
+    return Trajectory([duration], [[pose]])
+
+
+def joined(parts: Sequence[Trajectory]) -> Trajectory:
+    """One trajectory after another."""
+    degree = max(part.control_points.shape[1] for part in parts) - 1
+    return Trajectory(
+        np.concatenate([part.durations for part in parts]),
+        np.concatenate([elevate(part.control_points, degree) for part in parts]),
+    )
+
+
+def between(trajectory: Trajectory, begin: float, end: float) -> Trajectory:
+    """The part from `begin` to `end`, moved to start at t = 0."""
+    gap = 100 * SHORTEST_PIECE
+    inside = trajectory.knots[(trajectory.knots > begin + gap) & (trajectory.knots < end - gap)]
+    knots = np.concatenate([[begin], inside, [max(end, begin + gap)]])
+    nodes, fit = interpolation(max(trajectory.control_points.shape[1] - 1, 1))
+    durations = np.diff(knots)
+    values = trajectory(knots[:-1, None] + durations[:, None] * nodes)
+    return Trajectory(durations, values[:, :1] + fit @ (values - values[:, :1]))

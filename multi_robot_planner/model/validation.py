@@ -1,0 +1,49 @@
+"""Checks on the numbers that users supply."""
+
+from __future__ import annotations
+
+import math
+from numbers import Real
+from typing import Any
+
+from .arrays import Point, Vec
+from .errors import InputError
+
+# UTM northings reach 1e7 m. Much further out, rounding would exceed the certifier's tolerance.
+LARGEST = 2e7
+SMALLEST = 1e-6
+
+
+def number(key: str, value: Any, low: float = -LARGEST, high: float = LARGEST) -> float:
+    """Return `value` as a float in [low, high]."""
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+        raise InputError(f"{key} must be a number, not {value!r:.40}", key)
+    if not low <= value <= high:
+        if isinstance(value, float) and not math.isfinite(value):
+            raise InputError(f"{key} must be a finite number, not {value}", key)
+        rule = f"at least {low:g}" if value < low else f"at most {high:g}"
+        if low == SMALLEST and value <= 0:
+            rule = "above 0"
+        raise InputError(f"{key} must be {rule}, not {value!s:.40}", key)
+    return float(value)
+
+
+def positive(key: str, value: Any) -> float:
+    return number(key, value, SMALLEST)
+
+
+def point(key: str, value: Any, low: float = -LARGEST) -> Point:
+    """Return `value` as a tuple of two or three floats."""
+    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) not in (2, 3):
+        raise InputError(f"{key} must be [x, y] or [x, y, z], not {value!r:.60}", key)
+    return tuple(number(key, coordinate, low) for coordinate in value)
+
+
+def xyz(position: Point) -> Vec:
+    """A point in space; one with two coordinates lies at z = 0."""
+    return position[0], position[1], position[2] if len(position) > 2 else 0.0
+
+
+def settle(frozen: object, **fields: Any) -> None:
+    """Store checked values in a frozen dataclass, from its `__post_init__`."""
+    vars(frozen).update(fields)

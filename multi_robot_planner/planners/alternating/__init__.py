@@ -1,0 +1,1 @@
+"""The batch and the joint alternating-minimisation optimisers."""

@@ -1,0 +1,212 @@
+"""One run of an optimiser, from a first guess to a proved plan or a stall."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ...backends.interface import Backend, Scene
+from ...model.arrays import Array
+from ...model.bezier import subdivision
+from ...model.errors import listed
+from ...model.plan import Pieces, Plan
+from ...model.problem import Problem
+from ..budget import Budget
+from ..gate import Gate
+from ..timing import HEADROOM, least_time, straight_distances, turns, working_accel
+from . import guess
+from .basis import DEGREE, FREE, Basis, basis_for
+from .optimiser import Optimiser, Setup
+from .schedule import STAGE_LENGTH, stage_for
+
+_BUFFERS = (0.08, 0.08, 0.04, 0.15, 0.02)  # of the radius, by level; it covers what samples miss
+_CLEAR = 0.6  # the need below which an iterate is worth certifying
+_WARM_STAGE = 5  # a warm start skips the early stages, which would straighten it out
+_POLISHING = 32  # iterations spent on shortening the duration once the paths are clear
+
+
+class Attempt:
+    """Each `level` up takes more spans, a slower schedule and a wilder first guess."""
+
+    def __init__(
+        self, problem: Problem, method: type[Optimiser], backend: Backend, level: int
+    ) -> None:
+        self._problem, self._backend, self._level = problem, backend, level
+        self._accel = working_accel(problem)
+        self._limited = bool(np.isfinite(problem.max_speed).any() or np.isfinite(self._accel).any())
+        self._basis = basis = basis_for(self._spans(), 4 + min(level // 2, 2))
+        self._duration = problem.duration or self._target_duration(basis)
+        self._lines = guess.straight_lines(problem, basis, self._duration)
+        buffer = _BUFFERS[level % len(_BUFFERS)] * problem.robot_radius
+        self._low, self._high = self._room(2 * buffer)
+        self._clamp(self._lines)
+        columns = [problem.robot_radius, problem.obstacle_radius, 1 / problem.downwash, buffer]
+        world = problem.world
+        scene = Scene(np.column_stack(columns), basis.mobility, world.shapes, world.tree)
+        limits = (
+            HEADROOM * problem.max_speed * self._duration,
+            HEADROOM * self._accel * self._duration**2,
+        )
+        longest_step = 2.2 * problem.robot_radius + 0.01 * straight_distances(problem)
+        setup = Setup(
+            problem.start,
+            self._lines,
+            self._low,
+            self._high,
+            longest_step,
+            limits if self._limited else None,
+        )
+        self._optimiser = method(basis, backend, scene, setup)
+        # Pushes between robots cancel in the fleet's mean, so it needs damping only against others.
+        alone = not (len(world.shapes) or self._limited or problem.scenario.bounds)
+        self._stage = partial(stage_for, basis, gain=method.gain, mean_share=0.0 if alone else 0.7)
+        self._growth = 1.0 + 1.5 / (1 + level) ** 0.7
+
+    def run(self, gate: Gate, budget: Budget, seed: int, earlier: Plan | None = None) -> bool:
+        """Whether a plan was proved. Otherwise the budget is told who is in the way."""
+        optimiser, backend = self._optimiser, self._backend
+        first_stage = _WARM_STAGE if earlier else 0
+        optimiser.enter(self._stage(self._growth**first_stage))
+        if self._start(gate, np.random.default_rng([seed, self._level]), earlier):
+            return True
+        stage = f"{optimiser.name} optimiser, attempt {self._level + 1}"
+        patience = 60 + 20 * min(self._level, 6) + int(len(self._problem) ** 0.5)
+        threshold, least, quickest, found = _CLEAR, np.inf, np.inf, None
+        iteration, last = 0, patience
+        while iteration < last:
+            optimiser.enter(
+                self._stage(self._growth ** min(first_stage + iteration // STAGE_LENGTH, 99))
+            )
+            need = optimiser.measure()
+            if iteration % backend.check_every == 0:
+                budget.spend(f"{stage}, iteration {iteration}")
+                worst = float(need.max())
+                if found is None and max(worst - threshold, 0.02) < 0.7 * least:
+                    least, last = max(worst - threshold, 0.02), max(last, iteration + patience // 2)
+                if worst < threshold:
+                    coefficients = backend.to_host(optimiser.coefficients).copy()
+                    takes = self._time_needed(coefficients)
+                    if found is None and self._worth_proving(
+                        takes, iteration + backend.check_every >= last
+                    ):
+                        if not self._submit(gate, coefficients, takes):
+                            threshold = worst - 0.1
+                        elif takes < 1.03 * self._duration or self._fixed:
+                            return True
+                        else:
+                            found, quickest, last = coefficients, takes, iteration + _POLISHING
+                    elif found is not None and takes < quickest:
+                        found, quickest = coefficients, takes
+            optimiser.improve()
+            iteration += 1
+        if found is not None:
+            self._submit(gate, found, quickest)
+        else:
+            self._blame(gate, budget, backend.to_host(need))
+        return found is not None
+
+    @property
+    def _fixed(self) -> bool:
+        """Whether the duration is settled, so that the limits must be met by optimising."""
+        return self._problem.duration is not None or self._problem.moving
+
+    def _worth_proving(self, takes: float, last_chance: bool) -> bool:
+        return takes <= self._duration * 1.02 or not self._fixed or last_chance
+
+    def _spans(self) -> int:
+        problem = self._problem
+        lengths = straight_distances(problem).max() / problem.robot_radius.mean()
+        spans = max(14 * (lengths / 40) ** 0.4, 12 if self._limited else 8) * (
+            1.5 if problem.moving else 1
+        )
+        return int(min(min(spans, 60) * 1.35 ** (self._level % 6), 120, 1e6 / len(problem) + 12))
+
+    def _target_duration(self, basis: Basis) -> float:
+        problem = self._problem
+        times = least_time(straight_distances(problem), problem.max_speed, self._accel)
+        if not problem.moving:
+            return max(1.1 * float(times.max()) / guess.moving_share(basis), 0.1)
+        speed = np.linalg.norm(problem.start_velocity, axis=1)
+        times = (
+            times
+            + 2 * speed / self._accel
+            + 1.6 * np.abs(turns(problem)[1]) / problem.max_turn_rate
+        )
+        return max(
+            (1.3 + 0.2 * (self._level % 6)) * float(times.max()) / guess.moving_share(basis), 0.5
+        )
+
+    def _room(self, inset: Array) -> tuple[Array, Array]:
+        """Limits on the coefficients: a little inside the bounds, unless an end is closer."""
+        problem, room = self._problem, self._problem.room()
+        ends = np.array([problem.start, problem.goal])
+        low = np.minimum(room[:, :3] + inset[:, None], ends.min(0))
+        high = np.maximum(room[:, 3:] - inset[:, None], ends.max(0))
+        return low - problem.start, high - problem.start
+
+    def _clamp(self, coefficients: Array) -> None:
+        np.clip(coefficients[FREE], self._low, self._high, out=coefficients[FREE])
+
+    def _start(self, gate: Gate, random: np.random.Generator, earlier: Plan | None) -> bool:
+        """Try the plain first guess, and bend the robots for which it fails."""
+        problem, optimiser = self._problem, self._optimiser
+        first, settled = self._lines.copy(), np.zeros(len(problem), bool)
+        if earlier is not None:
+            first, settled = guess.from_plan(problem, self._basis, self._lines, earlier)
+            self._clamp(first)
+        optimiser.restart(first)
+        need = self._backend.to_host(optimiser.measure())
+        if need.max() < (_CLEAR + 0.2 if earlier else 1.0):
+            takes = self._time_needed(first)
+            if takes <= 1.15 * self._duration and self._submit(gate, first, takes) and gate.best:
+                return True
+        bent = (need > _CLEAR) & ~settled
+        first += guess.bends(problem, self._basis, 1.0 + self._level % 7, random) * bent[:, None]
+        self._clamp(first)
+        optimiser.restart(first)
+        return False
+
+    def _bezier(self, coefficients: Array) -> Array:
+        """Control points, shape (spans, degree + 1, robots, 3)."""
+        basis = self._basis
+        flat = basis.to_bezier.reshape(-1, basis.size) @ coefficients.reshape(basis.size, -1)
+        return np.asarray(flat.reshape(basis.spans, DEGREE + 1, -1, 3))
+
+    def _time_needed(self, coefficients: Array) -> float:
+        """The duration at which these paths come up to their limits."""
+        if not self._limited:
+            return self._duration
+        points, spans = self._bezier(coefficients), self._basis.spans
+        speed, accel = (
+            _peak(np.diff(points, order, axis=1)) * factor
+            for order, factor in ((1, DEGREE * spans), (2, DEGREE * (DEGREE - 1) * spans**2))
+        )
+        use = 1.0 - 1e-6 if self._fixed else HEADROOM
+        by_speed, by_accel = speed / (use * self._problem.max_speed), accel / (use * self._accel)
+        return max(float(by_speed.max()), float(by_accel.max()) ** 0.5, 1e-2)
+
+    def _submit(self, gate: Gate, coefficients: Array, takes: float) -> bool:
+        problem, spans = self._problem, self._basis.spans
+        points = np.zeros((len(problem), spans, DEGREE + 1, 4))
+        np.add(self._bezier(coefficients), problem.start, out=points[..., :3].transpose(1, 2, 0, 3))
+        duration = self._duration if problem.moving else takes
+        return gate.submit(
+            Pieces.in_step(np.full(spans, duration / spans), points), self._optimiser.name
+        )
+
+    def _blame(self, gate: Gate, budget: Budget, need: Array) -> None:
+        stuck = [self._problem.names[i] for i in np.argsort(-need)[: (need > _CLEAR).sum()]]
+        if stuck:
+            budget.obstruction = f"the optimiser could not clear a way for {listed(stuck)}"
+        elif gate.verdict is not None and gate.verdict.violations:
+            budget.obstruction = f"in the last proposal, {gate.verdict.violations[0]}"
+        else:
+            budget.obstruction = "the optimiser could not meet the limits in the time allowed"
+
+
+def _peak(points: Array) -> Array:
+    """An upper bound on each robot's norm, tightened by halving every piece."""
+    degree = points.shape[1] - 1
+    halves = subdivision(degree, 2).reshape(-1, degree + 1) @ points.reshape(*points.shape[:2], -1)
+    return np.sqrt((halves.reshape(-1, *points.shape[2:]) ** 2).sum(2).max(0))

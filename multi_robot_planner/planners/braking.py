@@ -1,0 +1,50 @@
+"""Bringing a moving fleet to rest, for planners that can only start from rest."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..certify.certifier import contacts
+from ..model.plan import Pieces
+from ..model.problem import Problem
+from ..model.trajectory import Trajectory, joined, standing
+from .timing import HEADROOM
+
+
+class Braking:
+    """Every robot brakes hard in a straight line, and waits for the last to stop."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._duration, self._stops = problem.duration, []
+        self.problem_at_rest, self.is_clear = problem, True
+        if not problem.moving:
+            return
+        speed = np.linalg.norm(problem.start_velocity, axis=1)
+        times = np.where(
+            np.isfinite(problem.max_accel), speed / (HEADROOM * problem.max_accel), 0.25
+        )
+        times = np.maximum(times, 0.01)
+        rest = problem.start + problem.start_velocity * times[:, None] / 2
+        self._takes = float(times.max()) + 0.01
+        for here, there, yaw, time in zip(
+            problem.start, rest, np.nan_to_num(problem.start_yaw), times, strict=True
+        ):
+            slowing = Trajectory([time], [[(*here, yaw), (*there, yaw), (*there, yaw)]])
+            self._stops.append(joined([slowing, standing((*there, yaw), self._takes - time)]))
+        self.is_clear = not contacts(problem, Pieces.of(self._stops))
+        still = np.zeros_like(rest)
+        self.problem_at_rest = problem.but(
+            start=rest, start_velocity=still, start_acceleration=still, moving=False
+        )
+
+    def then(self, pieces: Pieces) -> Pieces:
+        """The braking, followed by motion from rest that is slowed to fill any duration."""
+        if not self._stops:
+            return pieces
+        if self._duration is not None:
+            pieces = pieces.stretched(
+                max((self._duration - self._takes) / pieces.arrivals().max(), 1.0)
+            )
+        return Pieces.of(
+            [joined([stop, pieces.trajectory(i)]) for i, stop in enumerate(self._stops)]
+        )

@@ -1,0 +1,44 @@
+"""The time limit, cancellation and progress of one planning call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ..model.compiled import working_time
+from ..model.errors import CancelledError, NoPlanError
+
+Progress = Callable[[str], bool | None]
+_REPORT_EVERY = 0.1  # s
+
+
+class OutOfTimeError(NoPlanError):
+    """The time limit has passed."""
+
+
+class Budget:
+    """Planners call `spend` between short stretches of work, and keep `obstruction` current."""
+
+    def __init__(self, seconds: float, progress: Progress | None = None) -> None:
+        self.seconds = seconds
+        self.obstruction = ""  # what stands in the way, for the message if time runs out
+        self._progress = progress
+        self._began = self._reported = working_time()
+
+    @property
+    def elapsed(self) -> float:
+        return working_time() - self._began
+
+    @property
+    def left(self) -> float:
+        return self.seconds - self.elapsed
+
+    def spend(self, stage: str) -> None:
+        """Report progress now and then. Raises once the caller cancels or time is up."""
+        now = working_time()
+        if self._progress is not None and now - self._reported >= _REPORT_EVERY:
+            self._reported = now
+            if self._progress(stage) is False:
+                raise CancelledError("planning was cancelled")
+        if now - self._began > self.seconds:
+            cause = self.obstruction or f"still at: {stage}"
+            raise OutOfTimeError(f"no plan found within {self.seconds:g} s; {cause}")

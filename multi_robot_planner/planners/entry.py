@@ -1,0 +1,102 @@
+"""`plan`, the one door: nothing leaves it without a certificate."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from numbers import Integral
+
+import numpy as np
+
+from ..backends.choice import choose_backend
+from ..model.errors import CancelledError, InfeasibleError, InputError, NoPlanError, unknown
+from ..model.plan import Pieces, Plan
+from ..model.problem import Problem
+from ..model.scenario import Scenario
+from ..model.settings import METHODS
+from ..model.validation import number
+from .budget import Budget, OutOfTimeError, Progress
+from .feasibility import refuse_impossible_ends, time_shortage
+from .gate import Gate
+from .holonomic import Request, plan_holonomic
+
+_ADVICE_TIME = 3.0  # s spent on finding a duration that would do
+
+
+def plan(
+    scenario: Scenario,
+    method: str = "auto",
+    backend: str = "auto",
+    seed: int = 0,
+    *,
+    time_limit: float | None = None,
+    warm_start: Plan | None = None,
+    progress: Progress | None = None,
+) -> Plan:
+    """Plan a scenario and prove the plan. The same seed gives the same plan.
+
+    `time_limit` is in seconds, not counting compilation; it defaults to 20, plus 1 for every 100
+    robots. `warm_start` is an earlier plan to begin from. `progress` is called with a line of text
+    about ten times a second, and cancels the work by returning False.
+
+    Raises InputError for bad arguments, InfeasibleError for a scenario that evidently has no
+    solution, and NoPlanError if none was found.
+    """
+    if method not in METHODS:
+        raise InputError(unknown("method", str(method), METHODS))
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0, not {seed!r}")
+    if time_limit is None:
+        time_limit = 20.0 + len(scenario.robots) / 100
+    budget = Budget(number("time_limit", time_limit, 1e-6), progress)
+    method = scenario.planner.method if method == "auto" else method
+    request = Request(method, choose_backend(backend, len(scenario.robots)), seed, warm_start)
+    return plan_problem(Problem(scenario), budget, request)
+
+
+def plan_problem(problem: Problem, budget: Budget, request: Request) -> Plan:
+    refuse_impossible_ends(problem)
+    if shortage := time_shortage(problem):
+        raise InfeasibleError(shortage + _advice(problem, budget, request))
+    gate = Gate(problem)
+    try:
+        _propose(gate, budget, request)
+    except OutOfTimeError:
+        if gate.best is None and not gate.too_slow:
+            raise
+    if gate.best is None:
+        raise NoPlanError(
+            f"no plan found that takes {problem.duration:g} s; "
+            f"a duration of {_rounded_up(min(gate.too_slow))} s would do"
+        )
+    return gate.best
+
+
+def _propose(gate: Gate, budget: Budget, request: Request) -> None:
+    problem = gate.problem
+    if not problem.moving and np.abs(problem.goal - problem.start).max() < 1e-9:
+        poses = np.column_stack([problem.start, np.nan_to_num(problem.start_yaw)])
+        pause = np.array([problem.duration or 1.0])
+        if gate.submit(Pieces.in_step(pause, poses[:, None, None]), "stay") and gate.best:
+            return
+    if problem.unicycle.any() or request.method in ("decentralized", "tube"):
+        raise InputError("not available yet")
+    plan_holonomic(gate, budget, request)
+
+
+def _advice(problem: Problem, budget: Budget, request: Request) -> str:
+    """A duration for which there is a proved plan, if one turns up quickly."""
+    gate = Gate(problem.but(duration=None))
+    budget.seconds = min(budget.seconds, budget.elapsed + _ADVICE_TIME)
+    try:
+        with suppress(OutOfTimeError):
+            _propose(gate, budget, request)
+    except CancelledError:
+        raise
+    except NoPlanError as error:
+        return f"; besides, {error}"
+    return f"; a duration of {_rounded_up(gate.best.duration)} s would do" if gate.best else ""
+
+
+def _rounded_up(seconds: float) -> str:
+    return f"{math.ceil(seconds * 10.1) / 10:g}"

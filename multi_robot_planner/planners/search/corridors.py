@@ -1,0 +1,261 @@
+"""Smoothing inside safe corridors.
+
+Each robot's path is a uniform quadratic B-spline, whose every span lies in the triangle of three
+control points. With each waypoint of the search doubled, those triangles are the searched segments,
+so the spline is clear from the outset. A plane then separates each triangle from each thing near
+it, and the control points move only on their own side of the planes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.arrays import Array, Vec
+from ...model.broad_phase import overlapping_pairs
+from ...model.compiled import inner, kernel
+from ...model.distances import hull_box, next_shape, segment_surface
+from ...model.problem import Problem
+from ...model.vectors import along, dot, nearest_fraction, norm, scale, squashed, store, sub, vec
+from ..budget import Budget
+
+_WINDOW = 6  # spans that share a box in the broad phase
+_MOST_PLANES = 96  # per control point
+_TENSION = 0.02  # against bending, per control point
+_BUFFER = 0.12  # of the radius, kept where the search left it
+
+Corridor = tuple[Array, Array]  # per control point: how many planes, and each normal and offset
+
+
+@inner
+def _nearest_in_triangle(a: Vec, b: Vec, c: Vec) -> Vec:
+    u, v = sub(b, a), sub(c, a)
+    uu, uv, vv = dot(u, u), dot(u, v), dot(v, v)
+    area = uu * vv - uv * uv
+    if area > 1e-9 * uu * vv:
+        s, t = (uv * dot(a, v) - vv * dot(a, u)) / area, (uv * dot(a, u) - uu * dot(a, v)) / area
+        if s >= 0.0 and t >= 0.0 and s + t <= 1.0:
+            return along(along(a, u, s), v, t)
+    best = a
+    for corner, edge in ((a, u), (a, v), (b, sub(c, b))):
+        point = along(corner, edge, nearest_fraction(corner, edge))
+        if dot(point, point) < dot(best, best):
+            best = point
+    return best
+
+
+@inner
+def _confine(
+    corridor: Corridor, own: Array, k: int, normal: Vec, slack: float, reach: float
+) -> None:
+    """Let control point k move at most `slack` against the normal. With too many planes, pin it."""
+    counts, planes = corridor
+    if slack < reach:
+        if counts[k] < planes.shape[1]:
+            store(planes[k, counts[k]], normal)
+            planes[k, counts[k], 3] = dot(normal, vec(own[k])) - max(slack, 0.0)
+        counts[k] += 1
+
+
+@inner
+def _confine_by_robot(
+    corridor: Corridor,
+    own: Array,
+    other: Array,
+    span: int,
+    squash: float,
+    apart: float,
+    reach: float,
+) -> None:
+    corners = (
+        squashed(sub(vec(own[span]), vec(other[span])), squash),
+        squashed(sub(vec(own[span + 1]), vec(other[span + 1])), squash),
+        squashed(sub(vec(own[span + 2]), vec(other[span + 2])), squash),
+    )
+    nearest = _nearest_in_triangle(corners[0], corners[1], corners[2])
+    distance = norm(nearest)
+    if 0.0 < distance < apart + reach:
+        normal = scale(nearest, 1.0 / distance)
+        for m in range(3):
+            slack = dot(normal, corners[m]) - apart
+            _confine(corridor, own, span + m, squashed(normal, squash), slack, reach)
+
+
+@inner
+def _confine_by_shape(
+    corridor: Corridor, own: Array, shape: Array, span: int, apart: float, reach: float
+) -> None:
+    distance, nearest, normal = np.inf, vec(own[span]), vec(own[span])
+    for m in range(3):
+        a, b = vec(own[span + m]), vec(own[span + (m + 1) % 3])
+        lower, s, direction = segment_surface(shape, a, b, apart + reach)
+        if lower < distance:
+            distance, nearest, normal = lower, along(a, sub(b, a), s), direction
+    if distance < apart + reach:
+        for m in range(3):
+            slack = distance + dot(normal, sub(vec(own[span + m]), nearest)) - apart
+            _confine(corridor, own, span + m, normal, slack, reach)
+
+
+@kernel
+def _build_corridor(
+    corridor: Corridor,
+    points: Array,
+    robot: int,
+    moving: int,
+    nearby: Array,
+    bodies: Array,
+    world: tuple[Array, Array],
+    room: Array,
+) -> None:
+    """Planes for the first `moving` control points. `nearby` lists windows and robots."""
+    shapes, tree = world
+    own, reach = points[robot], bodies[robot, 3]
+    spans = min(moving, len(own) - 2)
+    for k in range(len(own)):
+        corridor[0][k] = 0
+        for axis in range(3):
+            up = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+            if room[axis] < room[axis + 3]:
+                _confine(corridor, own, k, up, own[k, axis] - room[axis], reach)
+                _confine(corridor, own, k, scale(up, -1.0), room[axis + 3] - own[k, axis], reach)
+    for entry in range(len(nearby)):
+        window, other = nearby[entry, 0], nearby[entry, 1]
+        squash, apart = min(bodies[robot, 2], bodies[other, 2]), bodies[robot, 0] + bodies[other, 0]
+        for span in range(window * _WINDOW, min((window + 1) * _WINDOW, spans)):
+            _confine_by_robot(corridor, own, points[other], span, squash, apart, reach)
+    for span in range(spans):
+        low, high = hull_box(own[span : span + 3], bodies[robot, 1] + reach)
+        row = next_shape(tree, np.int64(-1), low, high)
+        while row >= 0:
+            _confine_by_shape(corridor, own, shapes[row], span, bodies[robot, 1], reach)
+            row = next_shape(tree, row, low, high)
+
+
+@inner
+def _bump(offset: int, width: int) -> float:
+    """A smooth hump that is 1 in the middle and 0 from `width` on."""
+    return max(1.0 - (offset / width) ** 2, 0.0) ** 2
+
+
+@inner
+def _best_move(own: Array, centre: int, width: int) -> Vec:
+    """The shift of a hump of control points that leaves the least bending and tension."""
+    slope, curvature = (0.0, 0.0, 0.0), 0.0
+    for k in range(centre - width, centre + width + 1):
+        before, here, after = (
+            _bump(k - 1 - centre, width),
+            _bump(k - centre, width),
+            _bump(k + 1 - centre, width),
+        )
+        step = sub(vec(own[k + 1]), vec(own[k]))
+        bend = sub(step, sub(vec(own[k]), vec(own[k - 1])))
+        slope = along(
+            along(slope, bend, before - 2 * here + after), step, _TENSION * (after - here)
+        )
+        curvature += (before - 2 * here + after) ** 2 + _TENSION * (after - here) ** 2
+    return scale(slope, -1.0 / curvature)
+
+
+@inner
+def _slide(
+    corridor: Corridor, own: Array, anchor: Array, centre: int, width: int, move: Vec, body: Array
+) -> None:
+    """Shift a hump as far as its planes allow, then on along the plane that stops it."""
+    counts, planes = corridor
+    for _ in range(3):
+        move = squashed(move, body[4])
+        share, wall = 1.0, (0.0, 0.0, 0.0)
+        for k in range(centre - width + 1, centre + width):
+            weight, point = _bump(k - centre, width), vec(own[k])
+            if counts[k] > planes.shape[1]:
+                return
+            if norm(sub(along(point, move, weight * share), vec(anchor[k]))) > body[3]:
+                room = body[3] - norm(sub(point, vec(anchor[k])))
+                share, wall = (
+                    min(share, max(room, 0.0) / (weight * norm(move) + 1e-30)),
+                    (0.0, 0.0, 0.0),
+                )
+            for p in range(counts[k]):
+                closing = -weight * dot(vec(planes[k, p]), move)
+                slack = max(dot(vec(planes[k, p]), point) - planes[k, p, 3], 0.0)
+                if closing > 1e-13 and closing * share > slack:
+                    share, wall = slack / closing, squashed(vec(planes[k, p]), body[4])
+        for k in range(centre - width + 1, centre + width):
+            store(own[k], along(vec(own[k]), move, share * _bump(k - centre, width)))
+        if dot(wall, wall) == 0.0:
+            return
+        move = scale(along(move, wall, -1.02 * dot(move, wall) / dot(wall, wall)), 1.0 - share)
+
+
+@kernel
+def _relax(corridor: Corridor, own: Array, anchor: Array, moving: int, body: Array) -> None:
+    """Descend by humps of several widths, since single points would take ages over a long bend."""
+    for sweep in range(10):
+        width = 1 << (4 - sweep % 5)
+        for centre in range(
+            width + 1 + (sweep // 5) * (width // 4), moving - width + 1, (width + 1) // 2
+        ):
+            move = _best_move(own, centre, width)
+            if norm(move) > 1e-4 * body[3]:
+                _slide(corridor, own, anchor, centre, width, move, body)
+
+
+class Corridors:
+    """`points`, shape (robots, spans + 2, 3), are measured in the world frame."""
+
+    def __init__(self, problem: Problem, waypoints: Array) -> None:
+        self._problem = problem
+        spare = ((0, 0), (0, 2 + -(2 * waypoints.shape[1]) % _WINDOW + _WINDOW), (0, 0))
+        self.points = np.pad(np.repeat(waypoints, 2, axis=1), spare, mode="edge")
+        count = self.points.shape[1]
+        # A robot may arrive a little later than it did in the search, which gives it room to brake.
+        self._moving = np.minimum(arrival_points(self.points) + 8, count - 2)
+        strides = np.linalg.norm(np.diff(waypoints, axis=1), axis=2).max(1)
+        reach = np.maximum(problem.robot_radius, strides)
+        radii = np.array([problem.robot_radius, problem.obstacle_radius]) * (1 + _BUFFER)
+        self._bodies = np.column_stack([*radii, 1 / problem.downwash, reach, ~problem.planar])
+        room = problem.room()
+        inset = np.minimum(
+            _BUFFER * problem.robot_radius[:, None], (room[:, 3:] - room[:, :3]) / 2.001
+        )
+        self._room = room + np.hstack([inset, -inset])
+        self._corridor = np.zeros(count, np.int64), np.empty((count, _MOST_PLANES, 4))
+
+    def smooth(self, budget: Budget) -> None:
+        """One pass over the fleet, a robot at a time."""
+        world = self._problem.world.shapes, self._problem.world.tree
+        for robot, nearby in enumerate(self._nearby()):
+            budget.spend("smoothing")
+            moving, own = int(self._moving[robot]), self.points[robot]
+            _build_corridor(
+                self._corridor,
+                self.points,
+                robot,
+                moving,
+                nearby,
+                self._bodies,
+                world,
+                self._room[robot],
+            )
+            _relax(self._corridor, own, own.copy(), moving, self._bodies[robot])
+
+    def _nearby(self) -> list[Array]:
+        """For each robot, the windows and robots that could come near it during a pass."""
+        bodies, count = self._bodies, len(self.points)
+        windows = np.lib.stride_tricks.sliding_window_view(self.points, _WINDOW + 2, axis=1)[
+            :, ::_WINDOW
+        ]
+        pad = (bodies[:, :1] * np.array([1, 1, 1 / bodies[:, 2].min()]) + bodies[:, 3:4])[:, None]
+        boxes = np.concatenate([windows.min(3) - pad, windows.max(3) + pad], axis=2)
+        first, pairs = overlapping_pairs(np.ascontiguousarray(boxes.swapaxes(0, 1)))
+        window = np.tile(np.repeat(np.arange(len(first) - 1), np.diff(first)), 2)
+        robot, other = np.concatenate([pairs, pairs[:, ::-1]]).T
+        order = np.argsort(robot, kind="stable")
+        entries = np.column_stack([window, other])[order]
+        return np.split(entries, np.searchsorted(robot[order], np.arange(1, count)))
+
+
+def arrival_points(points: Array) -> Array:
+    """For each robot, the index from which all its control points are its goal."""
+    away = (points != points[:, -1:]).any(2)
+    return np.asarray((away * np.arange(1, points.shape[1] + 1)).max(1))

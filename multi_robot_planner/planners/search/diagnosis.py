@@ -1,0 +1,42 @@
+"""Why a robot has no way to its goal even when it is alone."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.problem import Problem
+from ..budget import Budget
+from .router import Router
+from .timetable import Timetable
+
+_THINNEST = 0.1  # of the radius
+
+
+def explain_no_way(problem: Problem, robot: int, budget: Budget, fineness: float) -> str:
+    """Look for a way with ever thinner robots, and report the narrowest place on the first found."""
+    name, radius = problem.names[robot], float(problem.obstacle_radius[robot])
+    ends = problem.start[robot], problem.goal[robot]
+    for share in (0.8, 0.6, 0.35, _THINNEST):
+        thin = problem.but(
+            radius=problem.radius * share,
+            margin=problem.margin * share,
+            obstacle_radius=problem.obstacle_radius * share,
+        )
+        router = Router(thin, budget, fineness / max(share, 0.35), 0.0)
+        alone = Timetable(problem.start, np.ones((len(problem), 2)), router.room, 1.0)
+        path = router.route(robot, alone, router.spacing[robot] / 8, ends)
+        if path is not None:
+            return f"{name} needs a passage {2 * radius:.3g} m wide, but {_narrowest(problem, path, radius)}"
+    return f"the goal of {name} is walled off from its start"
+
+
+def _narrowest(problem: Problem, path: np.ndarray, radius: float) -> str:
+    nearest = problem.world.nearest(path, radius)
+    # From each point, the most room that lies straight out from the nearest wall.
+    probes = path[:, None] + nearest.normal[:, None] * np.linspace(0, radius, 41)[:, None]
+    probes = np.clip(probes, *problem.bounds)
+    room = problem.world.nearest(probes.reshape(-1, 3), 2 * radius).distance.reshape(len(path), -1)
+    widest = (room * np.minimum.accumulate(room > 0, axis=1)).max(1)
+    k = int(widest.argmin())
+    place = ", ".join(f"{value:.2f}" for value in path[k])
+    return f"the way to its goal narrows to about {2 * widest[k]:.2g} m at ({place})"

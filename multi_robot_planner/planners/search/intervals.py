@@ -1,0 +1,152 @@
+"""Safe-interval search: the earliest way for one robot through the timetable of the others."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Array, Vec
+from ...model.compiled import inner, kernel
+from ...model.vectors import along, norm, sub, vec
+from .heap import pop, push
+from .lattice import FAILED, FOUND, LINKS, PAUSED, SLICE, Lattice, neighbour, to_go
+from .timetable import BEGIN, END, FOREVER, NEXT, ROBOT, Index, first_run, matters, too_close
+
+NODE, OPENS, CLOSES, ARRIVAL, PARENT, DEPARTURE, EXPANDED = range(7)  # the columns of a state
+_GREED = 1.1  # a slightly inflated heuristic saves most of the search
+_MOST_TRIES = 48  # departures tried along one edge into one interval
+
+
+class Frontier(NamedTuple):
+    """A state is a node during one interval in which a robot may stand there."""
+
+    states: Array  # row 0 holds the rows in use, the goal's state, and when the goal is free
+    spans: Array  # per node: its first state (0 until known) and one past its last
+    heap: Array
+    blocked: Array  # scratch, per tick
+
+
+@inner
+def _find_intervals(frontier: Frontier, index: Index, robot: int, node: int, at: Vec) -> None:
+    states, blocked = frontier.states, frontier.blocked
+    earliest, latest, taken = FOREVER, 0, FOREVER
+    entry = first_run(index, at)
+    while entry:
+        run = index.runs[entry]
+        entry = run[NEXT]
+        if not matters(index, run, robot):
+            continue
+        other = np.int64(run[ROBOT])
+        for tick in range(run[BEGIN], min(run[END], len(blocked))):
+            settled = tick >= index.arrivals[other] and run[END] == FOREVER
+            if too_close(index, robot, at, at, other, np.int64(tick)):
+                blocked[tick] = True
+                earliest, latest = min(earliest, tick), max(latest, tick + 1)
+                if settled:
+                    taken = min(taken, tick)
+            if settled:
+                break
+    frontier.spans[node, 0] = row = states[0, 0]
+    opens = 0
+    for tick in range(min(earliest, latest), latest + 1):
+        closes = FOREVER if tick == latest else tick
+        if tick == latest or blocked[tick]:
+            if opens < closes and opens <= taken and row < len(states):
+                state = states[row]
+                state[NODE], state[OPENS], state[CLOSES] = node, opens, closes
+                state[ARRIVAL], state[EXPANDED] = FOREVER, FOREVER
+                row += 1
+            opens = tick + 1
+            blocked[min(tick, len(blocked) - 1)] = False
+    frontier.spans[node, 1] = states[0, 0] = row
+
+
+@inner
+def _edge_is_free(index: Index, robot: int, a: Vec, b: Vec, leaves: int, ticks: int) -> bool:
+    entry, step = first_run(index, a), sub(b, a)
+    while entry:
+        run = index.runs[entry]
+        entry = run[NEXT]
+        if run[BEGIN] < leaves + ticks and run[END] > leaves and matters(index, run, robot):
+            for tick in range(max(run[BEGIN], leaves), min(run[END], leaves + ticks)):
+                here = along(a, step, (tick - leaves) / ticks)
+                if too_close(
+                    index, robot, here, along(here, step, 1.0 / ticks), np.int64(run[ROBOT]), tick
+                ):
+                    return False
+    return True
+
+
+@kernel
+def advance(
+    frontier: Frontier,
+    lattice: Lattice,
+    field: Array,
+    index: Index,
+    robot: int,
+    stride: float,
+    now: int,
+) -> int:
+    """Continue the search from the start at tick `now`; the robot covers `stride` m a tick."""
+    states, spans, heap, _ = frontier
+    start, goal = len(lattice.nodes) - 2, len(lattice.nodes) - 1
+    if states[0, 0] == 1:
+        for node in range(start, goal + 1):
+            _find_intervals(frontier, index, robot, node, vec(lattice.nodes[node]))
+        last = states[spans[goal, 1] - 1]
+        if spans[goal, 0] == spans[goal, 1] or last[CLOSES] != FOREVER:
+            return FAILED
+        states[0, 2] = last[OPENS]
+        for row in range(spans[start, 0], spans[start, 1]):
+            if states[row, OPENS] <= now <= states[row, CLOSES]:
+                states[row, ARRIVAL], states[row, PARENT] = now, 0
+                push(heap, 0.0, np.int64(row))
+    for _ in range(SLICE):
+        if heap[0, 0] == 0.0:
+            return FAILED
+        current = pop(heap)
+        state = states[current]
+        if state[NODE] == goal and state[CLOSES] == FOREVER:
+            states[0, 1] = current
+            return FOUND
+        if state[EXPANDED] <= state[ARRIVAL] + 2:  # not worth opening again for so little
+            continue
+        state[EXPANDED] = state[ARRIVAL]
+        here = vec(lattice.nodes[state[NODE]])
+        for link in range(LINKS):
+            node = neighbour(lattice, np.int64(state[NODE]), link)
+            if node < 0:
+                continue
+            there = vec(lattice.nodes[node])
+            if spans[node, 0] == 0:
+                _find_intervals(frontier, index, robot, node, there)
+            ticks = max(int(norm(sub(there, here)) / stride + 0.6), 1)
+            for row in range(spans[node, 0], spans[node, 1]):
+                target = states[row]
+                soonest = max(state[ARRIVAL], target[OPENS] - ticks)
+                latest = min(state[CLOSES], min(target[CLOSES], target[ARRIVAL] - 1) - ticks)
+                for leaves in range(soonest, min(latest + 1, soonest + _MOST_TRIES)):
+                    if _edge_is_free(index, robot, here, there, leaves, ticks):
+                        target[ARRIVAL], target[PARENT] = leaves + ticks, current
+                        target[DEPARTURE] = leaves
+                        left = to_go(lattice, field, node) / stride
+                        key = max(leaves + ticks + _GREED * left, states[0, 2]) + 1e-3 * left
+                        if not push(heap, key, np.int64(row)):
+                            return FAILED
+                        break
+    return PAUSED
+
+
+def found_path(frontier: Frontier, lattice: Lattice) -> Array:
+    """The position at each tick, from the tick at which the search began."""
+    ticks, nodes = [], []
+    state = frontier.states[frontier.states[0, 1]].tolist()
+    while state[PARENT]:
+        parent = frontier.states[state[PARENT]].tolist()
+        ticks += [state[ARRIVAL], state[DEPARTURE]]
+        nodes += [state[NODE], parent[NODE]]
+        state = parent
+    corners = lattice.nodes[nodes[::-1], :3]
+    every = np.arange(state[ARRIVAL], ticks[0] + 1)
+    return np.column_stack([np.interp(every, ticks[::-1], values) for values in corners.T])

@@ -1,0 +1,56 @@
+"""Running the fleet's common clock as fast as every robot's limits allow.
+
+All robots share the clock, so who is where together, and hence clearance, does not change.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.bezier import bernstein, interpolation
+from ...model.plan import Pieces
+from .corridors import arrival_points
+
+_FASTEST = 1e3  # spans a second
+
+
+def paced(points: Array, max_speed: Array, max_accel: Array) -> Pieces:
+    """Quartic pieces for quadratic B-splines with these control points, (robots, spans + 2, 3)."""
+    spans = np.maximum(arrival_points(points), 1)
+    points = points[:, : spans.max() + 2]
+    rates = np.sqrt(_squared_rates(points, max_speed[:, None], max_accel[:, None]))
+    durations = 2 / (rates[:-1] + rates[1:])
+    # Within a span the rate changes evenly, so the spline's parameter is quadratic in time.
+    nodes, fit = interpolation(4)
+    early = (rates[:-1] * durations)[:, None]
+    weights = fit @ bernstein(2, early * nodes + (1 - early) * nodes**2)
+    middle = points[:, 1:-1]
+    before, after = (points[:, :-2] - middle) / 2, (points[:, 2:] - middle) / 2
+    curves = np.zeros((*middle.shape[:2], 5, 4))
+    curves[..., :3] = weights[..., :1] * before[:, :, None] + weights[..., 2:] * after[:, :, None]
+    curves[..., :3] += middle[:, :, None]
+    kept = np.arange(len(durations)) < spans[:, None]
+    return Pieces(
+        np.cumsum([0, *spans]), np.broadcast_to(durations, kept.shape)[kept], curves[kept]
+    )
+
+
+def _squared_rates(points: Array, max_speed: Array, max_accel: Array) -> Array:
+    """The square x of the clock's rate at each knot: a ceiling, then passes to reach it gently.
+
+    In a span with second difference b and slope at most p, acceleration is at most
+    b max(x) + p |change of x| / 2.
+    """
+    steps = np.diff(points, axis=1)
+    lengths = np.linalg.norm(steps, axis=2)
+    slope = np.maximum(lengths[:, :-1], lengths[:, 1:]) + 1e-15
+    bend = np.linalg.norm(np.diff(steps, axis=1), axis=2) + 1e-15
+    ceiling = np.minimum((max_speed / slope) ** 2, max_accel / bend).min(0, initial=_FASTEST**2)
+    squares = np.minimum(np.append(ceiling, ceiling[-1]), np.insert(ceiling, 0, ceiling[0]))
+    base, carry = (max_accel / (bend + slope / 2)).T.copy(), (slope / (2 * bend + slope)).T.copy()
+    for span in range(len(ceiling)):
+        squares[span + 1] = min(squares[span + 1], (base[span] + carry[span] * squares[span]).min())
+    for span in reversed(range(len(ceiling))):
+        squares[span] = min(squares[span], (base[span] + carry[span] * squares[span + 1]).min())
+    return np.asarray(squares)

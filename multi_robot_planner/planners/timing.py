@@ -1,0 +1,37 @@
+"""How long motions must take."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.problem import Problem
+
+HEADROOM = 0.97  # of each limit is used by choice; the rest is left to the controller
+_NOMINAL_RAMP = 0.5  # s to reach full speed, for a robot with no max_accel
+
+
+def least_time(distance: Array, max_speed: Array, max_accel: Array) -> Array:
+    """The time for a straight move from rest to rest, flat out."""
+    peak = np.minimum(max_speed, np.sqrt(np.minimum(max_accel, 1e30) * distance))
+    return np.asarray(distance / (peak + 1e-30) + peak / max_accel)
+
+
+def straight_distances(problem: Problem) -> Array:
+    return np.asarray(np.linalg.norm(problem.goal - problem.start, axis=1))
+
+
+def working_accel(problem: Problem) -> Array:
+    """max_accel, or a gentle stand-in where it is absent and the planner sets the pace."""
+    if problem.duration is not None:
+        return np.asarray(problem.max_accel)
+    nominal = problem.max_speed / _NOMINAL_RAMP
+    return np.where(np.isfinite(problem.max_accel), problem.max_accel, nominal)
+
+
+def turns(problem: Problem) -> tuple[Array, Array]:
+    """Each robot's first yaw, and the shortest turn from there to its last."""
+    first = np.nan_to_num(
+        np.where(np.isnan(problem.start_yaw), problem.goal_yaw, problem.start_yaw)
+    )
+    return first, np.nan_to_num((problem.goal_yaw - first + np.pi) % (2 * np.pi) - np.pi)

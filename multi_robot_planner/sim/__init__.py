@@ -1,0 +1,1 @@
+"""Simulated robots, flown by the real controllers."""

@@ -1,0 +1,69 @@
+"""Point robots whose velocity lags the command, in seeded gusts."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.problem import Problem
+
+RESPONSE_TIME = 0.15  # s
+_LONGEST_STEP = 0.0125  # s
+_GUST_TIME = 1.0  # s for which a gust lasts
+_LAG_SPREAD = 0.1  # the controllers do not know each robot's own lag
+
+
+class KinematicWorld:
+    """Gusts have a standard deviation of 1 cm/s, or less for slow and small robots."""
+
+    def __init__(self, problem: Problem, seed: int = 0, gust_scale: float = 1.0) -> None:
+        count = len(problem)
+        self._problem = problem
+        self._random = np.random.default_rng(seed)
+        self.response_time = np.full(count, RESPONSE_TIME)
+        self.position, self.velocity = problem.start.copy(), problem.start_velocity.copy()
+        self.yaw, self.yaw_rate = np.nan_to_num(problem.start_yaw), np.zeros(count)
+        self._lag = RESPONSE_TIME * (1 + _LAG_SPREAD * self._random.uniform(-1, 1, count))
+        room = problem.room()
+        self._free = room[:, 3:] > room[:, :3]
+        gust = np.minimum(0.01, np.minimum(0.01 * problem.max_speed, 0.05 * problem.radius))
+        self._gust_size = gust_scale * gust[:, None]
+        self._gust = np.zeros((count, 3))
+
+    def advance(self, commands: Array, period: float) -> None:
+        problem = self._problem
+        kept = math.exp(-period / _GUST_TIME)
+        fresh = self._gust_size * self._random.standard_normal(self._gust.shape)
+        self._gust = kept * self._gust + math.sqrt(1 - kept**2) * fresh
+        # Wheels slip only while they turn.
+        rolling = np.minimum(
+            np.linalg.norm(commands[:, :3], axis=1) / (self._gust_size[:, 0] * 10 + 1e-12), 1.0
+        )
+        gust = self._gust * np.where(problem.unicycle, rolling, 1.0)[:, None]
+        target = (commands[:, :3] + gust) * self._free
+        steps = math.ceil(period / _LONGEST_STEP - 1e-9)
+        step = period / steps
+        share = -np.expm1(-step / self._lag)
+        wheeled = np.flatnonzero(problem.unicycle)
+        forward = (_headings(self.yaw[wheeled]) * target[wheeled]).sum(1, keepdims=True)
+        for _ in range(steps):
+            if len(wheeled):
+                target[wheeled] = forward * _headings(self.yaw[wheeled])
+            change = share[:, None] * (target - self.velocity)
+            size = np.sqrt((change * change).sum(1)) + 1e-12
+            velocity = (
+                self.velocity + change * np.minimum(problem.max_accel * step / size, 1.0)[:, None]
+            )
+            yaw_rate = self.yaw_rate + share * (commands[:, 3] - self.yaw_rate)
+            yaw = self.yaw + (self.yaw_rate + yaw_rate) * (step / 2)
+            if len(wheeled):
+                speed = (_headings(self.yaw[wheeled]) * velocity[wheeled]).sum(1, keepdims=True)
+                velocity[wheeled] = speed * _headings(yaw[wheeled])
+            self.position = self.position + (self.velocity + velocity) * (step / 2)
+            self.velocity, self.yaw, self.yaw_rate = velocity, yaw, yaw_rate
+
+
+def _headings(yaw: Array) -> Array:
+    return np.column_stack([np.cos(yaw), np.sin(yaw), np.zeros(len(yaw))])

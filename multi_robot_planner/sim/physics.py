@@ -1,0 +1,31 @@
+"""What a simulated world offers, and the choice between them."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from ..model.arrays import Array
+from ..model.errors import InputError, unknown
+from ..model.problem import Problem
+from .kinematic import KinematicWorld
+
+PHYSICS = ("kinematic",)
+
+
+class Physics(Protocol):
+    """All arrays have a row per robot, in the world frame."""
+
+    response_time: Array  # what the controllers should assume
+    position: Array
+    velocity: Array
+    yaw: Array
+    yaw_rate: Array
+
+    def advance(self, commands: Array, period: float) -> None:
+        """Hold commands [vx, vy, vz, yaw rate] for a period."""
+
+
+def make_physics(name: str, problem: Problem, seed: int) -> Physics:
+    if name not in PHYSICS:
+        raise InputError(unknown("physics", name, PHYSICS))
+    return KinematicWorld(problem, seed)

@@ -1,0 +1,74 @@
+"""The record of a flight, and the verdict on it."""
+
+from __future__ import annotations
+
+import csv
+import io
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..certify.certifier import contacts
+from ..certify.violation import Violation
+from ..model.arrays import Array
+from ..model.clearance import clearances
+from ..model.files import PathLike, csv_text, write_file
+from ..model.plan import Pieces, Plan
+from ..model.problem import Problem
+
+ARRIVED = 0.1  # m
+_BOUNDS_TOLERANCE = 1e-3  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`poses` has shape (times, robots, 4): x, y, z and yaw."""
+
+    problem: Problem
+    times: Array
+    poses: Array
+    plan: Plan | None = None
+
+    @cached_property
+    def violations(self) -> tuple[Violation, ...]:
+        """Contacts, with straight motion between the records, and robots that did not arrive."""
+        radius = self.problem.radius
+        bounds = self.problem.bounds + np.array([[-_BOUNDS_TOLERANCE], [_BOUNDS_TOLERANCE]])
+        bodies = self.problem.but(robot_radius=radius, obstacle_radius=radius, bounds=bounds)
+        tracks = self.poses.swapaxes(0, 1)
+        steps = np.stack([tracks[:, :-1], tracks[:, 1:]], axis=2)
+        found = contacts(bodies, Pieces.in_step(np.diff(self.times), steps))
+        misses = np.linalg.norm(self.poses[-1, :, :3] - self.problem.goal, axis=1)
+        late = [
+            Violation("goal", self.problem.names[i], None, float(self.times[-1]), float(misses[i]))
+            for i in np.flatnonzero(misses > ARRIVED)
+        ]
+        return (*found, *late)
+
+    @cached_property
+    def clearances(self) -> tuple[Array, Array]:
+        return clearances(self.problem, self.poses[..., :3])
+
+    def summary(self) -> str:
+        misses = np.linalg.norm(self.poses[-1, :, :3] - self.problem.goal, axis=1)
+        arrived = f"{(misses <= ARRIVED).sum()} of {len(misses)} robots arrived"
+        gaps = [
+            f"{gap.min():.3f} m {where}"
+            for gap, where in zip(self.clearances, ("between robots", "to obstacles"), strict=True)
+            if np.isfinite(gap.min())
+        ]
+        least = f"; least clearance {', '.join(gaps)}" if gaps else ""
+        return f"{arrived} in {self.times[-1] - self.times[0]:.1f} s{least}"
+
+    def save(self, path: PathLike) -> None:
+        """Write the run log as CSV."""
+        out = io.StringIO()
+        writer = csv.writer(out, lineterminator="\n")
+        writer.writerow(["t", "name", "x", "y", "z", "yaw"])
+        names = [csv_text(name) for name in self.problem.names]
+        for time, poses in zip(self.times.round(6).tolist(), self.poses.round(7), strict=True):
+            writer.writerows(
+                [time, name, *pose] for name, pose in zip(names, poses.tolist(), strict=True)
+            )
+        write_file(path, out.getvalue())
