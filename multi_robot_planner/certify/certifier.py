@@ -62,11 +62,18 @@ def contacts(problem: Problem, pieces: Pieces) -> list[Violation]:
     return _check_curves(free, pieces, _times(pieces), True)
 
 
+def is_apart(robot: int, radius: Array, downwash: Array, pieces: Pieces) -> bool:
+    """Whether one robot is proved clear of all the others, of whom only the bodies are known."""
+    found = np.empty((_MOST_RECORDED, 5))
+    count = check_pairs(radius, downwash, pieces, _times(pieces), found, 0)
+    return count < len(found) and not (found[:count, 1:3] == robot).any()
+
+
 def _check_curves(problem: Problem, pieces: Pieces, times: Array, pairs: bool) -> list[Violation]:
     found = np.empty((2 * _MOST_RECORDED, 5))
     count = check_motion(problem, pieces, times, found[:_MOST_RECORDED])
     if pairs and len(problem) > 1:
-        count = check_pairs(problem, pieces, times, found, count)
+        count = check_pairs(problem.robot_radius, problem.downwash, pieces, times, found, count)
     return _worst_of_each(problem, found[:count])
 
 

@@ -89,10 +89,12 @@ def _check_pieces(
                 elif test == 3:
                     kind, limit = np.int64(TURN_RATE), max_turn_rate
                     amount, s = _range_excess(work[1], test, -limit, limit, stack, spans, origin)
-                elif (limit := max_speed if test == 4 else max_accel) < np.inf:
+                else:
+                    limit = max_speed if test == 4 else max_accel
                     kind = np.int64(SPEED if test == 4 else ACCEL)
                     copy(work[test - 3], stack[0])
-                    amount, s = shortfall(stack, spans, origin, -1.0, -limit)
+                    if limit < np.inf:
+                        amount, s = shortfall(stack, spans, origin, -1.0, -limit)
                 count = note(found, count, kind, i, i, begin + s * duration, amount)
     return count
 

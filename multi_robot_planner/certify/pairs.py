@@ -8,7 +8,7 @@ from ..model.compiled import inner, kernel
 from ..model.distances import hull_box
 from ..model.obstacles import shape_rows
 from ..model.plan import Pieces
-from ..model.problem import TOUCH, Problem
+from ..model.problem import TOUCH
 from .hull import DEPTH, copy, note, shortfall, split
 from .violation import ROBOT
 
@@ -105,20 +105,21 @@ def _check_pairs(
     return count
 
 
-def check_pairs(problem: Problem, pieces: Pieces, times: Array, found: Array, count: int) -> int:
+def check_pairs(
+    radius: Array, downwash: Array, pieces: Pieces, times: Array, found: Array, count: int
+) -> int:
     """Add robot-to-robot violations to `found`; `times` holds each piece's start and end."""
     curves = pieces.first, times, pieces.points
     windows = _windows(pieces, times)
-    radius = problem.robot_radius
-    extents = radius[:, None] * np.array([1.0, 1.0, problem.downwash.max()])
+    extents = radius[:, None] * np.array([1.0, 1.0, downwash.max()])
     stack, spans = np.zeros((DEPTH, *pieces.points.shape[1:])), np.zeros((DEPTH, 2))
-    chunk = max(_BOXES_AT_ONCE // len(problem), 1)
+    chunk = max(_BOXES_AT_ONCE // len(radius), 1)
     for begin in range(0, len(windows) - 1, chunk):
         some = windows[begin : begin + chunk + 1]
-        boxes = np.empty((len(some) - 1, len(problem), 6))
+        boxes = np.empty((len(some) - 1, len(radius), 6))
         at = np.empty(boxes.shape[:2], np.int64)
         _window_boxes(curves, some, extents, stack, boxes, at)
-        candidates, bodies = overlapping_pairs(boxes), (radius, problem.downwash)
+        candidates, bodies = overlapping_pairs(boxes), (radius, downwash)
         count = _check_pairs(curves, some, at, candidates, bodies, stack, spans, found, count)
     return count
 

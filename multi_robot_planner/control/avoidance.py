@@ -1,16 +1,19 @@
-"""The avoidance term of the command: a gentle push away from neighbours that are too near."""
+"""Keeping clear without the safety filter: a gentle push from near neighbours, and queueing."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..model.arrays import Array, Vec
-from ..model.compiled import kernel
-from ..model.vectors import along, norm, scale, sideways, squashed, sub, vec
-from .intent import DOWNWASH, FORECAST, RADIUS, REFERENCE, expected_at
+from ..model.compiled import inner, kernel
+from ..model.vectors import along, dot, nearest_fraction, norm, scale, sideways, squashed, sub, vec
+from .intent import DOWNWASH, FORECAST, HEADING, RADIUS, REFERENCE, SEGMENTS, expected_at
 
 AVOIDANCE_RADIUS = 1.6  # times the distance at which two robots touch
 _SWERVE = 0.3
+_LANE = 1.2  # times that distance: paths that come so close are one lane
+_QUEUE_GAP = 1.5
+_HEADWAY = 0.8  # s
 
 
 @kernel
@@ -32,8 +35,47 @@ def avoidance(
         offset = squashed(sub(vec(position), theirs), squash)
         planned = norm(squashed(sub(vec(reference), their_reference), squash))
         distance = norm(offset)
-        depth = min(AVOIDANCE_RADIUS * touching, max(planned, touching)) - distance
+        least = _LANE * touching if norm(vec(other[HEADING:])) else touching
+        depth = min(AVOIDANCE_RADIUS * touching, max(planned, least)) - distance
         if depth > 0.0 and distance > 1e-9:
             away = scale(offset, 1.0 / distance)
             total = along(along(total, away, depth), sideways(away), -_SWERVE * depth)
     return total
+
+
+@inner
+def _shares_lane(path: Array, other: Array, width: float, squash: float) -> bool:
+    for m in range(SEGMENTS + 1):
+        point = vec(other[FORECAST + 3 * m :])
+        for k in range(SEGMENTS):
+            a = squashed(sub(vec(path[k]), point), squash)
+            change = squashed(sub(vec(path[k + 1]), vec(path[k])), squash)
+            if norm(along(a, change, nearest_fraction(a, change))) < width:
+                return True
+    return False
+
+
+@kernel
+def queue_speed(
+    time: float, path: Array, heading: Array, body: tuple[float, float], neighbours: Array
+) -> float:
+    """The most speed that keeps a robot behind all who are ahead of it in its lane.
+
+    Who is ahead is judged along the mean of the two headings, so both robots see it alike and
+    one of them always goes. `path` is where the robot would go if unhindered.
+    """
+    most = np.inf
+    for k in range(len(neighbours)):
+        other = neighbours[k]
+        if dot(vec(heading), vec(other[HEADING:])) < 0.2:
+            continue
+        common = along(vec(heading), vec(other[HEADING:]), 1.0)
+        common = scale(common, 1.0 / norm(common))
+        theirs, touching = expected_at(other, time), body[0] + other[RADIUS]
+        offset = sub(theirs, vec(path[0]))
+        squash = 1.0 / np.maximum(body[1], other[DOWNWASH])
+        ahead = dot(offset, common) + 1e-3 * (offset[0] + 0.7 * offset[1] + 0.4 * offset[2])
+        if ahead > 0.0 and _shares_lane(path, other, _LANE * touching, squash):
+            speed = dot(sub(expected_at(other, time + 0.2), theirs), common) / 0.2
+            most = min(most, speed + (ahead - _QUEUE_GAP * touching) / _HEADWAY)
+    return max(most, 0.0)

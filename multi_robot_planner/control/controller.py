@@ -12,13 +12,14 @@ from ..model.arrays import Array
 from ..model.problem import Problem
 from ..model.trajectory import Trajectory
 from ..model.validation import number
-from .avoidance import avoidance
+from .avoidance import avoidance, queue_speed
 from .intent import NOBODY, SEGMENTS, make_intent
-from .safety import MOST_LIMITS, nearest_safe, neighbour_limits, obstacle_limits
+from .safety import MOST_LIMITS, nearest_safe, neighbour_limits, obstacle_limits, tube_limits
 
 _PAD = 0.03  # of the radius; less than planners leave spare, so the filter lets their plans be
 _MARGIN_SHARE = 0.3  # of the margin that the filter defends as well
 _UNLIMITED = 1e6
+_NO_SPHERES = np.empty((0, 4))
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,11 @@ class Controller:
         self.tuning = tuning = tuning or Tuning()
         self.world = problem.world
         self.trajectory: Trajectory | None = None
-        self.start_time = 0.0
-        self.delay = 0.0  # s by which the robot has fallen behind its trajectory
+        self.phase = 0.0  # s along the trajectory
+        self.pace = 1.0  # the rate of the phase: below 1, the trajectory waits for the robot
+        self.limit = math.inf  # the phase at which to stop and wait
+        self.spheres = _NO_SPHERES  # of a tube to stay in
+        self.stopping = False
         self.error = 0.0  # m from where it should be
         radius, margin = float(problem.radius[index]), float(problem.margin[index])
         self._pad = min(_PAD * radius, 0.02) + _MARGIN_SHARE * margin
@@ -88,29 +92,46 @@ class Controller:
         self._correction, self._blocked = np.zeros(3), np.zeros(3)
         self._limits, self._balls = np.zeros((MOST_LIMITS, 5)), np.zeros((2, 4))
         self._hold: Array | None = None
+        self._time, self._queues, self._heading = 0.0, False, np.zeros(3)
+        # The whole fleet changes pace alike, so that a common stop keeps the plan's separation.
+        ramps = np.where(np.isfinite(problem.max_speed), problem.max_speed, 2.0) / problem.max_accel
+        self._pace_change = 1 / max(1.4 * float(ramps.max()), 0.5)
         self._set_horizon(0.0)
 
-    def follow(self, trajectory: Trajectory, start_time: float) -> None:
-        """Track a trajectory whose t = 0 is at `start_time`."""
-        self.trajectory, self.start_time, self.delay, self._hold = trajectory, start_time, 0.0, None
-        speeds = np.linalg.norm(trajectory(trajectory.knots, 1)[:, :3], axis=1)
-        self._set_horizon(float(speeds.max()))
+    def follow(self, trajectory: Trajectory, start_time: float, queues: bool = False) -> None:
+        """Track a trajectory whose t = 0 is at `start_time`.
+
+        A robot `queues` behind others if its plan does not keep them apart.
+        """
+        self.trajectory, self._time, self._queues = trajectory, start_time, queues
+        self.phase, self.pace, self.limit, self.spheres = 0.0, 1.0, math.inf, _NO_SPHERES
+        self.stopping, self._hold = False, None
+        times = np.linspace(0.0, trajectory.duration, 2 * len(trajectory.knots) + 20)
+        self._set_horizon(float(np.linalg.norm(trajectory(times, 1)[:, :3], axis=1).max()))
 
     def stop(self) -> None:
-        """Drop the trajectory, brake, and hold the place where the robot comes to rest."""
-        self.trajectory, self._hold = None, None
+        """Slow down along the trajectory, then drop it and hold the place."""
+        self.stopping = self.trajectory is not None
 
-    def finished(self, time: float) -> bool:
-        elapsed = time - self.start_time - self.delay
-        return self.trajectory is None or elapsed >= self.trajectory.duration
+    def abandon(self) -> None:
+        """Drop the trajectory now, brake, and hold the place where the robot comes to rest."""
+        self.trajectory, self._hold, self.stopping, self.spheres = None, None, False, _NO_SPHERES
+        self._heading = np.zeros(3)
+
+    def phase_at(self, time: float) -> float:
+        return min(self.phase + self.pace * (time - self._time), self.limit)
+
+    @property
+    def finished(self) -> bool:
+        return self.trajectory is None or self.phase >= self.trajectory.duration
 
     def step(self, time: float, state: State, neighbours: Array = NOBODY) -> Command:
         """The command for this period. `neighbours` has the latest intent of each, as rows."""
-        reference = self._reference(time, state)
+        reference = self._reference(time, state, neighbours)
         drift = self._drift(state, reference.poses, reference.rate)
         wanted = self._wanted(time, state, reference, neighbours)
         feedforward = reference.feedforward[:3]
-        count = self._find_limits(time, drift, neighbours)
+        count = self._find_limits(time, reference, drift, neighbours)
         self._set_balls(self._axes @ state.velocity, np.zeros(3), self._max_speed)
         velocity = self._filter(wanted, feedforward, self._axes, count)
         self._note_blocking(wanted, velocity, count)
@@ -126,18 +147,50 @@ class Controller:
         self._responses = self._ahead - self._coast
         self._cruise = max(speed, 0.5 * min(self._max_speed, 1.0))
 
-    def _reference(self, time: float, state: State) -> Reference:
+    def _reference(self, time: float, state: State, neighbours: Array) -> Reference:
+        if self.stopping and self.pace <= 0.0:
+            self.abandon()
         if self.trajectory is None:
             return self._holding(state)
-        # A robot that is held up lets its trajectory wait, so that it stays on the proved path.
-        pace = min(max(2.0 - self.error / self._leash, 0.0), 1.0)
-        now = time - self.start_time - self.delay
-        if 0.0 < now < self.trajectory.duration:
-            self.delay += (1.0 - pace) * self.tuning.period
-        poses = self.trajectory(now + pace * self._ahead)
-        rate, next_rate = pace * self.trajectory((now, now + self.tuning.period), 1)
+        period, change = self.tuning.period, self._pace_change
+        self.phase, self._time = self.phase_at(time), time
+        wanted = (
+            0.0 if self.stopping else self._wanted_pace(self.trajectory, time, state, neighbours)
+        )
+        pace = self.pace
+        self.pace += min(max(wanted - pace, -change * period), change * period)
+        ramping = np.minimum(self._ahead, abs(wanted - pace) / change)
+        ahead = (
+            wanted * self._ahead
+            + (pace - wanted) * ramping
+            + math.copysign(change / 2, wanted - pace) * ramping**2
+        )
+        poses = self.trajectory(np.minimum(self.phase + ahead, self.limit))
+        rate, next_rate = self.trajectory((self.phase, self.phase + self.pace * period), 1)
+        rate, next_rate = pace * rate, self.pace * next_rate
         self.error = math.dist(poses[0, :3], state.position)
-        return Reference(poses, rate, rate + (next_rate - rate) * (self._lead / self.tuning.period))
+        return Reference(poses, rate, rate + (next_rate - rate) * (self._lead / period))
+
+    def _wanted_pace(
+        self, trajectory: Trajectory, time: float, state: State, neighbours: Array
+    ) -> float:
+        # A robot that is held up lets its trajectory wait, so that it stays on the proved path.
+        pace = min(max(2.0 - self.error / self._leash, 0.0), 1.0) if self.phase > 0.0 else 1.0
+        if self.limit < trajectory.duration:
+            pace = min(
+                pace, math.sqrt(self._pace_change * max(self.limit - self.phase - 0.02, 0.0))
+            )
+        self._heading = np.zeros(3)
+        if self._queues and not self.finished:
+            path = trajectory(self.phase + self._ahead)[:, :3]
+            onward = path[SEGMENTS // 2] - path[0]
+            self._heading = onward / (math.hypot(*onward) + 1e-12)
+            speed = math.dist(path[0], path[1]) / self._ahead[1]
+            path = path + (state.position - path[0])
+            pace = min(
+                pace, queue_speed(time, path, self._heading, self.body, neighbours) / (speed + 1e-9)
+            )
+        return pace
 
     def _holding(self, state: State) -> Reference:
         speed = math.hypot(*state.velocity)
@@ -169,12 +222,16 @@ class Controller:
             + swerve
         )
 
-    def _find_limits(self, time: float, drift: Array, neighbours: Array) -> int:
+    def _find_limits(
+        self, time: float, reference: Reference, drift: Array, neighbours: Array
+    ) -> int:
         forecast = drift + self._responses[:, None] * self._correction
         responses, limits = self._responses, self._limits
         count = neighbour_limits(
             time + self._ahead, forecast, responses, self.body, neighbours, limits
         )
+        if len(self.spheres):
+            count = tube_limits(forecast, reference.poses, responses, self.spheres, limits, count)
         world = self.world.shapes, self.world.tree
         return obstacle_limits(forecast, responses, self.body[0], world, self._room, limits, count)
 
@@ -203,7 +260,7 @@ class Controller:
         self._correction = velocity - feedforward
         forecast = drift + self._responses[:, None] * self._correction
         intent = make_intent(
-            time, self._ahead[1], self.body, True, reference.poses[0, :3], forecast
+            (time, self._ahead[1]), self.body, reference.poses[0, :3], self._heading, forecast
         )
         return Command(
             velocity, min(max(float(turn), -self._max_turn_rate), self._max_turn_rate), intent

@@ -27,9 +27,9 @@ class UnicycleController(Controller):
         self._off_path = False
 
     def step(self, time: float, state: State, neighbours: Array = NOBODY) -> Command:
-        reference = self._reference(time, state)
+        reference = self._reference(time, state, neighbours)
         heading = np.array([math.cos(state.yaw), math.sin(state.yaw), 0.0])
-        self._choose_mode(time, state, reference)
+        self._choose_mode(state, reference)
         wanted = self._wanted(time, state, reference, neighbours)
         if self._off_path:
             feedforward = np.zeros(3)
@@ -37,7 +37,7 @@ class UnicycleController(Controller):
         else:
             feedforward = heading * (heading @ reference.feedforward[:3])
             drift = self._drift(state, reference.poses, reference.rate)
-        count = self._find_limits(time, drift, neighbours)
+        count = self._find_limits(time, reference, drift, neighbours)
         if self._off_path:
             self._set_balls(np.zeros(3), np.zeros(3), self._max_speed)
             self._balls[0, 3] = self._max_speed
@@ -56,10 +56,10 @@ class UnicycleController(Controller):
         velocity = self._filter(wanted, feedforward, np.outer(heading, heading), count)
         return self._command(time, reference, drift, velocity, feedforward, turn)
 
-    def _choose_mode(self, time: float, state: State, reference: Reference) -> None:
-        if self.trajectory is None:
+    def _choose_mode(self, state: State, reference: Reference) -> None:
+        if self.trajectory is None or self.stopping:
             self._off_path = False
-        elif self.finished(time):
+        elif self.finished:
             self._off_path = self.error > (_PARKED if self._off_path else 2 * _PARKED)
         else:
             askew = abs(wrapped(reference.poses[0, 3] - state.yaw)) > 0.5

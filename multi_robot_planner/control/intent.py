@@ -12,24 +12,24 @@ from ..model.compiled import inner
 from ..model.vectors import along, sub, vec
 
 SEGMENTS = 12  # of the forecast
-TIME, STEP, RADIUS, DOWNWASH, YIELDS, REFERENCE, FORECAST = 0, 1, 2, 3, 4, 5, 8
+TIME, STEP, RADIUS, DOWNWASH, YIELDS, REFERENCE, HEADING, FORECAST = 0, 1, 2, 3, 4, 5, 8, 11
 COLUMNS = FORECAST + 3 * (SEGMENTS + 1)
 NOBODY = np.empty((0, COLUMNS))
 
 
 def make_intent(
-    time: float,
-    step: float,
+    times: tuple[float, float],
     body: tuple[float, float],
-    yields: bool,
     reference: Array,
+    heading: Array,
     forecast: Array,
 ) -> Array:
-    """`forecast` holds positions from `time` on, `step` apart; `body` is radius and downwash.
+    """`forecast` holds positions from `times[0]` on, `times[1]` apart.
 
-    A robot that `yields` takes its half of any evasion.
+    `body` is radius and downwash. `heading` is the direction of the path for a robot that queues,
+    and zero otherwise. The intent says that the robot yields: it takes its half of any evasion.
     """
-    return np.concatenate([(time, step, *body, yields), reference, forecast.ravel()])
+    return np.concatenate([(*times, *body, 1.0), reference, heading, forecast.ravel()])
 
 
 def forecast_of(intents: Array) -> Array:

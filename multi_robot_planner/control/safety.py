@@ -141,10 +141,34 @@ def obstacle_limits(
     for axis in range(3):
         up = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
         for k in range(1, SEGMENTS + 1):
-            if (gap := forecast[k, axis] - room[0, axis]) < reach:
-                count = _add(limits, count, up, gap, 1.0, responses[k])
-            if (gap := room[1, axis] - forecast[k, axis]) < reach:
-                count = _add(limits, count, scale(up, -1.0), gap, 1.0, responses[k])
+            for side in range(2):
+                sign = 1.0 - 2.0 * side
+                gap = sign * (forecast[k, axis] - room[side, axis])
+                if gap < reach:
+                    count = _add(limits, count, scale(up, sign), gap, 1.0, responses[k])
+    return count
+
+
+@kernel
+def tube_limits(
+    forecast: Array, poses: Array, responses: Array, spheres: Array, limits: Array, count: int
+) -> int:
+    """Add half-spaces that keep the forecast in the union of the spheres.
+
+    Where the trajectory itself lies outside, as it may near its ends, the robot may too.
+    """
+    for k in range(1, SEGMENTS + 1):
+        depth, planned, inward = -np.inf, -np.inf, (0.0, 0.0, 0.0)
+        for row in range(len(spheres)):
+            offset = sub(vec(spheres[row]), vec(forecast[k]))
+            planned = max(planned, spheres[row, 3] - norm(sub(vec(spheres[row]), vec(poses[k]))))
+            if spheres[row, 3] - norm(offset) > depth:
+                depth, inward = (
+                    spheres[row, 3] - norm(offset),
+                    scale(offset, 1.0 / (norm(offset) + 1e-9)),
+                )
+        if planned > 0.0 and depth < 2.0 * responses[k]:
+            count = _add(limits, count, inward, depth, 1.0, responses[k])
     return count
 
 

@@ -149,3 +149,13 @@ def find_nearest(shapes: Array, tree: Array, points: Array, reach: float, found:
         found[k, 0], found[k, 1] = distance, row
         if row >= 0:
             store(found[k, 2:], surface(shapes[row], vec(points[k]))[1])
+
+
+@kernel
+def mark_within(shapes: Array, tree: Array, points: Array, reach: float, marks: Array) -> None:
+    for k in range(len(points)):
+        low, high = box_around(vec(points[k]), vec(points[k]), reach)
+        row = next_shape(tree, np.int64(-1), low, high)
+        while row >= 0:
+            marks[row] |= surface(shapes[row], vec(points[k]))[0] <= reach
+            row = next_shape(tree, row, low, high)

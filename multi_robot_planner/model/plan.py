@@ -82,6 +82,7 @@ class Plan(Mapping[str, Trajectory]):
         self.pieces = pieces
         self.method = method
         self.separation = separation
+        self.details: object = None  # what a planner adds for plots; it is not saved
         self._index = {name: i for i, name in enumerate(names)}
 
     @classmethod

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from math import inf, nan
 
 import numpy as np
@@ -43,8 +45,8 @@ class Problem:
         self.max_speed, self.min_speed, self.max_accel, self.max_turn_rate = columns[5:9]
         self.planar, self.unicycle = columns[9:] > 0
         self.moving = bool(vectors[2:].any())
-        self.robot_radius = self.radius + self.margin_between_robots(self.margin)
-        self.obstacle_radius = self.radius + self.margin_at_obstacles(self.margin)
+        self.robot_radius = self.radius + self._margin_between_robots(self.margin)
+        self.obstacle_radius = self.radius + self._margin_at_obstacles(self.margin)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -61,7 +63,27 @@ class Problem:
         vars(changed).update(changes)
         return changed
 
-    def margin_between_robots(self, wanted: Array) -> Array:
+    def only(self, robots: Sequence[int]) -> Problem:
+        """The same problem for some of the robots, as if the others were not there."""
+        rows = list(robots)
+        per_robot = {
+            key: value[rows]
+            for key, value in vars(self).items()
+            if isinstance(value, np.ndarray) and key != "bounds"
+        }
+        scenario = replace(self.scenario, robots=[self.scenario.robots[i] for i in rows])
+        return self.but(scenario=scenario, names=scenario.names, **per_robot)
+
+    def with_spare(self, share: float) -> Problem:
+        """The same problem with every radius larger by a share, where starts and goals allow."""
+        between = self._margin_between_robots(self.margin + share * self.robot_radius)
+        around = self._margin_at_obstacles(self.margin + share * self.obstacle_radius)
+        return self.but(
+            robot_radius=np.maximum(self.radius + between, self.robot_radius),
+            obstacle_radius=self.radius + around,
+        )
+
+    def _margin_between_robots(self, wanted: Array) -> Array:
         """As much of each robot's wanted margin as its neighbours leave at its start and goal."""
         share = np.ones(len(self))
         for ends in (self.start, self.goal) if wanted.any() else ():
@@ -72,7 +94,7 @@ class Problem:
             np.minimum.at(share, j, fits)
         return np.asarray(share * wanted)
 
-    def margin_at_obstacles(self, wanted: Array) -> Array:
+    def _margin_at_obstacles(self, wanted: Array) -> Array:
         """As much of each robot's wanted margin as obstacles leave at its start and goal."""
         for ends in (self.start, self.goal) if wanted.any() and len(self.world.shapes) else ():
             distance = self.world.nearest(ends, 2 * (self.radius + wanted).max()).distance

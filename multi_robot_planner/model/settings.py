@@ -1,4 +1,4 @@
-"""The `planner` section of a scenario."""
+"""The `planner` section of a scenario, and the other choices that users name. Quick to import."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from .errors import InputError, unknown
 
 METHODS = ("auto", "batch", "joint", "decentralized", "tube")
 BACKENDS = ("auto", "cpu", "cuda")
+EXAMPLES = ("circle", "square", "grid-to-line", "random", "hallway", "forest")
+PHYSICS = ("kinematic", "mujoco")
 GRAPHS = ("complete", "ring", "line", "range")
 
 Edges = tuple[tuple[str, str], ...]
@@ -39,5 +41,6 @@ class PlannerSettings:
             raise InputError(
                 "consensus_rounds must be a whole number from 1 to 1000", "consensus_rounds"
             )
+        object.__setattr__(self, "consensus_rounds", int(self.consensus_rounds))
         if not 1e-3 <= self.error_bound <= 1e6:
             raise InputError("error_bound must be from 0.001 to 1e6 seconds", "error_bound")

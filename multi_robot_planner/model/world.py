@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .distances import find_nearest
+from .distances import find_nearest, mark_within
 from .obstacles import CENTER, SHAPE_COLUMNS, Obstacle, ShapeSet, shape_extents
 
 # Entry k is the ten bits of k, each followed by two zeros: one axis of a Morton code.
@@ -40,6 +40,12 @@ class World:
             self.shapes, self.tree, np.array(points, float, order="C"), float(reach), found
         )
         return Nearest(found[:, 0], found[:, 1].astype(int), found[:, 2:])
+
+    def within(self, points: Array, reach: float) -> Array:
+        """For each shape, whether it is within `reach` of any of the points."""
+        marks = np.zeros(len(self.shapes), bool)
+        mark_within(self.shapes, self.tree, np.array(points, float, order="C"), float(reach), marks)
+        return marks
 
     def owner(self, shape: int) -> int:
         """The index in the scenario of the obstacle that a shape belongs to."""

@@ -15,7 +15,8 @@ class Braking:
     """Every robot brakes hard in a straight line, and waits for the last to stop."""
 
     def __init__(self, problem: Problem) -> None:
-        self._duration, self._stops = problem.duration, []
+        self.time_left = problem.duration
+        self._stops: list[Trajectory] = []
         self.problem_at_rest, self.is_clear = problem, True
         if not problem.moving:
             return
@@ -25,12 +26,14 @@ class Braking:
         )
         times = np.maximum(times, 0.01)
         rest = problem.start + problem.start_velocity * times[:, None] / 2
-        self._takes = float(times.max()) + 0.01
+        takes = float(times.max()) + 0.01
+        if self.time_left is not None:
+            self.time_left = max(self.time_left - takes, 0.01)
         for here, there, yaw, time in zip(
             problem.start, rest, np.nan_to_num(problem.start_yaw), times, strict=True
         ):
             slowing = Trajectory([time], [[(*here, yaw), (*there, yaw), (*there, yaw)]])
-            self._stops.append(joined([slowing, standing((*there, yaw), self._takes - time)]))
+            self._stops.append(joined([slowing, standing((*there, yaw), takes - time)]))
         self.is_clear = not contacts(problem, Pieces.of(self._stops))
         still = np.zeros_like(rest)
         self.problem_at_rest = problem.but(
@@ -41,10 +44,8 @@ class Braking:
         """The braking, followed by motion from rest that is slowed to fill any duration."""
         if not self._stops:
             return pieces
-        if self._duration is not None:
-            pieces = pieces.stretched(
-                max((self._duration - self._takes) / pieces.arrivals().max(), 1.0)
-            )
+        if self.time_left is not None:
+            pieces = pieces.stretched(max(self.time_left / pieces.arrivals().max(), 1.0))
         return Pieces.of(
             [joined([stop, pieces.trajectory(i)]) for i, stop in enumerate(self._stops)]
         )

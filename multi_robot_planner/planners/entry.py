@@ -9,7 +9,7 @@ from numbers import Integral
 import numpy as np
 
 from ..backends.choice import choose_backend
-from ..model.errors import CancelledError, InfeasibleError, InputError, NoPlanError, unknown
+from ..model.errors import CancelledError, InfeasibleError, InputError, NoPlanError, listed, unknown
 from ..model.plan import Pieces, Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
@@ -18,7 +18,8 @@ from ..model.validation import number
 from .budget import Budget, OutOfTimeError, Progress
 from .feasibility import refuse_impossible_ends, time_shortage
 from .gate import Gate
-from .holonomic import Request, plan_holonomic
+from .holonomic import plan_holonomic
+from .request import Request
 
 _ADVICE_TIME = 3.0  # s spent on finding a duration that would do
 
@@ -79,9 +80,21 @@ def _propose(gate: Gate, budget: Budget, request: Request) -> None:
         pause = np.array([problem.duration or 1.0])
         if gate.submit(Pieces.in_step(pause, poses[:, None, None]), "stay") and gate.best:
             return
-    if problem.unicycle.any() or request.method in ("decentralized", "tube"):
-        raise InputError("not available yet")
-    plan_holonomic(gate, budget, request)
+    # The other planners are imported only when used: their solvers are slow to load.
+    wheeled = problem.unicycle.any()
+    if request.method == "decentralized" or (wheeled and request.method == "auto"):
+        from .wheeled import plan_wheeled
+
+        plan_wheeled(gate, budget, request)
+    elif wheeled:
+        who = listed([problem.names[i] for i in np.flatnonzero(problem.unicycle)])
+        raise InputError(f"the {request.method} method cannot plan unicycles ({who}); use auto")
+    elif request.method == "tube":
+        from .tube.planner import plan_tube
+
+        plan_tube(gate, budget, request.seed)
+    else:
+        plan_holonomic(gate, budget, request)
 
 
 def _advice(problem: Problem, budget: Budget, request: Request) -> str:

@@ -2,38 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from itertools import count
+from itertools import count, islice
 
-from ..backends.interface import Backend
-from ..model.plan import Plan
 from .alternating.attempt import Attempt
 from .alternating.optimiser import Batch, Joint, Optimiser
 from .budget import Budget
 from .gate import Gate
+from .request import Request
 
 _OPTIMISERS: dict[str, type[Optimiser]] = {"batch": Batch, "joint": Joint, "auto": Joint}
 _SLOW_PLANS = 8  # proved plans that overrun the duration, after which more are unlikely to help
 
 
-@dataclass(frozen=True)
-class Request:
-    """What the caller of `plan` chose."""
-
-    method: str
-    backend: Backend
-    seed: int
-    warm_start: Plan | None = None
-
-
-def plan_holonomic(gate: Gate, budget: Budget, request: Request) -> None:
+def plan_holonomic(gate: Gate, budget: Budget, request: Request, levels: int | None = None) -> None:
     """Escalate until the gate holds a plan, or has seen enough that are too slow."""
     problem, seed = gate.problem, request.seed
     optimiser = _OPTIMISERS[request.method]
     if request.warm_start is not None:
         Attempt(problem, optimiser, request.backend, 0).run(gate, budget, seed, request.warm_start)
     searches = count()
-    for level in count():
+    for level in islice(count(), levels):
         if gate.best is not None or len(gate.too_slow) >= _SLOW_PLANS:
             return
         obstruction = budget.obstruction

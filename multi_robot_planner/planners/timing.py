@@ -29,6 +29,14 @@ def working_accel(problem: Problem) -> Array:
     return np.where(np.isfinite(problem.max_accel), problem.max_accel, nominal)
 
 
+def pacing_limits(problem: Problem) -> tuple[Array, Array]:
+    """Speeds and accelerations to pace by, with stand-ins for those that the scenario leaves out."""
+    known = problem.max_speed[np.isfinite(problem.max_speed)]
+    speed = np.minimum(problem.max_speed, known.max() if len(known) else 1.0)
+    accel = working_accel(problem.but(max_speed=speed, duration=None))
+    return HEADROOM * speed, HEADROOM * accel
+
+
 def turns(problem: Problem) -> tuple[Array, Array]:
     """Each robot's first yaw, and the shortest turn from there to its last."""
     first = np.nan_to_num(

@@ -1,25 +1,30 @@
-"""Flying a plan with the real controllers, without ROS."""
+"""Flying a scenario with the real controllers, without ROS."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import logging
+from collections.abc import Callable
 
 import numpy as np
 
 from ..certify.certifier import in_scenario_order, with_goals_of
-from ..control.controller import Controller, State, Tuning, wrapped
-from ..control.guidance import controller_for
-from ..control.intent import DOWNWASH, NOBODY, RADIUS, forecast_of
-from ..model.arrays import Array
-from ..model.broad_phase import overlapping_pairs
-from ..model.plan import Plan
+from ..control.tube_following import TubeFollower
+from ..model.errors import InputError, NoPlanError
+from ..model.plan import BY_CONTROLLER, Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
+from ..model.tube import Tube
 from ..planners import entry
-from .physics import Physics, make_physics
-from .run import ARRIVED, Run
+from ..planners.feasibility import refuse_impossible_ends
+from .fleet import PERIOD, Fleet
+from .physics import make_physics
+from .run import Run
+from .sensor import Sensor
 
-PERIOD = 0.05  # s
+_LOOK_EVERY = 4  # control periods
+_STUCK_TIME = 20.0  # s without any robot getting anywhere, after which a flight is given up
+
+_log = logging.getLogger(__name__)
 
 
 def simulate(
@@ -30,67 +35,91 @@ def simulate(
     seed: int = 0,
     progress: Callable[[str], object] | None = None,
 ) -> Run:
-    """Fly a plan, or a new one, until every robot has arrived or it is clear that some will not."""
-    plan = in_scenario_order(scenario, plan or entry.plan(scenario, seed=seed))
-    problem = Problem(with_goals_of(scenario, plan))
+    """Fly until every robot has arrived, or it is clear that some will not.
+
+    Without a plan one is made. If the scenario has a `sensing_range`, it is made on the way.
+    """
+    if plan is None and scenario.sensing_range is None:
+        plan = entry.plan(scenario, seed=seed)
+    if plan is not None:
+        plan = in_scenario_order(scenario, plan)
+        scenario = with_goals_of(scenario, plan)
+    problem = Problem(scenario)
     fleet = Fleet(problem, make_physics(physics, problem, seed))
-    for controller, trajectory in zip(fleet.controllers, plan.values(), strict=True):
-        controller.follow(trajectory, 0.0)
-    poses, patience = [fleet.poses()], 3 * plan.duration + 20.0
-    while len(poses) < 2 or (fleet.time < patience and not fleet.arrived()):
+    guide = _Guide(fleet, plan, seed)
+    poses, window = [fleet.poses()], round(_STUCK_TIME / PERIOD)
+    while len(poses) < 2 or not fleet.arrived():
+        if (len(poses) - 1) % _LOOK_EVERY == 0 and not guide.look():
+            break
         fleet.step()
         poses.append(fleet.poses())
         if progress is not None:
-            progress(f"simulated {fleet.time:.0f} s of about {plan.duration:.0f} s")
-    return Run(problem, np.arange(len(poses)) * PERIOD, np.array(poses), plan)
+            progress(f"simulated {fleet.time:.0f} s of about {guide.duration:.0f} s")
+        if fleet.time > guide.duration and len(poses) > window:
+            moved = np.linalg.norm((poses[-1] - poses[-window])[:, :3], axis=1)
+            if (moved < problem.radius).all() or fleet.time > guide.patience:
+                break
+    times = np.arange(len(poses)) * PERIOD
+    return Run(problem, times, np.array(poses), plan, guide.tube, tuple(fleet.world.contacts))
 
 
-class Fleet:
-    """Controllers and a world. Each controller hears its neighbours' intents a period late."""
+class _Guide:
+    """Gives the controllers their plan or tube, and what is known of the obstacles."""
 
-    def __init__(self, problem: Problem, world: Physics) -> None:
-        self.problem, self.world = problem, world
-        self.controllers: Sequence[Controller] = [
-            controller_for(problem, i, Tuning(PERIOD, float(world.response_time[i])))
-            for i in range(len(problem))
-        ]
-        self._steps = 0
-        self._intents: Array | None = None
+    def __init__(self, fleet: Fleet, plan: Plan | None, seed: int) -> None:
+        problem, scenario = fleet.problem, fleet.problem.scenario
+        self._fleet, self.duration = fleet, 0.0 if plan is None else plan.duration
+        self._followers = list(map(TubeFollower, fleet.controllers, problem.goal))
+        self._sensor = (
+            Sensor(problem.world, scenario.sensing_range) if scenario.sensing_range else None
+        )
+        self._explorer = None
+        self.tube: Tube | None = None
+        if plan is None and self._sensor is not None:
+            from ..planners.tube.explorer import Explorer  # SciPy is slow to import
+
+            if scenario.planner.method not in ("auto", "tube"):
+                raise InputError("only the tube method plans with a sensing_range")
+            refuse_impossible_ends(problem)
+            self._explorer = Explorer(
+                problem.but(world=self._sensor.world), self._sensor.range, seed
+            )
+        elif plan is not None and isinstance(plan.details, Tube):
+            self._send(plan.details)
+        elif plan is not None:
+            for controller, trajectory in zip(fleet.controllers, plan.values(), strict=True):
+                controller.follow(trajectory, 0.0, queues=plan.separation == BY_CONTROLLER)
 
     @property
-    def time(self) -> float:
-        return self._steps * PERIOD
+    def patience(self) -> float:
+        """The longest flight to allow, which grows with the queue that may form."""
+        return (5 + len(self._followers) / 4) * self.duration + 60.0
 
-    def poses(self) -> Array:
-        return np.column_stack([self.world.position, self.world.yaw])
-
-    def arrived(self) -> bool:
-        if not all(controller.finished(self.time) for controller in self.controllers):
+    def look(self) -> bool:
+        """Sense, and replan if need be. False if there turns out to be no way."""
+        if self._sensor is None:
+            return True
+        world = self._fleet.world
+        self._sensor.look(world.position)
+        for controller in self._fleet.controllers:
+            controller.world = self._sensor.world
+        if self._explorer is None:
+            return True
+        try:
+            tube = self._explorer.update(
+                self._sensor.world, world.position, np.linalg.norm(world.velocity, axis=1)
+            )
+        except NoPlanError as error:
+            if self.tube is None:
+                raise
+            _log.warning("The swarm stopped at t = %.1f s: %s.", self._fleet.time, error)
             return False
-        misses = np.linalg.norm(self.world.position - self.problem.goal, axis=1)
-        askew = [abs(wrapped(turn)) > 0.05 for turn in self.world.yaw - self.problem.goal_yaw]
-        return bool(misses.max() < 0.7 * ARRIVED) and not any(askew)
+        if tube is not None:
+            self._send(tube)
+        return True
 
-    def step(self) -> None:
-        world, commands = self.world, []
-        for i, (controller, heard) in enumerate(zip(self.controllers, self._heard(), strict=True)):
-            state = State(world.position[i], world.velocity[i], float(world.yaw[i]))
-            commands.append(controller.step(self.time, state, heard))
-        self._intents = np.array([command.intent for command in commands])
-        world.advance(np.array([(*each.velocity, each.yaw_rate) for each in commands]), PERIOD)
-        self._steps += 1
-
-    def _heard(self) -> list[Array]:
-        """For each robot, the intents of those whose forecasts come near its own."""
-        intents, count = self._intents, len(self.controllers)
-        if intents is None:
-            return [NOBODY] * count
-        forecasts = forecast_of(intents)
-        reach = 4 * intents[:, RADIUS, None] * np.array([1.0, 1.0, intents[:, DOWNWASH].max()])
-        boxes = np.hstack([forecasts.min(1) - reach, forecasts.max(1) + reach])
-        pairs = overlapping_pairs(boxes[None])[1]
-        listener, speaker = np.concatenate([pairs, pairs[:, ::-1]]).T
-        order = np.argsort(listener, kind="stable")
-        ends = np.searchsorted(listener[order], np.arange(count + 1)).tolist()
-        rows = intents[speaker[order]]
-        return [rows[begin:end] for begin, end in zip(ends, ends[1:], strict=False)]
+    def _send(self, tube: Tube) -> None:
+        world, self.tube = self._fleet.world, tube
+        self.duration = max(self.duration, float(tube.durations.sum()))
+        for follower, position, yaw in zip(self._followers, world.position, world.yaw, strict=True):
+            follower.take(tube, self._fleet.time, position, yaw)

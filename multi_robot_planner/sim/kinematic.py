@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..certify.violation import Violation
 from ..model.arrays import Array
 from ..model.problem import Problem
 
@@ -21,6 +22,7 @@ class KinematicWorld:
     def __init__(self, problem: Problem, seed: int = 0, gust_scale: float = 1.0) -> None:
         count = len(problem)
         self._problem = problem
+        self.contacts: list[Violation] = []  # points pass through each other
         self._random = np.random.default_rng(seed)
         self.response_time = np.full(count, RESPONSE_TIME)
         self.position, self.velocity = problem.start.copy(), problem.start_velocity.copy()

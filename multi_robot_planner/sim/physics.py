@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
+from ..certify.violation import Violation
 from ..model.arrays import Array
 from ..model.errors import InputError, unknown
 from ..model.problem import Problem
@@ -20,6 +21,7 @@ class Physics(Protocol):
     velocity: Array
     yaw: Array
     yaw_rate: Array
+    contacts: list[Violation]
 
     def advance(self, commands: Array, period: float) -> None:
         """Hold commands [vx, vy, vz, yaw rate] for a period."""

@@ -16,6 +16,7 @@ from ..model.clearance import clearances
 from ..model.files import PathLike, csv_text, write_file
 from ..model.plan import Pieces, Plan
 from ..model.problem import Problem
+from ..model.tube import Tube
 
 ARRIVED = 0.1  # m
 _BOUNDS_TOLERANCE = 1e-3  # m
@@ -29,6 +30,8 @@ class Run:
     times: Array
     poses: Array
     plan: Plan | None = None
+    tube: Tube | None = None  # the last one flown
+    touches: tuple[Violation, ...] = ()  # that the physics engine found
 
     @cached_property
     def violations(self) -> tuple[Violation, ...]:
@@ -44,7 +47,7 @@ class Run:
             Violation("goal", self.problem.names[i], None, float(self.times[-1]), float(misses[i]))
             for i in np.flatnonzero(misses > ARRIVED)
         ]
-        return (*found, *late)
+        return (*self.touches, *found, *late)
 
     @cached_property
     def clearances(self) -> tuple[Array, Array]:

@@ -9,32 +9,10 @@ from ...model.problem import TOUCH, Problem
 from ..budget import Budget
 from . import intervals
 from .lattice import FOUND, PAUSED, Lattice, make_lattice, set_ends, spread
+from .room import search_room
 from .timetable import Timetable
 
 _FIELD_MEMORY = 300e6  # bytes of distance fields kept for replanning
-
-
-def search_room(problem: Problem, inset: float) -> Array:
-    """The corners of the region to search: round everything, with space to pass, within bounds."""
-    ends = np.concatenate([problem.start, problem.goal])
-    low, high = ends.min(0), ends.max(0)
-    tall = problem.world.tree[len(problem.world.tree) // 2 :][: len(problem.world.shapes)]
-    for sides in (tall[:, :3], tall[:, 3:]):
-        finite = np.where(np.abs(sides) < 1e8, sides, ends[0])
-        low, high = (
-            np.minimum(low, finite.min(0, initial=np.inf)),
-            np.maximum(high, finite.max(0, initial=-np.inf)),
-        )
-    space = problem.robot_radius.max() * (6 + 2 * len(problem) ** 0.5)
-    # A floor or a far wall of great size must not make the lattice coarse.
-    far = 50 * np.linalg.norm(np.ptp(ends, axis=0)) + 300 * problem.robot_radius.max()
-    low, high = (
-        np.maximum(low, ends.min(0) - far) - space,
-        np.minimum(high, ends.max(0) + far) + space,
-    )
-    inset_by_axis = np.minimum(inset, (problem.bounds[1] - problem.bounds[0]) / 2)
-    low = np.clip(low, problem.bounds[0] + inset_by_axis, problem.bounds[1] - inset_by_axis)
-    return np.array([low, np.clip(high, low, np.maximum(problem.bounds[1] - inset_by_axis, low))])
 
 
 class Router:
@@ -43,8 +21,7 @@ class Router:
     def __init__(self, problem: Problem, budget: Budget, fineness: float, buffer: float) -> None:
         self._problem, self._budget = problem, budget
         self.room = search_room(problem, buffer * problem.robot_radius.min())
-        wanted = problem.margin + buffer * problem.obstacle_radius
-        self._own_radius = problem.radius + problem.margin_at_obstacles(wanted) - TOUCH / 4
+        self._own_radius = problem.with_spare(buffer).obstacle_radius - TOUCH / 4
         radius = problem.obstacle_radius * (1 + buffer) - TOUCH / 4
         sizes = np.floor(np.log(radius) / (0.02 + 3 * buffer))
         heights = np.where(problem.planar, problem.start[:, 2], np.inf)
@@ -82,7 +59,6 @@ class Router:
         self._heap[:2] = (1, 0), (0, len(lattice.nodes) - 1)
         while (status := spread(lattice, field, self._heap, 2 * self.spacing[robot])) == PAUSED:
             self._budget.spend("finding ways round the obstacles")
-        self.explored = field
         if status != FOUND:
             return None
         if usual and (len(self._fields) + 1) * field.nbytes < _FIELD_MEMORY:

@@ -10,7 +10,7 @@ from ...model.problem import Problem
 from ..braking import Braking
 from ..budget import Budget
 from ..gate import Gate
-from ..timing import HEADROOM, working_accel
+from ..timing import pacing_limits
 from .corridors import Corridors
 from .diagnosis import explain_no_way
 from .pacing import paced
@@ -41,7 +41,7 @@ def find_waypoints(problem: Problem, budget: Budget, seed: int, level: int) -> A
                 raise NoPlanError(explain_no_way(problem, robot, budget, fineness))
             budget.obstruction = f"no way round the obstacles was found for {problem.names[robot]}"
             return None
-    turns = Turns(problem, router, distances, _limits(problem)[0], buffer)
+    turns = Turns(problem, router, distances, pacing_limits(problem)[0], buffer)
     patience = (30 + len(problem)) * (1 + level // len(_LEVELS))
     waypoints = turns.solve(budget, random, patience)
     return waypoints if waypoints is None or budget.left < budget.elapsed else turns.shorten(budget)
@@ -54,7 +54,7 @@ def search(problem: Problem, gate: Gate, budget: Budget, seed: int, level: int) 
     waypoints = find_waypoints(problem, budget, seed, level) if braking.is_clear else None
     if waypoints is None:
         return False
-    corridors, limits = Corridors(problem, waypoints), _limits(problem)
+    corridors, limits = Corridors(problem, waypoints), pacing_limits(problem)
     proved = False
     for passes in (0, _PASSES // 2, _PASSES // 2):
         for _ in range(passes):
@@ -64,11 +64,3 @@ def search(problem: Problem, gate: Gate, budget: Budget, seed: int, level: int) 
         flat_out = paced(corridors.points, problem.max_speed * 0.999, problem.max_accel * 0.999)
         proved |= gate.submit(braking.then(flat_out), METHOD)
     return proved
-
-
-def _limits(problem: Problem) -> tuple[Array, Array]:
-    """Speeds and accelerations to pace by, with stand-ins for those that the scenario leaves out."""
-    known = problem.max_speed[np.isfinite(problem.max_speed)]
-    speed = np.minimum(problem.max_speed, known.max() if len(known) else 1.0)
-    accel = working_accel(problem.but(max_speed=speed, duration=None))
-    return HEADROOM * speed, HEADROOM * accel

@@ -31,11 +31,8 @@ class Turns:
         self._times = distances / speeds
         tick = max((router.spacing / 2 / speeds).min(), self._times.max() / _MOST_TICKS)
         self._strides = speeds * min(tick, (router.spacing / 2 / speeds).max())
-        margin = problem.margin_between_robots(problem.margin + buffer * problem.robot_radius)
-        radius = np.minimum(problem.radius + margin, problem.robot_radius * (1 + buffer))
-        bodies = np.column_stack(
-            [np.maximum(radius, problem.robot_radius) - TOUCH / 4, 1 / problem.downwash]
-        )
+        radius = problem.with_spare(buffer).robot_radius - TOUCH / 4
+        bodies = np.column_stack([radius, 1 / problem.downwash])
         layout = problem.start, bodies, router.room, 2 * router.spacing.max()
         self._table, self._empty = Timetable(*layout), Timetable(*layout)
         self._failures = np.zeros(len(problem), int)

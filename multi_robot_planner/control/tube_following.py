@@ -1,0 +1,37 @@
+"""A robot's side of a tube: derive its own trajectory, and stay inside."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.tube import Tube
+from .controller import Controller
+
+
+class TubeFollower:
+    def __init__(self, controller: Controller, goal: Array) -> None:
+        self._controller, self._goal = controller, goal
+        self.tube: Tube | None = None
+        self._start, self._scale = goal, 1.0
+
+    def take(self, tube: Tube, time: float, position: Array, yaw: float) -> None:
+        """Switch to a tube. Within an epoch the robot keeps its place along it, and its speed."""
+        controller = self._controller
+        continues = self.tube is not None and self.tube.epoch == tube.epoch
+        if not continues:
+            self._start = position.copy()
+        trajectory = tube.derive(self._start[None], self._goal[None]).trajectory(0)
+        trajectory.control_points[..., 3] = yaw
+        scale = trajectory.duration / float(tube.durations.sum())
+        ratio = scale / self._scale
+        phase, pace = (
+            (controller.phase_at(time) * ratio, controller.pace * ratio)
+            if continues
+            else (0.0, 1.0)
+        )
+        controller.follow(trajectory, time, queues=True)
+        controller.phase = phase
+        controller.pace, controller.limit = pace, float(trajectory.knots[tube.committed])
+        controller.spheres = np.ascontiguousarray(tube.spheres[: tube.committed])
+        self.tube, self._scale = tube, scale

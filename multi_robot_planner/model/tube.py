@@ -1,0 +1,114 @@
+"""An optimal virtual tube: a few boundary trajectories, of which every robot flies a blend.
+
+A robot's weights come from where it starts within the box round the swarm. The box's corners carry
+the boundary trajectories, and it is cut into six simplices, in each of which the blend is affine.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import permutations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .plan import Pieces
+
+DEGREE = 5
+CORNERS = np.array(list(product((0.0, 1.0), repeat=3)))
+# Each simplex walks from corner 0 to corner 7, along the axes in one order.
+SIMPLICES = np.array([np.cumsum([0, *order]) for order in permutations((4, 2, 1))])
+
+
+class Regions(NamedTuple):
+    """The tree of critical regions. The first six are the roots, and children are contiguous."""
+
+    vertices: Array  # (regions, 4, 3) in the unit box
+    scales: Array  # (regions, 4): the optimal time scale at each vertex
+    children: Array  # (regions, 2): the first child and one past the last
+
+    def time_scales(self, theta: Array) -> Array:
+        """Descend to each point's region, and interpolate there."""
+        corners = np.concatenate([self.vertices, np.ones((len(self.vertices), 4, 1))], axis=2)
+        to_weights = np.linalg.inv(corners)
+        points, scales = np.column_stack([theta, np.ones(len(theta))]), np.empty(len(theta))
+        pending = [(0, len(SIMPLICES), np.arange(len(theta)))]
+        while pending:
+            first, end, rows = pending.pop()
+            weights = points[rows] @ to_weights[first:end]
+            holder = weights.min(2).argmax(0)
+            for k in np.unique(holder):
+                inside, (low, high) = holder == k, self.children[first + k]
+                if low < high:
+                    pending.append((low, high, rows[inside]))
+                else:
+                    scales[rows[inside]] = weights[k, inside] @ self.scales[first + k]
+        return scales
+
+
+def blend_weights(theta: Array) -> Array:
+    """The weight of each corner, shape (n, 8), for points in the unit box."""
+    order = np.argsort(-theta, axis=1)
+    falling = np.take_along_axis(theta, order, axis=1)
+    corners = np.cumsum(np.pad(4 >> order, ((0, 0), (1, 0))), axis=1)
+    weights = np.zeros((len(theta), 8))
+    np.put_along_axis(weights, corners, -np.diff(falling, prepend=1.0, append=0.0), axis=1)
+    return weights
+
+
+def needed_scales(
+    points: Array, durations: Array, limits: tuple[float, float]
+) -> tuple[Array, Array]:
+    """Per piece, the factor on time that the speed limit asks, and the square of accel's."""
+    steps = np.diff(points, axis=-2)
+    bends = np.diff(steps, axis=-2)
+    speed = np.sqrt(np.einsum("...i,...i", steps, steps).max(-1)) * DEGREE / durations
+    accel = (
+        np.sqrt(np.einsum("...i,...i", bends, bends).max(-1)) * DEGREE * (DEGREE - 1) / durations**2
+    )
+    return speed / limits[0], accel / limits[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Tube:
+    """Its size depends on the length of the way, and not on the number of robots."""
+
+    box: Array  # the low and high corner round the starts
+    boundaries: Array  # (8, segments, 6, 3) control points
+    durations: Array  # per segment, before a robot's own time scale
+    spheres: Array  # per segment: centre and radius of a ball that is free for a robot's centre
+    regions: Regions
+    limits: tuple[float, float]  # speed and acceleration
+    committed: int  # how many segments lie in space that is known to be free
+    epoch: int = 0  # tubes of one epoch share their box and their committed segments
+
+    def derive(self, starts: Array, goals: Array) -> Pieces:
+        """Each robot's trajectory: a blend, a look-up and its own two ends."""
+        theta = np.clip((starts - self.box[0]) / np.maximum(self.box[1] - self.box[0], 1e-9), 0, 1)
+        count, segments = len(starts), len(self.durations)
+        boundaries = np.zeros((8, segments, DEGREE + 1, 4))
+        origin = np.append(self.box[0], 0.0)  # blending offsets keeps a constant height exact
+        boundaries[..., :3] = self.boundaries - self.box[0]
+        points = (blend_weights(theta) @ boundaries.reshape(8, -1)).reshape(
+            count, *boundaries.shape[1:]
+        )
+        points += origin
+        points[:, 0, :3, :3], points[:, -1, 3:, :3] = starts[:, None], goals[:, None]
+        # Ends off the blend are not covered by the look-up, so their two pieces are checked.
+        speed, accel = needed_scales(
+            points[:, [0, -1], :, :3], self.durations[[0, -1]], self.limits
+        )
+        scales = np.maximum(
+            self.regions.time_scales(theta), np.maximum(speed, np.sqrt(accel)).max(1)
+        )
+        durations = np.maximum(scales, 1e-2)[:, None] * self.durations
+        return Pieces(
+            np.arange(count + 1) * segments, durations.ravel(), points.reshape(-1, DEGREE + 1, 4)
+        )
+
+    def slowed(self, factor: float) -> Tube:
+        speed, accel = self.limits
+        return replace(
+            self, durations=self.durations * factor, limits=(speed / factor, accel / factor**2)
+        )

@@ -1,0 +1,1 @@
+"""Successive convexification for unicycles, alone and by consensus (Chang 2025)."""

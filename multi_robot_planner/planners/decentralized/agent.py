@@ -1,0 +1,152 @@
+"""One robot's part in the thesis's Algorithm 4. It hears only its neighbours in the graph.
+
+Between spells of optimising on estimates, the agents pass round their exact paths. Each certifies
+itself against them, and a plan stands only if every agent has said yes to that same version.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...certify.certifier import certify, is_apart
+from ...model.arrays import Array
+from ...model.plan import Pieces, Plan
+from ...model.problem import Problem
+from ..budget import Budget
+from .first_guess import lone_way
+from .graph import Roster
+from .rounds import Talk
+from .scvx import Scvx
+from .slabs import Others
+from .unicycle import control_points
+
+_SPELL = 4  # iterations between exchanges of exact paths
+_SHRINK = 1.1  # of the consensus trust region, as in the thesis
+_LENGTHEN = 1.15  # of the horizon, when robots have pushed each other out of time
+
+
+class Agreement(NamedTuple):
+    version: int
+    pieces: Pieces  # of the whole fleet
+    clock: float  # the latest reading of any agent's clock when it said yes
+
+
+class Agent:
+    """`own` is this robot's problem alone, and `spare` the same with spare radius."""
+
+    def __init__(
+        self, index: int, roster: Roster, own: Problem, spare: Problem, budget: Budget, seed: int
+    ) -> None:
+        self.index, self._roster, self._own, self._spare = index, roster, own, spare
+        self._budget, self._random = budget, np.random.default_rng([seed, index])
+        self.neighbours = roster.neighbours[index]
+        self._rest = np.arange(len(roster.names)) != index
+        self.estimates = np.zeros((len(roster.names), roster.steps + 1, 4))
+        self.iteration = 0
+        self.penalty = self.trust = 0.0
+        self.unproved: list[str] = []  # who refused the last version
+
+    def talk(self, clock: Callable[[], float] = float) -> Talk[Agreement]:
+        yield np.empty(0)  # a greeting, so that no work begins before the neighbours are there
+        yield from self._begin(0)
+        version = 0
+        while True:
+            version += 1
+            for _ in range(_SPELL):
+                yield from self._iterate(version)
+            pieces = yield from self._exchange_paths()
+            settled = self.scvx.settled(self._others())
+            pressed = not settled and self.scvx.time_needed() > 0.98 * self.scvx.horizon
+            votes = yield from self._flood(np.array([self._proves(pieces), pressed, clock()]))
+            if votes[:, 0].all():
+                return Agreement(version, pieces, float(votes[:, 2].max()))
+            self.unproved = [self._roster.names[j] for j in np.flatnonzero(votes[:, 0] == 0)]
+            if version % 10 == 0:
+                yield from self._begin(version // 10)
+            elif (votes[:, 1].any() or version % 3 == 0) and self._own.duration is None:
+                self.scvx.horizon *= _LENGTHEN
+
+    def _begin(self, attempt: int) -> Talk[None]:
+        """Agree on a horizon, and learn everyone's first guess."""
+        way = lone_way(self._spare, self._budget, self._random, attempt)
+        horizon = self._own.duration or float((yield from self._flood(np.array([way.takes]))).max())
+        self.scvx = Scvx(self._spare, way.places(self._roster.steps, horizon), horizon)
+        self.trust = max(way.length / 4, 4 * float(self._own.robot_radius[0]))
+        tracks = yield from self._flood(self.scvx.track().ravel())
+        self.estimates = tracks.reshape(self.estimates.shape)
+        self.penalty = self.scvx.penalty(self._others())
+
+    def _iterate(self, version: int) -> Talk[None]:
+        scvx, before = self.scvx, self.scvx.path
+        # Once clear, an agent stays put: two that both relax on stale estimates would collide.
+        if (version == 1 and self.iteration < 2) or not scvx.settled(self._others()):
+            scvx.improve(self._others(), self.trust, 2)
+        self.estimates[self.index] = scvx.track()
+        for _ in range(self._own.scenario.planner.consensus_rounds):
+            heard = yield self.estimates.ravel().copy()
+            self.estimates = consensus(self.index, self.estimates, heard)
+        penalty = scvx.penalty(self._others())
+        worse = penalty > self.penalty * 1.001
+        if (
+            worse
+            and (old := scvx.penalty(self._others(), before)) < penalty
+            and self._random.random() < 0.5
+        ):
+            scvx.path, penalty = before, old  # by the toss of a coin, so that two do not both undo
+        heard = yield np.array([float(worse)])
+        if worse or any(flag[0] for flag in heard.values()):
+            self.trust = max(self.trust / _SHRINK, float(self._own.robot_radius[0]))
+        self.penalty = penalty
+        self.iteration += 1
+
+    def _exchange_paths(self) -> Talk[Pieces]:
+        scvx, steps = self.scvx, self._roster.steps
+        record = np.concatenate(
+            [[scvx.time_needed()], scvx.track().ravel(), scvx.path[:, 2:].ravel()]
+        )
+        records = yield from self._flood(record)
+        self.estimates = records[:, 1 : 1 + 4 * (steps + 1)].reshape(self.estimates.shape).copy()
+        motions = records[:, 1 + 4 * (steps + 1) :].reshape(-1, steps + 1, 2)
+        points = [
+            control_points(np.hstack([track[:, :2], motion]), track[0, 2])
+            for track, motion in zip(self.estimates, motions, strict=True)
+        ]
+        duration = self._own.duration or records[:, 0].max()
+        return Pieces.in_step(np.full(steps, duration / steps), np.array(points))
+
+    def _proves(self, pieces: Pieces) -> bool:
+        mine = Plan.of({self._own.names[0]: pieces.trajectory(self.index)}, "decentralized")
+        roster = self._roster
+        return bool(certify(self._own, mine)) and is_apart(
+            self.index, roster.radius, roster.downwash, pieces
+        )
+
+    def _others(self) -> Others:
+        roster, rest = self._roster, self._rest
+        downwash = np.maximum(roster.downwash[rest], roster.downwash[self.index])
+        return Others(self.estimates[rest], roster.spare_radius[rest], downwash)
+
+    def _flood(self, record: Array) -> Talk[Array]:
+        """Everyone's record, a row each. In every round an agent passes on what is new to it."""
+        known = {self.index: record}
+        news = [self.index]
+        for _ in range(self._roster.diameter):
+            heard = yield np.array([[j, *known[j]] for j in news]).ravel()
+            rows = np.concatenate(list(heard.values())).reshape(-1, len(record) + 1)
+            fresh = {int(row[0]): row[1:] for row in rows if int(row[0]) not in known}
+            known.update(fresh)
+            news = list(fresh)
+        return np.array([known[j] for j in range(len(self._roster.names))])
+
+
+def consensus(index: int, estimates: Array, heard: dict[int, Array]) -> Array:
+    """One round of the modified protocol (3.3): each agent is the authority on its own path."""
+    theirs = {j: data.reshape(estimates.shape) for j, data in heard.items()}
+    # The thesis's step of 1/N is needlessly slow; 1/(neighbours + 1) is as stable.
+    updated = (estimates + sum(theirs.values())) / (len(theirs) + 1)
+    for j, source in {**theirs, index: estimates}.items():
+        updated[j] = source[j]
+    return np.asarray(updated)

@@ -1,0 +1,65 @@
+"""All agents in one process, watched by an observer that no agent hears from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...model.clearance import clearances
+from ...model.errors import listed
+from ...model.plan import Pieces
+from ...model.problem import Problem
+from ..budget import Budget
+from .agent import Agent
+from .graph import make_roster
+from .rounds import Rounds
+from .scvx import SPARE
+
+
+@dataclass
+class History:
+    """A value per iteration; `penalty` and `trust` hold one for each agent."""
+
+    penalty: list[list[float]] = field(default_factory=list)
+    consensus_error: list[float] = field(default_factory=list)
+    trust: list[list[float]] = field(default_factory=list)
+    least_gap: list[float] = field(default_factory=list)
+    bytes_sent: int = 0
+
+    def record(self, problem: Problem, agents: list[Agent]) -> None:
+        truth = np.array([agent.scvx.track()[:, :3] for agent in agents])
+        errors = [
+            np.linalg.norm(agent.estimates[..., :3] - truth, axis=2).max() for agent in agents
+        ]
+        self.penalty.append([agent.penalty for agent in agents])
+        self.consensus_error.append(float(max(errors)))
+        self.trust.append([agent.trust for agent in agents])
+        self.least_gap.append(float(clearances(problem, truth.swapaxes(0, 1))[0].min()))
+
+
+def make_agents(problem: Problem, budget: Budget, seed: int, robots: Iterable[int]) -> list[Agent]:
+    """Each agent gets the roster and its own part of the problem, and nothing else."""
+    spare = problem.with_spare(SPARE)
+    roster = make_roster(problem, spare)
+    return [Agent(i, roster, problem.only([i]), spare.only([i]), budget, seed) for i in robots]
+
+
+def negotiate(problem: Problem, budget: Budget, seed: int) -> tuple[Pieces, History]:
+    agents = make_agents(problem, budget, seed, range(len(problem)))
+    links = [Rounds(agent.index, agent.neighbours, agent.talk()) for agent in agents]
+    history = History()
+    while links[0].result is None:
+        for agent, link in zip(agents, links, strict=True):
+            for j in agent.neighbours:
+                links[j].receive(link.recent[-1])
+                history.bytes_sent += link.recent[-1].data.nbytes
+        for link in links:
+            budget.spend(f"decentralized, iteration {agents[0].iteration}")
+            link.advance()
+        if agents[0].iteration > len(history.penalty):
+            history.record(problem, agents)
+        if agents[0].unproved:
+            budget.obstruction = f"these agents found no clear path: {listed(agents[0].unproved)}"
+    return links[0].result.pieces, history

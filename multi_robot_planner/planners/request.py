@@ -1,0 +1,16 @@
+"""What the caller of `plan` chose."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..backends.interface import Backend
+from ..model.plan import Plan
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    backend: Backend
+    seed: int
+    warm_start: Plan | None = None

@@ -1,0 +1,109 @@
+"""Leading a swarm through obstacles that are found on the way."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.errors import InputError, NoPlanError
+from ...model.problem import Problem
+from ...model.tube import Tube
+from ...model.world import World
+from ..budget import Budget
+from ..gate import Gate
+from .planner import TubePlanner, submit
+
+_REPLAN_TIME = 2.0  # s
+_SLOWEST_JOIN = 1.35  # a join that slows the whole tube by more is worse than stopping
+_MOST_FAILURES = 6
+_PATIENCE = 25  # updates for which a swarm may stand without arriving
+
+
+class Explorer:
+    """Unknown space is taken to be free, but robots only enter spheres that they have seen whole.
+
+    Those segments are committed: no later tube changes them, and the controllers stop at their
+    end. If the way on cannot be joined smoothly, as in a dead end, the swarm stops there and a new
+    tube starts from rest.
+    """
+
+    def __init__(self, problem: Problem, sensing_range: float, seed: int) -> None:
+        if sensing_range < 6 * problem.obstacle_radius.max():
+            raise InputError(
+                "sensing_range must be at least six times the robots' radius and margin"
+            )
+        self._problem = problem.but(duration=None)
+        self._range, self._random = sensing_range, np.random.default_rng(seed)
+        self._failures = self._standing = 0
+        self._cut_off = False  # whether the tube leads nowhere beyond its committed part
+        self.tube: Tube | None = None
+        self.replans = 0
+
+    def update(self, world: World, positions: Array, speeds: Array) -> Tube | None:
+        """The tube to send to the robots, if it has changed. Raises NoPlanError if there is none."""
+        before = tube = self.tube
+        self._problem.world = world
+        standing = tube is None or speeds.max() < 0.03 * tube.limits[0]
+        self._standing = self._standing + 1 if standing else 0
+        if tube is not None and not self._cut_off and self._is_blocked(tube):
+            joined = self._replan(tube) if tube.committed else None
+            self._cut_off, tube = joined is None, joined or tube
+        lost = (
+            tube is not None and self._standing > _PATIENCE and tube.committed < len(tube.durations)
+        )
+        if tube is None or lost or (self._cut_off and self._standing > 1):
+            tube = self._restart(positions) or tube
+        if tube is not None and not self._cut_off:
+            tube = self._commit(tube, positions)
+        self.tube = tube
+        return None if tube is before else tube
+
+    def _is_blocked(self, tube: Tube) -> bool:
+        spheres, radius = tube.spheres[tube.committed :], self._problem.obstacle_radius.max()
+        distances = self._problem.world.nearest(spheres[:, :3], 2 * self._range).distance
+        return bool((distances < spheres[:, 3] + radius).any())
+
+    def _commit(self, tube: Tube, positions: Array) -> Tube:
+        spheres = tube.spheres[tube.committed :]
+        nearest = np.linalg.norm(spheres[:, None, :3] - positions, axis=2).min(1, initial=np.inf)
+        seen = nearest + spheres[:, 3] + self._problem.obstacle_radius.max() <= self._range
+        more = int(np.logical_and.accumulate(seen).sum())
+        return replace(tube, committed=tube.committed + more) if more else tube
+
+    def _restart(self, positions: Array) -> Tube | None:
+        problem = self._problem
+        start = np.clip(positions, *problem.bounds)
+        start[problem.planar, 2] = problem.start[problem.planar, 2]
+        # A robot may stand within its margin, and must still be able to leave.
+        room = problem.world.nearest(start, 2 * problem.obstacle_radius.max()).distance
+        radius = np.clip(0.999 * room, problem.radius, problem.radius + problem.margin)
+        moved = problem.but(start=start, obstacle_radius=radius)
+        tube = self._proved(moved, None, min(self._failures, 2))
+        self._failures = 0 if tube else self._failures + 1
+        if tube is None and self._failures >= _MOST_FAILURES:
+            raise NoPlanError(
+                "no tube leads from the swarm to its goals through the known obstacles"
+            )
+        if tube is None:
+            return None
+        self._problem, self._cut_off, self._standing = moved, False, 0
+        return replace(tube, committed=0, epoch=self.tube.epoch + 1 if self.tube else 0)
+
+    def _replan(self, earlier: Tube) -> Tube | None:
+        for _ in range(2):
+            tube = self._proved(self._problem, earlier, 0)
+            if tube is not None and tube.regions.scales.max() < _SLOWEST_JOIN:
+                return replace(tube, committed=earlier.committed, epoch=earlier.epoch)
+        return None
+
+    def _proved(self, problem: Problem, earlier: Tube | None, effort: int) -> Tube | None:
+        self.replans += 1
+        try:
+            tube = TubePlanner(problem, Budget(_REPLAN_TIME), self._range).plan(
+                self._random, effort, earlier
+            )
+        except NoPlanError:
+            return None
+        return tube if tube is not None and submit(Gate(problem), tube) else None

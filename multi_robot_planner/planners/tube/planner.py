@@ -1,0 +1,150 @@
+"""Planning a tube: spheres, then boundary trajectories, then times."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.errors import InputError, NoPlanError, listed
+from ...model.plan import BY_CONTROLLER
+from ...model.problem import Problem
+from ...model.tube import CORNERS, Tube, needed_scales
+from ..budget import Budget
+from ..gate import Gate
+from ..search.room import search_room
+from ..timing import pacing_limits
+from .lanes import Lanes, make_lanes, profile_times
+from .spatial import boundary_trajectories, end_state
+from .spheres import Space, sphere_chain
+from .temporal import Allocation, critical_regions
+
+METHOD = "tube"
+_RETIMINGS = 4
+_ATTEMPTS = 8
+_SPARE = 0.1  # of the robots' radius, between the spheres and the obstacles
+
+
+class TubePlanner:
+    """The fleet enters only through the boxes round its starts and goals, and its largest body."""
+
+    def __init__(
+        self, problem: Problem, budget: Budget, sensing_range: float | None = None
+    ) -> None:
+        _refuse_unsuitable(problem)
+        self._problem, self._budget = problem, budget
+        self.box = np.array([problem.start.min(0), problem.start.max(0)])
+        extent = self.box[1] - self.box[0]
+        self._first = self.box[0] + CORNERS * extent
+        self._last = _goal_corners(problem, self.box)
+        speed, accel = pacing_limits(problem)
+        self.limits = float(speed.min()), float(accel.min())
+        radius = float(problem.obstacle_radius.max())
+        self._bounds, room = problem.bounds.copy(), search_room(problem, _SPARE * radius)
+        if problem.planar.all():
+            self._bounds[:, 2] = room[:, 2] = problem.start[0, 2]
+        swarm = max(float(np.linalg.norm(extent)) / 2, radius) + radius
+        way = float(np.linalg.norm(self._last.mean(0) - self._first.mean(0)))
+        largest = max(2.5 * swarm, way / 10, np.linalg.norm(np.ptp(self._last, axis=0)))
+        if sensing_range is not None:  # so that the next sphere is always wholly in view
+            largest = min(largest, (sensing_range - radius) / 3.5)
+        self._space = Space(room, radius * (1 + _SPARE), min(swarm, 0.8 * largest), float(largest))
+
+    def plan(
+        self, random: np.random.Generator, effort: int = 0, earlier: Tube | None = None
+    ) -> Tube | None:
+        """A tube from rest, or one that carries on smoothly from the committed part of another."""
+        kept = earlier.committed if earlier else 0
+        first = np.array([self._first, np.zeros((8, 3)), np.zeros((8, 3))])
+        if earlier is not None:
+            first = end_state(earlier.boundaries[:, kept - 1], earlier.durations[kept - 1])
+        lanes = self.lanes(random, effort, first, earlier.spheres[kept - 1] if earlier else None)
+        if lanes is None:
+            return None
+        boundaries, durations = self._timed(lanes, first, earlier is not None)
+        spheres = lanes.spheres
+        if earlier is not None:
+            boundaries = np.concatenate([earlier.boundaries[:, :kept], boundaries], axis=1)
+            durations = np.concatenate([earlier.durations[:kept], durations])
+            spheres = np.concatenate([earlier.spheres[:kept], spheres])
+        allocation = Allocation(boundaries, durations, self.limits)
+        regions = critical_regions(
+            allocation, self._problem.scenario.planner.error_bound, self._budget
+        )
+        return Tube(self.box, boundaries, durations, spheres, regions, self.limits, len(durations))
+
+    def lanes(
+        self, random: np.random.Generator, effort: int, first: Array, sphere: Array | None
+    ) -> Lanes | None:
+        ends = np.array([[*first[0].mean(0), np.nan], [*self._last.mean(0), np.nan]])
+        ends[:, :3] = np.clip(ends[:, :3], *self._space.room)
+        if sphere is not None:
+            ends[0] = sphere
+        chain = sphere_chain(self._problem.world, self._space, ends, random, self._budget, effort)
+        if chain is None:
+            return None
+        speed, accel = self.limits
+        longest = max(1.5 * speed**2 / accel, self._space.swarm_radius)
+        return make_lanes(chain, first[0], self._last, self._bounds, longest)
+
+    def shaped(self, lanes: Lanes, times: Array, first: Array) -> tuple[Array, Array]:
+        """Boundary trajectories for some times, and the factor that each segment's time needs."""
+        boundaries = boundary_trajectories(lanes, times, first, self._bounds)
+        speed, accel = needed_scales(boundaries, times, self.limits)
+        return boundaries, np.maximum(speed, np.sqrt(accel)).max(0)
+
+    def _timed(self, lanes: Lanes, first: Array, joins: bool) -> tuple[Array, Array]:
+        """Shift time to the segments that need it most, and keep the quickest result."""
+        times = profile_times(lanes, self.limits, float(np.linalg.norm(first[1], axis=1).max()))
+        results = []
+        for _ in range(_RETIMINGS):
+            boundaries, needs = self.shaped(lanes, times, first)
+            scale = max(float(needs.max()), 1e-3)
+            results.append((scale * times.sum(), boundaries, times if joins else times * scale))
+            times = times * np.clip(needs, 0.6, 3.0) ** 0.7
+        return min(results, key=lambda result: result[0])[1:]
+
+
+def submit(gate: Gate, tube: Tube) -> bool:
+    """Derive every robot's trajectory and have it proved. The plan then carries its tube."""
+    pieces = tube.derive(gate.problem.start, gate.problem.goal)
+    if gate.submit(pieces, METHOD, BY_CONTROLLER) and gate.best is not None:
+        gate.best.details = tube.slowed(gate.best.duration / pieces.arrivals().max())
+    return gate.best is not None
+
+
+def plan_tube(gate: Gate, budget: Budget, seed: int) -> None:
+    planner = TubePlanner(gate.problem, budget)
+    cause = "no chain of free spheres joins the starts to the goals"
+    for attempt in range(_ATTEMPTS):
+        budget.obstruction = cause
+        tube = planner.plan(np.random.default_rng([seed, attempt]), min(attempt, 3))
+        if tube is not None and (submit(gate, tube) or len(gate.too_slow) > 1):
+            return
+        if gate.verdict is not None and gate.verdict.violations:
+            cause = f"the swarm must start, and end, in one open area: {gate.verdict.violations[0]}"
+    if not gate.too_slow:
+        raise NoPlanError(f"no tube found for {listed(gate.problem.names, 3)}; {cause}")
+
+
+def _refuse_unsuitable(problem: Problem) -> None:
+    if problem.unicycle.any():
+        raise InputError("the tube method cannot plan unicycles")
+    if problem.moving:
+        raise InputError("the tube method starts from rest; remove start_velocity or use auto")
+    if problem.planar.any() and (not problem.planar.all() or np.ptp(problem.start[:, 2])):
+        raise InputError("a tube holds either planar robots or flying ones, not both; use auto")
+
+
+def _goal_corners(problem: Problem, box: Array) -> Array:
+    """Where the corners of the start box go under the affine map that best fits the goals."""
+    middle, half = box.mean(0), np.maximum((box[1] - box[0]) / 2, 1e-9)
+    starts, goals = (problem.start - middle) / half, problem.goal - problem.goal.mean(0)
+    mean = starts.mean(0)
+    corners = ((2 * CORNERS - 1) * (box[1] > box[0]) - mean) @ np.linalg.lstsq(
+        starts - mean, goals, rcond=1e-3
+    )[0]
+    moved = (2 * CORNERS - 1) * (box[1] - box[0]) / 2
+    # Goals in no relation to the starts fit best by collapsing the tube; then keep its shape.
+    if np.abs(corners).sum() < 0.7 * np.abs(np.clip(moved, goals.min(0), goals.max(0))).sum():
+        corners = moved
+    return np.asarray(np.clip(corners, goals.min(0), goals.max(0)) + problem.goal.mean(0))

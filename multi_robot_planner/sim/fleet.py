@@ -1,0 +1,69 @@
+"""Controllers and a simulated world, stepped together."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..control.controller import State, Tuning, wrapped
+from ..control.guidance import controller_for
+from ..control.intent import DOWNWASH, NOBODY, RADIUS, forecast_of
+from ..model.arrays import Array
+from ..model.broad_phase import overlapping_pairs
+from ..model.problem import Problem
+from .physics import Physics
+from .run import ARRIVED
+
+PERIOD = 0.05  # s
+
+
+class Fleet:
+    """Each controller hears its neighbours' intents a period late."""
+
+    def __init__(self, problem: Problem, world: Physics) -> None:
+        self.problem, self.world = problem, world
+        self.controllers = [
+            controller_for(problem, i, Tuning(PERIOD, float(world.response_time[i])))
+            for i in range(len(problem))
+        ]
+        self._steps = 0
+        self._intents: Array | None = None
+
+    @property
+    def time(self) -> float:
+        return self._steps * PERIOD
+
+    def poses(self) -> Array:
+        return np.column_stack([self.world.position, self.world.yaw])
+
+    def arrived(self) -> bool:
+        if not all(controller.finished for controller in self.controllers):
+            return False
+        misses = np.linalg.norm(self.world.position - self.problem.goal, axis=1)
+        askew = [abs(wrapped(turn)) > 0.05 for turn in self.world.yaw - self.problem.goal_yaw]
+        return bool(misses.max() < 0.7 * ARRIVED) and not any(askew)
+
+    def step(self) -> None:
+        world, commands = self.world, []
+        for i, (controller, heard) in enumerate(zip(self.controllers, self._heard(), strict=True)):
+            state = State(world.position[i], world.velocity[i], float(world.yaw[i]))
+            commands.append(controller.step(self.time, state, heard))
+        self._intents = np.array([command.intent for command in commands])
+        world.advance(np.array([(*each.velocity, each.yaw_rate) for each in commands]), PERIOD)
+        self._steps += 1
+
+    def _heard(self) -> list[Array]:
+        """For each robot, the intents of those whose forecasts come near its own."""
+        intents, count = self._intents, len(self.controllers)
+        if intents is None:
+            return [NOBODY] * count
+        forecasts = forecast_of(intents)
+        reach = 4 * intents[:, RADIUS, None] * np.array([1.0, 1.0, intents[:, DOWNWASH].max()])
+        boxes = np.hstack([forecasts.min(1) - reach, forecasts.max(1) + reach])
+        pairs = overlapping_pairs(boxes[None])[1]
+        listener, speaker = np.concatenate([pairs, pairs[:, ::-1]]).T
+        order = np.argsort(listener, kind="stable")
+        ends = np.searchsorted(listener[order], np.arange(count + 1)).tolist()
+        rows = intents[speaker[order]]
+        return [rows[begin:end] for begin, end in pairwise(ends)]
