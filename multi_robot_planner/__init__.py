@@ -56,7 +56,7 @@ _HOMES = {
     "planners.entry": ["plan"],
     "sim.flight": ["simulate"],
 }
-__all__ = [name for names in _HOMES.values() for name in names]  # noqa: PLE0604
+__all__ = [name for names in _HOMES.values() for name in names]
 
 
 def __getattr__(name: str) -> Any:

@@ -25,6 +25,7 @@ WORDING = {
     "goal_yaw": "{robot} misses its goal_yaw by {amount:.4g} rad",
     "start_velocity": "{robot} misses its start_velocity by {amount:.4g} m/s",
     "rest": "{robot} still moves at {amount:.4g} m/s at its goal",
+    "touch": "{robot} touches {other}",
     "duration": "{robot}, the last to arrive, misses the duration by {amount:.4g} s",
 }
 KINDS = tuple(WORDING)

@@ -119,8 +119,8 @@ def fields(value: object, key: str, label: str = "") -> Table:
     return lowered
 
 
-def parse_document(text: str, source: str) -> Table:
-    """The mapping at the top of a YAML or JSON text."""
+def parse_document(text: str, source: str, keep_case: bool = False) -> Table:
+    """The mapping at the top of a YAML or JSON text. `keep_case` is for keys that are names."""
     if text.lstrip().startswith("{"):  # two things that JSON allows and YAML parsers may not
         text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
     try:
@@ -138,6 +138,8 @@ def parse_document(text: str, source: str) -> Table:
     if len(documents) != 1:
         cause = "holds more than one document" if documents else "is empty"
         raise PlacedError(f"{source}:1: the file {cause}")
+    if keep_case and isinstance(documents[0], Table):
+        return documents[0]
     with Table(source, 1).blame():
         return fields(documents[0], "the file")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,10 @@ from ..model.errors import InputError
 from ..model.files import PathLike
 from ..model.plan import CERTIFIED, FORMAT, Plan
 from ..model.robot import check_name
+from ..model.scenario import Scenario
 from ..model.trajectory import MAX_DEGREE, Trajectory
+from .document import parse_document
+from .scenario_file import read_scenario
 from .text import MEGABYTE, read_text
 
 LARGEST_PLAN = 1024 * MEGABYTE
@@ -34,6 +38,14 @@ def parse_plan(text: str, source: str) -> Plan:
         raise InputError(f"{source}: nested too deeply to be a plan") from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def scenario_of(plan: Plan, path: Path) -> Scenario | None:
+    """The scenario that a plan, read from `path`, was made for, if it says."""
+    if not isinstance(plan.source, dict):
+        return plan.source
+    text = json.dumps(plan.source, ensure_ascii=False)
+    return read_scenario(parse_document(text, f"the scenario in {path}"), path.parent)
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -68,7 +80,9 @@ def _plan(document: Any) -> Plan:
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
     method, separation = document.get("method", "unknown"), document.get("separation", CERTIFIED)
-    return Plan.of(trajectories, str(method), str(separation))
+    plan = Plan.of(trajectories, str(method), str(separation))
+    plan.source = document["scenario"] if isinstance(document.get("scenario"), dict) else None
+    return plan
 
 
 def _trajectory(pieces: list[Any]) -> Trajectory:

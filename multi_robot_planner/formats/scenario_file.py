@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
-import os
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from ..model.errors import InputError, unknown
-from ..model.obstacles import Bounds, Box, Cylinder, Obstacle, ShapeSet, Sphere
+from ..model.obstacles import Bounds, Box, Cylinder, Obstacle, Sphere
+from ..model.outline import FORMAT, outline
 from ..model.presets import PRESETS
 from ..model.robot import Robot
 from ..model.scenario import MOST_ROBOTS, Scenario
 from ..model.settings import PlannerSettings
 from .document import Table, to_numbers
 
-FORMAT = 1
 KEYS = (
     *("format", "duration", "bounds", "sensing_range", "planner", "defaults"),
     *("robots", "goals", "obstacles", "map", "point_cloud"),
@@ -29,7 +28,7 @@ SHAPES: dict[str, type[Sphere | Box | Cylinder]] = {
     "cylinder": Cylinder,
 }
 _WORDS = ("model", "method", "linearisation")
-_VECTORS = ("start", "goal", "start_velocity", "start_acceleration", "center", "size", "min", "max")
+VECTORS = ("start", "goal", "start_velocity", "start_acceleration", "center", "size", "min", "max")
 
 
 def read_scenario(document: Table, folder: Path) -> Scenario:
@@ -42,7 +41,7 @@ def read_scenario(document: Table, folder: Path) -> Scenario:
         document.allow(KEYS)
         if len(document.sequence("robots")) > MOST_ROBOTS:
             raise InputError(f"more than {MOST_ROBOTS:,} robots", "robots")
-        obstacles = [_obstacle(entry, k) for k, entry in enumerate(document.tables("obstacles"))]
+        obstacles = read_obstacles(document)
         bounds = document.table("bounds")
         with bounds.blame("bounds"):
             box = _build(Bounds, bounds) if bounds else None
@@ -77,6 +76,10 @@ def read_robots(entries: list[Table], defaults: Table) -> list[Robot]:
     return robots
 
 
+def read_obstacles(parent: Table) -> list[Obstacle]:
+    return [_obstacle(entry, k) for k, entry in enumerate(parent.tables("obstacles"))]
+
+
 def _with_preset(entry: Table) -> Table:
     if "preset" not in entry:
         return entry
@@ -95,7 +98,7 @@ def _values(entry: Table, keys: Any) -> dict[str, Any]:
     for key in keys:
         if entry.get(key) is None:
             continue
-        if key in _VECTORS:
+        if key in VECTORS:
             values[key] = entry.numbers(key)
         elif key in _WORDS:
             values[key] = entry.text(key).lower()
@@ -153,48 +156,8 @@ def _planner(entry: Table) -> PlannerSettings:
 
 
 def scenario_yaml(scenario: Scenario, folder: Path = Path()) -> str:
-    """The scenario as the text of a file in `folder`. What all robots share goes in `defaults`."""
-    robots = [_entry(robot) for robot in scenario.robots]
-    own = ("name", "start", "goal", "start_yaw", "goal_yaw")
-    defaults = {
-        key: value
-        for key, value in robots[0].items()
-        if key not in own and all(robot.get(key) == value for robot in robots)
-    }
-    shapes = [each for each in scenario.obstacles if not isinstance(each, ShapeSet)]
-    document = {
-        "format": FORMAT,
-        "duration": scenario.duration,
-        "sensing_range": scenario.sensing_range,
-        "bounds": scenario.bounds and _entry(scenario.bounds),
-        "planner": _entry(scenario.planner),
-        **_named_files(scenario, folder),
-        "defaults": defaults,
-        "robots": [{k: v for k, v in robot.items() if k not in defaults} for robot in robots],
-        "goals": list(scenario.goals),
-        "obstacles": [{"type": type(each).__name__.lower(), **_entry(each)} for each in shapes],
-    }
-    return "".join(_section(key, value) for key, value in document.items() if value)
-
-
-def _named_files(scenario: Scenario, folder: Path) -> dict[str, Any]:
-    named: dict[str, Any] = {}
-    for each in scenario.obstacles:
-        if isinstance(each, ShapeSet):
-            if each.file is None:
-                raise InputError(f"{each.label} has no file, so a scenario cannot name it")
-            file = os.path.relpath(each.file, folder.resolve())
-            if each.point_radius is None:
-                named["map"] = file
-            else:
-                named["point_cloud"] = {"file": file, "radius": each.point_radius}
-    return named
-
-
-def _entry(value: Any) -> dict[str, Any]:
-    """A dataclass's fields, less those at their default."""
-    pairs = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-    return {field.name: item for field, item in pairs if item != field.default}
+    """The scenario as the text of a file in `folder`, with a line per robot and obstacle."""
+    return "".join(_section(key, value) for key, value in outline(scenario, folder).items())
 
 
 class _Dumper(yaml.SafeDumper):

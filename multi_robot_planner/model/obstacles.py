@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Point
+from .arrays import Array, Point, Vec
 from .errors import InputError
 from .validation import number, point, positive, settle, xyz
 
 TALL = 1e9  # half height of what is infinitely tall
+ENDLESS = 1e5  # half width of what lies beyond a map
 
 # A shape is a rectangle, turned about z, grown by a disc, extruded along z, then grown by a ball.
 # That covers every obstacle, and is convex.
@@ -129,3 +132,29 @@ def corners(bounds: Bounds | None) -> Array:
     if bounds is not None:
         box[:, : len(bounds.min)] = bounds.min, bounds.max
     return box
+
+
+class Solid(NamedTuple):
+    """A shape as drawing and physics programs want it; `half` is half its size along each axis."""
+
+    kind: str  # sphere, cylinder or box
+    center: Vec
+    half: Vec
+    yaw: float
+
+
+def solids(shapes: Array, view: Array) -> list[Solid]:
+    """The shapes, with what is endless cut to the low and high corner `view`."""
+    found = []
+    for x, y, z, *half, disc, ball, cos, sin in shapes.tolist():
+        if max(half[:2]) >= ENDLESS:
+            continue
+        if half[2] >= TALL:
+            z, half[2] = float(view[:, 2].mean()), float(view[1, 2] - view[0, 2]) / 2
+        kind = "sphere" if ball else "cylinder" if disc else "box"
+        size = [
+            max(value, 1e-3)
+            for value in (half[0] + disc + ball, half[1] + disc + ball, half[2] + ball)
+        ]
+        found.append(Solid(kind, (x, y, z), (size[0], size[1], size[2]), math.atan2(sin, cos)))
+    return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from .arrays import Array
 from .bezier import bernstein, elevate
 from .errors import InputError, unknown
 from .files import PathLike, write_file
+from .outline import outline
+from .scenario import Scenario
 from .trajectory import Trajectory, between, check_pieces
 
 FORMAT = 1
@@ -83,6 +85,8 @@ class Plan(Mapping[str, Trajectory]):
         self.method = method
         self.separation = separation
         self.details: object = None  # what a planner adds for plots; it is not saved
+        # The scenario, or its outline, goes into the file so that an export can be proved again.
+        self.source: Scenario | dict[str, Any] | None = None
         self._index = {name: i for i, name in enumerate(names)}
 
     @classmethod
@@ -120,7 +124,15 @@ class Plan(Mapping[str, Trajectory]):
         return Plan.of(rest, self.method, self.separation)
 
     def to_json(self) -> str:
-        head = {"format": FORMAT, "method": self.method, "separation": self.separation}
+        head: dict[str, Any] = {
+            "format": FORMAT,
+            "method": self.method,
+            "separation": self.separation,
+        }
+        if self.source is not None:
+            head["scenario"] = (
+                outline(self.source) if isinstance(self.source, Scenario) else self.source
+            )
         robots = ",\n".join(_robot_json(name, trajectory) for name, trajectory in self.items())
         return f'{json.dumps(head)[:-1]}, "robots": [\n{robots}\n]}}\n'
 

@@ -57,6 +57,16 @@ class Problem:
         room[self.planar, 2] = room[self.planar, 5] = self.start[self.planar, 2]
         return room
 
+    def view(self, places: Array | None = None) -> Array:
+        """The low and high corner of a box round the starts, the goals and any other places."""
+        points = np.vstack(
+            [self.start, self.goal, *([] if places is None else [places.reshape(-1, 3)])]
+        )
+        pad = 2 * self.radius.max() + 0.05 * np.ptp(points, axis=0).max() * np.array(
+            [1.0, 1.0, 0.4]
+        )
+        return np.array([points.min(0) - pad, points.max(0) + pad])
+
     def but(self, **changes: object) -> Problem:
         """A copy with some attributes replaced, for planning a related problem."""
         changed = copy(self)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
+from .bezier import bernstein
 from .plan import Pieces
 
 DEGREE = 5
@@ -105,6 +106,12 @@ class Tube:
         durations = np.maximum(scales, 1e-2)[:, None] * self.durations
         return Pieces(
             np.arange(count + 1) * segments, durations.ravel(), points.reshape(-1, DEGREE + 1, 4)
+        )
+
+    def outline(self) -> Array:
+        """Points along each boundary trajectory, shape (8, points, 3)."""
+        return np.asarray(bernstein(DEGREE, np.linspace(0, 1, 6)) @ self.boundaries).reshape(
+            8, -1, 3
         )
 
     def slowed(self, factor: float) -> Tube:

@@ -52,7 +52,9 @@ def plan(
     budget = Budget(number("time_limit", time_limit, 1e-6), progress)
     method = scenario.planner.method if method == "auto" else method
     request = Request(method, choose_backend(backend, len(scenario.robots)), seed, warm_start)
-    return plan_problem(Problem(scenario), budget, request)
+    result = plan_problem(Problem(scenario), budget, request)
+    result.source = scenario
+    return result
 
 
 def plan_problem(problem: Problem, budget: Budget, request: Request) -> Plan:

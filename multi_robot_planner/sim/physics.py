@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from importlib.util import find_spec
 from typing import Protocol
 
 from ..certify.violation import Violation
 from ..model.arrays import Array
 from ..model.errors import InputError, unknown
 from ..model.problem import Problem
+from ..model.settings import PHYSICS
 from .kinematic import KinematicWorld
-
-PHYSICS = ("kinematic",)
 
 
 class Physics(Protocol):
@@ -30,4 +30,10 @@ class Physics(Protocol):
 def make_physics(name: str, problem: Problem, seed: int) -> Physics:
     if name not in PHYSICS:
         raise InputError(unknown("physics", name, PHYSICS))
-    return KinematicWorld(problem, seed)
+    if name == "kinematic":
+        return KinematicWorld(problem, seed)
+    if find_spec("mujoco") is None:
+        raise InputError("MuJoCo is not installed; the pip extra is `mujoco`")
+    from .mujoco_world import MujocoWorld
+
+    return MujocoWorld(problem)

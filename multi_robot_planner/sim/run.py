@@ -13,7 +13,8 @@ from ..certify.certifier import contacts
 from ..certify.violation import Violation
 from ..model.arrays import Array
 from ..model.clearance import clearances
-from ..model.files import PathLike, csv_text, write_file
+from ..model.files import PathLike, write_file
+from ..model.names import csv_text
 from ..model.plan import Pieces, Plan
 from ..model.problem import Problem
 from ..model.tube import Tube
@@ -66,6 +67,9 @@ class Run:
 
     def save(self, path: PathLike) -> None:
         """Write the run log as CSV."""
+        write_file(path, self.to_csv())
+
+    def to_csv(self) -> str:
         out = io.StringIO()
         writer = csv.writer(out, lineterminator="\n")
         writer.writerow(["t", "name", "x", "y", "z", "yaw"])
@@ -74,4 +78,4 @@ class Run:
             writer.writerows(
                 [time, name, *pose] for name, pose in zip(names, poses.tolist(), strict=True)
             )
-        write_file(path, out.getvalue())
+        return out.getvalue()

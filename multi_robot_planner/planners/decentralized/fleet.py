@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,29 +13,9 @@ from ...model.problem import Problem
 from ..budget import Budget
 from .agent import Agent
 from .graph import make_roster
+from .history import History
 from .rounds import Rounds
 from .scvx import SPARE
-
-
-@dataclass
-class History:
-    """A value per iteration; `penalty` and `trust` hold one for each agent."""
-
-    penalty: list[list[float]] = field(default_factory=list)
-    consensus_error: list[float] = field(default_factory=list)
-    trust: list[list[float]] = field(default_factory=list)
-    least_gap: list[float] = field(default_factory=list)
-    bytes_sent: int = 0
-
-    def record(self, problem: Problem, agents: list[Agent]) -> None:
-        truth = np.array([agent.scvx.track()[:, :3] for agent in agents])
-        errors = [
-            np.linalg.norm(agent.estimates[..., :3] - truth, axis=2).max() for agent in agents
-        ]
-        self.penalty.append([agent.penalty for agent in agents])
-        self.consensus_error.append(float(max(errors)))
-        self.trust.append([agent.trust for agent in agents])
-        self.least_gap.append(float(clearances(problem, truth.swapaxes(0, 1))[0].min()))
 
 
 def make_agents(problem: Problem, budget: Budget, seed: int, robots: Iterable[int]) -> list[Agent]:
@@ -59,7 +38,16 @@ def negotiate(problem: Problem, budget: Budget, seed: int) -> tuple[Pieces, Hist
             budget.spend(f"decentralized, iteration {agents[0].iteration}")
             link.advance()
         if agents[0].iteration > len(history.penalty):
-            history.record(problem, agents)
+            _record(history, problem, agents)
         if agents[0].unproved:
             budget.obstruction = f"these agents found no clear path: {listed(agents[0].unproved)}"
     return links[0].result.pieces, history
+
+
+def _record(history: History, problem: Problem, agents: list[Agent]) -> None:
+    truth = np.array([agent.scvx.track()[:, :3] for agent in agents])
+    errors = [np.linalg.norm(agent.estimates[..., :3] - truth, axis=2).max() for agent in agents]
+    history.penalty.append([agent.penalty for agent in agents])
+    history.consensus_error.append(float(max(errors)))
+    history.trust.append([agent.trust for agent in agents])
+    history.least_gap.append(float(clearances(problem, truth.swapaxes(0, 1))[0].min()))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.obstacles import ENDLESS
 from ...model.problem import Problem
 
 
@@ -12,9 +13,9 @@ def search_room(problem: Problem, inset: float) -> Array:
     """The corners of the region to search: round everything, with space to pass, within bounds."""
     ends = np.concatenate([problem.start, problem.goal])
     low, high = ends.min(0), ends.max(0)
-    tall = problem.world.tree[len(problem.world.tree) // 2 :][: len(problem.world.shapes)]
-    for sides in (tall[:, :3], tall[:, 3:]):
-        finite = np.where(np.abs(sides) < 1e8, sides, ends[0])
+    boxes = problem.world.tree[len(problem.world.tree) // 2 :][: len(problem.world.shapes)]
+    for sides in (boxes[:, :3], boxes[:, 3:]):
+        finite = np.where(np.abs(sides - ends[0]) < ENDLESS / 2, sides, ends[0])
         low, high = (
             np.minimum(low, finite.min(0, initial=np.inf)),
             np.maximum(high, finite.max(0, initial=-np.inf)),

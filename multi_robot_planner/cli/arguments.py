@@ -1,0 +1,94 @@
+"""The command line's grammar."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from .. import __version__
+from ..model.settings import BACKENDS, EXAMPLES, METHODS, PHYSICS
+
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".gif")
+_STATUSES = "exit status: 0 success, 1 a violation, 2 bad or impossible input, 3 no plan found"
+
+
+def _picture(text: str) -> Path:
+    if Path(text).suffix.lower() not in _PICTURES:
+        raise argparse.ArgumentTypeError(f"the name must end in one of {', '.join(_PICTURES)}")
+    return Path(text)
+
+
+def _seed(text: str) -> int:
+    if not (text.isascii() and text.isdigit()):
+        raise argparse.ArgumentTypeError("must be a whole number from 0")
+    return int(text)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="mrp",
+        description="Plan, prove and fly trajectories for robot fleets.",
+        epilog=_STATUSES,
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, does: str, reads_scenario: bool = True) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=does, description=does, epilog=_STATUSES)
+        if reads_scenario:
+            sub.add_argument(
+                "scenario", type=Path, help="ours, db-CBS, RBP, MovingAI, Crazyswarm2 or CSV"
+            )
+            sub.add_argument("--robots", type=int, metavar="N", help="take only the first N robots")
+            sub.add_argument(
+                "--goals", type=Path, metavar="FILE", help="the goals for a crazyflies.yaml"
+            )
+        return sub
+
+    plan = command("plan", "plan a scenario and certify the plan")
+    plan.add_argument("-o", "--output", type=Path, metavar="FILE", help="where to write the plan")
+    plan.add_argument("--method", choices=METHODS, default="auto")
+    plan.add_argument("--backend", choices=BACKENDS, default="auto")
+    plan.add_argument(
+        "--time-limit", type=float, metavar="S", help="default: 20, plus 1 per 100 robots"
+    )
+    plan.add_argument("-v", "--verbose", action="store_true", help="explain the choice of back end")
+
+    check = command("check", "certify any plan against a scenario")
+    check.add_argument("plan", type=Path, help="a plan, or a folder of Crazyswarm2 trajectories")
+
+    simulate = command("simulate", "fly a scenario with the real controllers, without ROS")
+    simulate.add_argument("--plan", type=Path, help="default: plan it first")
+    simulate.add_argument("--physics", choices=PHYSICS, default="kinematic")
+    simulate.add_argument("--log", type=Path, metavar="FILE", help="write the run as CSV")
+    simulate.add_argument(
+        "--report", type=Path, metavar="FILE", help="write an HTML page with a replay"
+    )
+
+    for sub in (plan, simulate):
+        sub.add_argument("--seed", type=_seed, default=0, metavar="N")
+    for sub in (plan, check, simulate):
+        sub.add_argument(
+            "--plot", type=_picture, metavar="FILE", help="draw paths and clearance; .gif animates"
+        )
+
+    example = command("example", "print a ready scenario", reads_scenario=False)
+    example.add_argument("name", choices=EXAMPLES)
+    example.add_argument("--robots", type=int, metavar="N")
+
+    convert = command("convert", "write another tool's file as a scenario")
+    convert.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: print it")
+
+    export = command("export", "write one CSV file per robot", reads_scenario=False)
+    export.add_argument("plan", type=Path)
+    export.add_argument("--format", choices=("crazyflie", "csv"), required=True)
+    export.add_argument("-o", "--output", type=Path, metavar="DIR", required=True)
+    export.add_argument(
+        "--scenario", type=Path, help="certify against this, and not the plan's own"
+    )
+    export.add_argument(
+        "--rate", type=float, default=50.0, metavar="HZ", help="of csv samples (default 50)"
+    )
+
+    command("doctor", "report on ROS, the back ends and the device", reads_scenario=False)
+    return top

@@ -1,0 +1,163 @@
+"""What each command does. Each returns False if it found a violation."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from ..certify import certifier
+from ..certify.violation import Certificate
+from ..formats.crazyflie_csv import read_folder
+from ..formats.export import export_files
+from ..formats.loading import load_scenario
+from ..formats.plan_file import load_plan, scenario_of
+from ..formats.scenario_file import scenario_yaml
+from ..model import examples
+from ..model.compiled import working_time
+from ..model.errors import InputError
+from ..model.files import write_files
+from ..model.outline import outline
+from ..model.plan import Plan
+from ..model.problem import Problem
+from ..model.scenario import Scenario
+from ..model.validation import number
+from ..planners import entry
+from .progress import ProgressLine
+
+Outputs = dict[Path, str | bytes]
+
+
+def plan(arguments: Namespace) -> bool:
+    _refuse_overwriting([arguments.scenario, arguments.goals], [arguments.output, arguments.plot])
+    scenario, began = _scenario(arguments), working_time()
+    with ProgressLine() as progress:
+        choices = arguments.method, arguments.backend, arguments.seed
+        result = entry.plan(scenario, *choices, time_limit=arguments.time_limit, progress=progress)
+    took = working_time() - began
+    outputs = _plan_picture(scenario, result, arguments.plot)
+    if arguments.output:
+        outputs[arguments.output] = result.to_json()
+    write_files(outputs)
+    told = sys.stderr if str(arguments.output) == "/dev/stdout" else sys.stdout
+    print(
+        f"{len(result)} robots, {result.duration:.2f} s of motion, planned by {result.method} in {took:.3f} s",
+        file=told,
+    )
+    print(Certificate((), result.separation), file=told)
+    if not arguments.output:
+        print("not saved; give -o FILE for that")
+    return True
+
+
+def check(arguments: Namespace) -> bool:
+    _refuse_overwriting([arguments.scenario, arguments.plan], [arguments.plot])
+    scenario = _scenario(arguments)
+    candidate = _plan_for(scenario, arguments.plan)
+    certificate = certifier.check(scenario, candidate)
+    write_files(_plan_picture(scenario, candidate, arguments.plot))
+    print(certificate if certificate else f"NOT certified:\n{certificate}")
+    return bool(certificate)
+
+
+def simulate(arguments: Namespace) -> bool:
+    from ..sim import flight
+
+    inputs = [arguments.scenario, arguments.goals, arguments.plan]
+    _refuse_overwriting(inputs, [arguments.log, arguments.report, arguments.plot])
+    scenario = _scenario(arguments)
+    given = _plan_for(scenario, arguments.plan) if arguments.plan else None
+    with ProgressLine() as progress:
+        run = flight.simulate(
+            scenario, given, physics=arguments.physics, seed=arguments.seed, progress=progress
+        )
+    certificate = None if run.plan is None else certifier.check(scenario, run.plan)
+    outputs: Outputs = {arguments.log: run.to_csv()} if arguments.log else {}
+    if arguments.report:
+        from ..report.page import report_page
+
+        outputs[arguments.report] = report_page(run, certificate, arguments.scenario.name)
+    if arguments.plot:
+        from ..report.footage import Footage
+        from ..report.plot import picture
+
+        outputs[arguments.plot] = picture(Footage.of_run(run), arguments.plot)
+    write_files(outputs)
+    if certificate is not None and not certificate:
+        print(f"mrp: the plan is NOT certified: {certificate.violations[0]}", file=sys.stderr)
+    print(run.summary(), *run.violations[:20], sep="\n")
+    return not run.violations
+
+
+def example(arguments: Namespace) -> bool:
+    print(scenario_yaml(examples.example(arguments.name, arguments.robots)), end="")
+    return True
+
+
+def convert(arguments: Namespace) -> bool:
+    _refuse_overwriting([arguments.scenario, arguments.goals], [arguments.output])
+    scenario, output = _scenario(arguments), arguments.output
+    if output is None:
+        print(scenario_yaml(scenario), end="")
+    elif output.suffix.lower() == ".json":
+        write_files({output: json.dumps(outline(scenario, output.parent), indent=1) + "\n"})
+    else:
+        write_files({output: scenario_yaml(scenario, output.parent)})
+    return True
+
+
+def export(arguments: Namespace) -> bool:
+    source = load_plan(arguments.plan)
+    scenario = (
+        load_scenario(arguments.scenario)
+        if arguments.scenario
+        else scenario_of(source, arguments.plan)
+    )
+    files = export_files(
+        source, scenario, arguments.format, number("--rate", arguments.rate, 0.1, 1e4)
+    )
+    outputs: Outputs = {arguments.output / name: text for name, text in files.items()}
+    _refuse_overwriting([arguments.plan, arguments.scenario], list(outputs))
+    write_files(outputs)
+    print(f"wrote {len(files)} files to {arguments.output}")
+    return True
+
+
+def doctor(_: Namespace) -> bool:
+    from .doctor import findings
+
+    for subject, finding in findings():
+        print(f"{subject + ':':<14}{finding}", flush=True)
+    return True
+
+
+def _scenario(arguments: Namespace) -> Scenario:
+    return load_scenario(arguments.scenario, robots=arguments.robots, goals=arguments.goals)
+
+
+def _plan_for(scenario: Scenario, path: Path) -> Plan:
+    if os.path.isdir(path) or path.suffix.lower() == ".csv":
+        return read_folder(path, scenario.names)
+    return load_plan(path)
+
+
+def _plan_picture(scenario: Scenario, shown: Plan, path: Path | None) -> Outputs:
+    if path is None:
+        return {}
+    from ..report.footage import Footage  # Matplotlib is slow to import
+    from ..report.plot import picture
+
+    shown = certifier.in_scenario_order(scenario, shown)
+    problem = Problem(certifier.with_goals_of(scenario, shown))
+    return {path: picture(Footage.of_plan(problem, shown), path)}
+
+
+def _refuse_overwriting(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    taken = {os.path.realpath(path) for path in inputs if path}
+    for path in filter(None, outputs):
+        if os.path.isfile(path) or not os.path.exists(path):
+            if os.path.realpath(path) in taken:
+                raise InputError(f"{path} is named twice, and would be overwritten")
+            taken.add(os.path.realpath(path))

@@ -1,0 +1,89 @@
+"""Problems of db-CBS (IMRCLab/db-CBS). Bodies and limits are those of its `robots.cpp`."""
+
+from __future__ import annotations
+
+import logging
+import math
+from typing import Any, NamedTuple
+
+from ..model.errors import InputError, unknown
+from ..model.obstacles import Bounds
+from ..model.robot import Robot
+from ..model.scenario import Scenario
+from .document import Table
+from .scenario_file import read_obstacles
+
+_log = logging.getLogger(__name__)
+
+
+class _Type(NamedTuple):
+    state: tuple[str, ...]
+    body: dict[str, Any]
+    approximation: str = ""
+
+
+_UNICYCLE = {"model": "unicycle", "max_speed": 0.5, "min_speed": -0.5}
+_BOXED = {**_UNICYCLE, "radius": round(math.hypot(0.25, 0.125) + 5e-5, 4), "max_turn_rate": 0.5}
+_ROUND = "its 0.5 x 0.25 m box becomes the circle round it"
+_NORM = "its limits per axis become limits on the norm, which is stricter"
+_TYPES = {
+    "unicycle_first_order_0": _Type(("x", "y", "yaw"), _BOXED, _ROUND),
+    "unicycle_first_order_0_sphere": _Type(
+        ("x", "y", "yaw"), {**_UNICYCLE, "radius": 0.4, "max_turn_rate": 2.0}
+    ),
+    "unicycle_second_order_0": _Type(
+        ("x", "y", "yaw", "v", "w"),
+        {**_BOXED, "max_accel": 0.25},
+        f"{_ROUND}, and its angular acceleration is NOT limited",
+    ),
+    "single_integrator_0": _Type(("x", "y"), {"radius": 0.1, "max_speed": 0.5}, _NORM),
+    "double_integrator_0": _Type(
+        ("x", "y", "vx", "vy"), {"radius": 0.15, "max_speed": 0.5, "max_accel": 2.0}, _NORM
+    ),
+}
+
+
+def read_dbcbs(document: Table) -> Scenario:
+    with document.blame():
+        document.allow(("name", "environment", "robots"))
+        environment, entries = document.table("environment"), document.tables("robots")
+        with environment.blame("environment"):
+            environment.allow(("min", "max", "obstacles"))
+            bounds = Bounds(environment.numbers("min"), environment.numbers("max"))
+            obstacles = read_obstacles(environment)
+        robots = [_robot(entry, k) for k, entry in enumerate(entries)]
+        for kind in dict.fromkeys(entry.text("type").lower() for entry in entries):
+            if _TYPES[kind].approximation:
+                _log.warning("%s is approximated: %s.", kind, _TYPES[kind].approximation)
+        return Scenario(robots=robots, obstacles=obstacles, bounds=bounds)
+
+
+def _robot(entry: Table, index: int) -> Robot:
+    with entry.blame(f"robot r{index}"):
+        entry.allow(("type", "start", "goal"))
+        if "trailer" in (kind := entry.text("type").lower()):
+            raise InputError(
+                f"{kind} is not supported: cars with trailers cannot be planned", "type"
+            )
+        if kind not in _TYPES:
+            raise InputError(unknown("type", kind, _TYPES), "type")
+        names, body, _ = _TYPES[kind]
+        for end in ("start", "goal"):
+            if len(entry.numbers(end)) != len(names):
+                raise InputError(f"the {end} of a {kind} is [{', '.join(names)}]", end)
+        start, goal = (
+            dict(zip(names, entry.numbers(end), strict=True)) for end in ("start", "goal")
+        )
+        if any(goal.get(name) for name in ("v", "w", "vx", "vy")):
+            raise InputError("a goal in motion is not supported; robots end at rest", "goal")
+        speed, yaw = start.get("v", 0.0), start.get("yaw", 0.0)
+        velocity = start.get("vx", speed * math.cos(yaw)), start.get("vy", speed * math.sin(yaw))
+        return Robot(
+            name=f"r{index}",
+            start=(start["x"], start["y"]),
+            goal=(goal["x"], goal["y"]),
+            start_yaw=start.get("yaw"),
+            goal_yaw=goal.get("yaw"),
+            start_velocity=velocity,
+            **body,
+        )

@@ -1,0 +1,99 @@
+"""MovingAI benchmarks: a `.scen` of starts and goals, and the `.map` that it names."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import InputError
+from ..model.obstacles import Bounds, Box
+from ..model.robot import Robot
+from ..model.scenario import Scenario
+from .document import PlacedError
+from .grid import rectangles
+from .text import read_text
+
+RADIUS, MAX_SPEED, MAX_ACCEL = 0.3, 1.0, 2.0
+DEFAULT_ROBOTS = 100  # the benchmarks list more rows than are meant to be used at once
+_FREE, _BLOCKED = ".GS", "@OTW"
+_MOST_BOXES = 200_000
+
+_log = logging.getLogger(__name__)
+
+
+def read_scen(text: str, path: Path, count: int | None) -> Scenario:
+    """Cells are 1 m. Robots stand at their centres, and the map's top row is furthest north."""
+    rows = [
+        (k + 1, line.split("\t") if "\t" in line.strip() else line.split())
+        for k, line in enumerate(text.split("\n"))
+    ]
+    rows = [(line, [c.strip() for c in cells if c.strip()]) for line, cells in rows]
+    rows = [
+        (line, cells)
+        for line, cells in rows
+        if cells and not cells[0].lower().startswith("version")
+    ]
+    if not rows:
+        raise PlacedError(f"{path}:1: the file lists no robots")
+    if count is None and len(rows) > DEFAULT_ROBOTS:
+        _log.warning(
+            "Taking the first %d of %d robots; choose with --robots.", DEFAULT_ROBOTS, len(rows)
+        )
+    robots, blocked = [], None
+    for k, (line, cells) in enumerate(rows[: count or DEFAULT_ROBOTS]):
+        if len(cells) < 8 or not all(
+            c.isascii() and c.isdigit() and len(c) < 8 for c in cells[2:8]
+        ):
+            raise PlacedError(
+                f"{path}:{line}: expected bucket, map, width, height, and four cell numbers"
+            )
+        if cells[1] != rows[0][1][1]:
+            raise PlacedError(f"{path}:{line}: names another map than line {rows[0][0]}")
+        if blocked is None:
+            blocked = _read_map(path.with_name(PureWindowsPath(cells[1]).name or "map"))
+        width, height, *ends = map(int, cells[2:8])
+        if (height, width) != blocked.shape:
+            raise PlacedError(f"{path}:{line}: the map is not {width} x {height} cells")
+        start, goal = ((x + 0.5, height - y - 0.5) for x, y in (ends[:2], ends[2:]))
+        robots.append(
+            Robot(
+                name=f"r{k}",
+                start=start,
+                goal=goal,
+                radius=RADIUS,
+                max_speed=MAX_SPEED,
+                max_accel=MAX_ACCEL,
+            )
+        )
+    assert blocked is not None
+    cells_covered = rectangles(blocked[::-1])
+    if len(cells_covered) > _MOST_BOXES:
+        raise InputError(f"{path}: its map breaks into more than {_MOST_BOXES:,} boxes")
+    boxes = [Box((low + high) / 2, high - low) for low, high in cells_covered.reshape(-1, 2, 2)]
+    bounds = Bounds((RADIUS, RADIUS), (width - RADIUS, height - RADIUS))
+    return Scenario(robots=robots, obstacles=boxes, bounds=bounds)
+
+
+def _read_map(path: Path) -> Array:
+    lines = [
+        (k + 1, line.strip()) for k, line in enumerate(read_text(path).split("\n")) if line.strip()
+    ]
+    header = {words[0].lower(): words[-1] for _, line in lines[:4] for words in [line.split()]}
+    sizes = [header.get(key, "") for key in ("height", "width")]
+    if "map" not in header or not all(
+        s.isascii() and s.isdigit() and 0 < len(s.lstrip("0")) < 8 for s in sizes
+    ):
+        raise PlacedError(f"{path}:1: expected the lines type, height, width and map")
+    height, width = map(int, sizes)
+    for line, row in lines[4:]:
+        if strange := set(row.upper()) - set(_FREE + _BLOCKED):
+            raise PlacedError(f"{path}:{line}: unknown terrain {min(strange)!r}")
+        if len(row) != width:
+            raise PlacedError(f"{path}:{line}: the row has {len(row)} cells, not {width}")
+    if len(lines) - 4 != height:
+        raise PlacedError(f"{path}:{lines[-1][0]}: the map has {len(lines) - 4} rows, not {height}")
+    cells = np.frombuffer("".join(row for _, row in lines[4:]).upper().encode(), np.uint8)
+    return np.isin(cells, list(_BLOCKED.encode())).reshape(height, width)

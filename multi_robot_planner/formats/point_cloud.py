@@ -1,0 +1,119 @@
+"""Point clouds from PCD, PLY, NumPy and plain text files. Each point becomes a small sphere."""
+
+from __future__ import annotations
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import InputError
+from ..model.obstacles import ShapeSet, shape_rows
+from ..model.validation import LARGEST, number
+from .grid import MOST_SHAPES
+from .sheet import Sheet
+from .text import MEGABYTE, read_bytes, read_text
+
+_LARGEST_FILE = 512 * MEGABYTE
+_PLY_TYPES = {
+    "char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4",
+    "float": "f4", "double": "f8",
+}
+
+
+def read_point_cloud(path: Path, radius: float) -> ShapeSet:
+    """Points that are not finite, which is how sensors mark a miss, are left out."""
+    radius = number("radius", radius, 0.0, 1e3)
+    readers = {".pcd": _pcd, ".ply": _ply, ".npy": _npy}
+    try:
+        points = readers.get(path.suffix.lower(), _plain)(path)
+    except InputError:
+        raise
+    except (
+        ValueError,
+        KeyError,
+        IndexError,
+        TypeError,
+        EOFError,
+        OverflowError,
+        MemoryError,
+    ) as error:
+        raise InputError(f"{path} is not a valid point cloud: {error}", "file") from None
+    if len(points) > MOST_SHAPES:
+        raise InputError(f"{path} has more than {MOST_SHAPES:,} points", "file")
+    points = points[np.isfinite(points).all(1)]
+    if not len(points) or np.abs(points).max() > LARGEST:
+        raise InputError(f"{path} has no finite points, or some beyond {LARGEST:g} m", "file")
+    label = f"the point cloud {path.name}"
+    return ShapeSet(label, shape_rows(points, ball=radius), path.resolve(), radius)
+
+
+def _npy(path: Path) -> Array:
+    points = np.load(io.BytesIO(read_bytes(path, _LARGEST_FILE)), allow_pickle=False)
+    if not isinstance(points, np.ndarray) or points.ndim != 2 or points.shape[1] < 3:
+        raise ValueError("expected an array of shape (n, 3)")
+    return points[:, :3].astype(float)
+
+
+def _plain(path: Path) -> Array:
+    sheet = Sheet(read_text(path, _LARGEST_FILE), str(path))
+    return sheet.numbers(3, sheet.columns_named(("x", "y", "z")), finite=False)
+
+
+def _split(path: Path, last_line: bytes) -> tuple[list[list[str]], bytes]:
+    data = read_bytes(path, _LARGEST_FILE)
+    if (end := re.search(rb"(?m)^" + last_line + rb"[^\n]*\n", data[:65536])) is None:
+        raise ValueError(f"its header has no {last_line.decode()} line")
+    lines = data[: end.end()].decode("utf-8-sig", "replace").splitlines()
+    return [words for line in lines if (words := line.split())], data[end.end() :]
+
+
+def _records(body: bytes, fields: list[tuple[str, str, int]], count: int, is_text: bool) -> Array:
+    """x, y and z of `count` records; each field is a name, a NumPy type and a repeat."""
+    names = [name for name, _, _ in fields]
+    if not {"x", "y", "z"} <= set(names):
+        raise ValueError("it has no x, y and z fields")
+    if not 0 < count <= MOST_SHAPES:
+        raise ValueError(f"it must have 1 to {MOST_SHAPES:,} points, not {count}")
+    wanted = [names.index(axis) for axis in "xyz"]
+    if not is_text:
+        layout = np.dtype(
+            [(f"f{k}", kind, (repeat,)) for k, (_, kind, repeat) in enumerate(fields)]
+        )
+        records = np.frombuffer(body, layout, count)
+        return np.column_stack([records[f"f{k}"][:, 0] for k in wanted]).astype(float)
+    columns = np.cumsum([0, *(repeat for _, _, repeat in fields)])[wanted].tolist()
+    lines = [line for line in body.decode().splitlines() if line.strip()][:count]
+    if len(lines) < count:
+        raise ValueError(f"it ends after {len(lines)} of {count} points")
+    return np.loadtxt(lines, usecols=columns, ndmin=2)
+
+
+def _pcd(path: Path) -> Array:
+    lines, body = _split(path, b"DATA")
+    header = {words[0]: words[1:] for words in lines}
+    if header["DATA"][0] not in ("ascii", "binary"):
+        raise ValueError(f"DATA {header['DATA'][0]} is not supported; save it as binary or ascii")
+    repeats = header.get("COUNT", ["1"] * len(header["FIELDS"]))
+    described = zip(header["FIELDS"], header["TYPE"], header["SIZE"], repeats, strict=True)
+    fields = [
+        (name, f"<{kind.lower()}{size}", int(repeat)) for name, kind, size, repeat in described
+    ]
+    return _records(body, fields, int(header["POINTS"][0]), header["DATA"][0] == "ascii")
+
+
+def _ply(path: Path) -> Array:
+    lines, body = _split(path, b"end_header")
+    encoding = {words[0]: words[1:] for words in lines}["format"][0]
+    elements = [k for k, words in enumerate(lines) if words[0] in ("element", "end_header")]
+    if lines[elements[0]][1] != "vertex":
+        raise ValueError("its first element is not the vertices")
+    order = ">" if encoding == "binary_big_endian" else "<"
+    fields = [
+        (words[2], order + np.dtype(_PLY_TYPES.get(words[1], words[1])).str[1:], 1)
+        for words in lines[elements[0] : elements[1]]
+        if words[0] == "property"
+    ]
+    return _records(body, fields, int(lines[elements[0]][2]), encoding == "ascii")

@@ -1,0 +1,246 @@
+"""The report: one HTML page that needs no network, drawn by Plotly."""
+
+from __future__ import annotations
+
+from html import escape
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ..certify.violation import Certificate
+from ..model.arrays import Array
+from ..model.obstacles import Solid
+from ..sim.run import Run
+from .footage import Footage, colour
+from .meshes import mesh
+
+_NAMED_UP_TO = 64  # robots with a line each; a larger fleet shares one
+_LOOK = {"template": "plotly_white", "margin": {"l": 50, "r": 20, "t": 10, "b": 40}}
+
+
+def report_page(run: Run, certificate: Certificate | None, title: str) -> str:
+    """`certificate` is None for a flight that was planned on the way."""
+    footage = Footage.of_run(run)
+    figures = {
+        "replay": _replay(footage),
+        "clearance": _clearance(footage),
+        "speed": _speed(footage),
+    }
+    parts = {
+        name: figure.to_html(
+            full_html=False,
+            include_plotlyjs=name == "replay",
+            div_id=name,
+            auto_play=False,
+            config={"displaylogo": False},
+        )
+        for name, figure in figures.items()
+    }
+    proof = "Planned on the way; each tube was certified against the obstacles known then."
+    return Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).substitute(
+        parts,
+        title=escape(title),
+        summary=escape(run.summary()),
+        flight=_verdict(
+            not run.violations,
+            [str(each) for each in run.violations[:50]] or ["No contact, and every robot arrived."],
+        ),
+        certificate=_verdict(
+            certificate is None or bool(certificate),
+            [proof] if certificate is None else str(certificate).split("\n"),
+        ),
+    )
+
+
+def _verdict(good: bool, lines: list[str]) -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f'<ul class="{"good" if good else "bad"}">{items}</ul>'
+
+
+def _xyz(points: Array) -> dict[str, Any]:
+    return dict(zip("xyz", points.round(3).T.tolist(), strict=True))
+
+
+def _strokes(lines: Array) -> dict[str, Any]:
+    """Many lines, shape (lines, points, 3), as one trace with gaps."""
+    return _xyz(np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 3))
+
+
+def _surface(solids: list[Solid], name: str, view: Array, **style: Any) -> Any:
+    vertices, faces = mesh(solids)
+    corners = dict(zip("ijk", faces.T.tolist(), strict=True))
+    return go.Mesh3d(
+        **_xyz(np.clip(vertices, *view)),
+        **corners,
+        name=name,
+        hoverinfo="skip",
+        flatshading=True,
+        **style,
+    )
+
+
+def _replay(footage: Footage) -> Any:
+    problem, view = footage.problem, footage.view
+    names = [escape(name, quote=False) for name in problem.names]  # Plotly reads tags in labels
+    colours = [colour(i) for i in range(len(names))]
+    frames = footage.frames(int(np.clip(100_000 // len(names), 20, 200)))
+    paths = footage.positions[frames].swapaxes(0, 1)
+    solids, dots = footage.obstacles()
+    traces = [
+        go.Scatter3d(
+            **_xyz(paths[:, 0]),
+            mode="markers",
+            marker={"color": colours, "size": 5},
+            text=names,
+            hoverinfo="text+x+y+z",
+        ),
+        go.Scatter3d(
+            **_strokes(paths),
+            mode="lines",
+            line={
+                "color": np.repeat(colours, len(frames) + 1)
+                if len(names) <= _NAMED_UP_TO
+                else "#9ab",
+                "width": 2,
+            },
+            hoverinfo="skip",
+        ),
+        go.Scatter3d(
+            **_xyz(dots), mode="markers", marker={"color": "grey", "size": 1}, hoverinfo="skip"
+        ),
+        _surface(solids, "obstacles", view, color="grey", opacity=0.45),
+    ]
+    if (tube := footage.tube) is not None:
+        balls = [
+            Solid("sphere", (x, y, z), (r, r, r), 0.0)
+            for x, y, z, r in np.unique(tube.spheres, axis=0)
+        ]
+        traces.append(_surface(balls, "tube", view, color="#1f77b4", opacity=0.06))
+        traces.append(
+            go.Scatter3d(
+                **_strokes(tube.outline()),
+                mode="lines",
+                line={"color": "black", "width": 1},
+                hoverinfo="skip",
+            )
+        )
+    labels = [f"{footage.times[frame]:.2f}" for frame in frames]
+    figure = go.Figure(
+        traces,
+        frames=[
+            go.Frame(data=[go.Scatter3d(**_xyz(paths[:, k]))], traces=[0], name=label)
+            for k, label in enumerate(labels)
+        ],
+    )
+    jump = {
+        "mode": "immediate",
+        "frame": {"duration": 0, "redraw": True},
+        "transition": {"duration": 0},
+    }
+    play = {
+        **jump,
+        "fromcurrent": True,
+        "frame": {"duration": 1000 * np.ptp(footage.times) / len(frames), "redraw": True},
+    }
+    buttons = [
+        {"label": "Play", "method": "animate", "args": [None, play]},
+        {"label": "Pause", "method": "animate", "args": [[None], jump]},
+    ]
+    steps = [{"label": label, "method": "animate", "args": [[label], jump]} for label in labels]
+    sizes = np.ptp(view, axis=0)
+    scene = {
+        f"{axis}axis": {
+            "title": f"{axis} (m)",
+            "range": view[:, k].tolist(),
+            "nticks": 3 + int(8 * sizes[k] / sizes.max()),
+        }
+        for k, axis in enumerate("xyz")
+    }
+    scene["aspectratio"] = dict(zip("xyz", (2.2 * sizes / sizes.max()).tolist(), strict=True))
+    scene["camera"] = {"eye": {"x": 0.6, "y": -2.1, "z": 1.4}}
+    return figure.update_layout(
+        _LOOK,
+        height=600,
+        showlegend=False,
+        scene=scene,
+        uirevision="keep the camera",
+        updatemenus=[
+            {
+                "type": "buttons",
+                "direction": "left",
+                "buttons": buttons,
+                "x": 0,
+                "xanchor": "left",
+                "y": -0.05,
+            }
+        ],
+        sliders=[
+            {
+                "steps": steps,
+                "x": 0.16,
+                "len": 0.84,
+                "ticklen": 0,
+                "minorticklen": 0,
+                "currentvalue": {"prefix": "t = ", "suffix": " s"},
+            }
+        ],
+    )
+
+
+def _chart(traces: list[Any], label: str) -> Any:
+    legend = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
+    return go.Figure(traces).update_layout(
+        _LOOK, height=300, xaxis_title="time (s)", yaxis_title=label, legend=legend
+    )
+
+
+def _limit(times: Array, value: float, name: str) -> Any:
+    return go.Scatter(
+        x=times[[0, -1]].tolist(),
+        y=[value, value],
+        mode="lines",
+        name=name,
+        line={"color": "#d62728", "dash": "dash"},
+    )
+
+
+def _clearance(footage: Footage) -> Any:
+    times = footage.times.round(3).tolist()
+    lines = [
+        go.Scatter(x=times, y=gap.round(4).tolist(), mode="lines", name=label, line_color=colour(k))
+        for k, (label, gap) in enumerate(footage.gaps.items())
+    ]
+    return _chart([*lines, _limit(footage.times, 0.0, "contact")], "least clearance (m)")
+
+
+def _speed(footage: Footage) -> Any:
+    problem, speeds, times = (
+        footage.problem,
+        footage.speeds().round(3),
+        footage.times[1:].round(3).tolist(),
+    )
+    if len(problem) > _NAMED_UP_TO:
+        lines = [go.Scatter(x=times, y=speeds.max(1).tolist(), mode="lines", name="fastest robot")]
+    else:
+        lines = [
+            go.Scatter(
+                x=times,
+                y=speeds[:, i].tolist(),
+                mode="lines",
+                name=escape(name, quote=False),
+                showlegend=False,
+                line={"color": colour(i), "width": 1},
+            )
+            for i, name in enumerate(problem.names)
+        ]
+    limits = np.unique(problem.max_speed[np.isfinite(problem.max_speed)])[-6:]
+    return _chart(
+        [
+            *lines,
+            *(_limit(footage.times, limit, f"max_speed {limit:g}") for limit in limits.tolist()),
+        ],
+        "speed (m/s)",
+    )

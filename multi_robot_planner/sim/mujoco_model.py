@@ -1,0 +1,131 @@
+"""The MuJoCo model of a scenario. Robots go by their index, so no user's text enters it."""
+
+from __future__ import annotations
+
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+
+from ..model.errors import InputError
+from ..model.obstacles import solids
+from ..model.problem import Problem
+
+STEP = 0.0025  # s
+MASS = 1.0  # kg, for every robot; the others below are in robot radii
+ARM, GYRATION, DRAG_TORQUE = 0.5, 0.4, 0.1
+WHEEL, TRACK = 0.3, 1.2
+ROTORS = np.array([(1, 1, -1), (1, -1, 1), (-1, -1, -1), (-1, 1, 1)])  # x, y, and spin
+MOST_THRUST = 9.0  # N a rotor
+_MOST_OBSTACLES, _MOST_FLOORS = 20_000, 24
+_BODY = 1  # the contact group of hulls and obstacles; each floor and its wheels have another
+
+
+def _add(parent: Element, tag: str, **attributes: Any) -> Element:
+    words = {key: " ".join(map(str, np.ravel(value).tolist())) for key, value in attributes.items()}
+    return SubElement(parent, tag, words)
+
+
+def model_xml(problem: Problem, origin: Any) -> str:
+    """Lengths are measured from `origin`. Geometry `hull3` is robot 3's, and `shape3` an obstacle."""
+    root = Element("mujoco")
+    _add(root, "compiler", angle="radian")
+    _add(root, "option", timestep=STEP, integrator="implicitfast", cone="elliptic")
+    world, actuators = _add(root, "worldbody"), _add(root, "actuator")
+    floors = np.unique(problem.start[problem.unicycle, 2]).tolist()
+    if len(problem.world.shapes) > _MOST_OBSTACLES or len(floors) > _MOST_FLOORS:
+        raise InputError(f"MuJoCo takes up to {_MOST_OBSTACLES:,} shapes and {_MOST_FLOORS} floors")
+    view = problem.view() + np.array([[-50.0], [50.0]])
+    for row, shape in enumerate(problem.world.shapes):
+        for kind, center, half, yaw in solids(shape[None], view):
+            size = {"sphere": half[:1], "cylinder": half[::2], "box": half}[kind]
+            _add(
+                world,
+                "geom",
+                name=f"shape{row}",
+                type=kind,
+                size=size,
+                pos=center - origin,
+                euler=(0, 0, yaw),
+            )
+    # A unicycle's centre is at its start's height, so its floor lies one wheel radius lower.
+    wheels = {
+        z: WHEEL * problem.radius[problem.unicycle & (problem.start[:, 2] == z)].min()
+        for z in floors
+    }
+    for k, z in enumerate(floors):
+        height = z - wheels[z] - origin[2]
+        _add(
+            world,
+            "geom",
+            type="plane",
+            size=(0, 0, 1),
+            pos=(0, 0, height),
+            contype=2 << k,
+            conaffinity=2 << k,
+            condim=1,
+        )
+    for i, robot in enumerate(problem.scenario.robots):
+        radius, z = robot.radius, problem.start[i, 2]
+        body = _add(
+            world,
+            "body",
+            pos=problem.start[i] - origin,
+            euler=(0, 0, np.nan_to_num(problem.start_yaw[i])),
+        )
+        _add(body, "freejoint", name=f"free{i}")
+        inertia = MASS * (GYRATION * radius) ** 2 * np.array([1, 1, 1.8])
+        low = -0.6 * wheels[z] if robot.model == "unicycle" else 0.0
+        _add(body, "inertial", pos=(0, 0, low), mass=MASS, diaginertia=inertia)
+        _add(
+            body,
+            "geom",
+            name=f"hull{i}",
+            type="sphere",
+            size=radius,
+            contype=_BODY,
+            conaffinity=_BODY,
+        )
+        if robot.model == "unicycle":
+            _wheels(body, actuators, i, radius, wheels[z], 2 << floors.index(z))
+        elif robot.model == "quadrotor":
+            _rotors(body, actuators, i, radius)
+    return tostring(root, encoding="unicode")
+
+
+def _rotors(body: Element, actuators: Element, i: int, radius: float) -> None:
+    for k, (x, y, spin) in enumerate(ROTORS):
+        name = f"rotor{i}_{k}"
+        _add(body, "site", name=name, pos=(ARM * radius * x, ARM * radius * y, 0))
+        gear = (0, 0, 1, 0, 0, DRAG_TORQUE * radius * spin)
+        _add(
+            actuators,
+            "general",
+            name=name,
+            site=name,
+            gear=gear,
+            dyntype="filterexact",
+            dynprm=0.012,
+            ctrllimited="true",
+            ctrlrange=(0, MOST_THRUST),
+        )
+
+
+def _wheels(
+    body: Element, actuators: Element, i: int, radius: float, wheel: float, floor: int
+) -> None:
+    touches = {"type": "sphere", "contype": floor, "conaffinity": 0, "solref": (0.006, 1)}
+    for k, side in enumerate((1, -1)):
+        name = f"wheel{i}_{k}"
+        hub = _add(body, "body", pos=(0, side * TRACK * radius / 2, 0))
+        _add(hub, "joint", name=name, axis=(0, 1, 0), armature=0.2 * MASS * wheel**2)
+        _add(hub, "geom", size=wheel, mass=0.02 * MASS, friction=1.5, condim=3, **touches)
+        _add(actuators, "velocity", name=name, joint=name, kv=60 * MASS * wheel**2)
+        _add(
+            body,
+            "geom",
+            size=wheel / 2,
+            pos=(side * 0.8 * radius, 0, -wheel / 2 + 0.004 * radius),
+            condim=1,
+            **touches,
+        )

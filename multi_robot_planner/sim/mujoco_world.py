@@ -1,0 +1,149 @@
+"""Rigid bodies in MuJoCo: quadrotors on four rotors, unicycles on two wheels, and contacts.
+
+Each robot has the inner loop that its firmware would have, from a velocity command to its motors.
+A holonomic robot is simply pushed.
+"""
+
+from __future__ import annotations
+
+import mujoco
+import numpy as np
+
+from ..certify.violation import Violation
+from ..model.arrays import Array
+from ..model.problem import Problem
+from .mujoco_model import ARM, DRAG_TORQUE, GYRATION, MASS, ROTORS, STEP, TRACK, model_xml
+
+_GRAVITY = np.array([0.0, 0.0, 9.81])
+_VELOCITY_LAG, _WHEEL_LAG = 0.2, 0.1  # s
+_TILT_RATE = 30.0  # rad/s: the natural frequency of the attitude loop
+_STEPS_PER_UPDATE = 2
+_MIXER = np.linalg.inv(
+    np.array([np.ones(4), ARM * ROTORS[:, 1], -ARM * ROTORS[:, 0], DRAG_TORQUE * ROTORS[:, 2]])
+)
+
+
+class MujocoWorld:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._origin = problem, problem.start[0].copy()
+        self._model = model = mujoco.MjModel.from_xml_string(model_xml(problem, self._origin))
+        self._data = mujoco.MjData(model)
+        joints = [model.joint(f"free{i}") for i in range(len(problem))]
+        self._bodies = np.array([joint.bodyid[0] for joint in joints])
+        self._rates = np.array([joint.dofadr[0] for joint in joints])[:, None] + np.arange(6)
+        models = np.array([robot.model for robot in problem.scenario.robots])
+        self._flying, self._pushed, self._wheeled = (
+            np.flatnonzero(models == name) for name in ("quadrotor", "holonomic", "unicycle")
+        )
+        self._rotors = np.array(
+            [[model.actuator(f"rotor{i}_{k}").id for k in range(4)] for i in self._flying], int
+        )
+        self._wheels = np.array(
+            [[model.actuator(f"wheel{i}_{k}").id for k in range(2)] for i in self._wheeled], int
+        )
+        self._wheel_radius = np.array(
+            [
+                model.geom_size[model.body_geomadr[body + 1], 0]
+                for body in self._bodies[self._wheeled]
+            ]
+        )
+        self._data.qvel[self._rates[:, :3]] = problem.start_velocity
+        self._data.act[:] = MASS * _GRAVITY[2] / 4
+        self._driven = np.column_stack(
+            [np.linalg.norm(problem.start_velocity, axis=1), np.zeros(len(problem))]
+        )[self._wheeled]
+        self.response_time = np.where(problem.unicycle, _WHEEL_LAG + 0.015, _VELOCITY_LAG)
+        self.yaw = np.nan_to_num(problem.start_yaw)
+        self.contacts: list[Violation] = []
+        self._touched: set[tuple[int, int]] = set()
+        self._read()
+
+    def advance(self, commands: Array, period: float) -> None:
+        for _ in range(max(round(period / (STEP * _STEPS_PER_UPDATE)), 1)):
+            accel = self._wanted_acceleration(commands)
+            if len(self._flying):
+                self._fly(accel[self._flying], commands[self._flying, 3])
+            if len(self._pushed):
+                self._push(accel[self._pushed], commands[self._pushed, 3])
+            if len(self._wheeled):
+                self._drive(commands[self._wheeled])
+            mujoco.mj_step(self._model, self._data, _STEPS_PER_UPDATE)
+            self._note_contacts()
+            self._read()
+
+    def _read(self) -> None:
+        data = self._data
+        mujoco.mj_kinematics(self._model, data)
+        self._rotation = data.xmat[self._bodies].reshape(-1, 3, 3)
+        self.position = data.xpos[self._bodies] + self._origin
+        self.velocity, self._spin = data.qvel[self._rates[:, :3]], data.qvel[self._rates[:, 3:]]
+        heading = np.arctan2(self._rotation[:, 1, 0], self._rotation[:, 0, 0])
+        self.yaw = self.yaw + (heading - self.yaw + np.pi) % (2 * np.pi) - np.pi
+        self.yaw_rate = self._spin[:, 2]
+
+    def _wanted_acceleration(self, commands: Array) -> Array:
+        problem, wanted = self._problem, commands[:, :3].copy()
+        # The controller leaves the height of a planar robot to its firmware.
+        wanted[problem.planar, 2] = 3.0 * (problem.start - self.position)[problem.planar, 2]
+        return np.asarray((wanted - self.velocity) / _VELOCITY_LAG)
+
+    def _fly(self, accel: Array, yaw_rate: Array) -> None:
+        rotation, spin = self._rotation[self._flying], self._spin[self._flying]
+        accel = accel * np.minimum(1.0, 8.0 / (np.linalg.norm(accel, axis=1, keepdims=True) + 1e-9))
+        force = np.einsum("nji,nj->ni", rotation, MASS * (accel + _GRAVITY))  # in the body frame
+        tilt = force[:, [1, 0]] * (-1, 1) / np.linalg.norm(force, axis=1, keepdims=True)
+        turning = np.column_stack(
+            [
+                _TILT_RATE**2 * tilt - 1.6 * _TILT_RATE * spin[:, :2],
+                1.8 * np.clip((yaw_rate - spin[:, 2]) / _VELOCITY_LAG, -10, 10),
+            ]
+        )
+        torque = (
+            MASS * GYRATION**2 * self._problem.radius[self._flying, None] * turning
+        )  # over the radius
+        self._data.ctrl[self._rotors] = np.column_stack([force[:, 2], torque]) @ _MIXER.T
+
+    def _push(self, accel: Array, yaw_rate: Array) -> None:
+        bodies = self._bodies[self._pushed]
+        wanted = np.column_stack([np.zeros((len(bodies), 2)), yaw_rate])
+        torque = (
+            self._model.body_inertia[bodies] * (wanted - self._spin[self._pushed]) / _VELOCITY_LAG
+        )
+        self._data.xfrc_applied[bodies] = np.hstack(
+            [
+                MASS * (accel + _GRAVITY),
+                np.einsum("nij,nj->ni", self._rotation[self._pushed], torque),
+            ]
+        )
+
+    def _drive(self, commands: Array) -> None:
+        yaw = self.yaw[self._wheeled]
+        wanted = np.column_stack(
+            [commands[:, 0] * np.cos(yaw) + commands[:, 1] * np.sin(yaw), commands[:, 3]]
+        )
+        self._driven += (wanted - self._driven) * (STEP * _STEPS_PER_UPDATE / _WHEEL_LAG)
+        across = (
+            self._driven[:, 1:] * (TRACK * self._problem.radius[self._wheeled, None] / 2) * (-1, 1)
+        )
+        self._data.ctrl[self._wheels] = (self._driven[:, :1] + across) / self._wheel_radius[:, None]
+
+    def _note_contacts(self) -> None:
+        contact = self._data.contact
+        hulls = self._model.geom_contype[contact.geom].max(1, initial=0) == 1
+        for k in np.flatnonzero(hulls & (contact.dist < -1e-6)):
+            pair = int(contact.geom[k, 0]), int(contact.geom[k, 1])
+            if pair not in self._touched:
+                self._touched.add(pair)
+                robot, other = (
+                    self._describe(name) for name in sorted(self._model.geom(g).name for g in pair)
+                )
+                self.contacts.append(
+                    Violation(
+                        "touch", robot, other, float(self._data.time), float(-contact.dist[k])
+                    )
+                )
+
+    def _describe(self, geometry: str) -> str:
+        if geometry.startswith("hull"):
+            return self._problem.names[int(geometry.removeprefix("hull"))]
+        return self._problem.world.describe(int(geometry.removeprefix("shape")))
