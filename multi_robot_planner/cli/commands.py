@@ -42,10 +42,8 @@ def plan(arguments: Namespace) -> bool:
         outputs[arguments.output] = result.to_json()
     write_files(outputs)
     told = sys.stderr if str(arguments.output) == "/dev/stdout" else sys.stdout
-    print(
-        f"{len(result)} robots, {result.duration:.2f} s of motion, planned by {result.method} in {took:.3f} s",
-        file=told,
-    )
+    motion = f"{len(result)} robots, {result.duration:.2f} s of motion"
+    print(f"{motion}, planned by {result.method} in {took:.3f} s", file=told)
     print(Certificate((), result.separation), file=told)
     if not arguments.output:
         print("not saved; give -o FILE for that")

@@ -18,6 +18,7 @@ from .safety import MOST_LIMITS, nearest_safe, neighbour_limits, obstacle_limits
 
 _PAD = 0.03  # of the radius; less than planners leave spare, so the filter lets their plans be
 _MARGIN_SHARE = 0.3  # of the margin that the filter defends as well
+_OUTSIDE = 0.02  # m beyond the bounds at which a robot is meant to be there, as on the ground
 _UNLIMITED = 1e6
 _NO_SPHERES = np.empty((0, 4))
 
@@ -62,6 +63,12 @@ def wrapped(angle: float) -> float:
     return (angle + math.pi) % math.tau - math.pi
 
 
+def stopping_time(problem: Problem) -> float:
+    """How long a fleet takes to stop along its paths. All slow alike, to keep their separation."""
+    speeds = np.where(np.isfinite(problem.max_speed), problem.max_speed, 2.0)
+    return max(1.4 * float((speeds / problem.max_accel).max()), 0.5)
+
+
 class Controller:
     """Drives a robot that can move in any direction. Call `step` once per period."""
 
@@ -81,10 +88,11 @@ class Controller:
         self._max_speed = min(float(problem.max_speed[index]), _UNLIMITED)
         self._max_accel = min(float(problem.max_accel[index]), _UNLIMITED)
         self._max_turn_rate = float(problem.max_turn_rate[index])
-        self._leash = max(2 * radius, 3 * margin)
+        self.leash = max(2 * radius, 3 * margin)  # m of error beyond which it is held up
         thickness = problem.bounds[1] - problem.bounds[0]
         inset = np.minimum(min(_PAD * radius, 0.02) + 0.005, thickness / 2)
         self._room = problem.bounds + np.array([inset, -inset])
+        self._outside = problem.bounds + np.array([[-_OUTSIDE], [_OUTSIDE]])
         self._axes = np.diag((thickness > 0) * np.array([1.0, 1.0, not problem.planar[index]]))
         # A command that differs from the velocity by `_lead` * a gives acceleration a this period.
         self._lead = tuning.period / -math.expm1(-tuning.period / tuning.response_time)
@@ -93,9 +101,7 @@ class Controller:
         self._limits, self._balls = np.zeros((MOST_LIMITS, 5)), np.zeros((2, 4))
         self._hold: Array | None = None
         self._time, self._queues, self._heading = 0.0, False, np.zeros(3)
-        # The whole fleet changes pace alike, so that a common stop keeps the plan's separation.
-        ramps = np.where(np.isfinite(problem.max_speed), problem.max_speed, 2.0) / problem.max_accel
-        self._pace_change = 1 / max(1.4 * float(ramps.max()), 0.5)
+        self._pace_change = 1 / stopping_time(problem)
         self._set_horizon(0.0)
 
     def follow(self, trajectory: Trajectory, start_time: float, queues: bool = False) -> None:
@@ -175,7 +181,7 @@ class Controller:
         self, trajectory: Trajectory, time: float, state: State, neighbours: Array
     ) -> float:
         # A robot that is held up lets its trajectory wait, so that it stays on the proved path.
-        pace = min(max(2.0 - self.error / self._leash, 0.0), 1.0) if self.phase > 0.0 else 1.0
+        pace = min(max(2.0 - self.error / self.leash, 0.0), 1.0) if self.phase > 0.0 else 1.0
         if self.limit < trajectory.duration:
             pace = min(
                 pace, math.sqrt(self._pace_change * max(self.limit - self.phase - 0.02, 0.0))
@@ -233,7 +239,14 @@ class Controller:
         if len(self.spheres):
             count = tube_limits(forecast, reference.poses, responses, self.spheres, limits, count)
         world = self.world.shapes, self.world.tree
-        return obstacle_limits(forecast, responses, self.body[0], world, self._room, limits, count)
+        low, high = reference.poses[:, :3].min(0), reference.poses[:, :3].max(0)
+        outside = np.array([low < self._outside[0], high > self._outside[1]])
+        room = (
+            np.where(outside, (low - _OUTSIDE, high + _OUTSIDE), self._room)
+            if outside.any()
+            else self._room
+        )
+        return obstacle_limits(forecast, responses, self.body[0], world, room, limits, count)
 
     def _set_balls(self, velocity: Array, speed_centre: Array, speed_radius: float) -> None:
         self._balls[0, :3], self._balls[0, 3] = velocity, self._max_accel * self._lead
@@ -245,7 +258,7 @@ class Controller:
 
     def _note_blocking(self, wanted: Array, safe: Array, count: int) -> None:
         """Remember what neighbours and obstacles took away, to swerve right by it next time."""
-        limited = count and self.error > 0.25 * self._leash and self._limits[:count, 4].any()
+        limited = count and self.error > 0.25 * self.leash and self._limits[:count, 4].any()
         self._blocked += 0.2 * ((wanted - safe if limited else 0.0) - self._blocked)
 
     def _command(

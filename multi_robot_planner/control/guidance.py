@@ -64,7 +64,7 @@ class UnicycleController(Controller):
         else:
             askew = abs(wrapped(reference.poses[0, 3] - state.yaw)) > 0.5
             near = 0.15 if self._off_path and askew else 0.3 if self._off_path else 0.6
-            self._off_path = self.error > near * self._leash
+            self._off_path = self.error > near * self.leash
 
     def _steer(self, state: State, reference: Reference) -> float:
         """Aim a little towards the path; the faster the robot goes, the less that takes."""

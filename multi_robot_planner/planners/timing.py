@@ -30,7 +30,7 @@ def working_accel(problem: Problem) -> Array:
 
 
 def pacing_limits(problem: Problem) -> tuple[Array, Array]:
-    """Speeds and accelerations to pace by, with stand-ins for those that the scenario leaves out."""
+    """Speeds and accelerations to pace by, with stand-ins for any that are left out."""
     known = problem.max_speed[np.isfinite(problem.max_speed)]
     speed = np.minimum(problem.max_speed, known.max() if len(known) else 1.0)
     accel = working_accel(problem.but(max_speed=speed, duration=None))

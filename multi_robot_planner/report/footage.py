@@ -15,23 +15,7 @@ from ..model.problem import Problem
 from ..model.tube import Tube
 from ..sim.run import Run
 
-PALETTE = (
-    "#1f77b4",
-    "#ff7f0e",
-    "#2ca02c",
-    "#d62728",
-    "#9467bd",
-    "#8c564b",
-    "#e377c2",
-    "#17becf",
-    "#bcbd22",
-    "#393b79",
-)
 _MOST_SOLIDS = 3000  # beyond this, obstacles are drawn as dots
-
-
-def colour(robot: int) -> str:
-    return PALETTE[robot % len(PALETTE)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,9 @@ import plotly.graph_objects as go
 from ..certify.violation import Certificate
 from ..model.arrays import Array
 from ..model.obstacles import Solid
+from ..model.palette import colour
 from ..sim.run import Run
-from .footage import Footage, colour
+from .footage import Footage
 from .meshes import mesh
 
 _NAMED_UP_TO = 64  # robots with a line each; a larger fleet shares one

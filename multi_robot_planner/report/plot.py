@@ -16,8 +16,9 @@ from matplotlib.patches import Circle, Rectangle
 from PIL import Image
 
 from ..model.obstacles import Solid
+from ..model.palette import colour
 from ..planners.decentralized.history import History
-from .footage import Footage, colour
+from .footage import Footage
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,

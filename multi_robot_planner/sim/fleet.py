@@ -12,7 +12,7 @@ from ..control.intent import DOWNWASH, NOBODY, RADIUS, forecast_of
 from ..model.arrays import Array
 from ..model.broad_phase import overlapping_pairs
 from ..model.problem import Problem
-from .physics import Physics
+from .physics import make_physics, response_time
 from .run import ARRIVED
 
 PERIOD = 0.05  # s
@@ -21,11 +21,11 @@ PERIOD = 0.05  # s
 class Fleet:
     """Each controller hears its neighbours' intents a period late."""
 
-    def __init__(self, problem: Problem, world: Physics) -> None:
-        self.problem, self.world = problem, world
+    def __init__(self, problem: Problem, physics: str = "kinematic", seed: int = 0) -> None:
+        self.problem, self.world = problem, make_physics(physics, problem, seed)
         self.controllers = [
-            controller_for(problem, i, Tuning(PERIOD, float(world.response_time[i])))
-            for i in range(len(problem))
+            controller_for(problem, i, Tuning(PERIOD, response_time(physics, robot.model)))
+            for i, robot in enumerate(problem.scenario.robots)
         ]
         self._steps = 0
         self._intents: Array | None = None

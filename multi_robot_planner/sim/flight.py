@@ -17,7 +17,6 @@ from ..model.tube import Tube
 from ..planners import entry
 from ..planners.feasibility import refuse_impossible_ends
 from .fleet import PERIOD, Fleet
-from .physics import make_physics
 from .run import Run
 from .sensor import Sensor
 
@@ -45,7 +44,7 @@ def simulate(
         plan = in_scenario_order(scenario, plan)
         scenario = with_goals_of(scenario, plan)
     problem = Problem(scenario)
-    fleet = Fleet(problem, make_physics(physics, problem, seed))
+    fleet = Fleet(problem, physics, seed)
     guide = _Guide(fleet, plan, seed)
     poses, window = [fleet.poses()], round(_STUCK_TIME / PERIOD)
     while len(poses) < 2 or not fleet.arrived():

@@ -24,7 +24,6 @@ class KinematicWorld:
         self._problem = problem
         self.contacts: list[Violation] = []  # points pass through each other
         self._random = np.random.default_rng(seed)
-        self.response_time = np.full(count, RESPONSE_TIME)
         self.position, self.velocity = problem.start.copy(), problem.start_velocity.copy()
         self.yaw, self.yaw_rate = np.nan_to_num(problem.start_yaw), np.zeros(count)
         self._lag = RESPONSE_TIME * (1 + _LAG_SPREAD * self._random.uniform(-1, 1, count))

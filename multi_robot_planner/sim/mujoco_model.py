@@ -27,7 +27,7 @@ def _add(parent: Element, tag: str, **attributes: Any) -> Element:
 
 
 def model_xml(problem: Problem, origin: Any) -> str:
-    """Lengths are measured from `origin`. Geometry `hull3` is robot 3's, and `shape3` an obstacle."""
+    """Measured from `origin`. Geometry `hull3` is robot 3's, and `shape3` an obstacle."""
     root = Element("mujoco")
     _add(root, "compiler", angle="radian")
     _add(root, "option", timestep=STEP, integrator="implicitfast", cone="elliptic")

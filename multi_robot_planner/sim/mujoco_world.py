@@ -52,7 +52,6 @@ class MujocoWorld:
         self._driven = np.column_stack(
             [np.linalg.norm(problem.start_velocity, axis=1), np.zeros(len(problem))]
         )[self._wheeled]
-        self.response_time = np.where(problem.unicycle, _WHEEL_LAG + 0.015, _VELOCITY_LAG)
         self.yaw = np.nan_to_num(problem.start_yaw)
         self.contacts: list[Violation] = []
         self._touched: set[tuple[int, int]] = set()

@@ -10,13 +10,12 @@ from ..model.arrays import Array
 from ..model.errors import InputError, unknown
 from ..model.problem import Problem
 from ..model.settings import PHYSICS
-from .kinematic import KinematicWorld
+from .kinematic import RESPONSE_TIME, KinematicWorld
 
 
 class Physics(Protocol):
     """All arrays have a row per robot, in the world frame."""
 
-    response_time: Array  # what the controllers should assume
     position: Array
     velocity: Array
     yaw: Array
@@ -25,6 +24,13 @@ class Physics(Protocol):
 
     def advance(self, commands: Array, period: float) -> None:
         """Hold commands [vx, vy, vz, yaw rate] for a period."""
+
+
+def response_time(physics: str, model: str) -> float:
+    """The lag, in seconds, that a robot's controller should assume."""
+    if physics == "mujoco":
+        return 0.115 if model == "unicycle" else 0.2
+    return RESPONSE_TIME
 
 
 def make_physics(name: str, problem: Problem, seed: int) -> Physics:

@@ -6,6 +6,7 @@ import csv
 import io
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -79,3 +80,11 @@ class Run:
                 [time, name, *pose] for name, pose in zip(names, poses.tolist(), strict=True)
             )
         return out.getvalue()
+
+
+def read_run(problem: Problem, path: Path) -> Run:
+    """Read back a log that `Run.save` wrote for this problem."""
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = [[row[0], *row[2:]] for row in csv.reader(file)][1:]
+    table = np.array(rows, float).reshape(-1, len(problem), 5)
+    return Run(problem, table[:, 0, 0], table[..., 1:])

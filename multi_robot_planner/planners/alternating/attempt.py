@@ -14,7 +14,7 @@ from ...model.plan import Pieces, Plan
 from ...model.problem import Problem
 from ..budget import Budget
 from ..gate import Gate
-from ..timing import HEADROOM, least_time, straight_distances, turns, working_accel
+from ..timing import HEADROOM, least_time, straight_distances, working_accel
 from . import guess
 from .basis import DEGREE, FREE, Basis, basis_for
 from .optimiser import Optimiser, Setup
@@ -36,8 +36,11 @@ class Attempt:
         self._accel = working_accel(problem)
         self._limited = bool(np.isfinite(problem.max_speed).any() or np.isfinite(self._accel).any())
         self._basis = basis = basis_for(self._spans(), 4 + min(level // 2, 2))
-        self._duration = problem.duration or self._target_duration(basis)
-        self._lines = guess.straight_lines(problem, basis, self._duration)
+        if problem.moving:
+            self._lines, self._duration = guess.steered(problem, basis, 0.85 * 0.87 ** (level % 6))
+        else:
+            self._duration = problem.duration or self._target_duration(basis)
+            self._lines = guess.straight_lines(problem, basis, self._duration)
         buffer = _BUFFERS[level % len(_BUFFERS)] * problem.robot_radius
         self._low, self._high = self._room(2 * buffer)
         self._clamp(self._lines)
@@ -125,17 +128,7 @@ class Attempt:
     def _target_duration(self, basis: Basis) -> float:
         problem = self._problem
         times = least_time(straight_distances(problem), problem.max_speed, self._accel)
-        if not problem.moving:
-            return max(1.1 * float(times.max()) / guess.moving_share(basis), 0.1)
-        speed = np.linalg.norm(problem.start_velocity, axis=1)
-        times = (
-            times
-            + 2 * speed / self._accel
-            + 1.6 * np.abs(turns(problem)[1]) / problem.max_turn_rate
-        )
-        return max(
-            (1.3 + 0.2 * (self._level % 6)) * float(times.max()) / guess.moving_share(basis), 0.5
-        )
+        return max(1.1 * float(times.max()) / guess.moving_share(basis), 0.1)
 
     def _room(self, inset: Array) -> tuple[Array, Array]:
         """Limits on the coefficients: a little inside the bounds, unless an end is closer."""
@@ -153,7 +146,9 @@ class Attempt:
         problem, optimiser = self._problem, self._optimiser
         first, settled = self._lines.copy(), np.zeros(len(problem), bool)
         if earlier is not None:
-            first, settled = guess.from_plan(problem, self._basis, self._lines, earlier)
+            first, settled = guess.from_plan(
+                problem, self._basis, self._lines, earlier, self._duration
+            )
             self._clamp(first)
         optimiser.restart(first)
         need = self._backend.to_host(optimiser.measure())

@@ -7,8 +7,10 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.plan import Plan
 from ...model.problem import Problem
-from ..timing import straight_distances, working_accel
+from ..timing import least_time, straight_distances, turns, working_accel
 from .basis import FIXED, FREE, Basis
+
+_ROLLOUT = 60  # steps
 
 
 def moving_share(basis: Basis) -> float:
@@ -17,7 +19,7 @@ def moving_share(basis: Basis) -> float:
 
 
 def straight_lines(problem: Problem, basis: Basis, duration: float) -> Array:
-    """Coefficients of each robot's motion as if it were alone, measured from its start."""
+    """Coefficients of each robot's motion from rest if it were alone, measured from its start."""
     progress = np.zeros((basis.size, 1))
     progress[-FIXED:] = 1.0
     progress[FREE] = -np.linalg.solve(basis.bending[FREE, FREE], basis.bending[FREE] @ progress)
@@ -30,28 +32,54 @@ def straight_lines(problem: Problem, basis: Basis, duration: float) -> Array:
         ramps = (np.minimum(s, ramp) ** 2 - np.minimum(1 - s, ramp) ** 2) / (2 * ramp) + ramp / 2
         cruise = (ramps + np.clip(s - ramp, 0, 1 - 2 * ramp)) / (1 - ramp)
         progress = np.where(hurry > 0.6, cruise, progress)
-    lines = progress[..., None] * (problem.goal - problem.start)
-    return _with_start_motion(problem, basis, duration, lines) if problem.moving else lines
+    return progress[..., None] * (problem.goal - problem.start)
 
 
 def _travel_times(basis: Basis) -> Array:
     return np.asarray(np.clip((basis.times - basis.times[FIXED - 1]) / moving_share(basis), 0, 1))
 
 
-def _with_start_motion(problem: Problem, basis: Basis, duration: float, lines: Array) -> Array:
-    """Begin with the start velocity and acceleration, and blend into the lines."""
-    wanted = [problem.start_velocity * duration, problem.start_acceleration * duration**2]
-    rows = np.array([basis.velocity[0, 1:FIXED], basis.acceleration[0, 1:FIXED]])
-    lines[1:FIXED] = np.einsum("ij,jnk->ink", np.linalg.inv(rows), wanted)
-    coasting = (lines[2] - lines[1]) / (basis.times[2] - basis.times[1])
-    speed = np.linalg.norm(problem.start_velocity, axis=1)
-    blend = np.maximum(2.5 * speed / working_accel(problem) / duration, 1.5 / basis.spans)
-    since = (basis.times[FREE] - basis.times[2])[:, None, None]
-    fading = np.exp(-((since / blend[:, None]) ** 2)) * (
-        1 - _travel_times(basis)[FREE, None, None] ** 4
+def steered(problem: Problem, basis: Basis, effort: float) -> tuple[Array, float]:
+    """Coefficients and a duration for a moving fleet: each robot steers for its goal, alone.
+
+    It uses the share `effort` of its limits. Those who are nearly there do not wait for the rest,
+    so that replanning again and again does not keep them from arriving.
+    """
+    target, velocity = problem.goal - problem.start, problem.start_velocity.copy()
+    distance, speed = straight_distances(problem), np.linalg.norm(velocity, axis=1)
+    cruise, accel = effort * problem.max_speed, 0.8 * effort * working_accel(problem)
+    if problem.duration is not None:
+        cruise = np.minimum(cruise, 1.6 * distance / problem.duration + speed + 1e-6)
+        accel = np.minimum(accel, 8 * cruise / problem.duration)
+    longest = float((least_time(distance, cruise, accel) + 3 * speed / accel).max())
+    step, places = max(longest, 0.1) / _ROLLOUT, [np.zeros_like(target)]
+    while len(places) < 2 * _ROLLOUT:
+        ahead = target - places[-1]
+        left = np.linalg.norm(ahead, axis=1) + 1e-12
+        if (
+            len(places) > 1
+            and (left < 0.1 * problem.radius).all()
+            and (speed <= 2 * accel * step).all()
+        ):
+            break
+        wanted = np.minimum(np.minimum(cruise, np.sqrt(1.5 * accel * left)), left / (2 * step))
+        change = ahead * (wanted / left)[:, None] - velocity
+        size = np.linalg.norm(change, axis=1) + 1e-12
+        velocity += change * np.minimum(accel * step / size, 1.0)[:, None]
+        speed = np.linalg.norm(velocity, axis=1)
+        places.append(places[-1] + step * velocity)
+    takes = step * (len(places) - 1)
+    turning = float((1.6 * np.abs(turns(problem)[1]) / problem.max_turn_rate).max())
+    duration = problem.duration or max(takes / basis.times[-FIXED], turning, 0.5)
+    at = np.minimum(
+        basis.times * max(duration, takes / basis.times[-FIXED]) / step, len(places) - 1
     )
-    lines[FREE] += fading * (lines[2] + since * coasting - lines[FREE]) * (speed > 0)[:, None]
-    return lines
+    before, path = np.minimum(at.astype(int), len(places) - 2), np.array(places)
+    lines = path[before] + (at - before)[:, None, None] * (path[before + 1] - path[before])
+    given = [problem.start_velocity * duration, problem.start_acceleration * duration**2]
+    rows = np.array([basis.velocity[0, 1:FIXED], basis.acceleration[0, 1:FIXED]])
+    lines[1:FIXED], lines[-FIXED:] = np.einsum("ij,jnk->ink", np.linalg.inv(rows), given), target
+    return lines, duration
 
 
 def bends(problem: Problem, basis: Basis, spread: float, random: np.random.Generator) -> Array:
@@ -64,12 +92,15 @@ def bends(problem: Problem, basis: Basis, spread: float, random: np.random.Gener
     return np.asarray(np.sin(np.pi * _travel_times(basis))[:, None, None] ** 2 * offset)
 
 
-def from_plan(problem: Problem, basis: Basis, lines: Array, earlier: Plan) -> tuple[Array, Array]:
+def from_plan(
+    problem: Problem, basis: Basis, lines: Array, earlier: Plan, duration: float
+) -> tuple[Array, Array]:
     """Coefficients that follow an earlier plan, and which robots it is still of use to."""
     rows = {name: row for row, name in enumerate(earlier)}
     row = np.array([rows.get(name, -1) for name in problem.names])
     times = np.linspace(0.0, 1.0, 2 * basis.spans + 1)
-    path = earlier.pieces.sample(times * earlier.duration)[:, row, :3] - problem.start
+    span = max(duration, earlier.duration) if problem.moving else earlier.duration
+    path = earlier.pieces.sample(times * span)[:, row, :3] - problem.start
     start_miss, goal_miss = path[0].copy(), path[-1] - lines[-1]
     misses = np.linalg.norm(start_miss, axis=1) + np.linalg.norm(goal_miss, axis=1)
     useful = (row >= 0) & (misses < 4 * problem.robot_radius + 0.1 * straight_distances(problem))

@@ -43,6 +43,7 @@ class Agent:
         self.index, self._roster, self._own, self._spare = index, roster, own, spare
         self._budget, self._random = budget, np.random.default_rng([seed, index])
         self.neighbours = roster.neighbours[index]
+        self.greeting_rounds = roster.diameter + 1  # after which every agent is known to be there
         self._rest = np.arange(len(roster.names)) != index
         self.estimates = np.zeros((len(roster.names), roster.steps + 1, 4))
         self.iteration = 0
@@ -50,7 +51,8 @@ class Agent:
         self.unproved: list[str] = []  # who refused the last version
 
     def talk(self, clock: Callable[[], float] = float) -> Talk[Agreement]:
-        yield np.empty(0)  # a greeting, so that no work begins before the neighbours are there
+        for _ in range(self.greeting_rounds):
+            yield np.empty(0)
         yield from self._begin(0)
         version = 0
         while True:

@@ -13,7 +13,7 @@ _THINNEST = 0.1  # of the radius
 
 
 def explain_no_way(problem: Problem, robot: int, budget: Budget, fineness: float) -> str:
-    """Look for a way with ever thinner robots, and report the narrowest place on the first found."""
+    """Try ever thinner robots, and report the narrowest place on the first way found."""
     name, radius = problem.names[robot], float(problem.obstacle_radius[robot])
     ends = problem.start[robot], problem.goal[robot]
     for share in (0.8, 0.6, 0.35, _THINNEST):
@@ -26,7 +26,8 @@ def explain_no_way(problem: Problem, robot: int, budget: Budget, fineness: float
         alone = Timetable(problem.start, np.ones((len(problem), 2)), router.room, 1.0)
         path = router.route(robot, alone, router.spacing[robot] / 8, ends)
         if path is not None:
-            return f"{name} needs a passage {2 * radius:.3g} m wide, but {_narrowest(problem, path, radius)}"
+            found = _narrowest(problem, path, radius)
+            return f"{name} needs a passage {2 * radius:.3g} m wide, but {found}"
     return f"the goal of {name} is walled off from its start"
 
 

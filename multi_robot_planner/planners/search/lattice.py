@@ -1,7 +1,7 @@
 """A lattice of places, built only where a search looks.
 
 A node that is too near an obstacle slides away from it within its own cell. So a coarse lattice
-still finds a narrow door, wherever the door lies. Two spare nodes hold a robot's own start and goal.
+still finds a narrow door, wherever the door lies. Two spare nodes hold the start and the goal.
 """
 
 from __future__ import annotations

@@ -42,7 +42,7 @@ class Explorer:
         self.replans = 0
 
     def update(self, world: World, positions: Array, speeds: Array) -> Tube | None:
-        """The tube to send to the robots, if it has changed. Raises NoPlanError if there is none."""
+        """The tube to send out, if it has changed. Raises NoPlanError if there is none."""
         before = tube = self.tube
         self._problem.world = world
         standing = tube is None or speeds.max() < 0.03 * tube.limits[0]

@@ -42,7 +42,7 @@ def _clamped(point: Vec, room: Array) -> Vec:
 def _roomier(
     world: tuple[Array, Array], space: Space, point: Vec, wanted: float
 ) -> tuple[Vec, float]:
-    """Climb away from obstacles until a sphere of radius `wanted` fits; return centre and radius."""
+    """Climb away from obstacles until a radius of `wanted` fits; return centre and radius."""
     reach = space.largest + space.robot_radius
     distance, row = nearest_shape(world[0], world[1], point, reach)
     stride = 1.0

@@ -35,7 +35,7 @@ class Allocation:
         self.floors = np.repeat([0.0, touch / 2], [speeds.shape[1], accels.shape[1]])
 
     def solve(self, theta: Array) -> tuple[Array, Array]:
-        """The optimal scale at each point, and at each corner the linear bound that is tight there."""
+        """The optimal scale at each point, and the linear bound tight there, at each corner."""
         vectors = (blend_weights(theta) @ self.vectors.reshape(8, -1)).reshape(len(theta), -1, 3)
         sizes = np.sqrt(np.einsum("...i,...i", vectors, vectors))
         row, each = (sizes + self.floors).argmax(1), np.arange(len(theta))

@@ -1,0 +1,6 @@
+# The generated Gazebo quadrotor: world pose and body twist in, body twist out, tilt included.
+/**:
+  ros__parameters:
+    twist_frame: body
+    command_frame: body
+    response_time: 0.29

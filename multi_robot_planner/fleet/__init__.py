@@ -1,0 +1,1 @@
+"""Running a fleet: changing plans together, and answering faults. Nothing here knows of ROS."""

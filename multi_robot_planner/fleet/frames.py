@@ -1,0 +1,97 @@
+"""Between a robot's own frames and the world's."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..control.controller import State
+from ..model.arrays import Array
+
+_FASTEST = 100.0  # m/s, for a robot with no max_speed
+_SMOOTHING = 0.04  # s, on a velocity found from poses
+
+
+def rotation(x: float, y: float, z: float, w: float) -> Array:
+    """The matrix of a quaternion, which need not be a unit one."""
+    s = 2 / (x * x + y * y + z * z + w * w)
+    return np.array(
+        [
+            [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w)],
+            [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w)],
+            [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y)],
+        ]
+    )
+
+
+def about_z(yaw: float) -> Array:
+    return rotation(0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
+
+
+class Locator:
+    """Turns measurements in a robot's odometry frame into a state in the world.
+
+    `origin` is that frame's x, y, z and yaw in the world. A planar robot gets a fixed `height`.
+    """
+
+    def __init__(
+        self, origin: Array, max_speed: float, height: float | None, timeout: float
+    ) -> None:
+        self._offset, self._turn = origin[:3], about_z(float(origin[3]))
+        self._fastest = min(3 * max_speed + 2.0, _FASTEST)
+        self._height, self._timeout = height, timeout
+        self._measured: State | None = None
+        self._stamp = self._received = -math.inf
+        self._attitude = np.eye(3)
+
+    def measure(
+        self, times: tuple[float, float], pose: Array, twist: Array | None, in_body: bool
+    ) -> None:
+        """`times` are the stamp and now; `pose` is a position and a quaternion.
+
+        Without a twist the velocity is found from the poses. What cannot be true is dropped, and so
+        is a stamp seen before, which means that the source is stuck.
+        """
+        stamp = times[0] or times[1]
+        if (
+            not np.isfinite(pose).all()
+            or not 0.5 < pose[3:] @ pose[3:] < 2.0
+            or stamp == self._stamp
+        ):
+            return
+        attitude, position = (
+            self._turn @ rotation(*pose[3:].tolist()),
+            self._offset + self._turn @ pose[:3],
+        )
+        if self._height is not None:
+            position[2] = self._height
+        if twist is not None:
+            velocity = (attitude if in_body else self._turn) @ twist
+        elif self._measured is not None and 0 < (step := stamp - self._stamp) < self._timeout:
+            before = self._measured
+            velocity = before.velocity + ((position - before.position) / step - before.velocity) * (
+                step / (step + _SMOOTHING)
+            )
+        else:
+            velocity = np.zeros(3)
+        if self._height is not None:
+            velocity[2] = 0.0
+        if math.hypot(*velocity) <= self._fastest:  # false for NaN
+            self._measured = State(position, velocity, math.atan2(attitude[1, 0], attitude[0, 0]))
+            self._stamp, self._received, self._attitude = stamp, times[1], attitude
+
+    def state(self, now: float) -> State | None:
+        """The last measurement moved on to now, or None if it is too old by arrival or by stamp."""
+        measured, age = self._measured, now - self._stamp
+        if (
+            measured is None
+            or abs(now - self._received) > self._timeout
+            or abs(age) > self._timeout
+        ):
+            return None
+        return measured._replace(position=measured.position + measured.velocity * max(age, 0.0))
+
+    def command_in(self, frame: str, velocity: Array) -> Array:
+        """A world velocity in the robot's `body` frame, tilt included, or in its odometry's."""
+        return np.asarray((self._attitude if frame == "body" else self._turn).T @ velocity)

@@ -1,0 +1,157 @@
+"""The planning problem for a fleet as it stands, or as it will be at some moment."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..control.intent import forecast_of
+from ..model.arrays import Array
+from ..model.obstacles import DISC, Bounds, ShapeSet, shape_rows
+from ..model.plan import Plan
+from ..model.problem import Problem, speed_limit
+from ..model.scenario import Scenario
+from ..model.world import World
+from .status import Status
+
+ARRIVED = 0.07  # m
+_UNCERTAINTY = 0.3  # of its radius is added round a robot that has dropped out
+
+
+class Flight(NamedTuple):
+    """A plan that the robots were given."""
+
+    plan_id: int
+    start_time: float
+    plan: Plan
+    absent: frozenset[int]
+
+
+def states_on(flight: Flight, problem: Problem, time: float) -> dict[int, Array]:
+    """Each robot's pose, rate and acceleration at a time on a plan, shape (3, 4)."""
+    index = {name: i for i, name in enumerate(problem.names)}
+    return {
+        index[name]: np.array([trajectory(time - flight.start_time, order) for order in range(3)])
+        for name, trajectory in flight.plan.items()
+    }
+
+
+def states_at_rest(statuses: Mapping[int, Status]) -> dict[int, Array]:
+    return {
+        i: np.array([status.state[:4], np.zeros(4), np.zeros(4)]) for i, status in statuses.items()
+    }
+
+
+def likely_places(status: Status, flight: Flight | None, name: str, stopping: float) -> Array:
+    """Where a robot that has dropped out may be: on its last forecast, or on along its plan."""
+    places = forecast_of(status.intent)
+    if flight is not None and status.plan_id == flight.plan_id and name in flight.plan:
+        times = status.time - flight.start_time + np.linspace(0.0, stopping, 16)
+        places = np.vstack([places, flight.plan[name](times)[:, :3]])
+    return np.unique(places.round(2), axis=0)
+
+
+def snapshot(
+    problem: Problem,
+    states: Mapping[int, Array],
+    goals: Array,
+    lost: Mapping[int, Array],
+    first: bool,
+) -> Scenario:
+    """Robots in `states` go to their goals, round the `lost` ones, which have places instead.
+
+    A goal that a lost robot blocks is left for later. Only the `first` mission keeps the scenario's
+    duration, and a final heading holds only at the scenario's own goal.
+    """
+    scenario, rows = problem.scenario, sorted(states)
+    starts = np.array([states[i][0, :3] for i in rows])
+    starts[problem.planar[rows], 2] = problem.start[rows, 2][problem.planar[rows]]
+    wrecks = _wrecks(problem, lost, starts, problem.radius[rows])
+    ends = goals[rows].copy()
+    reach = problem.radius[rows] + problem.margin[rows]
+    blocked = World(wrecks).nearest(ends, 2 * reach.max()).distance < reach
+    resting = np.array([not states[i][1:, :3].any() for i in rows])
+    stays = blocked | (
+        problem.unicycle[rows] & resting & (np.linalg.norm(ends - starts, axis=1) < ARRIVED)
+    )
+    ends[stays] = starts[stays]
+    robots = []
+    for i, start, end in zip(rows, starts, ends, strict=True):
+        robot, (pose, rate, accel) = scenario.robots[i], states[i]
+        flat = np.array([1.0, 1.0, not robot.planar])
+        velocity = rate[:3] * flat
+        if robot.model == "unicycle":
+            heading = np.array([np.cos(pose[3]), np.sin(pose[3]), 0.0])
+            velocity, accel = heading * max(heading @ velocity, robot.min_speed), np.zeros(4)
+        own_goal = np.linalg.norm(end - problem.goal[i]) < ARRIVED
+        robots.append(
+            replace(
+                robot,
+                start=start[: len(robot.start)],
+                goal=end[: len(robot.start)],
+                start_yaw=float((pose[3] + np.pi) % (2 * np.pi) - np.pi),
+                goal_yaw=robot.goal_yaw if own_goal else None,
+                start_velocity=velocity,
+                start_acceleration=accel[:3] * flat,
+                max_speed=robot.max_speed
+                if first
+                else min(speed_limit(scenario, robot), _cruise(problem, i)),
+            )
+        )
+    return replace(
+        scenario,
+        robots=robots,
+        obstacles=[*scenario.obstacles, *wrecks],
+        bounds=_widened(scenario.bounds, starts, ends),
+        duration=scenario.duration if first else None,
+        sensing_range=None,
+    )
+
+
+def _cruise(problem: Problem, robot: int) -> float:
+    """For a robot with no max_speed: about what the scenario's own duration has it fly at."""
+    if np.isfinite(problem.max_speed[robot]) or problem.duration is None:
+        return np.inf
+    return max(
+        2.5 * float(np.linalg.norm(problem.goal - problem.start, axis=1).max()) / problem.duration,
+        1.0,
+    )
+
+
+def _wrecks(
+    problem: Problem, lost: Mapping[int, Array], starts: Array, radii: Array
+) -> list[ShapeSet]:
+    found = []
+    for j, places in lost.items():
+        radius = problem.radius[j] * (1 + _UNCERTAINTY) + problem.margin[j]
+        downwash = problem.downwash.max()
+        half_height = downwash * radius + (downwash - 1) * radii.max()
+        shapes = shape_rows(places, np.array([0.0, 0.0, half_height]))
+        # It is not where another robot is now, so there the obstacle is made thinner.
+        offsets = places[:, None] - starts
+        level = np.abs(offsets[..., 2]) < half_height + radii
+        room = np.where(level, np.linalg.norm(offsets[..., :2], axis=2) - 1.02 * radii, np.inf).min(
+            1
+        )
+        shapes[:, DISC] = np.minimum(radius, room)
+        found.append(
+            ShapeSet(f"the robot {problem.names[j]}, which has dropped out", shapes[room > 0])
+        )
+    return found
+
+
+def _widened(bounds: Bounds | None, starts: Array, ends: Array) -> Bounds | None:
+    """Bounds that hold robots which stand outside them, and that let drones land."""
+    if bounds is None:
+        return None
+    axes = len(bounds.min)
+    low, high = (
+        np.minimum(bounds.min, starts.min(0)[:axes]),
+        np.maximum(bounds.max, starts.max(0)[:axes]),
+    )
+    if axes == 3:
+        low[2] = min(low[2], max(ends[:, 2].min(), 0.0))
+    return Bounds(low, high)

@@ -1,0 +1,50 @@
+"""What passes between the planner and the robots."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..model.arrays import Array
+from ..model.trajectory import Trajectory
+from ..model.tube import Tube
+
+TIMEOUT = 0.6  # s of silence after which a robot counts as lost
+LEAD = 1.0  # s from making a plan to flying it
+HANDSHAKE = 0.4  # s that the robots need to tell each other that they hold a plan
+
+NO_ODOMETRY, STALLED, SHUT_DOWN = "no odometry", "stalled", "shut down"
+
+
+class Status(NamedTuple):
+    """What a robot tells everyone, once per control period."""
+
+    robot: int
+    time: float
+    plan_id: int  # the plan that it follows or has finished; 0 once it stops
+    ready_id: int  # the plan that it holds for later
+    has_flown: bool
+    finished: bool  # it stands, or is about to
+    fault: str  # why it cannot take part; empty if it can
+    stop_reason: str  # why it last stopped
+    state: Array  # x, y, z, yaw, and velocity
+    destination: Array
+    intent: Array
+
+    def is_fresh(self, now: float, timeout: float) -> bool:
+        """A robot whose clock is far off counts as silent, since its forecast is of no use."""
+        return abs(now - self.time) <= timeout
+
+
+class Order(NamedTuple):
+    """One robot's part of a plan."""
+
+    plan_id: int
+    start_time: float
+    way: Trajectory | Tube
+    queues: bool = False  # whether keeping apart is left to the controllers
+    absent: frozenset[int] = frozenset()  # robots that the plan treats as obstacles
+
+
+def plan_id_for(start_time: float) -> int:
+    """Plans are named by their start, so a restarted planner cannot repeat a name."""
+    return round(start_time * 1e6) + 1

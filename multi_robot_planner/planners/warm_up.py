@@ -1,0 +1,29 @@
+"""Loading or compiling the kernels that a scenario may need, before anyone waits for a plan."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..model.obstacles import Bounds, Box
+from ..model.problem import Problem
+from ..model.robot import Robot
+from ..model.scenario import Scenario
+from .entry import plan
+
+
+def compile_planners(problem: Problem, backend: str = "cpu") -> None:
+    """Plans small scenarios that go down the same paths."""
+    ends = ((0.0, 0.0), (4.0, 0.0))
+    pair = [
+        Robot(name=f"r{k}", start=ends[k], goal=ends[1 - k], radius=0.2, margin=0.02)
+        for k in (0, 1)
+    ]
+    open_floor = Scenario(robots=pair, obstacles=[Box((2.0, 1.0), (0.4, 0.4))])
+    wall = Box((2.0, 0.5), (0.2, 5.0))
+    behind_wall = replace(open_floor, obstacles=[wall], bounds=Bounds((-1, -3), (5, 3)))
+    if problem.scenario.sensing_range or problem.scenario.planner.method == "tube":
+        plan(replace(behind_wall, robots=pair[:1]), "tube")
+    if problem.scenario.sensing_range is None:
+        plan(behind_wall, backend=backend)
+    if problem.unicycle.any():
+        plan(replace(open_floor, robots=[replace(robot, model="unicycle") for robot in pair]))

@@ -1,0 +1,155 @@
+"""What all nodes share: parameters, quality of service, and an orderly exit."""
+
+from __future__ import annotations
+
+import logging
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.callback_groups import CallbackGroup
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from ..formats.loading import load_scenario
+from ..model.errors import InputError, PlannerError, unknown
+from ..model.names import ros_name
+from ..model.problem import Problem
+from . import topics
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+Value = TypeVar("Value")
+
+
+def lossy(depth: int = 1) -> QoSProfile:
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class _NeverRuns(CallbackGroup):
+    """Keeps a subscription out of the executor."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+    def beginning_execution(self, entity: Any) -> bool:
+        return False
+
+    def ending_execution(self, entity: Any) -> None:
+        """Nothing has begun."""
+
+
+class Inbox:
+    """A subscription that its owner empties when it is ready.
+
+    A turn of rclpy's executor costs far more than a message, and a controller hears everyone.
+    """
+
+    def __init__(self, node: Node, kind: Any, topic: str, qos: QoSProfile) -> None:
+        self._kind, self._group, self._depth = kind, _NeverRuns(), qos.depth
+        self._subscription = node.create_subscription(
+            kind, topic, lambda _: None, qos, callback_group=self._group
+        )
+
+    def __iter__(self) -> Iterator[Any]:
+        handle = self._subscription.handle
+        for _ in range(self._depth):
+            with handle:
+                taken = handle.take_message(self._kind, False)
+            if taken is None:
+                return
+            yield taken[0]
+
+
+class FleetNode(Node):
+    """A node that knows the scenario."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self.frame = self.setting("frame_id", topics.FRAME, "the world frame")
+        if not (path := self.setting("scenario", "", "the scenario file")):
+            raise InputError("the parameter scenario must name a scenario file")
+        self.problem = Problem(load_scenario(path))
+        self.indices = {name: i for i, name in enumerate(self.problem.names)}
+
+    def setting(
+        self,
+        name: str,
+        default: Value,
+        meaning: str,
+        choices: Sequence[str] = (),
+        live: bool = False,
+    ) -> Value:
+        """Declare a parameter and return it. A whole number will do for a real one."""
+        descriptor = ParameterDescriptor(
+            description=meaning, read_only=not live, dynamic_typing=True
+        )
+        value = self.declare_parameter(name, default, descriptor).value
+        if isinstance(default, float) and type(value) is int:
+            value = float(value)
+        if isinstance(default, list) and hasattr(value, "__iter__") and not isinstance(value, str):
+            value = list(value)
+        if type(value) is not type(default):
+            raise InputError(f"the parameter {name} must be like {default!r}, not {value!r}")
+        if choices and value not in choices:
+            raise InputError(unknown(name, str(value), choices))
+        return value
+
+    def index_of(self, robot: str) -> int:
+        """A robot by its name, or by its name's ROS spelling."""
+        spelt = {ros_name(name): i for name, i in self.indices.items()}
+        if (index := self.indices.get(robot, spelt.get(robot))) is None:
+            raise InputError(unknown("robot", robot, self.problem.names[:50]))
+        return index
+
+    def own_robot(self) -> tuple[int, str]:
+        """For a node in a robot's namespace: which robot, and the prefix of the fleet's topics."""
+        fleet, _, own = self.get_namespace().rpartition("/")
+        return self.index_of(
+            self.setting("robot", "", "default: the namespace") or own
+        ), f"{fleet}/"
+
+    def now(self) -> float:
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def farewell(self) -> None:
+        """Last words, while the node can still publish."""
+
+
+class _ToRosLog(logging.Handler):
+    def __init__(self, name: str) -> None:
+        super().__init__(logging.WARNING)
+        self._logger = rclpy.logging.get_logger(name)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._logger.warning(record.getMessage())
+
+
+def run(make: Callable[[], FleetNode], name: str) -> int:
+    """Spin a node until SIGINT or SIGTERM. rclpy's own handlers would cut off its last words."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: signals.append(number))
+    rclpy.init(args=sys.argv, signal_handler_options=SignalHandlerOptions.NO)
+    logging.getLogger("multi_robot_planner").addHandler(_ToRosLog(name))
+    node = None
+    try:
+        node, executor = make(), SingleThreadedExecutor()
+        executor.add_node(node)
+        while not signals:
+            executor.spin_once(timeout_sec=0.1)
+    except PlannerError as error:
+        rclpy.logging.get_logger(name).error(str(error))
+        return 2
+    finally:
+        if node is not None:
+            node.farewell()
+            time.sleep(0.1)  # for the middleware to send it
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0

@@ -1,0 +1,86 @@
+"""A blocking client for a running fleet, for the demo and the tests."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import rclpy
+from rclpy.action import ActionClient
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from .. import action, msg
+from ..model.errors import PlannerError
+from ..model.problem import Problem
+from ..sim.run import ARRIVED
+from . import convert, topics
+from .base import Inbox, lossy
+from .processes import Processes
+
+
+class Client:
+    """Every wait ends early, with the node's own words, if one of the processes ends."""
+
+    def __init__(self, problem: Problem, processes: Processes, namespace: str = "") -> None:
+        self._problem, self._processes = problem, processes
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        self.node = rclpy.create_node("client", namespace=namespace, context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._inbox = Inbox(self.node, msg.Status, topics.STATUS, lossy(4 * len(problem)))
+        self._action = ActionClient(self.node, action.Plan, topics.PLAN)
+        self.statuses: dict[str, Any] = {}
+
+    def __enter__(self) -> Client:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._action.destroy()
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.try_shutdown()
+
+    def wait(self, what: str, done: Callable[[], object], seconds: float = 60.0) -> None:
+        deadline = time.monotonic() + seconds
+        while not done():
+            if ended := self._processes.ended():
+                raise PlannerError(f"{ended[0]} has ended:\n{self._processes.output(ended[0])}")
+            if time.monotonic() > deadline:
+                raise PlannerError(f"gave up after {seconds:g} s waiting for {what}")
+            self._executor.spin_once(timeout_sec=0.03)
+            self.statuses.update((message.robot, message) for message in self._inbox)
+
+    def result_of(self, future: Any, seconds: float = 60.0) -> Any:
+        self.wait("an answer", future.done, seconds)
+        return future.result()
+
+    def wait_until_ready(self, seconds: float = 240.0) -> None:
+        self.wait("the planner", self._action.server_is_ready, seconds)
+        self.wait(
+            "the robots",
+            lambda: sum(not each.fault for each in self.statuses.values()) == len(self._problem),
+            seconds,
+        )
+
+    def ask(self, goals: dict[str, Any] | None = None, feedback: Any = None, **fields: Any) -> Any:
+        """Send a goal to the Plan action, and return its handle."""
+        places = [convert.point(place) for place in (goals or {}).values()]
+        goal = action.Plan.Goal(robots=list(goals or {}), goals=places, **fields)
+        return self.result_of(self._action.send_goal_async(goal, feedback))
+
+    def plan(self, goals: dict[str, Any] | None = None, **fields: Any) -> Any:
+        return self.result_of(self.ask(goals, **fields).get_result_async()).result
+
+    def has_arrived(self, goals: dict[str, Any] | None = None) -> bool:
+        """Whether the robots stand at these goals, or all at the scenario's."""
+        goals = goals or dict(zip(self._problem.names, self._problem.goal, strict=True))
+        return all(
+            (status := self.statuses.get(name)) is not None
+            and status.finished
+            and np.linalg.norm(status.state[:3] - goal) < 0.7 * ARRIVED
+            for name, goal in goals.items()
+        )

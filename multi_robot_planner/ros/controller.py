@@ -1,0 +1,105 @@
+"""The node on each robot: trajectory and odometry in, velocity out."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+from rclpy.clock import Clock, ClockType
+from std_msgs.msg import Empty
+
+from .. import msg
+from ..control.controller import Tuning
+from ..control.warm_up import compile_controller
+from ..fleet.pilot import Pilot
+from ..fleet.status import TIMEOUT, Status
+from ..model.errors import InputError
+from ..model.validation import number
+from ..model.world import World
+from . import convert, topics
+from .base import LATCHED, FleetNode, Inbox, lossy, run
+from .robot_io import RobotIo
+
+_WATCHDOG = 0.25  # s on the steady clock
+
+
+class ControllerNode(FleetNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("controller", **options)
+        index, fleet = self.own_robot()
+        self._name = self.problem.names[index]
+        period = 1 / number("rate", self.setting("rate", 20.0, "Hz"), 5.0, 1000.0)
+        tuning = Tuning(
+            period,
+            self.setting("response_time", 0.15, "s for the robot to reach 63% of a velocity step"),
+        )
+        timeout = number(
+            "timeout", self.setting("timeout", TIMEOUT, "s until a silent robot is lost"), 0.1, 60.0
+        )
+        compile_controller()
+        self.pilot = Pilot(self.problem, index, tuning, timeout)
+        if self.problem.scenario.sensing_range:
+            self.pilot.controller.world = World([])  # the tube is all that it knows
+        self._io = RobotIo(self, index)
+        self._statuses = Inbox(
+            self, msg.Status, fleet + topics.STATUS, lossy(4 * len(self.problem))
+        )
+        self._status = self.create_publisher(msg.Status, fleet + topics.STATUS, lossy())
+        self._orders = [
+            Inbox(self, msg.Trajectory, "trajectory", LATCHED),
+            Inbox(self, msg.Tube, fleet + topics.TUBE, LATCHED),
+        ]
+        self.create_subscription(
+            Empty, fleet + topics.HALT, lambda _: self.pilot.halt("halted"), 10
+        )
+        self._last: Status | None = None
+        self._stepped = -np.inf
+        self.create_timer(period, self._step)
+        self.create_timer(_WATCHDOG, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _step(self) -> None:
+        now, self._stepped = self.now(), time.monotonic()
+        for message in self._statuses:
+            if (heard := convert.to_status(message, self.indices)) is not None:
+                self.pilot.hear(heard)
+        for inbox in self._orders:
+            for message in inbox:
+                self._take(message)
+        command, status = self.pilot.step(now, self._io.state(now))
+        self._io.command(now, command.velocity, command.yaw_rate)
+        self._status.publish(convert.status_message(status, self._name))
+        if status.stop_reason and (
+            self._last is None or status.stop_reason != self._last.stop_reason
+        ):
+            self.get_logger().warning(f"Stopping: {status.stop_reason}")
+        self._last = status
+
+    def _take(self, message: Any) -> None:
+        try:
+            if (
+                getattr(message, "robot", self._name) != self._name
+                or message.header.frame_id != self.frame
+            ):
+                raise InputError("a plan for another robot or frame was ignored")
+            self.pilot.offer(convert.to_order(message, self.indices))
+        except InputError as error:
+            self.get_logger().error(str(error))
+
+    def _watch(self) -> None:
+        """The control timer runs on the ROS clock, which may not have started, or may halt."""
+        if time.monotonic() - self._stepped > 4 * _WATCHDOG:
+            self._io.command(self.now(), np.zeros(3), 0.0)
+
+    def farewell(self) -> None:
+        self._io.command(self.now(), np.zeros(3), 0.0)
+        if self._last is not None:
+            self._status.publish(convert.status_message(self.pilot.leaving(self.now()), self._name))
+
+
+def main() -> int:
+    return run(ControllerNode, "controller")
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

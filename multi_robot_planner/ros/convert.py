@@ -1,0 +1,218 @@
+"""Between the package's own types and ROS messages."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Duration, Time
+from geometry_msgs.msg import Point, Quaternion, Transform, Twist, Vector3
+from sensor_msgs.msg import PointCloud2, PointField
+from std_msgs.msg import Header
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+
+from .. import msg
+from ..fleet.status import Order, Status
+from ..model.arrays import Array
+from ..model.bezier import elevate
+from ..model.errors import InputError
+from ..model.plan import BY_CONTROLLER, CERTIFIED
+from ..model.trajectory import MAX_DEGREE, Trajectory
+from ..model.tube import DEGREE, Regions, Tube
+
+_SAMPLE_PERIOD, _MOST_SAMPLES = 0.1, 2000
+_FIELD_TYPES = {PointField.FLOAT32: "f4", PointField.FLOAT64: "f8"}
+
+
+def stamp(seconds: float, kind: Any = Time) -> Any:
+    whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
+    return kind(sec=whole, nanosec=nanoseconds)
+
+
+def seconds(time: Any) -> float:
+    return float(time.sec + time.nanosec * 1e-9)
+
+
+def header(time: float, frame: str) -> Any:
+    return Header(stamp=stamp(time), frame_id=frame)
+
+
+def point(values: Any, kind: Any = Point) -> Any:
+    return kind(x=float(values[0]), y=float(values[1]), z=float(values[2]))
+
+
+def twist(linear: Any, yaw_rate: float) -> Any:
+    return Twist(linear=point(linear, Vector3), angular=Vector3(z=float(yaw_rate)))
+
+
+def quaternion(yaw: float) -> Any:
+    return Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+
+
+def xyz(vector: Any) -> Array:
+    return np.array([vector.x, vector.y, vector.z])
+
+
+def _floats(values: Array) -> array[float]:
+    return array("d", np.ascontiguousarray(values, float).tobytes())
+
+
+def order_message(order: Order, robot: str, names: list[str], frame: str) -> Any:
+    """A Trajectory or a Tube message."""
+    way, head = order.way, header(order.start_time, frame)
+    if isinstance(way, Tube):
+        return msg.Tube(
+            header=head,
+            plan_id=order.plan_id,
+            committed=int(way.committed),
+            max_speed=float(way.limits[0]),
+            max_accel=float(way.limits[1]),
+            box=way.box.ravel(),
+            durations=_floats(way.durations),
+            spheres=_floats(way.spheres),
+            boundaries=_floats(way.boundaries),
+            region_vertices=_floats(way.regions.vertices),
+            region_scales=_floats(way.regions.scales),
+            region_children=way.regions.children.ravel().tolist(),
+        )
+    pieces = zip(way.durations.tolist(), way.control_points, strict=True)
+    return msg.Trajectory(
+        header=head,
+        robot=robot,
+        plan_id=order.plan_id,
+        separation=BY_CONTROLLER if order.queues else CERTIFIED,
+        absent=[names[j] for j in sorted(order.absent)],
+        pieces=[
+            msg.Piece(duration=duration, control_points=_floats(points))
+            for duration, points in pieces
+        ],
+    )
+
+
+def to_order(message: Any, indices: Mapping[str, int]) -> Order:
+    """From a Trajectory or a Tube message. Raises InputError if it is malformed."""
+    start_time = seconds(message.header.stamp)
+    try:
+        if isinstance(message, msg.Tube):
+            return Order(message.plan_id, start_time, _tube(message), queues=True)
+        curves = [np.reshape(piece.control_points, (-1, 4)) for piece in message.pieces]
+        if not 0 < min(map(len, curves)) <= max(map(len, curves)) <= MAX_DEGREE + 1:
+            raise ValueError(f"a piece needs 1 to {MAX_DEGREE + 1} control points")
+        degree = max(map(len, curves)) - 1
+        way = Trajectory(
+            [piece.duration for piece in message.pieces], [elevate(c, degree) for c in curves]
+        )
+        absent = frozenset(indices[name] for name in message.absent)
+    except (ValueError, KeyError) as error:
+        raise InputError(f"a malformed plan was ignored: {error}") from None
+    return Order(message.plan_id, start_time, way, message.separation == BY_CONTROLLER, absent)
+
+
+def _tube(message: Any) -> Tube:
+    segments, regions = len(message.durations), len(message.region_scales) // 4
+    children = np.reshape(message.region_children, (regions, 2)).astype(int)
+    leaves = children[:, 0] == children[:, 1]
+    if (
+        regions < 6
+        or not (leaves | (children[:, 0] > np.arange(regions))).all()
+        or children.max() > regions
+    ):
+        raise ValueError("its regions are not a tree")
+    if not 0 <= message.committed <= segments or not min(message.max_speed, message.max_accel) > 0:
+        raise ValueError("its limits or its committed part are out of range")
+    tube = Tube(
+        np.reshape(message.box, (2, 3)),
+        np.reshape(message.boundaries, (8, segments, DEGREE + 1, 3)),
+        np.array(message.durations),
+        np.reshape(message.spheres, (segments, 4)),
+        Regions(
+            np.reshape(message.region_vertices, (regions, 4, 3)),
+            np.reshape(message.region_scales, (regions, 4)),
+            children,
+        ),
+        (message.max_speed, message.max_accel),
+        message.committed,
+    )
+    tube.derive(tube.box, tube.box).trajectory(0)  # raises if its numbers are not finite
+    return tube
+
+
+def status_message(status: Status, robot: str) -> Any:
+    fields = status._asdict() | {"robot": robot, "finished": bool(status.finished)}
+    return msg.Status(stamp=stamp(fields.pop("time")), **fields)
+
+
+def to_status(message: Any, indices: Mapping[str, int]) -> Status | None:
+    """None for a robot that the scenario lacks."""
+    if (robot := indices.get(message.robot)) is None:
+        return None
+    return Status(
+        robot, seconds(message.stamp), *(getattr(message, key) for key in Status._fields[2:])
+    )
+
+
+def multi_dof(trajectory: Trajectory, start_time: float, robot: str, frame: str) -> Any:
+    count = min(math.ceil(trajectory.duration / _SAMPLE_PERIOD), _MOST_SAMPLES) + 1
+    times = np.linspace(0.0, trajectory.duration, count)
+    points = [
+        MultiDOFJointTrajectoryPoint(
+            transforms=[Transform(translation=point(pose, Vector3), rotation=quaternion(pose[3]))],
+            velocities=[twist(rate, rate[3])],
+            accelerations=[twist(accel, accel[3])],
+            time_from_start=stamp(time, Duration),
+        )
+        for time, pose, rate, accel in zip(
+            times.tolist(), *(trajectory(times, k) for k in range(3)), strict=True
+        )
+    ]
+    return MultiDOFJointTrajectory(
+        header=header(start_time, frame), joint_names=[robot], points=points
+    )
+
+
+def cloud_message(points: Array, time: float, frame: str) -> Any:
+    kind = (
+        PointField.FLOAT32
+        if np.abs(points[np.isfinite(points)]).max(initial=0) < 1e4
+        else PointField.FLOAT64
+    )
+    data = points.astype("<" + _FIELD_TYPES[kind])
+    return PointCloud2(
+        header=header(time, frame),
+        height=1,
+        width=len(points),
+        fields=[
+            PointField(name=name, offset=k * data.itemsize, datatype=kind, count=1)
+            for k, name in enumerate("xyz")
+        ],
+        point_step=3 * data.itemsize,
+        row_step=data.nbytes,
+        data=array("B", data.tobytes()),
+        is_dense=False,
+    )
+
+
+def to_points(cloud: Any) -> Array:
+    """All points, shape (n, 3), those that are not finite included."""
+    fields = {field.name: field for field in cloud.fields}
+    if not cloud.height * cloud.width:
+        return np.empty((0, 3))
+    try:
+        columns = [
+            np.ndarray(
+                (cloud.height, cloud.width),
+                (">" if cloud.is_bigendian else "<") + _FIELD_TYPES[fields[axis].datatype],
+                cloud.data,
+                fields[axis].offset,
+                (cloud.row_step, cloud.point_step),
+            ).ravel()
+            for axis in "xyz"
+        ]
+    except (KeyError, ValueError, TypeError):
+        raise InputError(
+            "a point cloud was ignored: it lacks float x, y and z, or is cut short"
+        ) from None
+    return np.column_stack(columns).astype(float)

@@ -1,0 +1,94 @@
+"""Starting nodes as separate processes, without `ros2 launch`, and making sure that they end."""
+
+from __future__ import annotations
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from .layout import NodeSpec
+
+_LAST_WORDS = 10.0  # s
+
+
+def keep_ros_local() -> None:
+    """Confine this process and its children to this machine, in a domain of their own."""
+    local = "ROS_LOCALHOST_ONLY" if os.environ.get("ROS_DISTRO") == "humble" else None
+    os.environ.update({local: "1"} if local else {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"})
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(name, None)
+    os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
+
+
+class Processes:
+    """Each node's parameters and output go to files in `folder`."""
+
+    def __init__(self, folder: Path, nodes: Iterable[NodeSpec] = (), prefix: str = "") -> None:
+        self._folder, self._prefix, self._first = folder, prefix, list(nodes)
+        self.running: dict[str, subprocess.Popen[bytes]] = {}
+
+    def __enter__(self) -> Processes:
+        try:
+            for node in self._first:
+                self.start(node)
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def start(self, node: NodeSpec, remap: Iterable[str] = ()) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        parameters = self._file(node.label, "yaml")
+        parameters.write_text(
+            json.dumps({"/**": {"ros__parameters": node.parameters}}, ensure_ascii=False),
+            encoding="utf-8",
+        )
+        command = [sys.executable, "-m", f"multi_robot_planner.ros.{node.executable}", "--ros-args"]
+        for rule in (f"__ns:=/{'/'.join(filter(None, (self._prefix, node.namespace)))}", *remap):
+            command += ["-r", rule]
+        for file in (*node.files, parameters):
+            command += ["--params-file", str(file)]
+        environment = {
+            **os.environ,
+            "ROS_LOG_DIR": str(self._folder / "ros"),
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        with self._file(node.label, "log").open("ab") as log:
+            self.running[node.label] = subprocess.Popen(
+                command, stdout=log, stderr=log, env=environment
+            )
+
+    def end(self, label: str, how: signal.Signals = signal.SIGINT) -> int:
+        process = self.running.pop(label)
+        process.send_signal(how)
+        return _reap(process)
+
+    def ended(self) -> list[str]:
+        return [label for label, process in self.running.items() if process.poll() is not None]
+
+    def output(self, label: str) -> str:
+        return self._file(label, "log").read_text(errors="replace")
+
+    def close(self) -> None:
+        for process in self.running.values():
+            process.send_signal(signal.SIGINT)
+        while self.running:
+            _reap(self.running.popitem()[1])
+
+    def _file(self, label: str, suffix: str) -> Path:
+        return self._folder / f"{label.replace('/', '-')}.{suffix}"
+
+
+def _reap(process: subprocess.Popen[bytes]) -> int:
+    try:
+        return process.wait(_LAST_WORDS)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        return process.wait()

@@ -1,0 +1,159 @@
+"""Simulated robots behind the topics that real ones have, and the clock."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
+from rclpy.clock import Clock as RosClock
+from rclpy.clock import ClockType
+from rclpy.qos import QoSProfile
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2
+
+from .. import srv
+from ..fleet.frames import about_z
+from ..model.errors import InputError, unknown
+from ..model.settings import PHYSICS
+from ..model.validation import number
+from ..sim.physics import make_physics
+from ..sim.run import Run
+from ..sim.sensor import Sensor
+from . import convert, topics
+from .base import FleetNode, Inbox, lossy, run
+
+STEP = 0.025  # s
+_EPOCH = 100.0  # s; a clock at zero means none, and it must have room to jump back
+_COMMAND_TIMEOUT = 0.5  # s, as in real drivers
+_MOST_AHEAD, _PATIENCE = 0.1, 0.7  # simulated s ahead of a controller, and real s to wait for one
+_LOG_EVERY, _SENSE_EVERY = 2, 10  # steps
+_FAULTS = ("stall", "no_odometry", "nan_odometry", "clear", "clock_jump")
+
+
+class SimulatorNode(FleetNode):
+    """Time starts once every robot is commanded, and waits for controllers that lag a little."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("simulator", **options)
+        problem, count = self.problem, len(self.problem)
+        physics = self.setting("physics", "kinematic", "the kind of world", PHYSICS)
+        self._world = make_physics(physics, problem, abs(self.setting("seed", 0, "for the gusts")))
+        self._log = self.setting("log", "", "a file to write the run to at the end")
+        speed = number(
+            "real_time_factor", self.setting("real_time_factor", 1.0, "at most"), 0.01, 100.0
+        )
+        self._clock_out = self.create_publisher(Clock, "/clock", 1)
+        self._odometry = [
+            self.create_publisher(Odometry, topics.of(name, "odom"), 1) for name in problem.names
+        ]
+        self._inboxes = [
+            Inbox(self, Twist, topics.of(name, "cmd_vel"), QoSProfile(depth=1))
+            for name in problem.names
+        ]
+        self._sensor = (
+            Sensor(problem.world, problem.scenario.sensing_range)
+            if problem.scenario.sensing_range
+            else None
+        )
+        if self._sensor is not None:
+            self._points = self.create_publisher(PointCloud2, topics.POINTS, lossy())
+            self._sense()  # compiles
+        self._commands, self._faults = np.zeros((count, 4)), [""] * count
+        self._heard_at, self._heard_really = np.full((2, count), -np.inf)
+        self._steps, self._offset, self._poses = 0, _EPOCH, [self._pose()]
+        self.create_service(srv.InjectFault, topics.INJECT_FAULT, self._inject)
+        self.create_timer(
+            STEP / speed, self._tick, clock=RosClock(clock_type=ClockType.STEADY_TIME)
+        )
+
+    def _pose(self) -> Any:
+        return np.column_stack([self._world.position, self._world.yaw])
+
+    def _tick(self) -> None:
+        elapsed, really = self._steps * STEP, time.monotonic()
+        for i, inbox in enumerate(self._inboxes):
+            for twist in inbox:
+                command = np.append(convert.xyz(twist.linear), twist.angular.z)
+                self._commands[i] = command if np.isfinite(command).all() else 0.0
+                self._heard_at[i], self._heard_really[i] = elapsed, really
+        lagging = (elapsed - self._heard_at > _MOST_AHEAD) & (
+            really - self._heard_really < _PATIENCE
+        )
+        if np.isinf(self._heard_at).any() or lagging.any():
+            return
+        commands = self._commands.copy()
+        commands[
+            (elapsed - self._heard_at > _COMMAND_TIMEOUT) | (np.array(self._faults) == "stall")
+        ] = 0.0
+        for command, yaw in zip(commands, self._world.yaw, strict=True):
+            command[:3] = about_z(yaw) @ command[:3]
+        self._world.advance(commands, STEP)
+        self._steps += 1
+        self._publish(self._steps * STEP + self._offset)
+        if self._log and self._steps % _LOG_EVERY == 0:
+            self._poses.append(self._pose())
+
+    def _publish(self, now: float) -> None:
+        world, head = self._world, convert.header(now, self.frame)
+        for i, (publisher, fault) in enumerate(zip(self._odometry, self._faults, strict=True)):
+            if fault != "no_odometry":
+                message = Odometry(
+                    header=head, child_frame_id=topics.of(self.problem.names[i], "base_link")
+                )
+                message.pose.pose.position = convert.point(
+                    world.position[i] * (np.nan if fault == "nan_odometry" else 1)
+                )
+                message.pose.pose.orientation = convert.quaternion(world.yaw[i])
+                message.twist.twist = convert.twist(
+                    about_z(world.yaw[i]).T @ world.velocity[i], world.yaw_rate[i]
+                )
+                publisher.publish(message)
+        self._clock_out.publish(Clock(clock=head.stamp))
+        if self._sensor is not None and self._steps % _SENSE_EVERY == 0:
+            misses = [[np.nan] * 3, [np.inf, 0.0, 0.0]]  # as a lidar marks rays that hit nothing
+            self._points.publish(
+                convert.cloud_message(np.vstack([self._sense(), misses]), now, self.frame)
+            )
+
+    def _sense(self) -> Any:
+        assert self._sensor is not None
+        problem, room = self.problem, self.problem.room()
+        reach = 2 * problem.obstacle_radius.max()
+        heights = room[:, 2].min() - reach, room[:, 5].max() + reach
+        return self._sensor.points(self._world.position, 0.9 * float(problem.radius.min()), heights)
+
+    def _inject(self, request: Any, response: Any) -> Any:
+        try:
+            if request.fault not in _FAULTS:
+                raise InputError(unknown("fault", request.fault, _FAULTS))
+            if request.fault == "clock_jump":
+                self._offset += number(
+                    "seconds", request.seconds, 1 - self._offset - self._steps * STEP, 1e6
+                )
+            else:
+                self._faults[self.index_of(request.robot)] = (
+                    "" if request.fault == "clear" else request.fault
+                )
+            response.success = True
+        except InputError as error:
+            response.message = str(error)
+        return response
+
+    def farewell(self) -> None:
+        for contact in self._world.contacts:
+            self.get_logger().error(str(contact))
+        if self._log:
+            Run(
+                self.problem, np.arange(len(self._poses)) * STEP * _LOG_EVERY, np.array(self._poses)
+            ).save(self._log)
+
+
+def main() -> int:
+    return run(SimulatorNode, "simulator")
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
