@@ -21,7 +21,6 @@ VENV = ROOT / ".venv"
 PINS = ROOT / "scripts" / "ros-requirements.txt"
 PYTHON = VENV / "bin" / "python"
 BUILT_FROM = ("msg", "srv", "action", "resource")
-LINKED = ("config", "launch", "multi_robot_planner")
 
 
 def sourced_ros() -> str:
@@ -98,6 +97,8 @@ def write_setup(ros: str) -> None:
     lines.append(
         f"if [ -f {home}/install/local_setup.sh ]; then . {home}/install/local_setup.sh; fi"
     )
+    # The checkout comes first, so that nodes and `mrp` share one cache of compiled kernels.
+    lines.append(f'export PYTHONPATH={shlex.quote(str(ROOT))}"${{PYTHONPATH:+:$PYTHONPATH}}"')
     (VENV / "setup.sh").write_text("\n".join(lines) + "\n")
 
 
@@ -111,7 +112,7 @@ def build() -> None:
     # CMake refuses headers inside the source folder, which is where .venv keeps NumPy's.
     source = VENV / "src" / "multi_robot_planner"
     source.mkdir(parents=True)
-    for name in ("CMakeLists.txt", "package.xml", *BUILT_FROM, *LINKED):
+    for name in ("CMakeLists.txt", "package.xml", *BUILT_FROM, "config", "launch", source.name):
         (source / name).symlink_to(ROOT / name)
     command = [
         *("python", "-m", "colcon", "--log-base", str(VENV / "log"), "build"),
@@ -134,7 +135,7 @@ def main() -> None:
     sources = [path for folder in BUILT_FROM for path in (ROOT / folder).iterdir()]
     linked = [
         str(path)
-        for folder in LINKED
+        for folder in ("config", "launch")
         for path in (ROOT / folder).rglob("*.*")
         if path.suffix != ".pyc"
     ]

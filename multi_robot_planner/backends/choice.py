@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from functools import cache
+from importlib.util import find_spec
 
 from ..model.errors import InputError, unknown
 from ..model.settings import BACKENDS
@@ -17,22 +18,24 @@ GPU_FLEET = 256
 _log = logging.getLogger(__name__)
 
 
+@cache
+def _has_cupy() -> bool:
+    return find_spec("cupy") is not None
+
+
 def choose_backend(name: str, robots: int) -> Backend:
     if name not in BACKENDS:
         raise InputError(unknown("backend", str(name), BACKENDS))
     if name == "cpu":
         return CpuBackend()
-    if name == "auto" and robots < GPU_FLEET:
-        _log.info("Planning on the CPU: auto looks for a GPU from %d robots up.", GPU_FLEET)
-        return CpuBackend()
-    if (reason := why_no_cuda()) is None:
+    # Even asking for a device takes time, so a small fleet does not.
+    if name == "auto" and robots < GPU_FLEET and _has_cupy():
+        reason: str | None = f"a GPU is used from {GPU_FLEET} robots up"
+    else:
+        reason = why_no_cuda()
+    if reason is None:
         return CudaBackend()
     if name == "cuda":
         raise InputError(f"the cuda back end cannot run: {reason}")
-    _say_once(reason)
+    _log.info("Planning on the CPU: %s.", reason)
     return CpuBackend()
-
-
-@cache
-def _say_once(reason: str) -> None:
-    _log.warning("Planning on the CPU: %s.", reason)

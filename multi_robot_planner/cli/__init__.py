@@ -16,7 +16,7 @@ OK, VIOLATION, BAD_INPUT, NO_PLAN, INTERRUPTED = 0, 1, 2, 3, 130
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     logging.basicConfig(format="mrp: %(message)s", level=logging.WARNING)
-    if getattr(arguments, "verbose", False):
+    if arguments.command == "plan":
         logging.getLogger("multi_robot_planner").setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):  # a name must not crash a terminal that cannot show it
         sys.stdout.reconfigure(errors="backslashreplace")

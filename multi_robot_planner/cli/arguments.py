@@ -52,7 +52,6 @@ def parser() -> argparse.ArgumentParser:
     plan.add_argument(
         "--time-limit", type=float, metavar="S", help="default: 20, plus 1 per 100 robots"
     )
-    plan.add_argument("-v", "--verbose", action="store_true", help="explain the choice of back end")
 
     check = command("check", "certify any plan against a scenario")
     check.add_argument("plan", type=Path, help="a plan, or a folder of Crazyswarm2 trajectories")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..model.compiled import compiling_in_turn
 from ..model.problem import Problem
 from ..model.robot import Robot
 from ..model.scenario import Scenario
@@ -11,6 +12,7 @@ from ..model.trajectory import standing
 from .controller import Controller, State
 
 
+@compiling_in_turn()
 def compile_controller() -> None:
     robot = Robot(name="warm-up", start=(0, 0, 0), goal=(0, 0, 0), radius=1.0)
     controller = Controller(Problem(Scenario(robots=[robot])), 0)

@@ -29,6 +29,7 @@ def world_sdf(problem: Problem, release: str) -> str:
         raise InputError(f"a Gazebo world takes up to {_MOST_SHAPES:,} obstacle shapes")
     if problem.scenario.sensing_range:
         raise InputError("the Gazebo models carry no range sensor; remove sensing_range")
+    # The names of the scenery end in an underscore, as no robot's does.
     root = Element("sdf", version="1.8")
     world = add(root, "world", name="fleet")
     add(
@@ -48,10 +49,10 @@ def world_sdf(problem: Problem, release: str) -> str:
         world,
         "light",
         {"diffuse": (0.9, 0.9, 0.9, 1), "direction": (-0.4, 0.2, -0.9)},
-        name="world",
+        name="sun_",
         type="directional",
     )
-    ground = add(add(world, "model", {"static": "true"}, name="ground"), "link", name="link")
+    ground = add(add(world, "model", {"static": "true"}, name="ground_"), "link", name="link")
     size = 2 * np.abs(problem.view()[:, :2]).max() + 20
     shape(ground, "floor", {"plane": {"normal": (0, 0, 1), "size": (size, size)}}, (0.8, 0.8, 0.8))
     _add_obstacles(world, problem)
@@ -70,7 +71,7 @@ def _add_obstacles(world: Element, problem: Problem) -> None:
         min(view[0, 2], 0.0),
         max(view[1, 2], min(problem.bounds[1, 2], view[1, 2] + 5) + 0.5),
     )
-    link = add(add(world, "model", {"static": "true"}, name="obstacles"), "link", name="link")
+    link = add(add(world, "model", {"static": "true"}, name="obstacles_"), "link", name="link")
     for k, (kind, center, half, yaw) in enumerate(solids(problem.world.shapes, view)):
         sizes: dict[str, Any] = {
             "sphere": {"radius": half[0]},

@@ -6,7 +6,8 @@ import hashlib
 import logging
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -36,12 +37,28 @@ def _fingerprint(function: Callable[..., Any]) -> str:
     return _fingerprints[function.__module__]
 
 
+def _cache_root() -> Path:
+    config: Any = numba.config
+    root = config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(root, "multi_robot_planner")
+
+
+@contextmanager
+def compiling_in_turn() -> Iterator[None]:
+    """Of nodes that start together, let one compile, so that the others can load its work."""
+    with ExitStack() as stack:
+        with suppress(OSError, ImportError):  # without a lock, each compiles for itself
+            import fcntl
+
+            fcntl.flock(stack.enter_context((_cache_root() / "lock").open("w")), fcntl.LOCK_EX)
+        yield
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     config: Any = numba.config
     chosen = config.CACHE_DIR
-    root = chosen or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    config.CACHE_DIR = os.path.join(root, "multi_robot_planner", _fingerprint(function))
+    config.CACHE_DIR = str(_cache_root() / _fingerprint(function))
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, _nrt=True, **options)(function))

@@ -25,7 +25,7 @@ def file_name(name: str) -> str:
 
 def ros_name(name: str) -> str:
     """The name as a ROS namespace or a Gazebo model. An unfit one is cleaned and given a hash."""
-    if _ROS_NAME.fullmatch(name) and name not in ("fleet", "world", "ground", "obstacles"):
+    if _ROS_NAME.fullmatch(name) and name not in ("fleet", "world"):
         return name
     return "_".join(["robot", *re.findall(r"[A-Za-z0-9]+", name[:30]), _digest(name)])
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from numbers import Integral
 
 import numpy as np
@@ -60,19 +59,23 @@ def plan(
 def plan_problem(problem: Problem, budget: Budget, request: Request) -> Plan:
     refuse_impossible_ends(problem)
     if shortage := time_shortage(problem):
-        raise InfeasibleError(shortage + _advice(problem, budget, request))
+        raise InfeasibleError(shortage + _advice(problem, budget, request, None))
+    gate = _attempt(problem, budget, request)
+    if gate.best is None:
+        advice = _advice(problem, budget, request, min(gate.too_slow))
+        raise NoPlanError(f"no plan found that takes {problem.duration:g} s{advice}")
+    return gate.best
+
+
+def _attempt(problem: Problem, budget: Budget, request: Request) -> Gate:
+    """A gate that holds a plan, or has at least seen one that is too slow."""
     gate = Gate(problem)
     try:
         _propose(gate, budget, request)
     except OutOfTimeError:
         if gate.best is None and not gate.too_slow:
             raise
-    if gate.best is None:
-        raise NoPlanError(
-            f"no plan found that takes {problem.duration:g} s; "
-            f"a duration of {_rounded_up(min(gate.too_slow))} s would do"
-        )
-    return gate.best
+    return gate
 
 
 def _propose(gate: Gate, budget: Budget, request: Request) -> None:
@@ -80,7 +83,7 @@ def _propose(gate: Gate, budget: Budget, request: Request) -> None:
     if not problem.moving and np.abs(problem.goal - problem.start).max() < 1e-9:
         poses = np.column_stack([problem.start, np.nan_to_num(problem.start_yaw)])
         pause = np.array([problem.duration or 1.0])
-        if gate.submit(Pieces.in_step(pause, poses[:, None, None]), "stay") and gate.best:
+        if gate.submit(Pieces.in_step(pause, poses[:, None, None].repeat(4, axis=2)), "stay") and gate.best:
             return
     # The other planners are imported only when used: their solvers are slow to load.
     wheeled = problem.unicycle.any()
@@ -99,19 +102,20 @@ def _propose(gate: Gate, budget: Budget, request: Request) -> None:
         plan_holonomic(gate, budget, request)
 
 
-def _advice(problem: Problem, budget: Budget, request: Request) -> str:
-    """A duration for which there is a proved plan, if one turns up quickly."""
-    gate = Gate(problem.but(duration=None))
-    budget.seconds = min(budget.seconds, budget.elapsed + _ADVICE_TIME)
+def _advice(problem: Problem, budget: Budget, request: Request, quickest: float | None) -> str:
+    """A duration with which this same call is seen to succeed, if one turns up in time."""
+    budget.seconds = min(budget.seconds, 2 * budget.elapsed + _ADVICE_TIME)
     try:
-        with suppress(OutOfTimeError):
-            _propose(gate, budget, request)
+        if quickest is None and (free := _attempt(problem.but(duration=None), budget, request).best):
+            quickest = free.duration
+        duration = quickest or 1.0
+        while True:
+            duration = math.ceil(duration * 10.2) / 10
+            if _attempt(problem.but(duration=duration), budget, request).best:
+                return f"; a duration of {duration:g} s would do"
     except CancelledError:
         raise
     except NoPlanError as error:
-        return f"; besides, {error}"
-    return f"; a duration of {_rounded_up(gate.best.duration)} s would do" if gate.best else ""
-
-
-def _rounded_up(seconds: float) -> str:
-    return f"{math.ceil(seconds * 10.1) / 10:g}"
+        if quickest is not None:
+            return f"; the quickest plan found takes {quickest:.4g} s"
+        return "" if isinstance(error, OutOfTimeError) else f"; besides, {error}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..model.compiled import compiling_in_turn
 from ..model.obstacles import Bounds, Box
 from ..model.problem import Problem
 from ..model.robot import Robot
@@ -11,6 +12,7 @@ from ..model.scenario import Scenario
 from .entry import plan
 
 
+@compiling_in_turn()
 def compile_planners(problem: Problem, backend: str = "cpu") -> None:
     """Plans small scenarios that go down the same paths."""
     ends = ((0.0, 0.0), (4.0, 0.0))

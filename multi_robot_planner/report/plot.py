@@ -131,9 +131,9 @@ def _draw_bodies(axes: Any, footage: Footage, frame: int) -> Any:
 def _draw_gaps(axes: Any, footage: Footage) -> None:
     for label, gap in footage.gaps.items():
         axes.plot(footage.times, gap, label=f"{label} (least {gap.min():.3f} m)")
-    axes.axhline(0.0, color="#d62728", linewidth=1, label="contact")
+    axes.axhline(0.0, color="#d62728", linewidth=1)
     axes.set(xlabel="time (s)", ylabel="least clearance (m)")
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize=8)
 
 
 def _draw_history(axes: dict[Any, Any], history: History) -> None:

@@ -1,0 +1,94 @@
+"""The pilots, the dispatcher and the simulator in one loop, with a radio that can be made to fail."""
+
+from concurrent.futures import Executor, Future
+
+import numpy as np
+
+from multi_robot_planner.control.controller import State, Tuning
+from multi_robot_planner.fleet.dispatcher import Dispatcher
+from multi_robot_planner.fleet.pilot import Pilot
+from multi_robot_planner.fleet.request import Request
+from multi_robot_planner.fleet.status import Order
+from multi_robot_planner.model.clearance import clearances
+from multi_robot_planner.model.problem import Problem
+from multi_robot_planner.sim.kinematic import KinematicWorld
+
+PERIOD = 0.05
+
+
+class AtOnce(Executor):
+    def submit(self, work):
+        future = Future()
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+class Rehearsal:
+    def __init__(self, scenario, seed=0):
+        self.problem = problem = Problem(scenario)
+        self.world = KinematicWorld(problem, seed)
+        self.pilots = [Pilot(problem, i, Tuning()) for i in range(len(problem))]
+        self.dispatcher = Dispatcher(problem, self, AtOnce(), "cpu")
+        self.now, self.least_gap, self.hardest_push, self.statuses = 100.0, np.inf, 0.0, []
+        self.no_plans, self.deaf, self.mute, self.blind = set(), set(), set(), set()
+        self.strength = np.ones(len(problem))  # the share of its command that each robot achieves
+        self.run(0.2)
+
+    def send(self, flight):
+        for i, name in enumerate(self.problem.names):
+            if name in flight.plan and i not in self.no_plans:
+                self.pilots[i].offer(
+                    Order(
+                        flight.plan_id, flight.start_time, flight.plan[name], False, flight.absent
+                    )
+                )
+
+    def halt(self):
+        for pilot in self.pilots:
+            pilot.halt("halted")
+
+    def step(self):
+        world, commands, heard, self.statuses = self.world, [], self.statuses, []
+        for i, pilot in enumerate(self.pilots):
+            for status in heard if i not in self.deaf else ():
+                pilot.hear(status)
+            state = (
+                None
+                if i in self.blind
+                else State(world.position[i], world.velocity[i], world.yaw[i])
+            )
+            command, status = pilot.step(self.now, state)
+            commands.append(np.append(command.velocity, command.yaw_rate) * self.strength[i])
+            if i not in self.mute:
+                self.statuses.append(status)
+                self.dispatcher.hear(status)
+        self.dispatcher.tick(self.now)
+        before = world.velocity
+        world.advance(np.array(commands), PERIOD)
+        self.now += PERIOD
+        self.hardest_push = max(
+            self.hardest_push, np.linalg.norm(world.velocity - before, axis=1).max() / PERIOD
+        )
+        self.least_gap = min(
+            self.least_gap, *(gap[0] for gap in clearances(self.problem, world.position[None]))
+        )
+
+    def run(self, seconds, until=lambda: False):
+        for _ in range(round(seconds / PERIOD)):
+            if until():
+                return True
+            self.step()
+        return False
+
+    def ask(self, goals=None, **options):
+        request = self.dispatcher.submit(
+            Request({i: np.array(goal, float) for i, goal in (goals or {}).items()}, **options)
+        )
+        self.run(120, lambda: request.done)
+        return request
+
+    def misses(self):
+        return np.linalg.norm(self.world.position - self.dispatcher.goals, axis=1)

@@ -1,0 +1,110 @@
+"""Dense sampling that shares no geometry with the package, and small builders for tests."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import BPoly
+
+from multi_robot_planner import Box, Cylinder, Plan, Robot, Scenario, Sphere, Trajectory
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def rover(name, start, goal, **changes):
+    body = {"radius": 0.3, "max_speed": 1.0, "max_accel": 2.0, **changes}
+    return Robot(name=name, start=start, goal=goal, **body)
+
+
+def swap(**changes):
+    return Scenario(robots=[rover("a", (0, 0), (4, 0)), rover("b", (4, 0), (0, 0))], **changes)
+
+
+def plan_of(**trajectories):
+    return Plan.of(trajectories, "test")
+
+
+def glide(start, goal, duration=1.0):
+    """A straight move from rest to rest, at 1.5 times its mean speed half way."""
+    a, b = (np.pad(np.array(end, float), (0, 4 - len(end))) for end in (start, goal))
+    return Trajectory([duration], [[a, a, b, b]])
+
+
+def sampled(trajectory, times, order=0):
+    curve = BPoly(trajectory.control_points.swapaxes(0, 1), trajectory.knots)
+    return curve(np.minimum(times, trajectory.duration), order)
+
+
+def distance_to(obstacle, points):
+    """From outside; zero or less inside."""
+    offset = points[..., : len(obstacle.center)] - obstacle.center
+    if isinstance(obstacle, Box):
+        half = np.array(obstacle.size) / 2
+        return np.linalg.norm(offset - np.clip(offset, -half, half), axis=-1)
+    if isinstance(obstacle, Cylinder) and len(obstacle.center) == 3:
+        out = np.linalg.norm(offset[..., :2], axis=-1) - obstacle.radius
+        return np.hypot(out.clip(0), (np.abs(offset[..., 2]) - obstacle.height / 2).clip(0))
+    assert isinstance(obstacle, Sphere | Cylinder)
+    return np.linalg.norm(offset, axis=-1) - obstacle.radius
+
+
+def least_gaps(scenario, tracks, margins=True):
+    """Between robots, and to obstacles. `tracks` has shape (robots, times, 3)."""
+    radii = [robot.radius + margins * robot.margin for robot in scenario.robots]
+    between = around = np.inf
+    for i, robot in enumerate(scenario.robots):
+        for j, other in enumerate(scenario.robots[:i]):
+            offset = (tracks[i] - tracks[j]) / [1, 1, max(robot.downwash, other.downwash)]
+            between = min(between, np.linalg.norm(offset, axis=1).min() - radii[i] - radii[j])
+        for obstacle in scenario.obstacles:
+            around = min(around, distance_to(obstacle, tracks[i]).min() - radii[i])
+    return between, around
+
+
+def tracks_of(plan, count=1500):
+    times = np.linspace(0, plan.duration, count)
+    return np.array([sampled(each, times)[:, :3] for each in plan.values()])
+
+
+def assert_sound(scenario, plan, margins=True):
+    tracks = tracks_of(plan)
+    between, around = least_gaps(scenario, tracks, margins)
+    assert around > -1e-6
+    assert between > -1e-6 or plan.separation == "by_controller"
+    if scenario.duration is not None:
+        assert abs(plan.duration - scenario.duration) < 1e-6
+    if (bounds := scenario.bounds) is not None:
+        inside = tracks[..., : len(bounds.min)]
+        assert (inside > np.array(bounds.min) - 1e-6).all()
+        assert (inside < np.array(bounds.max) + 1e-6).all()
+    for robot, track in zip(scenario.robots, tracks, strict=True):
+        assert np.allclose(track[0, : len(robot.start)], robot.start, rtol=0, atol=1e-4)
+        assert robot.goal is None or np.allclose(
+            track[-1, : len(robot.goal)], robot.goal, rtol=0, atol=1e-4
+        )
+        assert_within_limits(robot, plan[robot.name])
+
+
+def assert_within_limits(robot, trajectory):
+    times = np.linspace(0, trajectory.duration, 2000)
+    pose, rate, accel = (sampled(trajectory, times, order) for order in range(3))
+    speed, push = np.linalg.norm(rate[:, :3], axis=1), np.linalg.norm(accel[:, :3], axis=1)
+    if robot.model == "unicycle":
+        along = (rate[:, 0] + 1j * rate[:, 1]) * np.exp(-1j * pose[:, 3])
+        assert np.abs(along.imag).max() < 0.01 * (robot.max_speed or speed.max()) + 1e-9
+        assert along.real.min() > robot.min_speed - 0.01 * (robot.max_speed or speed.max()) - 1e-9
+        push = np.abs(((accel[:, 0] + 1j * accel[:, 1]) * np.exp(-1j * pose[:, 3])).real)
+    for limit, values in (
+        (robot.max_speed, speed),
+        (robot.max_accel, push),
+        (robot.max_turn_rate, np.abs(rate[:, 3])),
+    ):
+        assert limit is None or values.max() < 1.002 * limit
+    for wanted, yaw in ((robot.start_yaw, pose[0, 3]), (robot.goal_yaw, pose[-1, 3])):
+        assert wanted is None or np.cos(yaw - wanted) > 0.9999
+
+
+def assert_flown(scenario, run):
+    tracks = run.poses[..., :3].swapaxes(0, 1)
+    assert min(least_gaps(scenario, tracks, margins=False)) >= 0
+    assert np.linalg.norm(tracks[:, -1] - run.problem.goal, axis=1).max() < 0.1
+    assert run.violations == ()

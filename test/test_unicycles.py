@@ -1,0 +1,170 @@
+from dataclasses import replace
+
+import families
+import numpy as np
+import pytest
+from oracle import assert_flown, assert_sound, rover, sampled, swap
+
+from multi_robot_planner import (
+    InputError,
+    NoPlanError,
+    PlannerSettings,
+    Scenario,
+    Sphere,
+    plan,
+    simulate,
+)
+from multi_robot_planner.model.presets import PRESETS
+from multi_robot_planner.model.problem import Problem
+from multi_robot_planner.planners.budget import Budget
+from multi_robot_planner.planners.decentralized import unicycle
+from multi_robot_planner.planners.decentralized.agent import Agent, consensus
+from multi_robot_planner.planners.decentralized.fleet import make_agents
+from multi_robot_planner.planners.decentralized.rounds import Rounds
+
+SMALL = {**families.UNICYCLE, "radius": 0.27, "margin": 0.03}
+
+
+def lone(start, goal, duration=None, obstacles=(), **changes):
+    robot = rover("a", start, goal, **{**families.UNICYCLE, **changes})
+    return Scenario(robots=[robot], duration=duration, obstacles=obstacles)
+
+
+def with_settings(scenario, **settings):
+    return replace(scenario, planner=PlannerSettings(method="decentralized", **settings))
+
+
+def test_the_jacobian_is_the_derivative_and_reduces_to_the_corrected_6_2():
+    random = np.random.default_rng(0)
+    path, nudge = random.normal(size=(2, 4)), 1e-6 * random.normal(size=(2, 4))
+    step, jacobian = unicycle.linearised(path)
+    assert np.allclose(
+        unicycle.linearised(path + nudge)[0] - step, nudge[:, 2:].T.ravel() @ jacobian, atol=1e-10
+    )
+    heading, speed = 0.7, 1.3
+    by_turn = unicycle.linearised(np.tile([0, 0, heading, speed], (2, 1)))[1][0, 1]
+    assert np.allclose(by_turn, [-speed * np.sin(heading) / 2, speed * np.cos(heading) / 2])
+
+
+ALONE = {
+    "goal behind": lone((0, 0), (-5, 0.01)),
+    "sideways": lone((0, 0), (0, 0.3), goal_yaw=0.0),
+    "on the spot": lone((1, 1), (1, 1), goal_yaw=2.5),
+    "slow turns": lone((0, 0), (3, 3), goal_yaw=-2.0, max_turn_rate=0.3, max_accel=0.2),
+    "given a duration": lone((0, 0), (4, 2), 9.0, goal_yaw=1.0),
+    "with no limits": lone((0, 0), (4, 2), 5.0, max_speed=None, max_accel=None, max_turn_rate=None),
+    "in motion": lone((0, 0), (0, 4), start_velocity=(0.8, 0)),
+    "on a shelf": lone((0, 0, 2), (4, 0, 2), obstacles=[Sphere((2, 0, 2.3), 0.5)]),
+    "Johnny": lone((0.2, 0), (0.8, 0.8), obstacles=[Sphere((0.5, 0.4), 0.12)], **PRESETS["johnny"]),
+}
+
+
+@pytest.mark.parametrize("method", ["auto", "decentralized"])
+@pytest.mark.parametrize("name", ALONE)
+def test_one_unicycle(name, method):
+    result = plan(ALONE[name], method)
+    assert_sound(ALONE[name], result)
+    assert_flown(ALONE[name], simulate(ALONE[name], result))
+
+
+def test_a_robot_that_may_reverse_does():
+    way = plan(lone((0, 0), (-3, 0), goal_yaw=0.0, min_speed=-1.0))["a"]
+    assert np.abs(sampled(way, np.linspace(0, way.duration))[:, 3]).max() < 0.3
+
+
+FLEETS = {
+    "headings": families.headings(0, 12),
+    "among boxes": families.headings(1, 8, 12),
+    "alcove": families.alcove(0, SMALL),
+    "parked in the way": families.alcove(1, SMALL),
+    "door": families.doorway(0, 6, SMALL),
+    "with drones": families.shared_floor(),
+    "ring": families.crossing("ring", 5),
+    "one round": families.crossing("ring", 1),
+    "line": families.crossing("line", 2),
+    "complete": families.crossing("complete", 1),
+    "by range": with_settings(families.crossing(), graph="range", graph_range=6.0),
+    "star": with_settings(families.crossing(), graph=(("r0", "r1"), ("r0", "r2"), ("r3", "r0"))),
+    "plain linearisation": with_settings(families.crossing(), linearisation="plain"),
+    "agents among boxes": with_settings(families.headings(2, 5, 8), graph="ring"),
+}
+
+
+@pytest.mark.parametrize("name", FLEETS)
+def test_fleets(name):
+    result = plan(FLEETS[name])
+    assert_sound(FLEETS[name], result)
+    assert_flown(FLEETS[name], simulate(FLEETS[name], result))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "method", "cause"),
+    [
+        (
+            with_settings(families.crossing(), graph="range", graph_range=4.0),
+            "auto",
+            "disconnected: r0 cannot reach r1, r2, r3",
+        ),
+        (with_settings(families.crossing(), graph=(("r0", "r7"),)), "auto", "unknown robot 'r7'"),
+        (swap(), "decentralized", "only unicycles, not a, b"),
+        (families.crossing(), "batch", "cannot plan unicycles"),
+    ],
+)
+def test_what_a_method_cannot_do_is_refused(scenario, method, cause):
+    with pytest.raises(InputError, match=cause):
+        plan(scenario, method)
+
+
+def test_consensus_reaches_each_agents_own_value():
+    estimates = [np.diag(np.arange(1.0, 6)) * (np.arange(5) == i) for i in range(5)]
+    for _ in range(150):
+        estimates = [
+            consensus(i, own, {j: estimates[j] for j in (i - 1, i + 1) if 0 <= j < 5})
+            for i, own in enumerate(estimates)
+        ]
+    assert np.allclose(estimates, np.diag(np.arange(1.0, 6)), atol=1e-4)
+
+
+def talk(scenario, deliveries, steps):
+    """Runs agents over a network on which `deliveries` says after how many steps copies arrive."""
+    agents = make_agents(Problem(scenario), Budget(60), 0, range(len(scenario.robots)))
+    links, in_transit = [Rounds(a.index, a.neighbours, a.talk()) for a in agents], {}
+    for step in range(steps):
+        for agent, link in zip(agents, links, strict=True):
+            for message in link.recent:
+                for j in agent.neighbours:
+                    for delay in deliveries(step, agent.index):
+                        in_transit.setdefault(step + delay, []).append((j, message))
+        for j, message in in_transit.pop(step, []):
+            links[j].receive(message)
+        for link in links:
+            link.advance()
+        if all(link.result for link in links):
+            break
+    return [link.result for link in links]
+
+
+def test_a_bad_network_only_delays_the_same_plan():
+    random, scenario = np.random.default_rng(0), families.crossing()
+    clean = talk(scenario, lambda *_: [0], 1000)
+    for result in talk(scenario, lambda *_: random.integers(0, 12, random.integers(0, 3)), 20_000):
+        assert result.version == clean[0].version
+        assert np.array_equal(result.pieces.points, clean[0].pieces.points)
+
+
+def test_nobody_agrees_without_a_silent_agent():
+    assert (
+        talk(
+            families.crossing(), lambda step, sender: [] if sender == 2 and step > 20 else [0], 500
+        )
+        == [None] * 4
+    )
+
+
+def test_no_plan_is_released_on_stale_estimates(monkeypatch):
+    believed = Agent._others
+    monkeypatch.setattr(
+        Agent, "_others", lambda self: believed(self)._replace(tracks=believed(self).tracks + 100)
+    )
+    with pytest.raises(NoPlanError, match="these agents found no clear path"):
+        plan(families.crossing(), time_limit=1.5)
