@@ -41,8 +41,8 @@ def test_nvrtc_compiles_every_kernel(architecture):
         )
         == 0
     )
-    options = [f"-arch={architecture}".encode(), b"-ftz=true"]  # as CuPy passes them
-    status = nvrtc.nvrtcCompileProgram(program, 2, (ctypes.c_char_p * 2)(*options))
+    options = [f"-arch={architecture}".encode(), b"-ftz=true", b"--std=c++11"]  # as CuPy 13 has
+    status = nvrtc.nvrtcCompileProgram(program, 3, (ctypes.c_char_p * 3)(*options))
     nvrtc.nvrtcGetProgramLogSize(program, ctypes.byref(size))
     log = ctypes.create_string_buffer(size.value)
     nvrtc.nvrtcGetProgramLog(program, log)

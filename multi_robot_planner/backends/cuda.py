@@ -55,7 +55,7 @@ def _kernels() -> tuple[Launch, Launch]:
 class CudaContacts:
     def __init__(self, scene: Scene, xp: Any, kernels: tuple[Launch, Launch]) -> None:
         (windows, samples), robots = scene.fade.shape, len(scene.bodies)
-        self._window_boxes, self._push_contacts = kernels
+        self._xp, (self._window_boxes, self._push_contacts) = xp, kernels
         self._grid = -(-robots // _BLOCK), windows
         self._sizes = np.int32(robots), np.int32(samples)
         # Raw kernels ignore strides, so everything that they read must be C-contiguous.
@@ -75,7 +75,7 @@ class CudaContacts:
 
     def __call__(self, positions: Any, rho: float, keep: float) -> tuple[Any, Any]:
         self._old, self._new = self._new, self._old
-        shared = positions, *self._sizes, self._bodies, self._boxes
+        shared = self._xp.ascontiguousarray(positions), *self._sizes, self._bodies, self._boxes
         self._window_boxes(self._grid, (_BLOCK,), (*shared, self._tallest))
         world = self._fade, self._shapes, self._tree, *self._counts
         state = np.float64(rho), np.float64(keep), *self._old, *self._new

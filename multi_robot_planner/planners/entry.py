@@ -83,7 +83,10 @@ def _propose(gate: Gate, budget: Budget, request: Request) -> None:
     if not problem.moving and np.abs(problem.goal - problem.start).max() < 1e-9:
         poses = np.column_stack([problem.start, np.nan_to_num(problem.start_yaw)])
         pause = np.array([problem.duration or 1.0])
-        if gate.submit(Pieces.in_step(pause, poses[:, None, None].repeat(4, axis=2)), "stay") and gate.best:
+        if (
+            gate.submit(Pieces.in_step(pause, poses[:, None, None].repeat(4, axis=2)), "stay")
+            and gate.best
+        ):
             return
     # The other planners are imported only when used: their solvers are slow to load.
     wheeled = problem.unicycle.any()
@@ -106,7 +109,9 @@ def _advice(problem: Problem, budget: Budget, request: Request, quickest: float 
     """A duration with which this same call is seen to succeed, if one turns up in time."""
     budget.seconds = min(budget.seconds, 2 * budget.elapsed + _ADVICE_TIME)
     try:
-        if quickest is None and (free := _attempt(problem.but(duration=None), budget, request).best):
+        if quickest is None and (
+            free := _attempt(problem.but(duration=None), budget, request).best
+        ):
             quickest = free.duration
         duration = quickest or 1.0
         while True:

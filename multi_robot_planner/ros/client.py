@@ -20,6 +20,8 @@ from . import convert, topics
 from .base import Inbox, lossy
 from .processes import Processes
 
+_START_UP = 240.0  # s, with time to compile
+
 
 class Client:
     """Every wait ends early, with the node's own words, if one of the processes ends."""
@@ -58,13 +60,12 @@ class Client:
         self.wait("an answer", future.done, seconds)
         return future.result()
 
-    def wait_until_ready(self, seconds: float = 240.0) -> None:
-        self.wait("the planner", self._action.server_is_ready, seconds)
-        self.wait(
-            "the robots",
-            lambda: sum(not each.fault for each in self.statuses.values()) == len(self._problem),
-            seconds,
-        )
+    def wait_until_ready(self, planner: bool = True, robots: bool = True) -> None:
+        def all_well() -> bool:
+            return sum(not each.fault for each in self.statuses.values()) == len(self._problem)
+
+        self.wait("the planner", lambda: not planner or self._action.server_is_ready(), _START_UP)
+        self.wait("the robots", lambda: not robots or all_well(), _START_UP)
 
     def ask(self, goals: dict[str, Any] | None = None, feedback: Any = None, **fields: Any) -> Any:
         """Send a goal to the Plan action, and return its handle."""

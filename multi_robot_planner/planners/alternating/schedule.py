@@ -30,7 +30,7 @@ def factorise(
     cost, gram = stiffness * basis.bending[FREE, FREE], basis.gram[FREE, FREE]
     solve = np.linalg.inv(cost + weight * gram)
     speed, accel = (
-        1 / np.abs(rate[:, FREE] @ solve @ rate[:, FREE].T).sum(1).max()
+        1 / float(np.abs(rate[:, FREE] @ solve @ rate[:, FREE].T).sum(1).max())
         for rate in (basis.velocity, basis.acceleration)
     )
     return Stage(rho, solve, np.linalg.inv(cost + mean_weight * gram) - solve, (speed, accel))

@@ -1,0 +1,61 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- SROS 2 policy. Copy the last enclave for each robot, and give its drivers the same one. -->
+<policy version="0.2.0">
+  <enclaves>
+    <enclave path="/ground">
+      <profiles>
+        <profile ns="/" node="planner">
+          <topics publish="ALLOW">
+            <topic>/*/trajectory</topic>
+            <topic>/*/multi_dof_trajectory</topic>
+            <topic>/*/path</topic>
+            <topic>/fleet/tube</topic>
+            <topic>/fleet/halt</topic>
+            <topic>/fleet/markers</topic>
+            <topic>/fleet/robot_markers</topic>
+            <topic>/goal_pose</topic>
+            <topic>/diagnostics</topic>
+            <topic>/tf</topic>
+            <topic>/rosout</topic>
+            <topic>/parameter_events</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>/*</topic>
+          </topics>
+          <services reply="ALLOW" request="ALLOW">
+            <service>/*</service>
+          </services>
+          <actions call="ALLOW" execute="ALLOW">
+            <action>/fleet/plan</action>
+          </actions>
+        </profile>
+      </profiles>
+    </enclave>
+    <enclave path="/cf1">
+      <profiles>
+        <profile ns="/cf1" node="controller">
+          <topics publish="ALLOW">
+            <topic>/cf1/*</topic>
+            <topic>/fleet/status</topic>
+            <topic>/fleet/points</topic>
+            <topic>/diagnostics</topic>
+            <topic>/rosout</topic>
+            <topic>/parameter_events</topic>
+          </topics>
+          <topics subscribe="ALLOW">
+            <topic>/cf1/*</topic>
+            <topic>/*/negotiation</topic>
+            <topic>/vrpn_mocap/cf1/pose</topic>
+            <topic>/fleet/status</topic>
+            <topic>/fleet/tube</topic>
+            <topic>/fleet/halt</topic>
+            <topic>/parameter_events</topic>
+          </topics>
+          <services reply="ALLOW" request="ALLOW">
+            <service>/cf1/*</service>
+          </services>
+        </profile>
+      </profiles>
+    </enclave>
+  </enclaves>
+</policy>

@@ -1,0 +1,105 @@
+"""Real nodes, as processes, in a ROS domain of their own on this machine."""
+
+from contextlib import contextmanager
+from itertools import count
+
+import pytest
+
+pytest.importorskip(
+    "multi_robot_planner.msg", reason="ROS 2 or the built interfaces are missing; use make test"
+)
+
+import numpy as np
+from oracle import least_gaps
+from std_srvs.srv import Trigger
+
+from multi_robot_planner import srv
+from multi_robot_planner.formats.scenario_file import scenario_yaml
+from multi_robot_planner.model.problem import Problem
+from multi_robot_planner.ros import convert, topics
+from multi_robot_planner.ros.client import Client
+from multi_robot_planner.ros.layout import simulated_fleet
+from multi_robot_planner.ros.processes import Processes, keep_ros_local
+from multi_robot_planner.sim.run import read_run
+
+keep_ros_local()
+_fleets = count()
+
+
+class Live(Client):
+    """A client that also reaches the services, and the processes behind them."""
+
+    def __init__(self, problem, processes, namespace, specs):
+        super().__init__(problem, processes, namespace)
+        self.problem, self.processes, self.specs = problem, processes, specs
+
+    def call(self, kind, name, **fields):
+        service = self.node.create_client(kind, name)
+        self.wait(name, service.service_is_ready)
+        return self.result_of(service.call_async(kind.Request(**fields)))
+
+    def command(self, name):
+        response = self.call(Trigger, f"fleet/{name}")
+        assert response.success, response.message
+
+    def inject(self, fault, robot="", seconds=0.0):
+        assert self.call(
+            srv.InjectFault, topics.INJECT_FAULT, fault=fault, robot=robot, seconds=seconds
+        ).success
+
+    def collect(self, kind, topic, qos=10):
+        heard = []
+        self.node.create_subscription(kind, topic, heard.append, qos)
+        return heard
+
+    def now(self):
+        return max(convert.seconds(status.stamp) for status in self.statuses.values())
+
+    def sleep(self, seconds):
+        """In simulated time."""
+        until = self.now() + seconds
+        self.wait("time to pass", lambda: self.now() >= until)
+
+    def speed(self, name):
+        return np.linalg.norm(self.statuses[name].state[4:])
+
+    def arrive(self, goals=None, but=None):
+        goals = goals or {
+            name: goal
+            for name, goal in zip(self.problem.names, self.problem.goal, strict=True)
+            if name != but
+        }
+        self.wait("the robots to arrive", lambda: self.has_arrived(goals), 120)
+
+
+@contextmanager
+def live(
+    scenario,
+    folder,
+    change=lambda spec: spec,
+    remaps=None,
+    decentralized=False,
+    autostart=False,
+    **simulator,
+):
+    """Runs a simulated fleet, and in the end checks its whole flight for contact."""
+    path, log, namespace = folder / "scenario.yaml", folder / "run.csv", f"test{next(_fleets)}"
+    path.write_text(scenario_yaml(scenario), encoding="utf-8")
+    simulator = {"log": str(log), "real_time_factor": 2.0, **simulator}
+    specs = {
+        spec.label: change(spec)
+        for spec in simulated_fleet(path, scenario, simulator, autostart, decentralized)
+    }
+    problem = Problem(scenario)
+    with (
+        Processes(folder, prefix=namespace) as processes,
+        Live(problem, processes, namespace, specs) as fleet,
+    ):
+        for label, spec in specs.items():
+            processes.start(spec, (remaps or {}).get(label, ()))
+        fleet.wait_until_ready(planner=not decentralized)
+        yield fleet
+    for label in specs:
+        assert "Traceback" not in processes.output(label), processes.output(label)
+    poses = read_run(problem, log).poses[..., :3]
+    assert min(least_gaps(scenario, poses.swapaxes(0, 1), margins=False)) > 0

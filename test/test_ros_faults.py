@@ -1,0 +1,126 @@
+"""Each fault, in real nodes. `live` checks at the end that nothing ever touched."""
+
+import live as ros  # first, since it skips this file where there is no ROS 2
+
+# isort: split
+import signal
+from contextlib import contextmanager
+
+import families
+import numpy as np
+import pytest
+from geometry_msgs.msg import Twist
+
+from multi_robot_planner import Scenario, msg
+from multi_robot_planner.model.examples import fleet
+from multi_robot_planner.ros.base import LATCHED
+
+CROSSING = Scenario(
+    robots=fleet(*families.ring(3, 2.5), radius=0.25, margin=0.05, max_speed=1.0, max_accel=2.0)
+)
+
+
+@contextmanager
+def about_to_cross(folder, **options):
+    with ros.live(CROSSING, folder, **options) as live:
+        assert live.plan().success
+        live.wait(
+            "the robots to close in", lambda: np.linalg.norm(live.statuses["r0"].state[:2]) < 1.7
+        )
+        yield live
+
+
+def stop_reasons(live):
+    live.wait("a stop", lambda: all(live.statuses[name].stop_reason for name in ("r1", "r2")))
+    return " ".join(live.processes.output(f"r{i}/controller") for i in range(3))
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [("no_odometry", "no odometry"), ("nan_odometry", "no odometry"), ("stall", "stalled")],
+)
+def test_a_robot_at_fault_becomes_an_obstacle_until_it_recovers(tmp_path, fault, reason):
+    with about_to_cross(tmp_path) as live:
+        live.inject(fault, "r0")
+        assert f"r0 reports: {reason}" in stop_reasons(live)
+        live.arrive(but="r0")
+        assert live.statuses["r0"].fault == reason
+        live.inject("clear", "r0")
+        live.sleep(1.5)
+        live.command("resume")
+        live.arrive()
+
+
+def test_a_silent_robot_is_avoided_and_its_restarted_controller_ignores_the_old_plan(tmp_path):
+    with about_to_cross(tmp_path) as live:
+        old = live.statuses["r0"].plan_id
+        live.processes.end("r0/controller", signal.SIGKILL)
+        assert "r0 is silent" in stop_reasons(live)
+        live.arrive(but="r0")
+        live.command("pause")
+        latched = live.collect(msg.Trajectory, "r0/trajectory", LATCHED)
+        live.processes.start(live.specs["r0/controller"])
+        live.wait(
+            "the new controller",
+            lambda: latched and not live.statuses["r0"].has_flown and not live.statuses["r0"].fault,
+        )
+        live.sleep(2.0)
+        assert latched[-1].plan_id == old
+        assert not live.statuses["r0"].has_flown
+        live.command("resume")
+        live.arrive()
+
+
+def test_the_fleet_outlives_its_planner_and_a_new_one_takes_over(tmp_path):
+    with about_to_cross(tmp_path) as live:
+        flying = live.statuses["r0"].plan_id
+        live.processes.end("planner", signal.SIGKILL)
+        live.arrive()
+        spec = live.specs["planner"]
+        live.processes.start(
+            type(spec)("planner", parameters=spec.parameters | {"autostart": True})
+        )
+        live.wait(
+            "the new planner", lambda: "not started again" in live.processes.output("planner")
+        )
+        assert {status.plan_id for status in live.statuses.values()} == {flying}
+        live.sleep(2.0)
+        assert live.plan({"r0": (0, 0, 0)}).success
+        live.arrive({"r0": (0, 0, 0), "r1": live.problem.goal[1]})
+
+
+@pytest.mark.parametrize("seconds", [-20.0, 20.0])
+def test_a_clock_jump_stops_the_fleet_until_it_is_replanned(tmp_path, seconds):
+    with about_to_cross(tmp_path) as live:
+        live.inject("clock_jump", seconds=seconds)
+        assert "the clock jumped" in stop_reasons(live)
+        live.arrive()
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_a_controller_that_is_told_to_end_stops_its_robot(tmp_path, how):
+    with about_to_cross(tmp_path) as live:
+        commands = live.collect(Twist, "r0/cmd_vel", 100)
+        live.wait("commands", lambda: commands and abs(commands[-1].linear.x) > 0.3)
+        assert live.processes.end("r0/controller", how) == 0
+        live.wait("the last command", lambda: commands[-1] == Twist(), 5)
+        live.arrive(but="r0")
+
+
+def test_if_a_plan_is_lost_on_its_way_to_one_robot_all_keep_the_old(tmp_path):
+    with ros.live(CROSSING, tmp_path, remaps={"r0/controller": ["trajectory:=relayed"]}) as live:
+        relay, sent = live.node.create_publisher(msg.Trajectory, "r0/relayed", LATCHED), []
+
+        def only_the_first(message):
+            if not sent:
+                relay.publish(message)
+            sent.append(message)
+
+        live.node.create_subscription(msg.Trajectory, "r0/trajectory", only_the_first, LATCHED)
+        live.wait("the relay", relay.get_subscription_count)
+        first, second = live.plan(), live.plan({"r1": (3, 3, 0)})
+        assert first.success
+        assert "did not reach every robot" in second.message
+        live.arrive()
+        assert len(sent) > 1
+        assert {status.plan_id for status in live.statuses.values()} == {first.plan_id}
