@@ -7,11 +7,11 @@ launch_pytest = pytest.importorskip(
 )
 
 import live as ros
-from launch import LaunchContext, LaunchDescription
 from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from oracle import ROOT
 
+from launch import LaunchContext, LaunchDescription
 from multi_robot_planner import load_scenario
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.ros.processes import Processes

@@ -333,12 +333,10 @@ def damaged(tmp_path_factory):
 
 
 OPENED_THROUGH = {
-    **{
-        "grid.map": "grid.scen",
-        "goals.yaml": "crazyflies.yaml",
-        "room.yaml": "mapped.yaml",
-        "room.pgm": "mapped.yaml",
-    },
+    "grid.map": "grid.scen",
+    "goals.yaml": "crazyflies.yaml",
+    "room.yaml": "mapped.yaml",
+    "room.pgm": "mapped.yaml",
     **{f"cloud.{kind}": f"{kind}.yaml" for kind in ("pcd", "ply", "xyz")},
 }
 JUNK = [

@@ -30,9 +30,13 @@ def about_to_cross(folder, **options):
         yield live
 
 
-def stop_reasons(live):
-    live.wait("a stop", lambda: all(live.statuses[name].stop_reason for name in ("r1", "r2")))
-    return " ".join(live.processes.output(f"r{i}/controller") for i in range(3))
+def assert_stops(live, reason):
+    live.wait(
+        reason,
+        lambda: any(
+            f"Stopping: {reason}" in live.processes.output(f"r{i}/controller") for i in (1, 2)
+        ),
+    )
 
 
 @pytest.mark.parametrize(
@@ -42,7 +46,7 @@ def stop_reasons(live):
 def test_a_robot_at_fault_becomes_an_obstacle_until_it_recovers(tmp_path, fault, reason):
     with about_to_cross(tmp_path) as live:
         live.inject(fault, "r0")
-        assert f"r0 reports: {reason}" in stop_reasons(live)
+        assert_stops(live, f"r0 reports: {reason}")
         live.arrive(but="r0")
         assert live.statuses["r0"].fault == reason
         live.inject("clear", "r0")
@@ -55,7 +59,7 @@ def test_a_silent_robot_is_avoided_and_its_restarted_controller_ignores_the_old_
     with about_to_cross(tmp_path) as live:
         old = live.statuses["r0"].plan_id
         live.processes.end("r0/controller", signal.SIGKILL)
-        assert "r0 is silent" in stop_reasons(live)
+        assert_stops(live, "r0 is silent")
         live.arrive(but="r0")
         live.command("pause")
         latched = live.collect(msg.Trajectory, "r0/trajectory", LATCHED)
@@ -93,7 +97,7 @@ def test_the_fleet_outlives_its_planner_and_a_new_one_takes_over(tmp_path):
 def test_a_clock_jump_stops_the_fleet_until_it_is_replanned(tmp_path, seconds):
     with about_to_cross(tmp_path) as live:
         live.inject("clock_jump", seconds=seconds)
-        assert "the clock jumped" in stop_reasons(live)
+        assert_stops(live, "the clock jumped")
         live.arrive()
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.problem import Problem
-from .controller import Command, Controller, Reference, State, Tuning, wrapped
+from .controller import STILL, Command, Controller, State, Tuning, wrapped
 from .intent import NOBODY
+from .reference import Reference, drift_of
 
 _PARKED = 0.03  # m; nearer to its goal than this, a robot no longer turns towards it
 
@@ -32,39 +33,42 @@ class UnicycleController(Controller):
         self._choose_mode(state, reference)
         wanted = self._wanted(time, state, reference, neighbours)
         if self._off_path:
-            feedforward = np.zeros(3)
-            drift = state.position + self._coast[:, None] * state.velocity
+            feedforward, drift = STILL, state.position + self._coast[:, None] * state.velocity
         else:
             feedforward = heading * (heading @ reference.feedforward[:3])
-            drift = self._drift(state, reference.poses, reference.rate)
-        count = self._find_limits(time, reference, drift, neighbours)
+            drift = drift_of(
+                state.position, state.velocity, reference.poses, reference.rate, self._coast
+            )
+        self._look(time, reference, drift, neighbours)
+        previous = feedforward + self._correction
         if self._off_path:
-            self._set_balls(np.zeros(3), np.zeros(3), self._max_speed)
-            self._balls[0, 3] = self._max_speed
-            free = self._filter(wanted, feedforward, self._axes, count)
-            self._note_blocking(wanted, free, count)
+            anywhere = STILL, self._max_speed
+            free = self.safety.nearest(wanted, previous, self._axes, anywhere, anywhere)
+            self._note_blocking(wanted, free)
             bearing = wrapped(math.atan2(free[1], free[0]) - state.yaw) if free.any() else 0.0
             turn, wanted = self._gain * bearing, free * max(math.cos(bearing), 0.0) ** 2
         else:
-            self._blocked *= 0.8
+            self._note_blocking(wanted, wanted)
             turn = self._steer(state, reference)
-        middle, half = (
-            (self._max_speed + self._min_speed) / 2,
-            (self._max_speed - self._min_speed) / 2,
+        low, high = self._min_speed, self._max_speed
+        reachable = heading * (heading @ state.velocity), self._max_change
+        allowed = heading * (high + low) / 2, (high - low) / 2
+        velocity = self.safety.nearest(
+            wanted, previous, np.outer(heading, heading), reachable, allowed
         )
-        self._set_balls(heading * (heading @ state.velocity), heading * middle, half)
-        velocity = self._filter(wanted, feedforward, np.outer(heading, heading), count)
         return self._command(time, reference, drift, velocity, feedforward, turn)
 
     def _choose_mode(self, state: State, reference: Reference) -> None:
-        if self.trajectory is None or self.stopping:
+        progress = self.progress
+        if progress.trajectory is None or progress.stopping:
             self._off_path = False
-        elif self.finished:
-            self._off_path = self.error > (_PARKED if self._off_path else 2 * _PARKED)
-        else:
+        elif progress.finished:
+            self._off_path = progress.error > (_PARKED if self._off_path else 2 * _PARKED)
+        elif self._off_path:
             askew = abs(wrapped(reference.poses[0, 3] - state.yaw)) > 0.5
-            near = 0.15 if self._off_path and askew else 0.3 if self._off_path else 0.6
-            self._off_path = self.error > near * self.leash
+            self._off_path = progress.error > (0.15 if askew else 0.3) * progress.leash
+        else:
+            self._off_path = progress.error > 0.6 * progress.leash
 
     def _steer(self, state: State, reference: Reference) -> float:
         """Aim a little towards the path; the faster the robot goes, the less that takes."""

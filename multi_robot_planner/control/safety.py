@@ -7,169 +7,65 @@ their plans, so a close pass that was planned raises no alarm.
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..model.arrays import Array, Vec
 from ..model.compiled import inner, kernel
-from ..model.distances import hull_box, next_shape, segment_surface, surface
-from ..model.vectors import (
-    along,
-    dot,
-    nearest_fraction,
-    norm,
-    scale,
-    sideways,
-    squashed,
-    store,
-    sub,
-    vec,
-)
-from .intent import DOWNWASH, RADIUS, SEGMENTS, YIELDS, expected_at
+from ..model.problem import Problem
+from ..model.vectors import along, dot, norm, sub, vec
+from .half_spaces import neighbour_limits, obstacle_limits, tube_limits
 
-MOST_LIMITS = 512
-_SOONEST = 0.15  # s; the least response allowed for getting out of an overlap
+NO_SPHERES = np.empty((0, 4))
+_PAD = 0.03  # of the radius; less than planners leave spare, so the filter lets their plans be
+_MARGIN_SHARE = 0.3  # of the margin that the filter defends as well
+_OUTSIDE = 0.02  # m
+_MOST_LIMITS = 512
 _SOFTNESS = 1e-3  # so that limits which contradict each other still give a compromise
 _SWEEPS = 60
 
-
-@inner
-def _add(limits: Array, count: int, normal: Vec, gap: float, share: float, response: float) -> int:
-    """Require normal . change >= -share * gap / response. When full, drop the loosest limit."""
-    needed = -share * gap / max(response, _SOONEST if gap < 0.0 else 1e-3)
-    slot = count
-    if count == len(limits):
-        slot = 0
-        for k in range(count):
-            if limits[k, 3] < limits[slot, 3]:
-                slot = k
-        if needed < limits[slot, 3]:
-            return count
-    store(limits[slot], normal)
-    limits[slot, 3] = needed
-    return min(count + 1, len(limits))
+Ball = tuple[Array, float]  # a centre and a radius
 
 
-@inner
-def _response(responses: Array, segment: int, s: float) -> float:
-    return float(responses[segment] * (1.0 - s) + responses[segment + 1] * s)
+class SafetyFilter:
+    """`world` is what the robot knows of the obstacles, and `spheres` any tube to stay in."""
 
+    def __init__(self, problem: Problem, index: int) -> None:
+        self.world, self.spheres = problem.world, NO_SPHERES
+        radius = float(problem.radius[index])
+        pad = min(_PAD * radius, 0.02)
+        defended = radius + pad + _MARGIN_SHARE * float(problem.margin[index])
+        self.body = defended, float(problem.downwash[index])
+        low, high = problem.bounds
+        inset = np.minimum(pad + 0.005, (high - low) / 2)
+        self._room = np.array([low + inset, high - inset, low - _OUTSIDE, high + _OUTSIDE])
+        self._limits, self._balls, self._count = np.zeros((_MOST_LIMITS, 5)), np.zeros((2, 4)), 0
 
-@inner
-def _entry(a: Vec, change: Vec, radius: float) -> Vec:
-    """Where a step first comes within `radius` of the origin."""
-    half, square = dot(a, change), dot(change, change) + 1e-30
-    root = math.sqrt(max(half * half - square * (dot(a, a) - radius * radius), 0.0))
-    return along(a, change, min(max((-half - root) / square, 0.0), 1.0))
+    def look(
+        self, times: Array, forecast: Array, poses: Array, responses: Array, neighbours: Array
+    ) -> None:
+        """Find the near misses in a forecast; `poses` are those of the reference."""
+        limits, world = self._limits, (self.world.shapes, self.world.tree)
+        count = neighbour_limits(times, forecast, responses, self.body, neighbours, limits)
+        if len(self.spheres):
+            count = tube_limits(forecast, poses, responses, self.spheres, limits, count)
+        self._count = obstacle_limits(
+            forecast, poses, responses, self.body[0], world, self._room, limits, count
+        )
 
+    def nearest(
+        self, wanted: Array, previous: Array, axes: Array, reachable: Ball, allowed: Ball
+    ) -> Array:
+        """The safe command nearest to `wanted`. The forecast was made with the command `previous`.
 
-@kernel
-def neighbour_limits(
-    times: Array,
-    forecast: Array,
-    responses: Array,
-    body: tuple[float, float],
-    neighbours: Array,
-    limits: Array,
-) -> int:
-    """Write half-spaces for the change of the correction, and return their number.
+        `axes` projects on the directions in which the robot can move.
+        """
+        balls = self._balls
+        (balls[0, :3], balls[0, 3]), (balls[1, :3], balls[1, 3]) = reachable, allowed
+        return np.array(_nearest_safe(wanted, previous, axes, balls, self._limits, self._count))
 
-    Once a forecast touches, the plane of first contact holds up to the deepest point. Braking
-    always satisfies that, while a side-step may be blocked.
-    """
-    count = np.int64(0)
-    for j in range(len(neighbours)):
-        other = neighbours[j]
-        radius, squash = body[0] + other[RADIUS], 1.0 / max(body[1], other[DOWNWASH])
-        share = 0.5 if other[YIELDS] else 1.0
-        a = squashed(sub(vec(forecast[0]), expected_at(other, times[0])), squash)
-        touching, normal = False, a
-        for k in range(SEGMENTS):
-            b = squashed(sub(vec(forecast[k + 1]), expected_at(other, times[k + 1])), squash)
-            change = sub(b, a)
-            s = nearest_fraction(a, change)
-            offset = along(a, change, s)
-            if not touching:
-                touching = norm(offset) < radius
-                normal = _entry(a, change, radius) if touching else offset
-                length = norm(normal)
-                normal = scale(normal, 1.0 / length) if length > 1e-9 else sideways(change)
-            gap = dot(normal, offset) - radius
-            if gap < 4.0 * radius and k + s > 0.0:
-                response = _response(responses, k, s)
-                count = _add(limits, count, squashed(normal, squash), gap, share, response)
-            if touching and s < 1.0:
-                if s > 0.0 and gap < -0.2 * radius:
-                    break  # what lies beyond a real collision means nothing
-                touching = False
-            a = b
-    return count
-
-
-@kernel
-def obstacle_limits(
-    forecast: Array,
-    responses: Array,
-    radius: float,
-    world: tuple[Array, Array],
-    room: Array,
-    limits: Array,
-    count: int,
-) -> int:
-    """Add half-spaces for obstacles, and for `room`, the low and high corner of the bounds."""
-    shapes, tree = world
-    reach = 3.0 * radius
-    low, high = hull_box(forecast, reach)
-    row = next_shape(tree, np.int64(-1), low, high)
-    while row >= 0:
-        for k in range(SEGMENTS):
-            a, b = vec(forecast[k]), vec(forecast[k + 1])
-            distance, s, normal = segment_surface(shapes[row], a, b, reach)
-            if distance < 0.8 * radius and s > 0.0:  # a real collision: stay on this side of it
-                distance, normal = surface(shapes[row], a)
-                gap = distance + dot(normal, sub(vec(forecast[-1]), a)) - radius
-                count = _add(limits, count, normal, gap, 1.0, responses[-1])
-                gap = distance + dot(normal, sub(b, a)) - radius
-                count = _add(limits, count, normal, gap, 1.0, responses[k + 1])
-                break
-            if distance < reach and k + s > 0.0:
-                count = _add(
-                    limits, count, normal, distance - radius, 1.0, _response(responses, k, s)
-                )
-        row = next_shape(tree, row, low, high)
-    for axis in range(3):
-        up = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
-        for k in range(1, SEGMENTS + 1):
-            for side in range(2):
-                sign = 1.0 - 2.0 * side
-                gap = sign * (forecast[k, axis] - room[side, axis])
-                if gap < reach:
-                    count = _add(limits, count, scale(up, sign), gap, 1.0, responses[k])
-    return count
-
-
-@kernel
-def tube_limits(
-    forecast: Array, poses: Array, responses: Array, spheres: Array, limits: Array, count: int
-) -> int:
-    """Add half-spaces that keep the forecast in the union of the spheres.
-
-    Where the trajectory itself lies outside, as it may near its ends, the robot may too.
-    """
-    for k in range(1, SEGMENTS + 1):
-        depth, planned, inward = -np.inf, -np.inf, (0.0, 0.0, 0.0)
-        for row in range(len(spheres)):
-            offset = sub(vec(spheres[row]), vec(forecast[k]))
-            planned = max(planned, spheres[row, 3] - norm(sub(vec(spheres[row]), vec(poses[k]))))
-            if spheres[row, 3] - norm(offset) > depth:
-                depth, inward = (
-                    spheres[row, 3] - norm(offset),
-                    scale(offset, 1.0 / (norm(offset) + 1e-9)),
-                )
-        if planned > 0.0 and depth < 2.0 * responses[k]:
-            count = _add(limits, count, inward, depth, 1.0, responses[k])
-    return count
+    @property
+    def intervened(self) -> bool:
+        return bool(self._limits[: self._count, 4].any())
 
 
 @inner
@@ -185,14 +81,10 @@ def _project(axes: Array, a: Vec) -> Vec:
 
 
 @kernel
-def nearest_safe(
+def _nearest_safe(
     wanted: Array, previous: Array, axes: Array, balls: Array, limits: Array, count: int
 ) -> Vec:
-    """The command nearest to `wanted`, by Dykstra's projections.
-
-    `limits` bound its change from `previous`, and `axes` projects on the directions in which the
-    robot can move. It always ends within `balls` (centre and radius), the last one above all.
-    """
+    """Dykstra's projections. Whatever the limits, it ends within the balls, the last above all."""
     command = _project(axes, vec(wanted))
     for k in range(count):
         limits[k, 4] = 0.0

@@ -25,13 +25,11 @@ class TubeFollower:
         trajectory.control_points[..., 3] = yaw
         scale = trajectory.duration / float(tube.durations.sum())
         ratio = scale / self._scale
-        phase, pace = (
-            (controller.phase_at(time) * ratio, controller.pace * ratio)
-            if continues
-            else (0.0, 1.0)
-        )
+        progress = controller.progress
+        phase, pace = progress.phase_at(time) * ratio, progress.pace * ratio
         controller.follow(trajectory, time, queues=True)
-        controller.phase = phase
-        controller.pace, controller.limit = pace, float(trajectory.knots[tube.committed])
-        controller.spheres = np.ascontiguousarray(tube.spheres[: tube.committed])
+        if continues:
+            progress.phase, progress.pace = phase, pace
+        progress.limit = float(trajectory.knots[tube.committed])
+        controller.safety.spheres = np.ascontiguousarray(tube.spheres[: tube.committed])
         self.tube, self._scale = tube, scale

@@ -17,5 +17,5 @@ def compile_controller() -> None:
     robot = Robot(name="warm-up", start=(0, 0, 0), goal=(0, 0, 0), radius=1.0)
     controller = Controller(Problem(Scenario(robots=[robot])), 0)
     controller.follow(standing(np.zeros(4)), 0.0, queues=True)
-    controller.spheres = np.ones((1, 4))
+    controller.safety.spheres = np.ones((1, 4))
     controller.step(0.0, State(np.zeros(3), np.zeros(3), 0.0))

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..control.controller import stopping_time
+from ..control.progress import stopping_time
 from ..model.arrays import Array
 from ..model.compiled import working_time
 from ..model.errors import CancelledError, InputError, PlannerError, listed
@@ -23,6 +23,7 @@ from .request import Request
 from .snapshot import ARRIVED, Flight, likely_places, snapshot, states_at_rest, states_on
 from .status import HANDSHAKE, LEAD, STALLED, TIMEOUT, Status, plan_id_for
 
+_ROLL_CALL = 5.0  # s for which the first plan waits for robots that are not yet well
 _MOST_OFFERS = 3
 _MOST_WAITING = 100
 _RETRY_AFTER = 3.0  # s between plans that nobody asked for
@@ -164,6 +165,11 @@ class Dispatcher:
     def _begin(self, request: Request) -> None:
         problem, present, flight = self._problem, self._present(request), self.flight
         unheard = [name for i, name in enumerate(problem.names) if i not in self.statuses]
+        if flight is None and self.troubles() and not request.dry_run:
+            request.began = min(request.began, self._now)
+            if self._now - request.began < _ROLL_CALL:
+                request.stage = "waiting to hear from every robot"
+                return
         if unheard and not request.dry_run:
             raise InputError(f"never heard from {listed(unheard)}; are their controllers running?")
         absent = frozenset(range(len(problem))) - frozenset(present)

@@ -100,7 +100,7 @@ class Pilot:
         if self._active is not None:
             self.stop_reason = reason
         self._active = None
-        self.controller.stop()
+        self.controller.progress.stop()
 
     def _give_up(self, reason: str) -> None:
         self.halt(reason)
@@ -131,13 +131,13 @@ class Pilot:
 
     def _fits(self, order: Order) -> bool:
         """Whether the plan begins where this robot will be."""
-        controller, position = self.controller, self._state.position
+        progress, position = self.controller.progress, self._state.position
         if isinstance(order.way, Tube):
             outside = np.maximum(order.way.box[0] - position, position - order.way.box[1])
-            return bool(outside.max() < controller.leash)
-        if self._active is not None and controller.trajectory is not None:
-            position = controller.trajectory(controller.phase_at(order.start_time))[:3]
-        return math.dist(order.way(0.0)[:3], position) < controller.leash
+            return bool(outside.max() < progress.leash)
+        if self._active is not None and progress.trajectory is not None:
+            position = progress.trajectory(progress.phase_at(order.start_time))[:3]
+        return math.dist(order.way(0.0)[:3], position) < progress.leash
 
     def _switch(self, order: Order, now: float) -> None:
         if isinstance(order.way, Tube):
@@ -152,19 +152,17 @@ class Pilot:
         return [j for j in range(len(self._problem)) if j != self._index and j not in order.absent]
 
     def _reason_to_stop(self, order: Order, now: float) -> str:
-        controller = self.controller
-        if controller.finished and controller.error < controller.leash:
+        progress = self.controller.progress
+        if progress.finished and progress.error < progress.leash:
             return ""
-        behind = (
-            not order.queues and now - order.start_time - controller.phase_at(now) > _MOST_DELAY
-        )
-        if behind or controller.error > 1.5 * controller.leash:
+        behind = not order.queues and now - order.start_time - progress.phase_at(now) > _MOST_DELAY
+        if behind or progress.error > 1.5 * progress.leash:
             # A robot that does as it is told is only held up, and can be planned for again.
             if self._disobedience > 0.4:
                 self._stalled = True
-                controller.abandon()
+                self.controller.abandon()
                 return STALLED
-            if behind or (controller.finished and not order.queues):
+            if behind or (progress.finished and not order.queues):
                 return "fell behind its plan"
         for j in self._partners(order):
             other, name = self._others.get(j), self._problem.names[j]
@@ -188,22 +186,26 @@ class Pilot:
     def _standstill(self, now: float) -> Command:
         position = self._state.position
         intent = make_intent(
-            (now, 0.1), self.controller.body, position, np.zeros(3), np.tile(position, SEGMENTS + 1)
+            (now, 0.1),
+            self.controller.safety.body,
+            position,
+            np.zeros(3),
+            np.tile(position, SEGMENTS + 1),
         )
         intent[YIELDS] = 0.0
         return Command(np.zeros(3), 0.0, intent)
 
     def _report(self, now: float, command: Command) -> tuple[Command, Status]:
-        controller, state = self.controller, self._state
+        progress, state = self.controller.progress, self._state
         fault = NO_ODOMETRY if now < self._blind_until else STALLED if self._stalled else ""
-        way = controller.trajectory if self._active else None
+        way = progress.trajectory if self._active else None
         return command, Status(
             self._index,
             now,
             self._active.plan_id if self._active else 0,
             self._offered.plan_id if self._offered and self._ready else 0,
             self._has_flown,
-            controller.finished,
+            progress.finished,
             fault,
             self.stop_reason,
             np.array([*state.position, state.yaw, *state.velocity]),

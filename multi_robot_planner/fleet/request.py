@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from math import inf
 
 from ..model.arrays import Array
 from .snapshot import Flight
@@ -27,6 +28,7 @@ class Request:
     error: str = ""
     flight: Flight | None = None
     planning_time: float = 0.0
+    began: float = inf
     tries: int = 0
     offers: int = 0
 

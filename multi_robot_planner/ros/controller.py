@@ -40,7 +40,7 @@ class ControllerNode(FleetNode):
         compile_controller()
         self.pilot = Pilot(self.problem, index, tuning, timeout)
         if self.problem.scenario.sensing_range:
-            self.pilot.controller.world = World([])  # the tube is all that it knows
+            self.pilot.controller.safety.world = World([])  # the tube is all that it knows
         self._io = RobotIo(self, index)
         self._statuses = Inbox(
             self, msg.Status, fleet + topics.STATUS, lossy(4 * len(self.problem))

@@ -38,7 +38,7 @@ class Fleet:
         return np.column_stack([self.world.position, self.world.yaw])
 
     def arrived(self) -> bool:
-        if not all(controller.finished for controller in self.controllers):
+        if not all(controller.progress.finished for controller in self.controllers):
             return False
         misses = np.linalg.norm(self.world.position - self.problem.goal, axis=1)
         askew = [abs(wrapped(turn)) > 0.05 for turn in self.world.yaw - self.problem.goal_yaw]

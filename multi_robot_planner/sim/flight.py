@@ -101,7 +101,7 @@ class _Guide:
         world = self._fleet.world
         self._sensor.look(world.position)
         for controller in self._fleet.controllers:
-            controller.world = self._sensor.world
+            controller.safety.world = self._sensor.world
         if self._explorer is None:
             return True
         try:

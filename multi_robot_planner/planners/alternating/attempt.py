@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -23,7 +25,8 @@ from .schedule import STAGE_LENGTH, stage_for
 _BUFFERS = (0.08, 0.08, 0.04, 0.15, 0.02)  # of the radius, by level; it covers what samples miss
 _CLEAR = 0.6  # the need below which an iterate is worth certifying
 _WARM_STAGE = 5  # a warm start skips the early stages, which would straighten it out
-_POLISHING = 32  # iterations spent on shortening the duration once the paths are clear
+_TAUT = 0.05  # the waste of length and time that is left as it is
+_TIGHTENINGS, _CANDIDATES = 3, 8  # runs of the schedule, and clear iterates compared in each
 
 
 class Attempt:
@@ -64,58 +67,84 @@ class Attempt:
         # Pushes between robots cancel in the fleet's mean, so it needs damping only against others.
         alone = not (len(world.shapes) or self._limited or problem.scenario.bounds)
         self._stage = partial(stage_for, basis, gain=method.gain, mean_share=0.0 if alone else 0.7)
+        self._allowed_need, self._need = _CLEAR, np.zeros(0)
         self._growth = 1.0 + 1.5 / (1 + level) ** 0.7
 
     def run(self, gate: Gate, budget: Budget, seed: int, earlier: Plan | None = None) -> bool:
         """Whether a plan was proved. Otherwise the budget is told who is in the way."""
-        optimiser, backend = self._optimiser, self._backend
         first_stage = _WARM_STAGE if earlier else 0
-        optimiser.enter(self._stage(self._growth**first_stage))
+        self._optimiser.enter(self._stage(self._growth**first_stage))
         if self._start(gate, np.random.default_rng([seed, self._level]), earlier):
             return True
-        stage = f"{optimiser.name} optimiser, attempt {self._level + 1}"
+        quickest: tuple[float, Array] | None = None
+        for coefficients in self._clear_iterates(budget, first_stage):
+            takes = self._time_needed(coefficients)
+            if self._fixed and takes > self._duration:
+                quickest = quickest if quickest and quickest[0] < takes else (takes, coefficients)
+            elif self._submit(gate, coefficients, takes):
+                self._tighten(gate, budget, coefficients, takes)
+                return True
+            else:  # it touches between the samples, so more of the buffer must be left
+                self._allowed_need = float(self._need.max()) - 0.1
+        proved = quickest is not None and self._submit(gate, quickest[1], quickest[0])
+        self._blame(gate, budget)
+        return proved
+
+    def _clear_iterates(self, budget: Budget, first_stage: int) -> Iterator[Array]:
+        """Iterate until progress stalls, and yield the coefficients whenever they look clear."""
+        optimiser, backend = self._optimiser, self._backend
         patience = 60 + 20 * min(self._level, 6) + int(len(self._problem) ** 0.5)
-        threshold, least, quickest, found = _CLEAR, np.inf, np.inf, None
-        iteration, last = 0, patience
+        iteration, last, least = 0, patience, np.inf
         while iteration < last:
             optimiser.enter(
                 self._stage(self._growth ** min(first_stage + iteration // STAGE_LENGTH, 99))
             )
-            need = optimiser.measure()
+            self._need = optimiser.measure()
             if iteration % backend.check_every == 0:
-                budget.spend(f"{stage}, iteration {iteration}")
-                worst = float(need.max())
-                if found is None and max(worst - threshold, 0.02) < 0.7 * least:
-                    least, last = max(worst - threshold, 0.02), max(last, iteration + patience // 2)
-                if worst < threshold:
-                    coefficients = backend.to_host(optimiser.coefficients).copy()
-                    takes = self._time_needed(coefficients)
-                    if found is None and self._worth_proving(
-                        takes, iteration + backend.check_every >= last
-                    ):
-                        if not self._submit(gate, coefficients, takes):
-                            threshold = worst - 0.1
-                        elif takes < 1.03 * self._duration or self._fixed:
-                            return True
-                        else:
-                            found, quickest, last = coefficients, takes, iteration + _POLISHING
-                    elif found is not None and takes < quickest:
-                        found, quickest = coefficients, takes
+                budget.spend(
+                    f"{optimiser.name} optimiser, attempt {self._level + 1}, iteration {iteration}"
+                )
+                excess = float(self._need.max()) - self._allowed_need
+                if max(excess, 0.02) < 0.7 * least:
+                    least, last = max(excess, 0.02), max(last, iteration + patience // 2)
+                if excess < 0:
+                    yield backend.to_host(optimiser.coefficients).copy()
             optimiser.improve()
             iteration += 1
-        if found is not None:
-            self._submit(gate, found, quickest)
-        else:
-            self._blame(gate, budget, backend.to_host(need))
-        return found is not None
+
+    def _tighten(self, gate: Gate, budget: Budget, coefficients: Array, takes: float) -> None:
+        """Run the schedule again from clear paths, which sheds the detours of the first tangle."""
+        waste = self._waste(coefficients, takes)
+        for _ in range(_TIGHTENINGS):
+            if waste < _TAUT:
+                return
+            self._optimiser.restart(coefficients)
+            iterates = islice(self._clear_iterates(budget, 0), _CANDIDATES)
+            timed = [(each, self._time_needed(each)) for each in iterates]
+            timed = [each for each in timed if not self._fixed or each[1] <= self._duration]
+            if not timed:
+                return
+            coefficients, takes = min(timed, key=lambda each: self._waste(*each))
+            before, waste = waste, self._waste(coefficients, takes)
+            if (
+                waste > before
+                or not self._submit(gate, coefficients, takes)
+                or waste > before - 0.01
+            ):
+                return
+
+    def _waste(self, coefficients: Array, takes: float) -> float:
+        """The share by which the paths are longer than straight, plus that of any lost time."""
+        steps = np.diff(coefficients, axis=0)
+        length = np.sqrt((steps * steps).sum(2)).sum()
+        straight = np.sqrt((np.diff(self._lines, axis=0) ** 2).sum(2)).sum()
+        late = 0.0 if self._fixed else max(takes / self._duration - 1, 0.0)
+        return float(length / (straight + 1e-9) - 1 + late)
 
     @property
     def _fixed(self) -> bool:
         """Whether the duration is settled, so that the limits must be met by optimising."""
         return self._problem.duration is not None or self._problem.moving
-
-    def _worth_proving(self, takes: float, last_chance: bool) -> bool:
-        return takes <= self._duration * 1.02 or not self._fixed or last_chance
 
     def _spans(self) -> int:
         problem = self._problem
@@ -190,7 +219,8 @@ class Attempt:
             Pieces.in_step(np.full(spans, duration / spans), points), self._optimiser.name
         )
 
-    def _blame(self, gate: Gate, budget: Budget, need: Array) -> None:
+    def _blame(self, gate: Gate, budget: Budget) -> None:
+        need = self._backend.to_host(self._need)
         stuck = [self._problem.names[i] for i in np.argsort(-need)[: (need > _CLEAR).sum()]]
         if stuck:
             budget.obstruction = f"the optimiser could not clear a way for {listed(stuck)}"

@@ -61,6 +61,7 @@ class Optimiser:
 
     def restart(self, coefficients: Array) -> None:
         self.coefficients = self.xp.asarray(coefficients).copy()
+        self.multiplier.fill(0)
         self._contacts.forget()
 
     def measure(self) -> Any:

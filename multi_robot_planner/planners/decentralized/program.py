@@ -80,7 +80,7 @@ class Program:
         # Weighting changes of heading by the squared speed stands in for the dynamics' curvature.
         damping = sparse.diags(np.tile([_ANCHOR, _ANCHOR, 2 * self.scale**2, 0.05], steps + 1))
         idle = sparse.csc_matrix((self._size - state.size,) * 2)
-        self._quadratic = sparse.block_diag([2 * self._effort + damping, idle], format="csc")
+        self.quadratic = sparse.block_diag([2 * self._effort + damping, idle], format="csc")
         self._weights = self.scale * np.repeat(
             [VIRTUAL_WEIGHT, SLACK_WEIGHT], [virtual.size, steps]
         )
@@ -122,7 +122,7 @@ class Program:
             settings = self._solver.settings
             settings.eps_abs, settings.eps_rel, settings.max_iter = 1e-5, 1e-7, 50
             settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-3, 1e-5
-            self._solver.setup(P=self._quadratic, **data)
+            self._solver.setup(P=self.quadratic, **data)
         else:
             self._solver.update(**data)
         if self._solver.solve() != piqp.PIQP_SOLVED:

@@ -69,7 +69,8 @@ class Explorer:
         spheres = tube.spheres[tube.committed :]
         nearest = np.linalg.norm(spheres[:, None, :3] - positions, axis=2).min(1, initial=np.inf)
         seen = nearest + spheres[:, 3] + self._problem.obstacle_radius.max() <= self._range
-        more = int(np.logical_and.accumulate(seen).sum())
+        # One seen segment is held back, so that a new way has room to branch off smoothly.
+        more = len(seen) if seen.all() else max(int(seen.argmin()) - 1, 0)
         return replace(tube, committed=tube.committed + more) if more else tube
 
     def _restart(self, positions: Array) -> Tube | None:

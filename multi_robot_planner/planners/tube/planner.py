@@ -46,7 +46,7 @@ class TubePlanner:
         way = float(np.linalg.norm(self._last.mean(0) - self._first.mean(0)))
         largest = max(2.5 * swarm, way / 10, np.linalg.norm(np.ptp(self._last, axis=0)))
         if sensing_range is not None:  # so that the next sphere is always wholly in view
-            largest = min(largest, (sensing_range - radius) / 3.5)
+            largest = min(largest, (sensing_range - radius) / 4.1)
         self._space = Space(room, radius * (1 + _SPARE), min(swarm, 0.8 * largest), float(largest))
 
     def plan(
@@ -57,7 +57,7 @@ class TubePlanner:
         first = np.array([self._first, np.zeros((8, 3)), np.zeros((8, 3))])
         if earlier is not None:
             first = end_state(earlier.boundaries[:, kept - 1], earlier.durations[kept - 1])
-        lanes = self.lanes(random, effort, first, earlier.spheres[kept - 1] if earlier else None)
+        lanes = self.lanes(random, effort, first, earlier.spheres[kept] if earlier else None)
         if lanes is None:
             return None
         boundaries, durations = self._timed(lanes, first, earlier is not None)

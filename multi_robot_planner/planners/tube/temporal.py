@@ -34,6 +34,10 @@ class Allocation:
         self.vectors = np.concatenate([speeds, accels / (2 * touch)], axis=1)
         self.floors = np.repeat([0.0, touch / 2], [speeds.shape[1], accels.shape[1]])
 
+    def apart(self, differences: Array) -> Array:
+        """How much the rows differ between pairs of points, given the differences of weights."""
+        return np.asarray(np.abs(differences @ self.vectors.reshape(8, -1)).max(1))
+
     def solve(self, theta: Array) -> tuple[Array, Array]:
         """The optimal scale at each point, and the linear bound tight there, at each corner."""
         vectors = (blend_weights(theta) @ self.vectors.reshape(8, -1)).reshape(len(theta), -1, 3)
@@ -63,7 +67,8 @@ def critical_regions(allocation: Allocation, error_bound: float, budget: Budget)
             errors = _PROBES @ optima[:4] - optima[4:]
             split = _PROBES[errors.argmax()]
             if errors.max() < allowed / 2:  # the bound is loose, which only a smaller simplex cures
-                lengths = np.linalg.norm(simplex[_EDGES[:, 0]] - simplex[_EDGES[:, 1]], axis=1)
+                ends = blend_weights(simplex)[_EDGES]
+                lengths = allocation.apart(ends[:, 0] - ends[:, 1])
                 split = np.eye(4)[_EDGES[lengths.argmax()]].mean(0)
             vertices += [
                 np.where(np.arange(4)[:, None] == k, split @ simplex, simplex)

@@ -1,0 +1,131 @@
+"""Live operation: the control step, many controller processes, and half an hour of new goals."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import families
+import numpy as np
+from measure import span, table, timed, verdict
+from rehearsal import PERIOD, Rehearsal
+
+from multi_robot_planner import Bounds, Scenario
+from multi_robot_planner.control.controller import State
+from multi_robot_planner.fleet.request import Request
+from multi_robot_planner.formats.scenario_file import scenario_yaml
+from multi_robot_planner.model.examples import example, fleet
+from multi_robot_planner.model.problem import Problem
+
+MINUTES, LONG_ENOUGH = 30, 25.0  # s for which a goal must stand to be owed
+
+
+def control_step():
+    """A pilot's whole step in the thick of a crossing, with all 20 others heard."""
+    crossing = Rehearsal(example("circle", 21))
+    crossing.ask()
+    crossing.run(crossing.dispatcher.flight.plan.duration / 2)
+    world = crossing.world
+    state = State(world.position[0], world.velocity[0], 0.0)
+    return np.median(
+        [timed(lambda: crossing.pilots[0].step(crossing.now, state))[0] for _ in range(300)]
+    )
+
+
+def controller_rates():
+    """Commands per real second, of the slowest of 16 controllers while they fly; None without ROS."""
+    try:
+        from geometry_msgs.msg import Twist
+
+        from multi_robot_planner.ros.base import Inbox, lossy
+        from multi_robot_planner.ros.client import Client
+        from multi_robot_planner.ros.layout import simulated_fleet
+        from multi_robot_planner.ros.processes import Processes, keep_ros_local
+    except ImportError:
+        return None
+    keep_ros_local()
+    scenario = Scenario(robots=fleet(*families.ring(16, 14.0, 1.5), **families.DRONE))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "scenario.yaml")
+        path.write_text(scenario_yaml(scenario))
+        with (
+            Processes(Path(folder), simulated_fleet(path, scenario, {}, False)) as processes,
+            Client(Problem(scenario), processes) as client,
+        ):
+            inboxes = [
+                Inbox(client.node, Twist, f"{name}/cmd_vel", lossy(1000)) for name in scenario.names
+            ]
+            client.wait_until_ready()
+            assert client.plan().success
+            for inbox in inboxes:
+                list(inbox)
+            began = time.perf_counter()
+            time.sleep(15)
+            rate = min(len(list(inbox)) / (time.perf_counter() - began) for inbox in inboxes)
+            client.wait("the robots to arrive", client.has_arrived)
+            return rate
+
+
+def resident_megabytes():
+    return int(Path("/proc/self/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
+
+
+def soak(minutes=MINUTES, seed=0):
+    """Sixteen drones among pillars; about every three seconds, one gets a new goal."""
+    random = np.random.default_rng(seed)
+    pillars = families.forest(seed).obstacles[:8]
+    places = families.clear_of(pillars, 120, (-5, -5, 0.6), (5, 5, 2.2), 0.4, random)
+    robots = fleet(places[:16], places[16:32], **families.DRONE)
+    live = Rehearsal(
+        Scenario(robots=robots, obstacles=pillars, bounds=Bounds((-6, -6, 0.3), (6, 6, 2.5))), seed
+    )
+    live.ask()
+    wanted, since, reached = live.problem.goal.copy(), np.full(16, live.now), np.zeros(16, bool)
+    requests, owed, memory = [], [], []
+    for step in range(round(minutes * 60 / PERIOD)):
+        if random.random() < PERIOD / 3:
+            free = places[np.linalg.norm(places[:, None] - wanted, axis=2).min(1) > 0]
+            i = random.integers(16)
+            if live.now - since[i] > LONG_ENOUGH:
+                owed.append(reached[i])
+            wanted[i], since[i], reached[i] = random.choice(free), live.now, False
+            requests.append(live.dispatcher.submit(Request({i: wanted[i].copy()})))
+        for request in requests[-100:]:
+            request.flight = None  # or this list would be what grows
+        live.step()
+        reached |= np.linalg.norm(live.world.position - wanted, axis=1) < 0.1
+        if step % round(60 / PERIOD) == 0:
+            memory.append(resident_megabytes())
+    return live.least_gap, len(requests), sum(bool(each.error) for each in requests), owed, memory
+
+
+def operation():
+    step, rate = control_step(), controller_rates()
+    gap, asked, failed, owed, memory = soak()
+    rows = [
+        ["A control step with 20 neighbours", span(step), f"0.5 ms: {verdict(step < 5e-4)}"],
+        [
+            "Slowest of 16 controller processes, beside planner and simulator",
+            *(
+                ("no ROS 2", "")
+                if rate is None
+                else (f"{rate:.1f} Hz", f"20 Hz: {verdict(rate > 19.8)}")
+            ),
+        ],
+        [
+            f"{MINUTES} minutes, {asked} new goals: least clearance",
+            f"{gap:.3f} m",
+            f"no contact: {verdict(gap > 0)}",
+        ],
+        ["Requests refused", failed, ""],
+        [
+            f"Goals that stood {LONG_ENOUGH:g} s and were reached",
+            f"{sum(owed)}/{len(owed)}",
+            f"all: {verdict(all(owed))}",
+        ],
+        [
+            "Memory after 5 minutes, and at the end",
+            f"{memory[5]:.0f} MB, {memory[-1]:.0f} MB",
+            f"flat: {verdict(memory[-1] - memory[5] < 10)}",
+        ],
+    ]
+    return table(["Live operation", "Measured", "Target"], rows)

@@ -1,0 +1,37 @@
+"""Runs the benchmarks, or those named, and rewrites their tables in docs/benchmarks.md.
+
+python benchmarks/run.py [speed] [startup] [clutter] [unicycles] [tube] [operation]
+"""
+
+import re
+import sys
+
+from clutter import clutter
+from measure import HERE, machine
+from operation import operation
+from speed import speed, startup
+from tube import tube
+from unicycles import unicycles
+
+PARTS = {part.__name__: part for part in (speed, startup, clutter, unicycles, tube, operation)}
+PAGE = HERE.parent / "docs" / "benchmarks.md"
+
+
+def main(names):
+    if set(names) - set(PARTS):
+        sys.exit(__doc__)
+    missed = False
+    for name in names or PARTS:
+        setting = machine()
+        result = f"{PARTS[name]()}\n\n{setting}"
+        print(f"\n{name}\n\n{result}", flush=True)
+        missed |= "MISSED" in result
+        before, _, after = re.split(f"<!-- /?{name} -->", PAGE.read_text(encoding="utf-8"))
+        PAGE.write_text(
+            f"{before}<!-- {name} -->\n{result}\n<!-- /{name} -->{after}", encoding="utf-8"
+        )
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,188 @@
+"""The thesis's comparisons, planning times for unicycles, and the choice of solver."""
+
+from dataclasses import replace
+
+import families
+import numpy as np
+from measure import against, span, table, timed, timed_plans
+from scipy import sparse
+
+from multi_robot_planner import PlannerSettings, Robot, Scenario, Sphere
+from multi_robot_planner.model.presets import PRESETS
+from multi_robot_planner.model.problem import Problem
+from multi_robot_planner.planners.decentralized.program import Program
+from multi_robot_planner.planners.decentralized.scvx import SPARE, Scvx
+from multi_robot_planner.planners.decentralized.slabs import Others
+
+SEEDS = 10
+
+
+def times():
+    cases = {
+        "10 agents on a ring, into a circle": (lambda _: families.into_circle(), 1 / 2),
+        "20 with random headings (`auto`)": (families.headings, 3),
+        "8 among 12 boxes (`auto`)": (lambda seed: families.headings(seed, 8, 12), 3),
+        "4 with 4 drones (`auto`)": (lambda _: families.shared_floor(), 3),
+    }
+    timed_plans([families.crossing(), families.headings(0, 4, 4)])
+    rows = []
+    for name, (make, target) in cases.items():
+        seconds, plans = timed_plans(map(make, range(SEEDS)))
+        rows.append(
+            [
+                name,
+                f"{len(plans)}/{SEEDS}",
+                span(np.median(seconds)),
+                against(np.median(seconds), target),
+            ]
+        )
+    return table(["Unicycles", "Solved", "Median time", "Target"], rows)
+
+
+def graphs():
+    rows = []
+    for label, graph, rounds in (
+        ("Ring", "ring", 1),
+        ("Ring", "ring", 5),
+        ("Complete", "complete", 1),
+    ):
+        seconds, plans = timed_plans([families.crossing(graph, rounds)] * SEEDS)
+        facts = [
+            (len(h.penalty), max(h.consensus_error), h.bytes_sent / 1000, each.duration)
+            for each in plans
+            for h in [each.details]
+        ]
+        iterations, error, kilobytes, duration = np.median(facts, axis=0)
+        rows.append(
+            [
+                label,
+                rounds,
+                f"{len(plans)}/{SEEDS}",
+                f"{iterations:g}",
+                f"{error:.3f} m",
+                f"{kilobytes:.0f} kB",
+                f"{duration:.1f} s",
+                span(np.median(seconds)),
+            ]
+        )
+    return table(
+        [
+            "Graph",
+            "Rounds",
+            "Solved",
+            "Iterations",
+            "Largest consensus error",
+            "Sent",
+            "Duration",
+            "Time",
+        ],
+        rows,
+    )
+
+
+def slabs():
+    """The thesis's Table 6.1: Johnny, from a straight line through the obstacle."""
+    robot = Robot(
+        name="johnny", start=(0.2, 0), goal=(0.8, 0.8), start_yaw=0.9273, **PRESETS["johnny"]
+    )
+    scenario, rows = Scenario(robots=[robot], obstacles=[Sphere((0.5, 0.4), 0.12)]), []
+    nobody = Others(np.empty((0, 41, 4)), np.empty(0), np.empty(0))
+    for way in ("slab", "plain"):
+        problem = Problem(replace(scenario, planner=PlannerSettings(linearisation=way)))
+        scvx = Scvx(problem.with_spare(SPARE), np.linspace(robot.start, robot.goal, 41), 14.0)
+        clear, converged = [], False
+        while not converged and len(clear) < 100:
+            before = scvx.path
+            scvx.improve(nobody, 1.0, 1)
+            clear.append(scvx.settled(nobody))
+            converged = clear[-1] and np.abs(scvx.path - before)[:, :2].max() < 1e-3
+        controls = np.linalg.norm([scvx.path[1:, 3], np.diff(scvx.path[:, 2])], axis=1) * 40 / 14
+        rows.append(
+            [way, clear.index(True) + 1, len(clear), *(f"{value:.4f}" for value in controls)]
+        )
+    return table(
+        [
+            "Obstacle constraint",
+            "Solves until drivable and clear",
+            "Until it moves under 1 mm",
+            "Norm of v",
+            "Norm of ω",
+        ],
+        rows,
+    )
+
+
+def solvers():
+    """The subproblems of one negotiation, given to each solver afresh."""
+    import clarabel
+    import osqp
+    import piqp
+
+    problems, solve = [], Program.solve
+
+    def noting(program, data):
+        problems.append(
+            {"P": program.quadratic, **{key: value.copy() for key, value in data.items()}}
+        )
+        return solve(program, data)
+
+    Program.solve = noting
+    try:
+        timed_plans([families.crossing()])
+    finally:
+        Program.solve = solve
+
+    def stacked(data):
+        rows = sparse.vstack([data["A"], data["G"], sparse.identity(len(data["c"]))], "csr")
+        return rows, *(
+            np.concatenate([data["b"], data[f"h_{side}"], data[f"x_{side}"]]) for side in "lu"
+        )
+
+    def by_piqp(data):
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs = 1e-5
+        solver.setup(**data)
+        return timed(lambda: solver.solve() == piqp.PIQP_SOLVED)
+
+    def by_osqp(data):
+        solver, (rows, low, high) = osqp.OSQP(), stacked(data)
+        solver.setup(
+            data["P"],
+            data["c"],
+            rows.tocsc(),
+            low,
+            high,
+            verbose=False,
+            eps_abs=1e-5,
+            eps_rel=1e-7,
+            max_iter=20_000,
+        )
+        return timed(lambda: solver.solve(raise_error=False).info.status == "solved")
+
+    def by_clarabel(data):
+        (rows, low, high), equal, settings = (
+            stacked(data),
+            len(data["b"]),
+            clarabel.DefaultSettings(),
+        )
+        settings.verbose, settings.tol_feas, settings.tol_gap_rel = False, 1e-5, 1e-5
+        sides = np.concatenate([high, -low[equal:]])
+        rows, sides = (
+            sparse.vstack([rows, -rows[equal:]], "csr")[np.isfinite(sides)],
+            sides[np.isfinite(sides)],
+        )
+        cones = [clarabel.ZeroConeT(equal), clarabel.NonnegativeConeT(len(sides) - equal)]
+        solver = clarabel.DefaultSolver(
+            sparse.triu(data["P"], format="csc"), data["c"], rows.tocsc(), sides, cones, settings
+        )
+        return timed(lambda: str(solver.solve().status) == "Solved")
+
+    rows = []
+    for name, run in (("PIQP", by_piqp), ("Clarabel", by_clarabel), ("OSQP", by_osqp)):
+        seconds, solved = np.array([run(data) for data in problems]).T
+        rows.append([name, f"{solved.sum():.0f}/{len(problems)}", span(np.median(seconds))])
+    return table(["Solver", "Solved", "Median solve"], rows)
+
+
+def unicycles():
+    return "\n\n".join(part() for part in (times, slabs, graphs, solvers))

@@ -1,0 +1,178 @@
+"""Near misses in a forecast, as half-spaces for the change of the command.
+
+A row of `limits` is a normal, the least that the change must have along it, and a multiplier.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model.arrays import Array, Vec
+from ..model.compiled import inner, kernel
+from ..model.distances import hull_box, next_shape, segment_surface, surface
+from ..model.vectors import (
+    along,
+    dot,
+    nearest_fraction,
+    norm,
+    scale,
+    sideways,
+    squashed,
+    store,
+    sub,
+    vec,
+)
+from .intent import DOWNWASH, RADIUS, SEGMENTS, YIELDS, expected_at
+
+_SOONEST = 0.15  # s; the least response allowed for getting out of an overlap
+
+
+@inner
+def _add(limits: Array, count: int, normal: Vec, gap: float, share: float, response: float) -> int:
+    """Require normal . change >= -share * gap / response. When full, drop the loosest limit."""
+    needed = -share * gap / max(response, _SOONEST if gap < 0.0 else 1e-3)
+    slot = count
+    if count == len(limits):
+        slot = 0
+        for k in range(count):
+            if limits[k, 3] < limits[slot, 3]:
+                slot = k
+        if needed < limits[slot, 3]:
+            return count
+    store(limits[slot], normal)
+    limits[slot, 3] = needed
+    return min(count + 1, len(limits))
+
+
+@inner
+def _response(responses: Array, segment: int, s: float) -> float:
+    return float(responses[segment] * (1.0 - s) + responses[segment + 1] * s)
+
+
+@inner
+def _entry(a: Vec, change: Vec, radius: float) -> Vec:
+    """Where a step first comes within `radius` of the origin."""
+    half, square = dot(a, change), dot(change, change) + 1e-30
+    root = math.sqrt(max(half * half - square * (dot(a, a) - radius * radius), 0.0))
+    return along(a, change, min(max((-half - root) / square, 0.0), 1.0))
+
+
+@kernel
+def neighbour_limits(
+    times: Array,
+    forecast: Array,
+    responses: Array,
+    body: tuple[float, float],
+    neighbours: Array,
+    limits: Array,
+) -> int:
+    """Write half-spaces for the change of the correction, and return their number.
+
+    Once a forecast touches, the plane of first contact holds up to the deepest point. Braking
+    always satisfies that, while a side-step may be blocked.
+    """
+    count = np.int64(0)
+    for j in range(len(neighbours)):
+        other = neighbours[j]
+        radius, squash = body[0] + other[RADIUS], 1.0 / max(body[1], other[DOWNWASH])
+        share = 0.5 if other[YIELDS] else 1.0
+        a = squashed(sub(vec(forecast[0]), expected_at(other, times[0])), squash)
+        touching, normal = False, a
+        for k in range(SEGMENTS):
+            b = squashed(sub(vec(forecast[k + 1]), expected_at(other, times[k + 1])), squash)
+            change = sub(b, a)
+            s = nearest_fraction(a, change)
+            offset = along(a, change, s)
+            if not touching:
+                touching = norm(offset) < radius
+                normal = _entry(a, change, radius) if touching else offset
+                length = norm(normal)
+                normal = scale(normal, 1.0 / length) if length > 1e-9 else sideways(change)
+            gap = dot(normal, offset) - radius
+            if gap < 4.0 * radius and k + s > 0.0:
+                response = _response(responses, k, s)
+                count = _add(limits, count, squashed(normal, squash), gap, share, response)
+            if touching and s < 1.0:
+                if s > 0.0 and gap < -0.2 * radius:
+                    break  # what lies beyond a real collision means nothing
+                touching = False
+            a = b
+    return count
+
+
+@kernel
+def obstacle_limits(
+    forecast: Array,
+    poses: Array,
+    responses: Array,
+    radius: float,
+    world: tuple[Array, Array],
+    room: Array,
+    limits: Array,
+    count: int,
+) -> int:
+    """Add half-spaces for obstacles, and for the bounds.
+
+    `room` has the low and high corner to keep within, then two a little outside the bounds. A
+    reference beyond those is meant to be there, as on the ground, and the wall moves out to it.
+    """
+    shapes, tree = world
+    reach = 3.0 * radius
+    low, high = hull_box(forecast, reach)
+    row = next_shape(tree, np.int64(-1), low, high)
+    while row >= 0:
+        for k in range(SEGMENTS):
+            a, b = vec(forecast[k]), vec(forecast[k + 1])
+            distance, s, normal = segment_surface(shapes[row], a, b, reach)
+            if distance < 0.8 * radius and s > 0.0:  # a real collision: stay on this side of it
+                distance, normal = surface(shapes[row], a)
+                gap = distance + dot(normal, sub(vec(forecast[-1]), a)) - radius
+                count = _add(limits, count, normal, gap, 1.0, responses[-1])
+                gap = distance + dot(normal, sub(b, a)) - radius
+                count = _add(limits, count, normal, gap, 1.0, responses[k + 1])
+                break
+            if distance < reach and k + s > 0.0:
+                count = _add(
+                    limits, count, normal, distance - radius, 1.0, _response(responses, k, s)
+                )
+        row = next_shape(tree, row, low, high)
+    for axis in range(3):
+        up = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+        for side in range(2):
+            sign = 1.0 - 2.0 * side
+            outermost = np.inf
+            for k in range(SEGMENTS + 1):
+                outermost = min(outermost, sign * poses[k, axis])
+            wall = sign * room[side, axis]
+            if outermost < sign * room[side + 2, axis]:
+                wall = outermost - 0.1 * radius
+            for k in range(1, SEGMENTS + 1):
+                gap = sign * forecast[k, axis] - wall
+                if gap < reach:
+                    count = _add(limits, count, scale(up, sign), gap, 1.0, responses[k])
+    return count
+
+
+@kernel
+def tube_limits(
+    forecast: Array, poses: Array, responses: Array, spheres: Array, limits: Array, count: int
+) -> int:
+    """Add half-spaces that keep the forecast in the union of the spheres.
+
+    Where the trajectory itself lies outside, as it may near its ends, the robot may too.
+    """
+    for k in range(1, SEGMENTS + 1):
+        depth, planned, inward = -np.inf, -np.inf, (0.0, 0.0, 0.0)
+        for row in range(len(spheres)):
+            offset = sub(vec(spheres[row]), vec(forecast[k]))
+            planned = max(planned, spheres[row, 3] - norm(sub(vec(spheres[row]), vec(poses[k]))))
+            if spheres[row, 3] - norm(offset) > depth:
+                depth, inward = (
+                    spheres[row, 3] - norm(offset),
+                    scale(offset, 1.0 / (norm(offset) + 1e-9)),
+                )
+        if planned > 0.0 and depth < 2.0 * responses[k]:
+            count = _add(limits, count, inward, depth, 1.0, responses[k])
+    return count

@@ -1,0 +1,107 @@
+"""How far along its trajectory a robot is, and at what pace it goes on."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.problem import Problem
+from ..model.trajectory import Trajectory
+from .avoidance import queue_speed
+from .reference import Reference, look_ahead
+
+_NO_HEADING = np.zeros(3)
+
+
+def stopping_time(problem: Problem) -> float:
+    """How long a fleet takes to stop along its paths. All slow alike, to keep their separation."""
+    speeds = np.where(np.isfinite(problem.max_speed), problem.max_speed, 2.0)
+    return max(1.4 * float((speeds / problem.max_accel).max()), 0.5)
+
+
+class Progress:
+    """`timing` is the control period and the lead of a command."""
+
+    def __init__(self, problem: Problem, index: int, timing: tuple[float, float]) -> None:
+        self.trajectory: Trajectory | None = None
+        self.phase = 0.0  # s along the trajectory
+        self.pace = 1.0  # the rate of the phase: below 1, the trajectory waits for the robot
+        self.limit = math.inf  # the phase at which to stop and wait
+        self.stopping = False
+        self.heading = _NO_HEADING  # of the path, while the robot queues
+        self.error = 0.0  # m from where the robot should be
+        self.leash = float(
+            max(2 * problem.radius[index], 3 * problem.margin[index])
+        )  # on the error
+        self._timing, self._pace_change = timing, 1 / stopping_time(problem)
+        self._time, self._queues = 0.0, False
+        self._curve = np.empty(0), np.empty((0, 0, 4))
+
+    def follow(self, trajectory: Trajectory, start_time: float, queues: bool) -> None:
+        self.trajectory, self._time, self._queues = trajectory, start_time, queues
+        self.phase, self.pace, self.limit, self.stopping = 0.0, 1.0, math.inf, False
+        self._curve = trajectory.knots, np.ascontiguousarray(trajectory.control_points)
+
+    def stop(self) -> None:
+        """Slow down along the trajectory, and then drop it."""
+        self.stopping = self.trajectory is not None
+
+    def drop(self) -> None:
+        self.trajectory, self.stopping, self.heading = None, False, _NO_HEADING
+
+    def phase_at(self, time: float) -> float:
+        return min(self.phase + self.pace * (time - self._time), self.limit)
+
+    @property
+    def finished(self) -> bool:
+        return self.trajectory is None or self.phase >= self.trajectory.duration
+
+    def advance(
+        self,
+        time: float,
+        position: Array,
+        ahead: Array,
+        body: tuple[float, float],
+        neighbours: Array,
+    ) -> Reference | None:
+        """The reference from `time` on, or None if there is no trajectory."""
+        if self.stopping and self.pace <= 0.0:
+            self.drop()
+        if self.trajectory is None:
+            return None
+        self.phase, self._time, self.heading = self.phase_at(time), time, _NO_HEADING
+        wanted = 0.0 if self.stopping else self._free_pace(self.trajectory.duration)
+        if self._queues and not self.finished:
+            wanted = min(wanted, self._pace_in_queue(time, position, ahead, body, neighbours))
+        reference = self._look_ahead(ahead, self.pace, wanted, self.limit)
+        most = self._pace_change * self._timing[0]
+        self.pace += min(max(wanted - self.pace, -most), most)
+        return reference
+
+    def _look_ahead(self, ahead: Array, pace: float, wanted: float, limit: float) -> Reference:
+        paces = pace, wanted, self._pace_change
+        return Reference(*look_ahead(self._curve, ahead, self.phase, limit, paces, self._timing))
+
+    def _free_pace(self, duration: float) -> float:
+        # A robot that is held up lets its trajectory wait, so that it stays on the proved path.
+        pace = min(max(2.0 - self.error / self.leash, 0.0), 1.0) if self.phase > 0.0 else 1.0
+        if self.limit >= duration:
+            return pace
+        return min(pace, math.sqrt(self._pace_change * max(self.limit - self.phase - 0.02, 0.0)))
+
+    def _pace_in_queue(
+        self,
+        time: float,
+        position: Array,
+        ahead: Array,
+        body: tuple[float, float],
+        neighbours: Array,
+    ) -> float:
+        path = self._look_ahead(ahead, 1.0, 1.0, math.inf).poses[:, :3]
+        path = path + (position - path[0])
+        onward = path[len(path) // 2] - position
+        self.heading = onward / (math.hypot(*onward.tolist()) + 1e-12)
+        speed = math.dist(position.tolist(), path[1].tolist()) / float(ahead[1])
+        return queue_speed(time, path, self.heading, body, neighbours) / (speed + 1e-9)
