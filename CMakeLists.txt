@@ -22,13 +22,12 @@ rosidl_generate_interfaces(${PROJECT_NAME}
 )
 
 # The generator has installed a Python package of this name, so ours goes in on top of it.
-ament_get_python_install_dir(python_dir)
-install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME}
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE)
 # install() takes two files with the same time stamp for the same, and would keep the empty one.
 install(CODE "execute_process(COMMAND \"${CMAKE_COMMAND}\" -E copy_if_different
   \"${PROJECT_SOURCE_DIR}/${PROJECT_NAME}/__init__.py\"
-  \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}/${PROJECT_NAME}/__init__.py\")")
+  \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/__init__.py\")")
 
 foreach(node agent controller display planner simulator)
   configure_file(resource/node.py.in nodes/${node} @ONLY)

@@ -10,7 +10,7 @@ import numpy as np
 
 
 def polar_points(offsets, a, b):
-    """The updates of alpha, beta and d, and the points on or outside the spheroid that they give."""
+    """The updates of alpha, beta and d, and the points outside the spheroid that they give."""
     x, y, z = np.moveaxis(offsets, -1, 0)
     alpha = np.arctan2(y, x)
     beta = np.arctan2(x / (a * np.cos(alpha)), z / b)

@@ -32,7 +32,7 @@ def control_step():
 
 
 def controller_rates():
-    """Commands per real second, of the slowest of 16 controllers while they fly; None without ROS."""
+    """Commands per real second of the slowest of 16 flying controllers; None without ROS."""
     try:
         from geometry_msgs.msg import Twist
 

@@ -1,4 +1,4 @@
-"""The pilots, the dispatcher and the simulator in one loop, with a radio that can be made to fail."""
+"""The pilots, the dispatcher and the simulator in one loop, with a radio that can fail."""
 
 from concurrent.futures import Executor, Future
 

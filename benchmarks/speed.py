@@ -91,7 +91,8 @@ def speed():
         for planner, (seconds, solved, stretch, bends) in results.items():
             curves.setdefault(planner, []).append((count, seconds))
             if planner in ("joint", "batch"):
-                code = f"from families import *; from multi_robot_planner import plan; plan({making}, {planner!r})"
+                code = "import families as f, multi_robot_planner as m"
+                code += f"; m.plan(f.{making}, {planner!r})"
                 extra = against(seconds, target) if target else "", f"{peak_megabytes(code):.0f} MB"
             else:
                 extra = f"{seconds / results['joint'][0]:.0f} times joint", ""

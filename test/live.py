@@ -1,5 +1,6 @@
 """Real nodes, as processes, in a ROS domain of their own on this machine."""
 
+import os
 from contextlib import contextmanager
 from itertools import count
 
@@ -23,6 +24,7 @@ from multi_robot_planner.ros.processes import Processes, keep_ros_local
 from multi_robot_planner.sim.run import read_run
 
 keep_ros_local()
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # as Humble always does
 _fleets = count()
 
 

@@ -51,10 +51,37 @@ robot_types:
 """
 GOALS = "cfA: [1, 0, 1]\ncfB: [0, 0, 1]\n"
 
-NAV2 = "image: room.pgm\nresolution: 0.5\norigin: [-1, -2, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.25\n"
+NAV2 = """\
+image: room.pgm
+resolution: 0.5
+origin: [-1, -2, 0]
+negate: 0
+occupied_thresh: 0.65
+free_thresh: 0.25
+"""
 ROOM = "P2\n4 3\n255\n254 0 254 254\n254 254 254 254\n254 254 254 205\n"
-PCD = "FIELDS x y z i\nSIZE 4 4 4 4\nTYPE F F F F\nCOUNT 1 1 1 1\nPOINTS 3\nDATA ascii\n1 2 3 9\nnan nan nan 9\n4 5 6.5 9\n"
-PLY = "ply\nformat ascii 1.0\nelement vertex 2\nproperty float x\nproperty float y\nproperty float z\nend_header\n1 2 3\n4 5 6.5\n"
+PCD = """\
+FIELDS x y z i
+SIZE 4 4 4 4
+TYPE F F F F
+COUNT 1 1 1 1
+POINTS 3
+DATA ascii
+1 2 3 9
+nan nan nan 9
+4 5 6.5 9
+"""
+PLY = """\
+ply
+format ascii 1.0
+element vertex 2
+property float x
+property float y
+property float z
+end_header
+1 2 3
+4 5 6.5
+"""
 XYZ = "x y z\n1 2 3\n4 5 6.5\n"
 
 ONE_ROBOT = "robots: [{start: [-0.75, -1.75], goal: [0.75, -0.75], radius: 0.11}]\n"

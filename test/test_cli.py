@@ -262,7 +262,8 @@ def test_doctor(mrp):
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, multi_robot_planner.cli as c; c.parser().format_help(); print('numpy' in sys.modules)"
+    code = "import sys, multi_robot_planner.cli as c; c.parser().format_help()"
+    code += "; print('numpy' in sys.modules)"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "False\n"
@@ -270,7 +271,8 @@ def test_help_loads_nothing_heavy():
 
 
 def test_compiling_is_announced_once_and_then_cached(tmp_path):
-    code = "import numpy as n; from multi_robot_planner.model.world import World; World([]).nearest(n.zeros((1, 3)), 1)"
+    code = "import numpy; from multi_robot_planner.model.world import World"
+    code += "; World([]).nearest(numpy.zeros((1, 3)), 1)"
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     said = [
         subprocess.run(

@@ -154,3 +154,14 @@ def test_a_plan_from_another_time_or_place_is_ignored(start, wait):
     )
     fleet.run(3)
     assert not fleet.statuses[0].has_flown
+
+
+def test_a_plan_that_arrives_after_the_pause_is_withdrawn_again():
+    fleet = Rehearsal(DEMO)
+    late, fleet.send = [], lambda flight: late.append(flight)
+    fleet.dispatcher.submit(Request())
+    assert fleet.run(5, lambda: late)
+    fleet.dispatcher.pause()
+    Rehearsal.send(fleet, late[0])
+    fleet.run(3)
+    assert not any(status.has_flown for status in fleet.statuses)

@@ -46,7 +46,11 @@ def load(folder, content, name="case.yaml"):
 def test_defaults_presets_and_overrides(folder):
     zoe, bob = load_scenario(folder / "scenario.yaml").robots
     assert (zoe.name, zoe.max_speed, bob.max_speed, bob.margin) == ("zoë", 1.5, 1.25, 0.05)
-    text = "defaults: {preset: johnny, radius: 1e-1}\nrobots:\n- &a {name: no, start: [0, 0], goal: [1, 0]}\n- {<<: *a, name: 007}"
+    text = """
+        defaults: {preset: johnny, radius: 1e-1}
+        robots:
+        - &a {name: no, start: [0, 0], goal: [1, 0]}
+        - {<<: *a, name: 007}"""
     first, second = load(folder, text).robots
     assert (first.name, second.name, second.radius, second.model, second.goal) == (
         "no",
@@ -326,9 +330,8 @@ def damaged(tmp_path_factory):
     (folder / "flight.csv").write_text(
         "".join(export_files(result, scenario, "crazyflie", 1)["bob.csv"].splitlines(True)[:3])
     )
-    (folder / "plan.json").write_text(
-        '{"format": 1, "robots": [{"name": "a", "pieces": [{"duration": 1, "control_points": [[0, 0, 1, 0], [1, 0, 1, 0]]}]}]}'
-    )
+    piece = {"duration": 1, "control_points": [[0, 0, 1, 0], [1, 0, 1, 0]]}
+    (folder / "plan.json").write_text(json.dumps({"robots": [{"name": "a", "pieces": [piece]}]}))
     return folder
 
 

@@ -157,7 +157,7 @@ def walled(gap):
         (walled(0.0), "the goal of a is walled off"),
         (
             walled(0.5),
-            r"a needs a passage 0.6 m wide, but the way to its goal narrows to about 0.(5|49) m at \((1.[89]|2.[01])",
+            r"a needs a passage 0.6 m wide, .* narrows to about 0.(5|49) m at \((1.[89]|2.[01])",
         ),
         (swap(bounds=ONE_LANE), "these robots block each other: (a, b|b, a)"),
     ],

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..model.arrays import Array, Vec
 from ..model.broad_phase import overlapping_pairs
-from ..model.compiled import inner, kernel
+from ..model.compiled import as_int, inner, kernel
 from ..model.distances import hull_box, next_shape, segment_surface
 from ..model.vectors import (
     along,
@@ -126,7 +127,7 @@ def _push_pairs(
     for window in range(len(positions)):
         samples = positions[window]
         for entry in range(first[window], first[window + 1]):
-            i, j = np.int64(pairs[entry, 0]), np.int64(pairs[entry, 1])
+            i, j = as_int(pairs[entry, 0]), as_int(pairs[entry, 1])
             squash = min(bodies[i, 2], bodies[j, 2])
             step, s, offset, change = _closest_approach(samples, i, j, squash)
             radius, buffer = bodies[i, 0] + bodies[j, 0], bodies[i, 3] + bodies[j, 3]
@@ -163,7 +164,7 @@ def _push_off_obstacles(
             radius, full_buffer = bodies[i, 1], 2.0 * bodies[i, 3]
             reach = radius + 2.0 * full_buffer
             low, high = hull_box(samples[:, i], reach)
-            row = next_shape(tree, np.int64(-1), low, high)
+            row = next_shape(tree, as_int(-1), low, high)
             while row >= 0:
                 distance, step, s, normal = np.inf, 0, 0.0, low
                 for k in range(len(samples) - 1):
@@ -185,6 +186,11 @@ def _push_off_obstacles(
                 row = next_shape(tree, row, low, high)
 
 
+def _memory(windows: int, robots: int, slots: int) -> Memory:
+    shape = windows, robots, slots
+    return np.zeros(shape[:2], np.int32), np.empty(shape, np.int32), np.empty(shape)
+
+
 class CpuContacts:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
@@ -194,12 +200,9 @@ class CpuContacts:
         self._boxes = np.zeros((windows, robots, 6))
         self._stale = np.zeros(windows, bool)
         self._pairs = [np.empty((0, 2), np.int32)] * windows
-        self._candidates = np.zeros(windows + 1, np.int64), self._pairs[0]
+        self._candidates: tuple[Array, Array] = np.zeros(windows + 1, np.int64), self._pairs[0]
         slots = (windows, robots, SLOTS if scene.remember else 0)
-        self._old, self._new = (
-            (np.zeros(slots[:2], np.int32), np.empty(slots, np.int32), np.empty(slots))
-            for _ in range(2)
-        )
+        self._old, self._new = _memory(*slots), _memory(*slots)
         self._pushes = np.empty((windows, samples, robots, 3))
         self._need = np.empty(robots)
 
@@ -211,7 +214,8 @@ class CpuContacts:
         for array in (self._pushes, self._need, self._new[0]):
             array.fill(0)
         rest = scene.bodies, scene.fade, rho, keep, self._old, self._new, self._pushes, self._need
-        _push_pairs(positions, *self._candidates, *rest)
+        first, pairs = self._candidates
+        _push_pairs(positions, first, pairs, *rest)
         if len(scene.shapes):
             _push_off_obstacles(positions, scene.shapes, scene.tree, *rest)
         return self._pushes, self._need
@@ -229,7 +233,7 @@ class CpuContacts:
 
 class CpuBackend:
     name = "cpu"
-    xp = np
+    xp: Any = np
     check_every = 1
 
     def contacts(self, scene: Scene) -> CpuContacts:

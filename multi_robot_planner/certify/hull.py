@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.compiled import inner
+from ..model.compiled import as_int, inner
 from ..model.distances import surface
 from ..model.vectors import along, dot, scale, sub, vec
 
@@ -68,7 +68,7 @@ def shortfall(
 
     `side` is 1 to stay outside the shape and -1 to stay inside. Zero means proved.
     """
-    worst, where, top, nodes = 0.0, 0.0, np.int64(0), np.int64(0)
+    worst, where, top, nodes = 0.0, 0.0, as_int(0), as_int(0)
     spans[0, 0], spans[0, 1] = 0.0, 1.0
     while top >= 0:
         at_most = needed - _least_distance(stack[top], shape, side)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.compiled import inner, kernel
+from ..model.compiled import as_int, inner, kernel
 from ..model.distances import hull_box, next_shape
 from ..model.obstacles import shape_rows
 from ..model.plan import Pieces
@@ -71,27 +71,27 @@ def _check_pieces(
             curve, begin, duration = points[piece], times[piece, 0], durations[piece]
             copy(curve, work[0])
             low, high = hull_box(work[0], radius)
-            row = next_shape(tree, np.int64(-1), low, high)
+            row = next_shape(tree, as_int(-1), low, high)
             while row >= 0:
                 copy(work[0], stack[0])
                 amount, s = shortfall(stack, spans, shapes[row], 1.0, radius - TOUCH)
-                count = note(found, count, np.int64(OBSTACLE), i, row, begin + s * duration, amount)
+                count = note(found, count, as_int(OBSTACLE), i, row, begin + s * duration, amount)
                 row = next_shape(tree, row, low, high)
             _differentiate(work[0], duration, work[1])
             _differentiate(work[1], duration, work[2])
             for test in range(6):
-                amount, s, kind = 0.0, 0.0, np.int64(BOUNDS)
+                amount, s, kind = 0.0, 0.0, as_int(BOUNDS)
                 if test < 3:
                     least, most = robots[i, test], robots[i, test + 3]
                     amount, s = _range_excess(work[0], test, least, most, stack, spans, origin)
                     if test == 2 and planar:
-                        kind = np.int64(PLANE)
+                        kind = as_int(PLANE)
                 elif test == 3:
-                    kind, limit = np.int64(TURN_RATE), max_turn_rate
+                    kind, limit = as_int(TURN_RATE), max_turn_rate
                     amount, s = _range_excess(work[1], test, -limit, limit, stack, spans, origin)
                 else:
                     limit = max_speed if test == 4 else max_accel
-                    kind = np.int64(SPEED if test == 4 else ACCEL)
+                    kind = as_int(SPEED if test == 4 else ACCEL)
                     copy(work[test - 3], stack[0])
                     if limit < np.inf:
                         amount, s = shortfall(stack, spans, origin, -1.0, -limit)
@@ -112,7 +112,7 @@ def _check_unicycles(
 ) -> int:
     first, times, points = curves
     for row in range(len(robots)):
-        i = np.int64(robots[row, 0])
+        i = as_int(robots[row, 0])
         slip, min_speed, max_accel = robots[row, 1], robots[row, 2], robots[row, 3]
         tests = (
             (SLIDE, 1, math.pi / 2, slip),
@@ -165,7 +165,8 @@ def check_motion(problem: Problem, pieces: Pieces, times: Array, found: Array) -
 def _unicycle_limits(problem: Problem, pieces: Pieces) -> Array:
     ends = pieces.points[:, -1, :2] - pieces.points[:, 0, :2]
     fastest = np.maximum.reduceat(np.hypot(*ends.T) / pieces.durations, pieces.first[:-1])
-    slip = SLIP * np.where(np.isfinite(problem.max_speed), problem.max_speed, fastest) + 1e-9
+    stated = problem.stated_speed()
+    slip = SLIP * np.where(np.isfinite(stated), stated, fastest) + 1e-9
     max_accel = problem.max_accel * _FORWARD_ACCEL_TOLERANCE
     table = np.column_stack([np.arange(len(problem)), slip, problem.min_speed, max_accel])
     return np.ascontiguousarray(table[problem.unicycle])

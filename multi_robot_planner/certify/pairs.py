@@ -4,7 +4,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.broad_phase import overlapping_pairs
-from ..model.compiled import inner, kernel
+from ..model.compiled import as_int, inner, kernel
 from ..model.distances import hull_box
 from ..model.obstacles import shape_rows
 from ..model.plan import Pieces
@@ -85,7 +85,7 @@ def _check_pairs(
     origin = _ORIGIN.copy()
     for window in range(len(windows) - 1):
         for entry in range(first[window], first[window + 1]):
-            i, j = np.int64(pairs[entry, 0]), np.int64(pairs[entry, 1])
+            i, j = as_int(pairs[entry, 0]), as_int(pairs[entry, 1])
             mine, theirs, now = at[window, i], at[window, j], windows[window]
             squash = 1.0 / max(downwash[i], downwash[j])
             while now < windows[window + 1] and count < len(found):
@@ -98,7 +98,7 @@ def _check_pairs(
                         stack[0, k, axis] -= stack[1, k, axis]
                     stack[0, k, 2] *= squash
                 amount, s = shortfall(stack, spans, origin, 1.0, radius[i] + radius[j] - TOUCH)
-                count = note(found, count, np.int64(ROBOT), i, j, now + s * (until - now), amount)
+                count = note(found, count, as_int(ROBOT), i, j, now + s * (until - now), amount)
                 mine += my_end <= until
                 theirs += their_end <= until
                 now = until

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.compiled import inner
+from ..model.compiled import as_int, inner
 from .hull import exhausted, halve
 
 
@@ -39,7 +39,7 @@ def component_excess(stack: Array, spans: Array, turn: float, limit: float) -> t
 
     `stack[0]` holds a velocity or an acceleration in x and y, with the yaw itself beside it.
     """
-    worst, where, top, nodes = 0.0, 0.0, np.int64(0), np.int64(0)
+    worst, where, top, nodes = 0.0, 0.0, as_int(0), as_int(0)
     spans[0, 0], spans[0, 1] = 0.0, 1.0
     while top >= 0:
         at_most = _largest_component(stack[top], turn) - limit

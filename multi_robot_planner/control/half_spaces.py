@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..model.arrays import Array, Vec
-from ..model.compiled import inner, kernel
+from ..model.compiled import as_int, inner, kernel
 from ..model.distances import hull_box, next_shape, segment_surface, surface
 from ..model.vectors import (
     along,
@@ -73,7 +73,7 @@ def neighbour_limits(
     Once a forecast touches, the plane of first contact holds up to the deepest point. Braking
     always satisfies that, while a side-step may be blocked.
     """
-    count = np.int64(0)
+    count = as_int(0)
     for j in range(len(neighbours)):
         other = neighbours[j]
         radius, squash = body[0] + other[RADIUS], 1.0 / max(body[1], other[DOWNWASH])
@@ -121,7 +121,7 @@ def obstacle_limits(
     shapes, tree = world
     reach = 3.0 * radius
     low, high = hull_box(forecast, reach)
-    row = next_shape(tree, np.int64(-1), low, high)
+    row = next_shape(tree, as_int(-1), low, high)
     while row >= 0:
         for k in range(SEGMENTS):
             a, b = vec(forecast[k]), vec(forecast[k + 1])

@@ -65,6 +65,7 @@ class Dispatcher:
         self._job: _Job | None = None
         self._offered: Flight | None = None
         self._offered_goals = self.goals
+        self._withdrawn: set[int] = set()
         self._now = self._next_try = 0.0
 
     def hear(self, status: Status) -> None:
@@ -83,6 +84,7 @@ class Dispatcher:
     def pause(self) -> None:
         """Stop the fleet along its paths, and drop all requests. The goals are kept."""
         self._radio.halt()
+        self._withdrawn = {each.plan_id for each in (self.flight, self._offered) if each}
         self.paused, self._offered, self._job = True, None, None
         while self._waiting:
             request = self._waiting.popleft()
@@ -114,6 +116,14 @@ class Dispatcher:
         if now < self._now:  # after a clock jump, no time that was noted means anything
             self._offered, self._job, self._next_try = None, None, now
         self._now = now
+        # The halt may have been lost, or overtaken by the plan that it withdrew.
+        held = {
+            plan_id
+            for each in self._present().values()
+            for plan_id in (each.plan_id, each.ready_id)
+        }
+        if self._offered is None and held & self._withdrawn:
+            self._radio.halt()
         if not self._waiting and self._needs_recovery():
             self._next_try = now + _RETRY_AFTER
             self.submit(Request())

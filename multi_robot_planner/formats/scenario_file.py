@@ -60,7 +60,8 @@ def read_robots(entries: list[Table], defaults: Table) -> list[Robot]:
         defaults.allow(ROBOT_KEYS)
         _values(defaults, [key for key in defaults if key != "preset"])
         defaults = _with_preset(defaults)
-    robots, lines = [], {}
+    robots = []
+    lines: dict[str, int] = {}
     for k, entry in enumerate(entries):
         name = entry.get("name")
         with entry.blame(f"robot {name[:60]!r}" if isinstance(name, str) else f"robots[{k}]"):

@@ -12,9 +12,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba compiles a function again for each literal or narrow integer that it is called with.
+as_int: Callable[[Any], int] = cast(Any, np.int64)
 
 _log = logging.getLogger(__name__)
 _fingerprints: dict[str, str] = {}

@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 from .arrays import Array, Vec
-from .compiled import inner, kernel
+from .compiled import as_int, inner, kernel
 from .vectors import along, dot, store, sub, vec
 
 
@@ -119,7 +117,7 @@ def next_shape(tree: Array, previous: int, low: Vec, high: Vec) -> int:
 @inner
 def nearest_shape(shapes: Array, tree: Array, position: Vec, reach: float) -> tuple[float, int]:
     """Distance to the nearest shape and its row, or `reach` and -1 if there is none so close."""
-    best, which, row = reach, -1, np.int64(-1)
+    best, which, row = reach, -1, as_int(-1)
     while True:
         low, high = box_around(position, position, max(best, 0.0))
         row = next_shape(tree, row, low, high)
@@ -133,7 +131,7 @@ def nearest_shape(shapes: Array, tree: Array, position: Vec, reach: float) -> tu
 @inner
 def segment_is_clear(shapes: Array, tree: Array, a: Vec, b: Vec, radius: float) -> bool:
     low, high = box_around(a, b, radius)
-    row = next_shape(tree, np.int64(-1), low, high)
+    row = next_shape(tree, as_int(-1), low, high)
     while row >= 0:
         if segment_surface(shapes[row], a, b, radius)[0] < radius:
             return False
@@ -155,7 +153,7 @@ def find_nearest(shapes: Array, tree: Array, points: Array, reach: float, found:
 def mark_within(shapes: Array, tree: Array, points: Array, reach: float, marks: Array) -> None:
     for k in range(len(points)):
         low, high = box_around(vec(points[k]), vec(points[k]), reach)
-        row = next_shape(tree, np.int64(-1), low, high)
+        row = next_shape(tree, as_int(-1), low, high)
         while row >= 0:
             marks[row] |= surface(shapes[row], vec(points[k]))[0] <= reach
             row = next_shape(tree, row, low, high)

@@ -51,6 +51,10 @@ class Problem:
     def __len__(self) -> int:
         return len(self.names)
 
+    def stated_speed(self) -> Array:
+        """max_speed as the scenario gives it, without the default."""
+        return np.array([robot.max_speed or inf for robot in self.scenario.robots])
+
     def room(self) -> Array:
         """The low and high corner of where each robot's centre may be, shape (robots, 6)."""
         room = np.tile(self.bounds.ravel(), (len(self), 1))

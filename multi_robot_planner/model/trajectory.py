@@ -65,7 +65,7 @@ class Trajectory:
 
 def standing(pose: ArrayLike, duration: float = 1.0) -> Trajectory:
     """Stay at a pose [x, y, z, yaw]."""
-    return Trajectory([duration], [[pose]])
+    return Trajectory([duration], np.reshape(pose, (1, 1, 4)))
 
 
 def joined(parts: Sequence[Trajectory]) -> Trajectory:

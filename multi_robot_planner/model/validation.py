@@ -16,7 +16,8 @@ SMALLEST = 1e-6
 
 def number(key: str, value: Any, low: float = -LARGEST, high: float = LARGEST) -> float:
     """Return `value` as a float in [low, high]."""
-    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+    is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
+    if not is_number:
         raise InputError(f"{key} must be a number, not {value!r:.40}", key)
     if not low <= value <= high:
         if isinstance(value, float) and not math.isfinite(value):

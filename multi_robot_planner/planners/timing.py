@@ -32,7 +32,12 @@ def working_accel(problem: Problem) -> Array:
 def pacing_limits(problem: Problem) -> tuple[Array, Array]:
     """Speeds and accelerations to pace by, with stand-ins for any that are left out."""
     known = problem.max_speed[np.isfinite(problem.max_speed)]
-    speed = np.minimum(problem.max_speed, known.max() if len(known) else 1.0)
+    ample = (
+        3
+        * (straight_distances(problem).max() + problem.radius.max())
+        / (problem.duration or np.inf)
+    )
+    speed = np.minimum(problem.max_speed, max(known.max(initial=0.0), ample) or 1.0)
     accel = working_accel(problem.but(max_speed=speed, duration=None))
     return HEADROOM * speed, HEADROOM * accel
 

@@ -57,7 +57,7 @@ def _sketch(problem: Problem, budget: Budget, request: Request, attempt: int) ->
     relaxed = problem.with_spare(share).but(
         unicycle=np.zeros(len(problem), bool), start_yaw=free, goal_yaw=free
     )
-    if np.isfinite(problem.max_speed).any():
+    if np.isfinite([problem.max_speed, problem.max_accel]).any():
         relaxed.duration = None
     gate = Gate(relaxed)
     try:
@@ -97,7 +97,7 @@ class _Fleet:
                     standing((*problem.goal[i], 0), self._least_time - lead - flight.duration),
                 ]
             )
-            for i in np.flatnonzero(~problem.unicycle)
+            for i in np.flatnonzero(~problem.unicycle).tolist()
             for flight in [sketch.trajectory(i)]
         }
         samples = sketch.sample(np.linspace(-lead, takes + tail, 2 * steps + 1))[..., :3].swapaxes(
@@ -111,7 +111,7 @@ class _Fleet:
         horizon = duration or 1.03 * self._least_time
         self._drivers = {
             i: Scvx(problem.only([i]), places[i, :, :2], horizon)
-            for i in np.flatnonzero(problem.unicycle)
+            for i in np.flatnonzero(problem.unicycle).tolist()
         }
 
     def refine(self, gate: Gate, budget: Budget, braking: Braking) -> None:

@@ -84,7 +84,7 @@ def _draw_scene(axes: Any, footage: Footage, up: int, strength: float = 0.9) -> 
         axes.add_collection(
             PatchCollection(circles, facecolor="#1f77b40c", edgecolor="#1f77b450", linewidth=0.6)
         )
-        edges = tube.outline()[..., plane]
+        edges = list(tube.outline()[..., plane])
         axes.add_collection(
             LineCollection(edges, colors="k", linewidths=0.6, linestyles="dashed", zorder=3)
         )
@@ -92,7 +92,7 @@ def _draw_scene(axes: Any, footage: Footage, up: int, strength: float = 0.9) -> 
     width = 1.4 if len(problem) <= 64 else 0.4
     axes.add_collection(
         LineCollection(
-            footage.positions.swapaxes(0, 1)[..., plane],
+            list(footage.positions.swapaxes(0, 1)[..., plane]),
             colors=colours,
             linewidths=width,
             alpha=strength,

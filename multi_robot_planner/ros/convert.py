@@ -142,7 +142,8 @@ def _tube(message: Any) -> Tube:
 
 def status_message(status: Status, robot: str) -> Any:
     fields = status._asdict() | {"robot": robot, "finished": bool(status.finished)}
-    return msg.Status(stamp=stamp(fields.pop("time")), **fields)
+    del fields["time"]
+    return msg.Status(stamp=stamp(status.time), **fields)
 
 
 def to_status(message: Any, indices: Mapping[str, int]) -> Status | None:

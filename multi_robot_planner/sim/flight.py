@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
 
 import numpy as np
 
 from ..certify.certifier import in_scenario_order, with_goals_of
 from ..control.tube_following import TubeFollower
-from ..model.errors import InputError, NoPlanError
+from ..model.errors import CancelledError, InputError, NoPlanError
 from ..model.plan import BY_CONTROLLER, Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..model.tube import Tube
 from ..planners import entry
+from ..planners.budget import Progress
 from ..planners.feasibility import refuse_impossible_ends
 from .fleet import PERIOD, Fleet
 from .run import Run
@@ -32,14 +32,14 @@ def simulate(
     *,
     physics: str = "kinematic",
     seed: int = 0,
-    progress: Callable[[str], object] | None = None,
+    progress: Progress | None = None,
 ) -> Run:
     """Fly until every robot has arrived, or it is clear that some will not.
 
     Without a plan one is made. If the scenario has a `sensing_range`, it is made on the way.
     """
     if plan is None and scenario.sensing_range is None:
-        plan = entry.plan(scenario, seed=seed)
+        plan = entry.plan(scenario, seed=seed, progress=progress)
     if plan is not None:
         plan = in_scenario_order(scenario, plan)
         scenario = with_goals_of(scenario, plan)
@@ -52,8 +52,9 @@ def simulate(
             break
         fleet.step()
         poses.append(fleet.poses())
-        if progress is not None:
-            progress(f"simulated {fleet.time:.0f} s of about {guide.duration:.0f} s")
+        stage = f"simulated {fleet.time:.0f} s of about {guide.duration:.0f} s"
+        if progress is not None and progress(stage) is False:
+            raise CancelledError("the simulation was cancelled")
         if fleet.time > guide.duration and len(poses) > window:
             moved = np.linalg.norm((poses[-1] - poses[-window])[:, :3], axis=1)
             if (moved < problem.radius).all() or fleet.time > guide.patience:

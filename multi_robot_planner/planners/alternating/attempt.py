@@ -157,7 +157,8 @@ class Attempt:
     def _target_duration(self, basis: Basis) -> float:
         problem = self._problem
         times = least_time(straight_distances(problem), problem.max_speed, self._accel)
-        return max(1.1 * float(times.max()) / guess.moving_share(basis), 0.1)
+        leisure = 1.1 + 0.1 * (self._level % 6)
+        return max(leisure * float(times.max()) / guess.moving_share(basis), 0.1)
 
     def _room(self, inset: Array) -> tuple[Array, Array]:
         """Limits on the coefficients: a little inside the bounds, unless an end is closer."""

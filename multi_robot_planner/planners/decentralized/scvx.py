@@ -36,8 +36,7 @@ class Scvx:
         self.program = Program(
             self._steps, bool(np.isnan(yaws[1])), length / self._steps / self._unit
         )
-        self.trust = _TRUST
-        self.solves = 0
+        self.trust, self._top_speed = _TRUST, float(own.stated_speed()[0])
 
     def track(self) -> Array:
         """What others need to know of the path: a row of `Others.tracks`."""
@@ -58,8 +57,8 @@ class Scvx:
 
     def slip(self) -> float:
         """The largest defect, as a share of what is tolerated."""
-        top = self._own.max_speed[0] * self.horizon / self._steps
-        top = min(top, 1.5 * np.abs(self.path[:, SPEED]).max()) if np.isinf(top) else top
+        top = self._top_speed * self.horizon / self._steps
+        top = np.abs(self.path[:, SPEED]).max() if np.isinf(top) else top
         return float(np.linalg.norm(defects(self.path), axis=1).max() / (_SLIP * top + 1e-12))
 
     def settled(self, others: Others) -> bool:
@@ -88,8 +87,12 @@ class Scvx:
         for _ in range(solves):
             before = self.penalty(others)
             change = self.program.solve(self.subproblem(others, anchor, reach))
-            self.solves += 1
             trial = None if change is None else self.path + change * self._units
+            if trial is not None and np.ptp(trial[:, :2], axis=0).max() < 1e-3 * self._unit:
+                trial[1:-1, :2], trial[:, SPEED] = (
+                    trial[0, :2],
+                    0.0,
+                )  # it only turns; drop the noise
             # A path that breaks its limits must move, even if the penalty does not see why.
             forced = self.time_needed() > self.horizon * 1.02
             if trial is not None and (forced or self.penalty(others, trial) < before):

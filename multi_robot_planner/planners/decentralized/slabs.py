@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.compiled import kernel
+from ...model.compiled import as_int, kernel
 from ...model.distances import box_around, next_shape, segment_surface
 from ...model.vectors import along, dot, sub
 from ...model.world import World
@@ -65,7 +65,7 @@ def _obstacle_slabs(
         a, b = (places[k, 0], places[k, 1], height), (places[k + 1, 0], places[k + 1, 1], height)
         reach = 6.0 * radius[k]
         low, high = box_around(a, b, reach)
-        row = next_shape(tree, np.int64(-1), low, high)
+        row = next_shape(tree, as_int(-1), low, high)
         while row >= 0:
             distance, s, normal = segment_surface(shapes[row], a, b, np.inf if plain else reach)
             gap = distance - radius[k]

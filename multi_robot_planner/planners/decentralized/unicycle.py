@@ -75,7 +75,7 @@ def path_along(
     lengths = np.linalg.norm(steps, axis=1)
     moving = np.flatnonzero(lengths > 0.03 * lengths.max() + 1e-9)
     times, headings, signs = [0.0], [start_yaw], np.zeros(len(steps))
-    for k in moving:
+    for k in moving.tolist():
         turn = _shortest(np.arctan2(steps[k, 1], steps[k, 0]) - headings[-1])
         signs[k] = -1.0 if reverses and abs(turn) > 2.0 else 1.0
         times.append(k + 0.5)

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...model.arrays import Array, Vec
 from ...model.broad_phase import overlapping_pairs
-from ...model.compiled import inner, kernel
-from ...model.distances import hull_box, next_shape, segment_surface
+from ...model.compiled import as_int, inner, kernel
+from ...model.distances import hull_box, nearest_shape, next_shape, segment_surface
 from ...model.problem import Problem
 from ...model.vectors import along, dot, nearest_fraction, norm, scale, squashed, store, sub, vec
 from ..budget import Budget
@@ -81,19 +81,41 @@ def _confine_by_robot(
 
 
 @inner
+def _is_hidden(shape: Array, walls: Array) -> bool:
+    """Whether a shape lies wholly behind a plane that is already there, as most of a cloud does."""
+    size = norm(vec(shape[3:])) + shape[6] + shape[7]
+    for k in range(len(walls)):  # noqa: SIM110, since Numba cannot compile any()
+        if dot(vec(walls[k]), vec(shape)) + size <= walls[k, 3]:
+            return True
+    return False
+
+
+@inner
 def _confine_by_shape(
-    corridor: Corridor, own: Array, shape: Array, span: int, apart: float, reach: float
-) -> None:
+    corridor: Corridor, own: Array, shape: Array, span: int, body: Array, wall: Array
+) -> bool:
+    """If the shape is near, also write the plane that touches it to `wall`, and say so."""
+    apart, reach = body[1], body[3]
     distance, nearest, normal = np.inf, vec(own[span]), vec(own[span])
     for m in range(3):
         a, b = vec(own[span + m]), vec(own[span + (m + 1) % 3])
         lower, s, direction = segment_surface(shape, a, b, apart + reach)
         if lower < distance:
             distance, nearest, normal = lower, along(a, sub(b, a), s), direction
-    if distance < apart + reach:
-        for m in range(3):
-            slack = distance + dot(normal, sub(vec(own[span + m]), nearest)) - apart
-            _confine(corridor, own, span + m, normal, slack, reach)
+    if distance >= apart + reach:
+        return False
+    store(wall, normal)
+    wall[3] = dot(normal, nearest) - distance
+    for m in range(3):
+        _confine(
+            corridor,
+            own,
+            span + m,
+            normal,
+            dot(normal, vec(own[span + m])) - wall[3] - apart,
+            reach,
+        )
+    return True
 
 
 @kernel
@@ -123,11 +145,21 @@ def _build_corridor(
         squash, apart = min(bodies[robot, 2], bodies[other, 2]), bodies[robot, 0] + bodies[other, 0]
         for span in range(window * _WINDOW, min((window + 1) * _WINDOW, spans)):
             _confine_by_robot(corridor, own, points[other], span, squash, apart, reach)
+    walls = np.empty((_MOST_PLANES, 4))
     for span in range(spans):
         low, high = hull_box(own[span : span + 3], bodies[robot, 1] + reach)
-        row = next_shape(tree, np.int64(-1), low, high)
+        nearest = nearest_shape(shapes, tree, vec(own[span + 1]), bodies[robot, 1] + reach)[1]
+        count, row = 0, next_shape(tree, as_int(-1), low, high)
+        if nearest >= 0:  # it hides the most, so it goes first
+            count += _confine_by_shape(
+                corridor, own, shapes[nearest], span, bodies[robot], walls[0]
+            )
         while row >= 0:
-            _confine_by_shape(corridor, own, shapes[row], span, bodies[robot, 1], reach)
+            if row != nearest and not _is_hidden(shapes[row], walls[:count]):
+                near = _confine_by_shape(
+                    corridor, own, shapes[row], span, bodies[robot], walls[count]
+                )
+                count = min(count + near, len(walls) - 1)
             row = next_shape(tree, row, low, high)
 
 

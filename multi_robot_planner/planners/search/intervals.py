@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array, Vec
-from ...model.compiled import inner, kernel
+from ...model.compiled import as_int, inner, kernel
 from ...model.vectors import along, norm, sub, vec
 from .heap import pop, push
 from .lattice import FAILED, FOUND, LINKS, PAUSED, SLICE, Lattice, neighbour, to_go
@@ -37,10 +37,10 @@ def _find_intervals(frontier: Frontier, index: Index, robot: int, node: int, at:
         entry = run[NEXT]
         if not matters(index, run, robot):
             continue
-        other = np.int64(run[ROBOT])
+        other = as_int(run[ROBOT])
         for tick in range(run[BEGIN], min(run[END], len(blocked))):
             settled = tick >= index.arrivals[other] and run[END] == FOREVER
-            if too_close(index, robot, at, at, other, np.int64(tick)):
+            if too_close(index, robot, at, at, other, as_int(tick)):
                 blocked[tick] = True
                 earliest, latest = min(earliest, tick), max(latest, tick + 1)
                 if settled:
@@ -72,7 +72,7 @@ def _edge_is_free(index: Index, robot: int, a: Vec, b: Vec, leaves: int, ticks: 
             for tick in range(max(run[BEGIN], leaves), min(run[END], leaves + ticks)):
                 here = along(a, step, (tick - leaves) / ticks)
                 if too_close(
-                    index, robot, here, along(here, step, 1.0 / ticks), np.int64(run[ROBOT]), tick
+                    index, robot, here, along(here, step, 1.0 / ticks), as_int(run[ROBOT]), tick
                 ):
                     return False
     return True
@@ -101,7 +101,7 @@ def advance(
         for row in range(spans[start, 0], spans[start, 1]):
             if states[row, OPENS] <= now <= states[row, CLOSES]:
                 states[row, ARRIVAL], states[row, PARENT] = now, 0
-                push(heap, 0.0, np.int64(row))
+                push(heap, 0.0, as_int(row))
     for _ in range(SLICE):
         if heap[0, 0] == 0.0:
             return FAILED
@@ -115,7 +115,7 @@ def advance(
         state[EXPANDED] = state[ARRIVAL]
         here = vec(lattice.nodes[state[NODE]])
         for link in range(LINKS):
-            node = neighbour(lattice, np.int64(state[NODE]), link)
+            node = neighbour(lattice, as_int(state[NODE]), link)
             if node < 0:
                 continue
             there = vec(lattice.nodes[node])
@@ -132,7 +132,7 @@ def advance(
                         target[DEPARTURE] = leaves
                         left = to_go(lattice, field, node) / stride
                         key = max(leaves + ticks + _GREED * left, states[0, 2]) + 1e-3 * left
-                        if not push(heap, key, np.int64(row)):
+                        if not push(heap, key, as_int(row)):
                             return FAILED
                         break
     return PAUSED

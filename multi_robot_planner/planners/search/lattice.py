@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array, Vec
-from ...model.compiled import inner, kernel
+from ...model.compiled import as_int, inner, kernel
 from ...model.distances import nearest_shape, segment_is_clear, surface
 from ...model.vectors import along, norm, store, sub, vec
 from ...model.world import World
@@ -82,9 +82,9 @@ def _place(lattice: Lattice, node: Array) -> None:
             stride *= 0.4
         x, y, z = along(vec(node), away, stride * min(comfort - best, spacing))
         trial = (
-            _within_cell(frame, node, np.int64(0), x),
-            _within_cell(frame, node, np.int64(1), y),
-            _within_cell(frame, node, np.int64(2), z),
+            _within_cell(frame, node, as_int(0), x),
+            _within_cell(frame, node, as_int(1), y),
+            _within_cell(frame, node, as_int(2), z),
         )
     node[3] = best if best > 0.0 else -1.0
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...model.arrays import Array
@@ -44,7 +46,7 @@ class TubePlanner:
             self._bounds[:, 2] = room[:, 2] = problem.start[0, 2]
         swarm = max(float(np.linalg.norm(extent)) / 2, radius) + radius
         way = float(np.linalg.norm(self._last.mean(0) - self._first.mean(0)))
-        largest = max(2.5 * swarm, way / 10, np.linalg.norm(np.ptp(self._last, axis=0)))
+        largest = max(2.5 * swarm, way / 10, math.hypot(*np.ptp(self._last, axis=0)))
         if sensing_range is not None:  # so that the next sphere is always wholly in view
             largest = min(largest, (sensing_range - radius) / 4.1)
         self._space = Space(room, radius * (1 + _SPARE), min(swarm, 0.8 * largest), float(largest))
@@ -116,12 +118,12 @@ def plan_tube(gate: Gate, budget: Budget, seed: int) -> None:
     planner = TubePlanner(gate.problem, budget)
     cause = "no chain of free spheres joins the starts to the goals"
     for attempt in range(_ATTEMPTS):
-        budget.obstruction = cause
         tube = planner.plan(np.random.default_rng([seed, attempt]), min(attempt, 3))
         if tube is not None and (submit(gate, tube) or len(gate.too_slow) > 1):
             return
         if gate.verdict is not None and gate.verdict.violations:
             cause = f"the swarm must start, and end, in one open area: {gate.verdict.violations[0]}"
+        budget.obstruction = cause
     if not gate.too_slow:
         raise NoPlanError(f"no tube found for {listed(gate.problem.names, 3)}; {cause}")
 

@@ -7,6 +7,7 @@ in the weights. Acceleration asks for a square root, which is not; its tangent i
 
 from __future__ import annotations
 
+import logging
 from itertools import combinations, product
 
 import numpy as np
@@ -18,7 +19,9 @@ from ..budget import Budget
 _PROBES = np.array([p for p in product(range(4), repeat=4) if sum(p) == 3] + [(0.75,) * 4]) / 3
 _EDGES = np.array(list(combinations(range(4), 2)))
 _MIXES = np.linspace(0.0, 0.5, 5)[:, None, None, None]
-_MOST_REGIONS = 20_000
+_MOST_REGIONS = 1500
+
+_log = logging.getLogger(__name__)
 
 
 class Allocation:
@@ -51,8 +54,9 @@ class Allocation:
 def critical_regions(allocation: Allocation, error_bound: float, budget: Budget) -> Regions:
     """Split simplices until interpolation wastes at most `error_bound` seconds in each."""
     vertices = list(CORNERS[SIMPLICES])
-    scales, children = [], []
-    allowed = error_bound / allocation.duration
+    scales: list[Array] = []
+    children = []
+    allowed, worst = error_bound / allocation.duration, 0.0
     while len(scales) < len(vertices):
         budget.spend("dividing the tube into regions")
         simplex = vertices[len(scales)]
@@ -63,7 +67,9 @@ def critical_regions(allocation: Allocation, error_bound: float, budget: Budget)
         gaps = optima[:4] - below[4:] @ blend_weights(simplex).T
         bound = (_MIXES * gaps[:, None] + (1 - _MIXES) * gaps).max(3).min()
         first = len(vertices)
-        if bound > allowed and first < _MOST_REGIONS:
+        if first >= _MOST_REGIONS:
+            worst = max(worst, bound)
+        elif bound > allowed:
             errors = _PROBES @ optima[:4] - optima[4:]
             split = _PROBES[errors.argmax()]
             if errors.max() < allowed / 2:  # the bound is loose, which only a smaller simplex cures
@@ -75,4 +81,7 @@ def critical_regions(allocation: Allocation, error_bound: float, budget: Budget)
                 for k in np.flatnonzero(split)
             ]
         children.append((first, len(vertices)))
+    if worst > allowed:
+        met = worst * allocation.duration
+        _log.warning("The tube has its most regions, and meets an error_bound of only %.2g s.", met)
     return Regions(np.array(vertices), np.array(scales), np.array(children))
