@@ -86,6 +86,7 @@ def test_letter_case_and_json_do_not_matter(folder):
     [
         SHEET.replace(",", ";").replace(".", ","),
         SHEET.replace(",", "\t"),
+        SHEET.replace("speed\n", "speed,remarks\n").replace("1.5\n", "1.5,new battery\n"),
         "sep=;\n" + SHEET.replace(",", ";"),
         "Show for Friday, hall 2,,,\n\n" + SHEET.replace("\n", "\n,,,,,,\n"),
         SHEET.replace("start_x,start_y,goal_x", "Start X (m), START Y ,gx").replace(
@@ -144,6 +145,8 @@ BOMB = "a0: &a0 [x, x, x, x]\n" + "".join(
         ("scenario.yaml", SCENARIO, "", "the file is empty"),
         ("sheet.csv", "0.25", '"1,250"', ":2: goal_y is ambiguous"),
         ("sheet.csv", "max_speed", "max_sped", ":1: unknown column 'max_sped'"),
+        ("sheet.csv", "max_speed", "vmax", ":1: unknown column 'vmax'"),
+        ("sheet.csv", "bob,", "Total,", ":3: the row 'Total' looks like a summary"),
         ("sheet.csv", "radius", "goal_y", ":1: the column goal_y is repeated"),
         ("sheet.csv", "0.5,4", "0,5,4", ":2: '1.5' is in column 8"),
         ("sheet.csv", "bob,4,0", "bob,4,", ":3: start_y is empty"),
@@ -168,6 +171,17 @@ def test_errors_name_file_line_and_cause(folder, name, old, new, message):
     with pytest.raises(InputError, match=message) as error:
         load(folder, FILES[name].replace(old, new), name)
     assert str(error.value).startswith(str(folder / name))
+
+
+def test_one_stray_byte_leaves_the_other_names_alone(folder, caplog):
+    assert load(folder, SCENARIO.encode().replace(b"bob", b"b\xf6b")).names == ["zoë", "böb"]
+    assert "case.yaml:5: not UTF-8" in caplog.text
+
+
+def test_a_spreadsheet_error_is_no_comment(folder):
+    (folder / "cloud.csv").write_text("# by a scanner\n1,2,3\n#REF!,5,6\n")
+    with pytest.raises(InputError, match=":3: column 1 must be a finite number"):
+        read_point_cloud(folder / "cloud.csv", 0.1)
 
 
 def test_dbcbs(folder, caplog):

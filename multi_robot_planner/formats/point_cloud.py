@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import re
 from pathlib import Path
@@ -70,6 +71,8 @@ def _plain(path: Path) -> Array:
 
 def _split(path: Path, last_line: bytes) -> tuple[list[list[str]], bytes]:
     data = read_bytes(path, _LARGEST_FILE)
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = read_text(path, _LARGEST_FILE).encode()
     if (end := re.search(rb"(?m)^" + last_line + rb"[^\n]*\n", data[:65536])) is None:
         raise ValueError(f"its header has no {last_line.decode()} line")
     lines = data[: end.end()].decode("utf-8-sig", "replace").splitlines()

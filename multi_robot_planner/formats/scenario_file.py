@@ -68,7 +68,7 @@ def read_robots(entries: list[Table], defaults: Table) -> list[Robot]:
             entry.allow(ROBOT_KEYS)
             merged = defaults.under(_with_preset(entry))
         merged.setdefault("name", f"r{k}")
-        with merged.blame(f"robot {merged['name']!s:.60}"):
+        with merged.blame(f"robot {repr(str(merged['name'])[:60])[1:-1]}"):
             robot = _build(Robot, merged)
             if robot.name in lines:
                 raise InputError(f"the name is repeated; first on line {lines[robot.name]}", "name")

@@ -76,7 +76,7 @@ class Sheet:
         table = []
         columns = columns or range(count)
         for line, cells in self.rows:
-            if cells[0].startswith("#"):
+            if cells[0].split()[:1] == ["#"]:
                 continue
             if len(cells) <= max(columns):
                 raise self.error(line, f"expected {max(columns) + 1} values, found {len(cells)}")

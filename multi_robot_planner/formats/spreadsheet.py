@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Iterator
+from difflib import get_close_matches
 
 from ..model.errors import InputError, unknown
 from ..model.scenario import MOST_ROBOTS, Scenario
@@ -21,7 +22,8 @@ _COLUMNS = [
     for column in ([f"{key}_{axis}" for axis in "xyz"] if key in VECTORS else [key])
 ]
 _TEXT = ("name", "model", "preset")
-_IGNORED = ("note", "notes", "comment", "comments")
+_NUMBER = re.compile(r"\s*[-+]?[.,]?[0-9]")
+_SUMMARIES = ("total", "totals", "sum", "average", "mean")
 _SYNONYMS = (
     (r"robot|id|drone|robot_name|robot_id", "name"),
     (r"(?:s|start|from_)([xyz])", r"start_\1"),
@@ -37,8 +39,10 @@ def read_spreadsheet(text: str, source: str) -> Scenario:
     if not any("radius" in entry or "preset" in entry for entry in entries):
         _log.warning("%s has no radius column; using %g m for every robot.", source, DEFAULT_RADIUS)
         defaults["radius"] = str(DEFAULT_RADIUS)
-    for k, entry in enumerate(entries):
-        with entry.blame(f"robot {entry.get('name', f'r{k}')}"):
+    for entry in entries:
+        with entry.blame():
+            if entry.get("name", "").lower().strip(":") in _SUMMARIES:
+                raise InputError(f"the row {entry['name']!r} looks like a summary, not a robot")
             entry.need("goal")
     with defaults.blame():
         return Scenario(robots=read_robots(entries, defaults))
@@ -53,8 +57,12 @@ def robot_rows(sheet: Sheet, needed: str, bare: str = "start") -> Iterator[Table
             1, "no header found; expected columns such as name, start_x, start_y, goal_x, goal_y"
         )
     for k, name in enumerate(header):
-        if name and name not in (*_COLUMNS, *_IGNORED):
-            raise sheet.error(sheet.rows[at][0], unknown("column", name, _COLUMNS))
+        if name and name not in _COLUMNS:
+            # A column of numbers may be a misspelt limit; one of words is only somebody's notes.
+            cells = "".join(row[k] + " " for _, row in sheet.rows[at + 1 :] if k < len(row))
+            if _NUMBER.match(cells) or get_close_matches(name, _COLUMNS, cutoff=0.75):
+                raise sheet.error(sheet.rows[at][0], unknown("column", name, _COLUMNS))
+            _log.warning("%s: the column %r is ignored.", sheet.source, name)
         if name and name in header[:k]:
             raise sheet.error(sheet.rows[at][0], f"the column {name} is repeated")
     if len(sheet.rows) - at - 1 > MOST_ROBOTS:
@@ -70,7 +78,7 @@ def _fill(entry: Table, sheet: Sheet, header: list[str], cells: list[str]) -> No
     for k, cell in enumerate(cells):
         if cell and (k >= len(header) or not header[k]):
             raise InputError(f"{cell[:40]!r} is in column {k + 1}, which has no heading")
-        if cell and header[k] not in _IGNORED:
+        if cell and header[k] in _COLUMNS:
             entry[header[k]] = cell if header[k] in _TEXT else sheet.decimal(header[k], cell)
     for key in VECTORS:
         parts = {axis: entry.pop(f"{key}_{axis}", None) for axis in "xyz"}

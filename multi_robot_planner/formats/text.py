@@ -53,15 +53,15 @@ def _decode(data: bytes, path: PathLike) -> str:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-    if encoding is None and b"\x00" not in data:
-        try:
-            text = data.decode("cp1252")
-        except UnicodeDecodeError:
-            pass
-        else:
-            _log.warning("%s:%d: not UTF-8, so read as Windows-1252; check any names", path, line)
-            return text
-    raise InputError(f"{path}:{line}: not valid {encoding or 'utf-8'} text; save it as UTF-8")
+    if encoding is not None or b"\x00" in data:
+        raise InputError(f"{path}:{line}: not valid {encoding or 'utf-8'} text; save it as UTF-8")
+    _log.warning("%s:%d: not UTF-8, so read as Windows-1252; check any names", path, line)
+    # Byte by byte, since an edit may have put one such byte into a file that is otherwise UTF-8.
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"),
+        data.decode("utf-8", "surrogateescape"),
+    )
 
 
 def to_number(key: str, value: object) -> float:

@@ -21,8 +21,15 @@ _OPTIONAL_RANGES = {
 }
 
 
+def _is_printable(name: str) -> bool:
+    """Joiners, which emoji and some scripts need, and hard spaces count too."""
+    return (
+        name.isprintable() or name.translate({0xA0: None, 0x200C: None, 0x200D: None}).isprintable()
+    )
+
+
 def check_name(name: object) -> str:
-    if not isinstance(name, str) or not name.strip() or not name.isprintable():
+    if not isinstance(name, str) or not name.strip() or not _is_printable(name):
         raise InputError(f"name must be printable text, not {name!r:.60}", "name")
     if len(name) > LONGEST_NAME:
         raise InputError(f"name is longer than {LONGEST_NAME} characters", "name")
