@@ -3,6 +3,8 @@
 import families
 import numpy as np
 from measure import against, span, table, timed_plans
+from scipy import ndimage
+from scipy.spatial import KDTree
 
 from multi_robot_planner import simulate
 from multi_robot_planner.model.problem import Problem
@@ -17,6 +19,25 @@ def one_after_another(scenario):
     problem = Problem(scenario)
     router = Router(problem, Budget(60), 0.8, 0.0)
     return sum(router.distance(i) / problem.max_speed[i] for i in range(len(problem)))
+
+
+def has_grid(scenario):
+    """Whether a grid of cells as wide as a robot, which LaCAM needs, joins each start to its goal."""
+    problem = Problem(scenario)
+    radius, (low, high) = problem.obstacle_radius.max(), problem.room()[0].reshape(2, 3)
+    # Every other point is a cell's centre, and those between are the moves from cell to cell.
+    axes = [np.arange(a, b + 1e-9, radius) for a, b in zip(low, high, strict=True)]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    free = (
+        problem.world.nearest(points.reshape(-1, 3), 2 * radius).distance.reshape(points.shape[:3])
+        >= radius
+    )
+    regions = ndimage.label(free & ((np.indices(free.shape) % 2).sum(0) < 2))[0]
+    places, regions = points[regions > 0], regions[regions > 0]
+    starts, goals = (
+        regions[KDTree(places).query(ends)[1]] for ends in (problem.start, problem.goal)
+    )
+    return (starts == goals).all()
 
 
 def clutter():
@@ -37,6 +58,7 @@ def clutter():
                 against(seconds.max(), 2),
                 f"{share:.2f}",
                 f"{flown}/{FLOWN}",
+                sum(has_grid(make(seed)) for seed in range(VARIATIONS)),
             ]
         )
     return table(
@@ -49,6 +71,7 @@ def clutter():
             "Target",
             "Duration",
             "Flown",
+            "On a grid",
         ],
         rows,
     )

@@ -73,7 +73,7 @@ def soak(minutes=MINUTES, seed=0):
     """Sixteen drones among pillars; about every three seconds, one gets a new goal."""
     random = np.random.default_rng(seed)
     pillars = families.forest(seed).obstacles[:8]
-    places = families.clear_of(pillars, 120, (-5, -5, 0.6), (5, 5, 2.2), 0.4, random)
+    places = families.clear_of(pillars, 40, (-5.5, -5.5, 0.6), (5.5, 5.5, 2.2), 0.4, random)
     robots = fleet(places[:16], places[16:32], **families.DRONE)
     live = Rehearsal(
         Scenario(robots=robots, obstacles=pillars, bounds=Bounds((-6, -6, 0.3), (6, 6, 2.5))), seed

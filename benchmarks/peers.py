@@ -19,7 +19,7 @@ def orca(scenario, seed):
     speed = float(np.linalg.norm(problem.goal - problem.start, axis=1).max()) / scenario.duration
     world = pyrvo.RVOSimulator()
     world.set_time_step(_ORCA_STEP)
-    world.set_agent_defaults(5.0, 10, 2.0, 2.0, radius, 1.5 * speed)
+    world.set_agent_defaults(5.0, 10, 2.0, 2.0, 1.05 * radius, 1.5 * speed)
     for start in problem.start:
         world.add_agent(start[:2].tolist())
     corners = np.exp(2j * np.pi * np.arange(12) / 12) / np.cos(np.pi / 12)
@@ -37,6 +37,7 @@ def orca(scenario, seed):
         wanted = ahead * np.minimum(speed / (left + 1e-9), 2.0) + random.normal(
             0, 0.02, ahead.shape
         )
+        wanted += 0.2 * wanted[:, ::-1] * (1, -1) * (left > 1)  # keep right, or it deadlocks
         for i, velocity in enumerate(wanted.tolist()):
             world.set_agent_pref_velocity(i, velocity)
         world.do_step()

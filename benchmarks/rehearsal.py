@@ -48,7 +48,7 @@ class Rehearsal:
 
     def halt(self):
         for pilot in self.pilots:
-            pilot.halt("halted")
+            pilot.halt()
 
     def step(self):
         world, commands, heard, self.statuses = self.world, [], self.statuses, []

@@ -87,7 +87,7 @@ def by_fleet_size():
 
 def allocations():
     errors, arrivals = {0.8: [], 1.8: []}, {"chord": [], 0.8: [], 1.8: []}
-    theta, first = np.random.default_rng(0).random((1000, 3)), np.zeros((3, 8, 3))
+    theta, first = np.random.default_rng(0).random((1000, 3)) * [0, 1, 1], np.zeros((3, 8, 3))
     for seed in range(SEEDS):
         problem = Problem(families.towers(seed))
         planner = TubePlanner(problem, Budget(60))
@@ -98,9 +98,9 @@ def allocations():
         arrivals["chord"].append([chords.sum() * planner.shaped(lanes, chords, first)[1].max()] * 2)
         allocation = Allocation(tube.boundaries, tube.durations, tube.limits)
         for bound, found in errors.items():
-            regions = critical_regions(allocation, bound, Budget(60))
+            regions = critical_regions(allocation, tube.box, bound, Budget(60))
             error = (
-                regions.time_scales(theta) - allocation.solve(theta)[0]
+                regions.time_scales(theta) - allocation.solve(theta)
             ).max() * allocation.duration
             found.append((error, len(regions.scales)))
             times = replace(tube, regions=regions).derive(problem.start, problem.goal).arrivals()

@@ -165,3 +165,12 @@ def test_a_plan_that_arrives_after_the_pause_is_withdrawn_again():
     Rehearsal.send(fleet, late[0])
     fleet.run(3)
     assert not any(status.has_flown for status in fleet.statuses)
+
+
+def test_a_halt_from_anyone_is_not_undone():
+    fleet = flying()
+    fleet.pilots[4].halt()
+    fleet.run(15)
+    assert plan_ids(fleet) == {0}
+    assert not fleet.ask().error
+    assert_ends_well(fleet)

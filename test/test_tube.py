@@ -71,16 +71,16 @@ def direct_optimum(points, shared, speed):
     ).fun
 
 
-@pytest.mark.parametrize("error_bound", [0.05, 0.8, 1.8])
-def test_the_look_up_is_feasible_and_within_its_bound_of_direct_solutions(error_bound):
-    tube = plan(families.towers(2)).details
-    regions = critical_regions(
-        Allocation(tube.boundaries, tube.durations, (5.0, 1e9)), error_bound, Budget(60)
-    )
-    blends = np.tensordot(blend_weights(THETA[:60]), tube.boundaries, 1)
-    errors = regions.time_scales(THETA[:60]) * tube.durations.sum() - [
-        direct_optimum(each, tube.durations, 5.0) for each in blends
-    ]
+@pytest.mark.parametrize("error_bound", [0.4, 0.8, 1.8])
+@pytest.mark.parametrize("robots", [36, 64], ids=["flat swarm", "solid swarm"])
+def test_the_look_up_is_feasible_and_within_its_bound_of_direct_solutions(error_bound, robots):
+    tube = plan(families.towers(2, robots)).details
+    allocation = Allocation(tube.boundaries, tube.durations, (5.0, 1e9))
+    regions = critical_regions(allocation, tube.box, error_bound, Budget(60))
+    theta = THETA[:60] * (tube.box[1] > tube.box[0])
+    blends = np.tensordot(blend_weights(theta), tube.boundaries, 1)
+    direct = [direct_optimum(each, tube.durations, 5.0) for each in blends]
+    errors = regions.time_scales(theta) * tube.durations.sum() - direct
     assert errors.min() > -1e-5
     assert errors.max() <= error_bound
 

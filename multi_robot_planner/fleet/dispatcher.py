@@ -116,14 +116,7 @@ class Dispatcher:
         if now < self._now:  # after a clock jump, no time that was noted means anything
             self._offered, self._job, self._next_try = None, None, now
         self._now = now
-        # The halt may have been lost, or overtaken by the plan that it withdrew.
-        held = {
-            plan_id
-            for each in self._present().values()
-            for plan_id in (each.plan_id, each.ready_id)
-        }
-        if self._offered is None and held & self._withdrawn:
-            self._radio.halt()
+        self._keep_halts()
         if not self._waiting and self._needs_recovery():
             self._next_try = now + _RETRY_AFTER
             self.submit(Request())
@@ -146,6 +139,18 @@ class Dispatcher:
         if request.done:
             self._job = None
             self._waiting.popleft()
+
+    def _keep_halts(self) -> None:
+        """Take anybody's halt for a pause, and repeat our own until it has taken hold."""
+        present, flight = self._present(), self.flight
+        if flight is not None and not self.paused:
+            flying = [status for i, status in present.items() if i not in flight.absent]
+            if any(status.was_halted_in(flight.start_time) for status in flying):
+                self.pause()
+        # A halt may be lost, or overtaken by the plan that it withdrew.
+        held = {plan_id for each in present.values() for plan_id in (each.plan_id, each.ready_id)}
+        if self._offered is None and held & self._withdrawn:
+            self._radio.halt()
 
     def _present(self, request: Request | None = None) -> dict[int, Status]:
         allowed = (None, STALLED) if request and request.retry_stalled else (None,)

@@ -31,6 +31,10 @@ class Expedition:
         self._seen_from = problem.start
         self.paused = True
 
+    def pause(self) -> None:
+        """Forget the tube. On resuming, a new one starts from where the swarm has stopped."""
+        self.paused, self._explorer, self._order = True, None, None
+
     def sense(self, points: Array, now: float, statuses: Mapping[int, Status]) -> None:
         """Add a cloud. Space counts as seen from where the robots were when it was taken."""
         self._map.add(points)
@@ -49,6 +53,9 @@ class Expedition:
         if self.paused or len(well) < len(self._problem) or abs(now - self._sensed) > _OLDEST_CLOUD:
             return
         order = self._order
+        if order is not None and any(each.was_halted_in(order.start_time) for each in well):
+            self.pause()
+            return
         if order is not None and any(each.plan_id != order.plan_id for each in well):
             if -2 * self._timeout < order.start_time - now <= LEAD or not all(
                 each.finished or each.plan_id == order.plan_id for each in well
@@ -56,6 +63,8 @@ class Expedition:
                 return  # the swarm is taking up the tube, or is coming to rest after a fault
             self._explorer = self._order = order = None
         if self._explorer is None:
+            if not all(each.finished for each in well):
+                return
             self._explorer = Explorer(self._problem, self._problem.scenario.sensing_range or 0.0, 0)
         before = self._explorer.tube
         speeds = np.array([math.hypot(*each.state[4:]) for each in well])

@@ -18,7 +18,7 @@ from ..control.tube_following import TubeFollower
 from ..model.arrays import Array
 from ..model.problem import Problem
 from ..model.tube import Tube
-from .status import NO_ODOMETRY, SHUT_DOWN, STALLED, TIMEOUT, Order, Status
+from .status import HALTED, NO_ODOMETRY, SHUT_DOWN, STALLED, TIMEOUT, Order, Status
 
 _GRACE = 0.3  # s after a change of plan in which a neighbour may still be on the old one
 _LONGEST_WAIT = 60.0  # s until a plan's start; a later one is from before a clock jump
@@ -63,7 +63,7 @@ class Pilot:
         elif isinstance(order.way, Tube) and self._time is not None:
             self._follower.take(order.way, self._time, self._state.position, self._state.yaw)
 
-    def halt(self, reason: str) -> None:
+    def halt(self, reason: str = HALTED) -> None:
         """Stop along the path, and forget any plan on offer."""
         self._offered = None
         self._stop(reason)

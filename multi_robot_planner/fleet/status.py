@@ -13,6 +13,7 @@ LEAD = 1.0  # s from making a plan to flying it
 HANDSHAKE = 0.4  # s that the robots need to tell each other that they hold a plan
 
 NO_ODOMETRY, STALLED, SHUT_DOWN = "no odometry", "stalled", "shut down"
+HALTED = "halted"
 
 
 class Status(NamedTuple):
@@ -33,6 +34,10 @@ class Status(NamedTuple):
     def is_fresh(self, now: float, timeout: float) -> bool:
         """A robot whose clock is far off counts as silent, since its forecast is of no use."""
         return abs(now - self.time) <= timeout
+
+    def was_halted_in(self, start_time: float) -> bool:
+        """Whether somebody halted the robot after a plan's start, and so not before it."""
+        return self.stop_reason == HALTED and self.time > start_time + HANDSHAKE
 
 
 class Order(NamedTuple):

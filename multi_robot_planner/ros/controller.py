@@ -50,9 +50,7 @@ class ControllerNode(FleetNode):
             Inbox(self, msg.Trajectory, "trajectory", LATCHED),
             Inbox(self, msg.Tube, fleet + topics.TUBE, LATCHED),
         ]
-        self.create_subscription(
-            Empty, fleet + topics.HALT, lambda _: self.pilot.halt("halted"), 10
-        )
+        self.create_subscription(Empty, fleet + topics.HALT, lambda _: self.pilot.halt(), 10)
         self._last: Status | None = None
         self._stepped = -np.inf
         self.create_timer(period, self._step)

@@ -212,7 +212,10 @@ class PlannerNode(FleetNode):
                 getattr(self.dispatcher, name)()
                 self._autostart, response.message = False, "the fleet is stopping"
             if self._sensing is not None and name not in self._heights:
-                self._sensing.expedition.paused = name != "resume"
+                if name == "resume":
+                    self._sensing.expedition.paused = False
+                else:
+                    self._sensing.expedition.pause()
             elif name not in ("pause", "stop"):
                 if name == "land":
                     self.dispatcher.stop()

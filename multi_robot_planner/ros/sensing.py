@@ -47,5 +47,5 @@ class Sensing:
         try:
             self.expedition.tick(node.now(), self._statuses)
         except PlannerError as error:
-            self.expedition.paused = True
+            self.expedition.pause()
             node.get_logger().error(f"The swarm waits: {error}")

@@ -46,6 +46,7 @@ class Agent:
         self.greeting_rounds = roster.diameter + 1  # after which every agent is known to be there
         self._rest = np.arange(len(roster.names)) != index
         self.estimates = np.zeros((len(roster.names), roster.steps + 1, 4))
+        self.last_estimates = self.estimates  # as they were when the last iteration ended
         self.iteration = 0
         self.penalty = self.trust = 0.0
         self.unproved: list[str] = []  # who refused the last version
@@ -102,6 +103,7 @@ class Agent:
         if worse or any(flag[0] for flag in heard.values()):
             self.trust = max(self.trust / _SHRINK, float(self._own.robot_radius[0]))
         self.penalty = penalty
+        self.last_estimates = self.estimates.copy()
         self.iteration += 1
 
     def _exchange_paths(self) -> Talk[Pieces]:

@@ -45,8 +45,10 @@ def negotiate(problem: Problem, budget: Budget, seed: int) -> tuple[Pieces, Hist
 
 
 def _record(history: History, problem: Problem, agents: list[Agent]) -> None:
-    truth = np.array([agent.scvx.track()[:, :3] for agent in agents])
-    errors = [np.linalg.norm(agent.estimates[..., :3] - truth, axis=2).max() for agent in agents]
+    truth = np.array([agent.last_estimates[agent.index, :, :3] for agent in agents])
+    errors = [
+        np.linalg.norm(agent.last_estimates[..., :3] - truth, axis=2).max() for agent in agents
+    ]
     history.penalty.append([agent.penalty for agent in agents])
     history.consensus_error.append(float(max(errors)))
     history.trust.append([agent.trust for agent in agents])

@@ -70,7 +70,7 @@ class TubePlanner:
             spheres = np.concatenate([earlier.spheres[:kept], spheres])
         allocation = Allocation(boundaries, durations, self.limits)
         regions = critical_regions(
-            allocation, self._problem.scenario.planner.error_bound, self._budget
+            allocation, self.box, self._problem.scenario.planner.error_bound, self._budget
         )
         return Tube(self.box, boundaries, durations, spheres, regions, self.limits, len(durations))
 

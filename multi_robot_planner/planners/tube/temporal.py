@@ -8,17 +8,19 @@ in the weights. Acceleration asks for a square root, which is not; its tangent i
 from __future__ import annotations
 
 import logging
-from itertools import combinations, product
+import math
+from functools import cache
+from itertools import combinations
 
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.compiled import kernel
+from ...model.vectors import along, dot, norm, scale, vec
 from ...model.tube import CORNERS, DEGREE, SIMPLICES, Regions, blend_weights
 from ..budget import Budget
 
-_PROBES = np.array([p for p in product(range(4), repeat=4) if sum(p) == 3] + [(0.75,) * 4]) / 3
-_EDGES = np.array(list(combinations(range(4), 2)))
-_MIXES = np.linspace(0.0, 0.5, 5)[:, None, None, None]
+_ASCENT_STEPS = 60
 _MOST_REGIONS = 1500
 
 _log = logging.getLogger(__name__)
@@ -34,54 +36,125 @@ class Allocation:
         speeds, accels = velocity.reshape(8, -1, 3) / limits[0], accel.reshape(8, -1, 3) / limits[1]
         sizes = [np.linalg.norm(rows, axis=2).max() for rows in (speeds, accels)]
         touch = max(sizes[0], sizes[1] ** 0.5, 1e-6)  # where the tangent meets the square root
-        self.vectors = np.concatenate([speeds, accels / (2 * touch)], axis=1)
-        self.floors = np.repeat([0.0, touch / 2], [speeds.shape[1], accels.shape[1]])
+        vectors = np.concatenate([speeds, accels / (2 * touch)], axis=1)
+        floors = np.repeat([0.0, touch / 2], [speeds.shape[1], accels.shape[1]])
+        # A row that at its largest stays below another at its least can never bind.
+        middle = vectors.mean(0) / (np.linalg.norm(vectors.mean(0), axis=1, keepdims=True) + 1e-30)
+        least = (floors + (vectors * middle).sum(2).min(0)).max()
+        binding = floors + np.linalg.norm(vectors, axis=2).max(0) >= least - 1e-9
+        self.vectors, self.floors = np.ascontiguousarray(vectors[:, binding]), floors[binding]
 
-    def apart(self, differences: Array) -> Array:
-        """How much the rows differ between pairs of points, given the differences of weights."""
-        return np.asarray(np.abs(differences @ self.vectors.reshape(8, -1)).max(1))
+    def solve(self, theta: Array) -> Array:
+        """The optimal scale at each point."""
+        return np.asarray((np.linalg.norm(self.rows_at(theta), axis=2) + self.floors).max(1))
 
-    def solve(self, theta: Array) -> tuple[Array, Array]:
-        """The optimal scale at each point, and the linear bound tight there, at each corner."""
-        vectors = (blend_weights(theta) @ self.vectors.reshape(8, -1)).reshape(len(theta), -1, 3)
-        sizes = np.sqrt(np.einsum("...i,...i", vectors, vectors))
-        row, each = (sizes + self.floors).argmax(1), np.arange(len(theta))
-        direction = vectors[each, row] / (sizes[each, row, None] + 1e-30)
-        below = self.floors[row, None] + np.einsum("cpi,pi->pc", self.vectors[:, row], direction)
-        return sizes[each, row] + self.floors[row], below
+    def rows_at(self, theta: Array) -> Array:
+        return np.asarray(np.tensordot(blend_weights(theta), self.vectors, 1))
 
 
-def critical_regions(allocation: Allocation, error_bound: float, budget: Budget) -> Regions:
-    """Split simplices until interpolation wastes at most `error_bound` seconds in each."""
-    vertices = list(CORNERS[SIMPLICES])
-    scales: list[Array] = []
-    children = []
-    allowed, worst = error_bound / allocation.duration, 0.0
-    while len(scales) < len(vertices):
+@kernel
+def _largest_error(
+    rows: Array, floors: Array, optima: Array, allowed: float, worst: Array
+) -> float:
+    """An upper bound on the error of interpolation in a simplex, with `rows` at its vertices.
+
+    The error is concave, so exponentiated gradient ascent finds its maximiser, left in `worst`.
+    Each step's gradient is a linear bound below the optimum, and so is their mean; its gap at the
+    vertices bounds the error everywhere in the simplex.
+    """
+    count = len(rows)
+    weights, gaps = np.ones(count), np.zeros(count)
+    bound, largest, total = np.inf, -np.inf, 0.0
+    for step in range(1, _ASCENT_STEPS + 1):
+        weights /= weights.sum()
+        optimum, active, direction = -np.inf, 0, (0.0, 0.0, 0.0)
+        for row in range(len(floors)):
+            vector = (0.0, 0.0, 0.0)
+            for k in range(count):
+                vector = along(vector, vec(rows[k, row]), weights[k])
+            if floors[row] + norm(vector) > optimum:
+                optimum, active = floors[row] + norm(vector), row
+                direction = scale(vector, 1.0 / (norm(vector) + 1e-30))
+        error, widest = -optimum, -np.inf
+        total += step
+        for k in range(count):
+            error += weights[k] * optima[k]
+            gaps[k] += step * (optima[k] - floors[active] - dot(direction, vec(rows[k, active])))
+            widest = max(widest, gaps[k])
+        bound = min(bound, widest / total)
+        if error > largest:
+            largest = error
+            for k in range(count):
+                worst[k] = weights[k]
+        if bound <= allowed or count == 1:
+            break
+        for k in range(count):
+            weights[k] = math.exp((gaps[k] - widest) / (total * bound) * math.sqrt(step))
+    return bound
+
+
+def _split_point(rows: Array, floors: Array, optima: Array, worst: Array, allowed: float) -> Array:
+    """Where to split a simplex whose `worst` point is known.
+
+    An edge that is nearly too far off goes first, or it would be passed on to several slivers.
+    """
+    probes = np.vstack([_edge_probes(len(rows)), (worst + 0.05) / (worst + 0.05).sum()])
+    vectors = np.tensordot(probes, rows, 1)
+    errors = probes @ optima - (np.sqrt(np.einsum("pri,pri->pr", vectors, vectors)) + floors).max(1)
+    if errors[:-1].max() > allowed / 2:
+        return np.asarray(probes[errors[:-1].argmax()])
+    if errors[-1] > allowed:
+        return np.asarray(probes[-1])
+    # Only the bound is loose, which a smaller simplex cures.
+    halves = probes[1:-1:3]
+    return np.asarray(max(halves, key=lambda half: np.abs(np.subtract(*rows[half > 0])).max()))
+
+
+@cache
+def _edge_probes(count: int) -> Array:
+    edges = list(combinations(np.eye(count), 2))
+    return np.array([s * a + (1 - s) * b for a, b in edges for s in (0.3, 0.5, 0.7)])
+
+
+def critical_regions(
+    allocation: Allocation, box: Array, error_bound: float, budget: Budget
+) -> Regions:
+    """Split simplices until interpolation wastes at most `error_bound` seconds in each.
+
+    Along an axis on which the `box` is flat every robot is at 0, so only that face matters.
+    """
+    regions = [
+        (simplex, allocation.rows_at(simplex), allocation.solve(simplex))
+        for simplex in CORNERS[SIMPLICES]
+    ]
+    children: list[tuple[int, int]] = []
+    allowed, unmet, flat = error_bound / allocation.duration, 0.0, box[0] == box[1]
+    while len(children) < len(regions):
         budget.spend("dividing the tube into regions")
-        simplex = vertices[len(scales)]
-        optima, below = allocation.solve(np.vstack([simplex, _PROBES @ simplex]))
-        scales.append(optima[:4])
-        # Any mix of the linear bounds lies below the optimum, so its gap at the vertices bounds
-        # the error over the whole simplex, and not only at the probes.
-        gaps = optima[:4] - below[4:] @ blend_weights(simplex).T
-        bound = (_MIXES * gaps[:, None] + (1 - _MIXES) * gaps).max(3).min()
-        first = len(vertices)
+        simplex, rows, optima = regions[len(children)]
+        used = np.flatnonzero(~simplex[:, flat].any(1))
+        first, worst, split = len(regions), np.zeros(len(used)), np.zeros(4)
+        bound = _largest_error(rows[used], allocation.floors, optima[used], allowed, worst)
         if first >= _MOST_REGIONS:
-            worst = max(worst, bound)
-        elif bound > allowed:
-            errors = _PROBES @ optima[:4] - optima[4:]
-            split = _PROBES[errors.argmax()]
-            if errors.max() < allowed / 2:  # the bound is loose, which only a smaller simplex cures
-                ends = blend_weights(simplex)[_EDGES]
-                lengths = allocation.apart(ends[:, 0] - ends[:, 1])
-                split = np.eye(4)[_EDGES[lengths.argmax()]].mean(0)
-            vertices += [
-                np.where(np.arange(4)[:, None] == k, split @ simplex, simplex)
-                for k in np.flatnonzero(split)
-            ]
-        children.append((first, len(vertices)))
-    if worst > allowed:
-        met = worst * allocation.duration
+            unmet = max(unmet, bound)
+        elif bound > allowed and len(used) > 1:
+            split[used] = _split_point(rows[used], allocation.floors, optima[used], worst, allowed)
+            new_rows = np.tensordot(split, rows, 1)
+            vertex = (
+                split @ simplex,
+                new_rows,
+                (np.linalg.norm(new_rows, axis=1) + allocation.floors).max(),
+            )
+            for k in np.flatnonzero(split):
+                child = simplex.copy(), rows.copy(), optima.copy()
+                child[0][k], child[1][k], child[2][k] = vertex
+                regions.append(child)
+        children.append((first, len(regions)))
+    if unmet > allowed:
+        met = unmet * allocation.duration
         _log.warning("The tube has its most regions, and meets an error_bound of only %.2g s.", met)
-    return Regions(np.array(vertices), np.array(scales), np.array(children))
+    return Regions(
+        np.array([each[0] for each in regions]),
+        np.array([each[2] for each in regions]),
+        np.array(children),
+    )
