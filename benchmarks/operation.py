@@ -83,7 +83,7 @@ def soak(minutes=MINUTES, seed=0):
     requests, owed, memory = [], [], []
     for step in range(round(minutes * 60 / PERIOD)):
         if random.random() < PERIOD / 3:
-            free = places[np.linalg.norm(places[:, None] - wanted, axis=2).min(1) > 0]
+            free = places[np.linalg.norm(places[:, None] - wanted, axis=2).min(1) > 0.01]
             i = random.integers(16)
             if live.now - since[i] > LONG_ENOUGH:
                 owed.append(reached[i])

@@ -25,11 +25,11 @@ from ..sim.sensor import Sensor
 from . import convert, topics
 from .base import FleetNode, Inbox, lossy, run
 
-STEP = 0.025  # s
+STEP = 0.05  # s: one control period
 _EPOCH = 100.0  # s; a clock at zero means none, and it must have room to jump back
 _COMMAND_TIMEOUT = 0.5  # s, as in real drivers
-_MOST_AHEAD, _PATIENCE = 0.1, 0.7  # simulated s ahead of a controller, and real s to wait for one
-_LOG_EVERY, _SENSE_EVERY = 2, 10  # steps
+_MOST_AHEAD, _PATIENCE = 0.075, 0.7  # simulated s ahead of a controller, and real s to wait for one
+_SENSE_EVERY = 5  # steps
 _FAULTS = ("stall", "no_odometry", "nan_odometry", "clear", "clock_jump")
 
 
@@ -93,7 +93,7 @@ class SimulatorNode(FleetNode):
         self._world.advance(commands, STEP)
         self._steps += 1
         self._publish(self._steps * STEP + self._offset)
-        if self._log and self._steps % _LOG_EVERY == 0:
+        if self._log:
             self._poses.append(self._pose())
 
     def _publish(self, now: float) -> None:
@@ -146,9 +146,9 @@ class SimulatorNode(FleetNode):
         for contact in self._world.contacts:
             self.get_logger().error(str(contact))
         if self._log:
-            Run(
-                self.problem, np.arange(len(self._poses)) * STEP * _LOG_EVERY, np.array(self._poses)
-            ).save(self._log)
+            Run(self.problem, np.arange(len(self._poses)) * STEP, np.array(self._poses)).save(
+                self._log
+            )
 
 
 def main() -> int:

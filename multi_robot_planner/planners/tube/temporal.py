@@ -16,8 +16,8 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.compiled import kernel
-from ...model.vectors import along, dot, norm, scale, vec
 from ...model.tube import CORNERS, DEGREE, SIMPLICES, Regions, blend_weights
+from ...model.vectors import along, dot, norm, scale, vec
 from ..budget import Budget
 
 _ASCENT_STEPS = 60
