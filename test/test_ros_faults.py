@@ -41,7 +41,12 @@ def assert_stops(live, reason):
 
 @pytest.mark.parametrize(
     ("fault", "reason"),
-    [("no_odometry", "no odometry"), ("nan_odometry", "no odometry"), ("stall", "stalled")],
+    [
+        ("no_odometry", "no odometry"),
+        ("nan_odometry", "no odometry"),
+        ("stall", "stalled"),
+        ("lag", "stalled"),
+    ],
 )
 def test_a_robot_at_fault_becomes_an_obstacle_until_it_recovers(tmp_path, fault, reason):
     with about_to_cross(tmp_path) as live:

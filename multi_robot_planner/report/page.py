@@ -36,7 +36,7 @@ def report_page(run: Run, certificate: Certificate | None, title: str) -> str:
             include_plotlyjs=name == "replay",
             div_id=name,
             auto_play=False,
-            config={"displaylogo": False},
+            config={"displayModeBar": False},
         )
         for name, figure in figures.items()
     }
@@ -160,7 +160,9 @@ def _replay(footage: Footage) -> Any:
         }
         for k, axis in enumerate("xyz")
     }
-    scene["aspectratio"] = dict(zip("xyz", (2.2 * sizes / sizes.max()).tolist(), strict=True))
+    scene["aspectratio"] = dict(
+        zip("xyz", (2.6 * sizes / (sizes.max() + 0.6 * sizes[1:].max())).tolist(), strict=True)
+    )
     scene["camera"] = {"eye": {"x": 0.6, "y": -2.1, "z": 1.4}}
     return figure.update_layout(
         _LOOK,

@@ -102,8 +102,10 @@ def _draw_scene(axes: Any, footage: Footage, up: int, strength: float = 0.9) -> 
         *problem.goal[:, plane].T, c=colours, marker="x", s=16 * width, linewidths=width, zorder=3
     )
     if len(problem) <= _NAMED_UP_TO and up == 1 and strength > 0.5:
-        for name, start in zip(problem.names, problem.start, strict=True):
-            axes.annotate(name[:20], start[plane], xytext=(6, 6), textcoords="offset points")
+        for name, start, radius in zip(problem.names, problem.start, problem.radius, strict=True):
+            axes.text(
+                start[0], start[1] + 1.1 * radius, name[:20], ha="center", va="bottom", zorder=5
+            )
     axes.set(
         xlim=footage.view[:, 0], ylim=footage.view[:, up], xlabel="x (m)", ylabel=f"{'xyz'[up]} (m)"
     )

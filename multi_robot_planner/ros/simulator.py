@@ -30,7 +30,8 @@ _EPOCH = 100.0  # s; a clock at zero means none, and it must have room to jump b
 _COMMAND_TIMEOUT = 0.5  # s, as in real drivers
 _MOST_AHEAD, _PATIENCE = 0.075, 0.7  # simulated s ahead of a controller, and real s to wait for one
 _SENSE_EVERY = 5  # steps
-_FAULTS = ("stall", "no_odometry", "nan_odometry", "clear", "clock_jump")
+_STRENGTHS = {"stall": 0.0, "lag": 0.4}  # the share of its command that the robot achieves
+_FAULTS = (*_STRENGTHS, "no_odometry", "nan_odometry", "clear", "clock_jump")
 
 
 class SimulatorNode(FleetNode):
@@ -84,10 +85,10 @@ class SimulatorNode(FleetNode):
         )
         if np.isinf(self._heard_at).any() or lagging.any():
             return
-        commands = self._commands.copy()
-        commands[
-            (elapsed - self._heard_at > _COMMAND_TIMEOUT) | (np.array(self._faults) == "stall")
-        ] = 0.0
+        strengths = np.array([_STRENGTHS.get(fault, 1.0) for fault in self._faults])
+        commands = (
+            self._commands * (strengths * (elapsed - self._heard_at <= _COMMAND_TIMEOUT))[:, None]
+        )
         for command, yaw in zip(commands, self._world.yaw, strict=True):
             command[:3] = about_z(yaw) @ command[:3]
         self._world.advance(commands, STEP)
