@@ -127,7 +127,7 @@ def doctor(_: Namespace) -> bool:
     from .doctor import findings
 
     for subject, finding in findings():
-        print(f"{subject + ':':<14}{finding}", flush=True)
+        print(f"{subject + ':':<15}{finding}", flush=True)
     return True
 
 
