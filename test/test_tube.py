@@ -22,11 +22,13 @@ from multi_robot_planner import (
 from multi_robot_planner.control.tube_following import TubeFollower
 from multi_robot_planner.fleet.voxels import VoxelMap
 from multi_robot_planner.model.examples import example, fleet
+from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.model.tube import CORNERS, blend_weights
 from multi_robot_planner.model.world import World
 from multi_robot_planner.planners.budget import Budget
 from multi_robot_planner.planners.tube.explorer import Explorer
 from multi_robot_planner.planners.tube.lanes import discs
+from multi_robot_planner.planners.tube.planner import TubePlanner
 from multi_robot_planner.planners.tube.temporal import Allocation, critical_regions
 from multi_robot_planner.sim.sensor import Sensor
 
@@ -83,6 +85,13 @@ def test_the_look_up_is_feasible_and_within_its_bound_of_direct_solutions(error_
     errors = regions.time_scales(theta) * tube.durations.sum() - direct
     assert errors.min() > -1e-5
     assert errors.max() <= error_bound
+
+
+def test_a_wide_swarm_is_divided_without_slivers():
+    planner = TubePlanner(Problem(families.towers(0, 1000)), Budget(60))
+    for seed in range(10):
+        vertices = planner.plan(np.random.default_rng(seed)).regions.vertices
+        assert np.abs(np.linalg.det(vertices[:, 1:] - vertices[:, :1])).min() > 1e-6
 
 
 @pytest.mark.parametrize("side", [1, -1])

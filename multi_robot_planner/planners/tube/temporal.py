@@ -22,6 +22,7 @@ from ..budget import Budget
 
 _ASCENT_STEPS = 60
 _MOST_REGIONS = 1500
+_LEAST_VOLUME = 1e-8  # the look-up inverts each simplex, so none may be split until it is flat
 
 _log = logging.getLogger(__name__)
 
@@ -96,17 +97,22 @@ def _largest_error(
 def _split_point(rows: Array, floors: Array, optima: Array, worst: Array, allowed: float) -> Array:
     """Where to split a simplex whose `worst` point is known.
 
-    An edge that is nearly too far off goes first, or it would be passed on to several slivers.
+    An edge or face that is nearly too far off goes first, or it would be passed on to slivers.
     """
-    probes = np.vstack([_edge_probes(len(rows)), (worst + 0.05) / (worst + 0.05).sum()])
+    inside = worst + 0.05
+    face = np.where(np.arange(4) == worst.argmin(), 0.0, inside) if len(rows) == 4 else inside
+    edges = _edge_probes(len(rows))
+    probes = np.vstack([edges, face / face.sum(), inside / inside.sum()])
     vectors = np.tensordot(probes, rows, 1)
     errors = probes @ optima - (np.sqrt(np.einsum("pri,pri->pr", vectors, vectors)) + floors).max(1)
-    if errors[:-1].max() > allowed / 2:
-        return np.asarray(probes[errors[:-1].argmax()])
+    if errors[:-2].max() > allowed / 2:
+        return np.asarray(edges[errors[:-2].argmax()])
+    if errors[-2] > 0.75 * allowed:
+        return np.asarray(probes[-2])
     if errors[-1] > allowed:
         return np.asarray(probes[-1])
     # Only the bound is loose, which a smaller simplex cures.
-    halves = probes[1:-1:3]
+    halves = edges[1::3]
     return np.asarray(max(halves, key=lambda half: np.abs(np.subtract(*rows[half > 0])).max()))
 
 
@@ -114,6 +120,10 @@ def _split_point(rows: Array, floors: Array, optima: Array, worst: Array, allowe
 def _edge_probes(count: int) -> Array:
     edges = list(combinations(np.eye(count), 2))
     return np.array([s * a + (1 - s) * b for a, b in edges for s in (0.3, 0.5, 0.7)])
+
+
+def _volume(simplex: Array) -> float:
+    return abs(float(np.linalg.det(simplex[1:] - simplex[0]))) / 6
 
 
 def critical_regions(
@@ -135,7 +145,7 @@ def critical_regions(
         used = np.flatnonzero(~simplex[:, flat].any(1))
         first, worst, split = len(regions), np.zeros(len(used)), np.zeros(4)
         bound = _largest_error(rows[used], allocation.floors, optima[used], allowed, worst)
-        if first >= _MOST_REGIONS:
+        if first >= _MOST_REGIONS or (bound > allowed and _volume(simplex) < _LEAST_VOLUME):
             unmet = max(unmet, bound)
         elif bound > allowed and len(used) > 1:
             split[used] = _split_point(rows[used], allocation.floors, optima[used], worst, allowed)
@@ -152,7 +162,7 @@ def critical_regions(
         children.append((first, len(regions)))
     if unmet > allowed:
         met = unmet * allocation.duration
-        _log.warning("The tube has its most regions, and meets an error_bound of only %.2g s.", met)
+        _log.warning("The tube can be divided no further, and its error_bound is %.2g s.", met)
     return Regions(
         np.array([each[0] for each in regions]),
         np.array([each[2] for each in regions]),
