@@ -59,8 +59,8 @@ def robot_rows(sheet: Sheet, needed: str, bare: str = "start") -> Iterator[Table
     for k, name in enumerate(header):
         if name and name not in _COLUMNS:
             # A column of numbers may be a misspelt limit; one of words is only somebody's notes.
-            cells = "".join(row[k] + " " for _, row in sheet.rows[at + 1 :] if k < len(row))
-            if _NUMBER.match(cells) or get_close_matches(name, _COLUMNS, cutoff=0.75):
+            column = "".join(row[k] + " " for _, row in sheet.rows[at + 1 :] if k < len(row))
+            if _NUMBER.match(column) or get_close_matches(name, _COLUMNS, cutoff=0.75):
                 raise sheet.error(sheet.rows[at][0], unknown("column", name, _COLUMNS))
             _log.warning("%s: the column %r is ignored.", sheet.source, name)
         if name and name in header[:k]:
