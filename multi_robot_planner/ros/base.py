@@ -137,9 +137,9 @@ def run(make: Callable[[], FleetNode], name: str) -> int:
         signal.signal(number, lambda number, _: signals.append(number))
     rclpy.init(args=sys.argv, signal_handler_options=SignalHandlerOptions.NO)
     logging.getLogger("multi_robot_planner").addHandler(_ToRosLog(name))
-    node = None
+    node, executor = None, SingleThreadedExecutor()
     try:
-        node, executor = make(), SingleThreadedExecutor()
+        node = make()
         executor.add_node(node)
         while not signals:
             executor.spin_once(timeout_sec=0.1)
@@ -151,5 +151,6 @@ def run(make: Callable[[], FleetNode], name: str) -> int:
             node.farewell()
             time.sleep(0.1)  # for the middleware to send it
             node.destroy_node()
+        executor.shutdown(timeout_sec=0.1)  # left to the collector, it may free a handle twice
         rclpy.try_shutdown()
     return 0
