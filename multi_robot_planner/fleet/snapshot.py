@@ -15,7 +15,7 @@ from ..model.plan import Plan
 from ..model.problem import Problem, speed_limit
 from ..model.scenario import Scenario
 from ..model.world import World
-from .status import Status
+from .status import NO_ODOMETRY, Status
 
 ARRIVED = 0.07  # m
 _UNCERTAINTY = 0.3  # of its radius is added round a robot that has dropped out
@@ -48,6 +48,9 @@ def states_at_rest(statuses: Mapping[int, Status]) -> dict[int, Array]:
 def likely_places(status: Status, flight: Flight | None, name: str, stopping: float) -> Array:
     """Where a robot that has dropped out may be: on its last forecast, or on along its plan."""
     places = forecast_of(status.intent)
+    if status.fault == NO_ODOMETRY:  # it went on unseen, until it noticed and had braked
+        coasted = np.linspace(0.0, stopping, 16)[:, None] * status.state[4:]
+        places = np.vstack([places, status.state[:3] + coasted])
     if flight is not None and status.plan_id == flight.plan_id and name in flight.plan:
         times = status.time - flight.start_time + np.linspace(0.0, stopping, 16)
         places = np.vstack([places, flight.plan[name](times)[:, :3]])
