@@ -89,7 +89,7 @@ def slabs():
     nobody = Others(np.empty((0, 41, 4)), np.empty(0), np.empty(0))
     for way in ("slab", "plain"):
         problem = Problem(replace(scenario, planner=PlannerSettings(linearisation=way)))
-        scvx = Scvx(problem.with_spare(SPARE), np.linspace(robot.start, robot.goal, 41), 14.0)
+        scvx = Scvx(problem.inflated(SPARE), np.linspace(robot.start, robot.goal, 41), 14.0)
         clear, converged = [], False
         while not converged and len(clear) < 100:
             before = scvx.path

@@ -19,7 +19,7 @@ from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners.budget import Budget
 from multi_robot_planner.planners.decentralized import unicycle
 from multi_robot_planner.planners.decentralized.agent import Agent, consensus
-from multi_robot_planner.planners.decentralized.fleet import make_agents
+from multi_robot_planner.planners.decentralized.negotiation import make_agents
 from multi_robot_planner.planners.decentralized.rounds import Rounds
 
 SMALL = {**families.UNICYCLE, "radius": 0.27, "margin": 0.03}
@@ -128,7 +128,7 @@ def test_consensus_reaches_each_agents_own_value():
 def talk(scenario, deliveries, steps):
     """Runs agents over a network on which `deliveries` says after how many steps copies arrive."""
     agents = make_agents(Problem(scenario), Budget(60), 0, range(len(scenario.robots)))
-    links, in_transit = [Rounds(a.index, a.neighbours, a.talk()) for a in agents], {}
+    links, in_transit = [Rounds(a.index, a.neighbours, a.negotiate()) for a in agents], {}
     for step in range(steps):
         for agent, link in zip(agents, links, strict=True):
             for message in link.recent:

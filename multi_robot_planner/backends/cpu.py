@@ -122,7 +122,7 @@ def _push_pairs(
     old: Memory,
     new: Memory,
     pushes: Array,
-    need: Array,
+    penetration: Array,
 ) -> None:
     for window in range(len(positions)):
         samples = positions[window]
@@ -137,7 +137,7 @@ def _push_pairs(
             buffer *= fade[window, step] * (1.0 - s) + fade[window, step + 1] * s
             depth = radius + buffer - math.sqrt(dot(offset, offset))
             used = depth / (buffer + 1e-7)
-            need[i], need[j] = max(need[i], used), max(need[j], used)
+            penetration[i], penetration[j] = max(penetration[i], used), max(penetration[j], used)
             strength = _strength(new, window, i, j, multiplier, rho * depth)
             push = scale(squashed(_direction(offset, change), 1.0 / squash), strength)
             _push(pushes[window], step, i, s, push)
@@ -156,7 +156,7 @@ def _push_off_obstacles(
     old: Memory,
     new: Memory,
     pushes: Array,
-    need: Array,
+    penetration: Array,
 ) -> None:
     for window in range(len(positions)):
         samples = positions[window]
@@ -177,7 +177,7 @@ def _push_off_obstacles(
                     buffer = fade[window, step] * (1.0 - s) + fade[window, step + 1] * s
                     buffer *= full_buffer
                     depth = radius + buffer - distance
-                    need[i] = max(need[i], depth / (buffer + 1e-7))
+                    penetration[i] = max(penetration[i], depth / (buffer + 1e-7))
                     # An obstacle does not give way, so the robot takes both halves of the push.
                     multiplier = keep * _recall(old, window, i, -1 - row)
                     strength = 2.0 * _strength(new, window, i, -1 - row, multiplier, rho * depth)
@@ -204,21 +204,30 @@ class CpuContacts:
         slots = (windows, robots, SLOTS if scene.remember else 0)
         self._old, self._new = _memory(*slots), _memory(*slots)
         self._pushes = np.empty((windows, samples, robots, 3))
-        self._need = np.empty(robots)
+        self._penetration = np.empty(robots)
 
     def __call__(self, positions: Array, rho: float, keep: float) -> tuple[Array, Array]:
         scene = self._scene
         if _refresh_boxes(positions, self._reach, self._boxes, self._stale):
             self._find_pairs()
         self._old, self._new = self._new, self._old
-        for array in (self._pushes, self._need, self._new[0]):
+        for array in (self._pushes, self._penetration, self._new[0]):
             array.fill(0)
-        rest = scene.bodies, scene.fade, rho, keep, self._old, self._new, self._pushes, self._need
+        rest = (
+            scene.bodies,
+            scene.fade,
+            rho,
+            keep,
+            self._old,
+            self._new,
+            self._pushes,
+            self._penetration,
+        )
         first, pairs = self._candidates
         _push_pairs(positions, first, pairs, *rest)
         if len(scene.shapes):
             _push_off_obstacles(positions, scene.shapes, scene.tree, *rest)
-        return self._pushes, self._need
+        return self._pushes, self._penetration
 
     def forget(self) -> None:
         self._new[0].fill(0)

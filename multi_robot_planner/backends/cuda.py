@@ -71,7 +71,7 @@ class CudaContacts:
         )
         self._boxes = xp.zeros((windows, robots, 6), np.float32)
         self._pushes = xp.zeros((windows, samples, robots, 3), np.float64)
-        self._need = xp.zeros((windows, robots), np.float64)
+        self._penetration = xp.zeros((windows, robots), np.float64)
 
     def __call__(self, positions: Any, rho: float, keep: float) -> tuple[Any, Any]:
         self._old, self._new = self._new, self._old
@@ -80,9 +80,9 @@ class CudaContacts:
         world = self._fade, self._shapes, self._tree, *self._counts
         state = np.float64(rho), np.float64(keep), *self._old, *self._new
         self._push_contacts(
-            self._grid, (_BLOCK,), (*shared, *world, *state, self._pushes, self._need)
+            self._grid, (_BLOCK,), (*shared, *world, *state, self._pushes, self._penetration)
         )
-        return self._pushes, self._need.max(axis=0)
+        return self._pushes, self._penetration.max(axis=0)
 
     def forget(self) -> None:
         self._new[0].fill(0)

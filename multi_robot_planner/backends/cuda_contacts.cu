@@ -168,7 +168,7 @@ extern "C" __global__ void push_contacts(
     const Vec* positions, int robots, int samples, const Body* bodies, const Box<float>* boxes,
     const double* fades, const Shape* shapes, const Box<double>* tree, int leaves, int slots,
     double rho, double keep, int* old_counts, int* old_others, double* old_multipliers,
-    int* new_counts, int* new_others, double* new_multipliers, Vec* all_pushes, double* needs) {
+    int* new_counts, int* new_others, double* new_multipliers, Vec* all_pushes, double* penetrations) {
     int i = blockIdx.x * blockDim.x + threadIdx.x, window = blockIdx.y;
     if (i >= robots) return;
     const int row = window * robots;
@@ -181,7 +181,7 @@ extern "C" __global__ void push_contacts(
     Vec* pushes = all_pushes + row * samples + i;
     for (int k = 0; k < samples; ++k) pushes[k * robots] = {0.0, 0.0, 0.0};
     new_counts[row + i] = 0;
-    double need = 0.0;
+    double penetration = 0.0;
 
     const Box<float> box = boxes[row + i];
     for (int j = 0; j < robots; ++j) {
@@ -206,7 +206,7 @@ extern "C" __global__ void push_contacts(
         if (distance >= radius + 2.0 * buffer) continue;
         buffer *= fade[step] * (1.0 - at) + fade[step + 1] * at;
         double depth = radius + buffer - distance;
-        need = fmax(need, depth / (buffer + 1e-7));
+        penetration = fmax(penetration, depth / (buffer + 1e-7));
         double multiplier = keep * before.recall(row + low, high);
         double strength = after.strength(i == low ? row + i : -1, high, multiplier, rho * depth);
         Vec normal = squashed(direction(offset, travel), 1.0 / squash);
@@ -226,11 +226,11 @@ extern "C" __global__ void push_contacts(
         double faded = fade[step] * (1.0 - nearest.s) + fade[step + 1] * nearest.s;
         double buffer = 2.0 * body.buffer * faded;
         double depth = body.obstacle_radius + buffer - nearest.distance;
-        need = fmax(need, depth / (buffer + 1e-7));
+        penetration = fmax(penetration, depth / (buffer + 1e-7));
         double multiplier = keep * before.recall(row + i, -1 - shape);
         double strength = 2.0 * after.strength(row + i, -1 - shape, multiplier, rho * depth);
         Vec normal = direction(nearest.normal, own[step + 1] - own[step]);
         add_push(pushes, robots, step, nearest.s, normal * strength);
     }
-    needs[row + i] = need;
+    penetrations[row + i] = penetration;
 }

@@ -29,9 +29,9 @@ class Contacts(Protocol):
     """
 
     def __call__(self, positions: Any, rho: float, keep: float) -> tuple[Any, Any]:
-        """Pushes shaped like `positions`, (windows, samples, robots, 3), and each robot's need.
+        """Pushes shaped like `positions`, (windows, samples, robots, 3), and penetrations.
 
-        The need is the largest share of its buffer that a robot has used up, so above 1 it
+        A robot's penetration is the largest share of its buffer that it has used up, so above 1 it
         overlaps. Both arrays are valid until the next call.
         """
 

@@ -137,7 +137,7 @@ def _check_unicycles(
 
 def check_motion(problem: Problem, pieces: Pieces, times: Array, found: Array) -> int:
     """Write violations by single robots to `found`, and return their number."""
-    room = problem.room()
+    workspace = problem.workspace()
     slack = np.full((len(problem), 3), TOUCH)
     slack[problem.planar, 2] = _PLANE_TOLERANCE
     # A unicycle's max_accel bounds only the change of its forward speed.
@@ -145,8 +145,8 @@ def check_motion(problem: Problem, pieces: Pieces, times: Array, found: Array) -
     limits = np.column_stack([problem.max_speed, max_accel, problem.max_turn_rate])
     robots = np.column_stack(
         [
-            room[:, :3] - slack,
-            room[:, 3:] + slack,
+            workspace[:, :3] - slack,
+            workspace[:, 3:] + slack,
             problem.obstacle_radius,
             problem.planar,
             limits * LIMIT_TOLERANCE,

@@ -152,7 +152,7 @@ class Controller:
     def _note_blocking(self, wanted: Array, safe: Array) -> None:
         """Remember what neighbours and obstacles took away, to swerve right by it next time."""
         self._blocked *= 0.8
-        if self.progress.error > 0.25 * self.progress.leash and self.safety.intervened:
+        if self.progress.error > 0.25 * self.progress.tolerance and self.safety.intervened:
             self._blocked += 0.2 * (wanted - safe)
 
     def _command(

@@ -66,9 +66,9 @@ class UnicycleController(Controller):
             self._off_path = progress.error > (_PARKED if self._off_path else 2 * _PARKED)
         elif self._off_path:
             askew = abs(wrapped(reference.poses[0, 3] - state.yaw)) > 0.5
-            self._off_path = progress.error > (0.15 if askew else 0.3) * progress.leash
+            self._off_path = progress.error > (0.15 if askew else 0.3) * progress.tolerance
         else:
-            self._off_path = progress.error > 0.6 * progress.leash
+            self._off_path = progress.error > 0.6 * progress.tolerance
 
     def _steer(self, state: State, reference: Reference) -> float:
         """Aim a little towards the path; the faster the robot goes, the less that takes."""

@@ -109,13 +109,13 @@ def obstacle_limits(
     responses: Array,
     radius: float,
     world: tuple[Array, Array],
-    room: Array,
+    workspace: Array,
     limits: Array,
     count: int,
 ) -> int:
     """Add half-spaces for obstacles, and for the bounds.
 
-    `room` has the low and high corner to keep within, then two a little outside the bounds. A
+    `workspace` has the low and high corner to keep within, then two a little outside the bounds. A
     reference beyond those is meant to be there, as on the ground, and the wall moves out to it.
     """
     shapes, tree = world
@@ -145,8 +145,8 @@ def obstacle_limits(
             outermost = np.inf
             for k in range(SEGMENTS + 1):
                 outermost = min(outermost, sign * poses[k, axis])
-            wall = sign * room[side, axis]
-            if outermost < sign * room[side + 2, axis]:
+            wall = sign * workspace[side, axis]
+            if outermost < sign * workspace[side + 2, axis]:
                 wall = outermost - 0.1 * radius
             for k in range(1, SEGMENTS + 1):
                 gap = sign * forecast[k, axis] - wall

@@ -32,7 +32,7 @@ class Progress:
         self.stopping = False
         self.heading = _NO_HEADING  # of the path, while the robot queues
         self.error = 0.0  # m from where the robot should be
-        self.leash = float(
+        self.tolerance = float(
             max(2 * problem.radius[index], 3 * problem.margin[index])
         )  # on the error
         self._timing, self._pace_change = timing, 1 / stopping_time(problem)
@@ -86,7 +86,7 @@ class Progress:
 
     def _free_pace(self, duration: float) -> float:
         # A robot that is held up lets its trajectory wait, so that it stays on the proved path.
-        pace = min(max(2.0 - self.error / self.leash, 0.0), 1.0) if self.phase > 0.0 else 1.0
+        pace = min(max(2.0 - self.error / self.tolerance, 0.0), 1.0) if self.phase > 0.0 else 1.0
         if self.limit >= duration:
             return pace
         return min(pace, math.sqrt(self._pace_change * max(self.limit - self.phase - 0.02, 0.0)))

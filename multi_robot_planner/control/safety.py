@@ -37,7 +37,7 @@ class SafetyFilter:
         self.body = defended, float(problem.downwash[index])
         low, high = problem.bounds
         inset = np.minimum(pad + 0.005, (high - low) / 2)
-        self._room = np.array([low + inset, high - inset, low - _OUTSIDE, high + _OUTSIDE])
+        self._workspace = np.array([low + inset, high - inset, low - _OUTSIDE, high + _OUTSIDE])
         self._limits, self._balls, self._count = np.zeros((_MOST_LIMITS, 5)), np.zeros((2, 4)), 0
 
     def look(
@@ -49,7 +49,7 @@ class SafetyFilter:
         if len(self.spheres):
             count = tube_limits(forecast, poses, responses, self.spheres, limits, count)
         self._count = obstacle_limits(
-            forecast, poses, responses, self.body[0], world, self._room, limits, count
+            forecast, poses, responses, self.body[0], world, self._workspace, limits, count
         )
 
     def nearest(

@@ -30,7 +30,7 @@ def about_z(yaw: float) -> Array:
 
 
 class Locator:
-    """Turns measurements in a robot's odometry frame into a state in the world.
+    """PrioritisedPlanner measurements in a robot's odometry frame into a state in the world.
 
     `origin` is that frame's x, y, z and yaw in the world. A planar robot gets a fixed `height`.
     """

@@ -134,10 +134,10 @@ class Pilot:
         progress, position = self.controller.progress, self._state.position
         if isinstance(order.way, Tube):
             outside = np.maximum(order.way.box[0] - position, position - order.way.box[1])
-            return bool(outside.max() < progress.leash)
+            return bool(outside.max() < progress.tolerance)
         if self._active is not None and progress.trajectory is not None:
             position = progress.trajectory(progress.phase_at(order.start_time))[:3]
-        return math.dist(order.way(0.0)[:3], position) < progress.leash
+        return math.dist(order.way(0.0)[:3], position) < progress.tolerance
 
     def _switch(self, order: Order, now: float) -> None:
         if isinstance(order.way, Tube):
@@ -153,10 +153,10 @@ class Pilot:
 
     def _reason_to_stop(self, order: Order, now: float) -> str:
         progress = self.controller.progress
-        if progress.finished and progress.error < progress.leash:
+        if progress.finished and progress.error < progress.tolerance:
             return ""
         behind = not order.queues and now - order.start_time - progress.phase_at(now) > _MOST_DELAY
-        if behind or progress.error > 1.5 * progress.leash:
+        if behind or progress.error > 1.5 * progress.tolerance:
             # A robot that does as it is told is only held up, and can be planned for again.
             if self._disobedience > 0.4:
                 self._stalled = True

@@ -72,10 +72,10 @@ def snapshot(
     scenario, rows = problem.scenario, sorted(states)
     starts = np.array([states[i][0, :3] for i in rows])
     starts[problem.planar[rows], 2] = problem.start[rows, 2][problem.planar[rows]]
-    wrecks = _wrecks(problem, lost, starts, problem.radius[rows])
+    keep_out = _lost_robots_as_obstacles(problem, lost, starts, problem.radius[rows])
     ends = goals[rows].copy()
     reach = problem.radius[rows] + problem.margin[rows]
-    blocked = World(wrecks).nearest(ends, 2 * reach.max()).distance < reach
+    blocked = World(keep_out).nearest(ends, 2 * reach.max()).distance < reach
     resting = np.array([not states[i][1:, :3].any() for i in rows])
     stays = blocked | (
         problem.unicycle[rows] & resting & (np.linalg.norm(ends - starts, axis=1) < ARRIVED)
@@ -107,7 +107,7 @@ def snapshot(
     return replace(
         scenario,
         robots=robots,
-        obstacles=[*scenario.obstacles, *wrecks],
+        obstacles=[*scenario.obstacles, *keep_out],
         bounds=_widened(scenario.bounds, starts, ends),
         duration=scenario.duration if first else None,
         sensing_range=None,
@@ -124,7 +124,7 @@ def _cruise(problem: Problem, robot: int) -> float:
     )
 
 
-def _wrecks(
+def _lost_robots_as_obstacles(
     problem: Problem, lost: Mapping[int, Array], starts: Array, radii: Array
 ) -> list[ShapeSet]:
     found = []
@@ -136,12 +136,12 @@ def _wrecks(
         # It is not where another robot is now, so there the obstacle is made thinner.
         offsets = places[:, None] - starts
         level = np.abs(offsets[..., 2]) < half_height + radii
-        room = np.where(level, np.linalg.norm(offsets[..., :2], axis=2) - 1.02 * radii, np.inf).min(
-            1
-        )
-        shapes[:, DISC] = np.minimum(radius, room)
+        clearance = np.where(
+            level, np.linalg.norm(offsets[..., :2], axis=2) - 1.02 * radii, np.inf
+        ).min(1)
+        shapes[:, DISC] = np.minimum(radius, clearance)
         found.append(
-            ShapeSet(f"the robot {problem.names[j]}, which has dropped out", shapes[room > 0])
+            ShapeSet(f"the robot {problem.names[j]}, which has dropped out", shapes[clearance > 0])
         )
     return found
 

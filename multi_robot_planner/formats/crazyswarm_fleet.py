@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 def read_crazyflies(document: Table, goals_file: Path | None) -> Scenario:
-    with document.blame():
+    with document.locate_errors():
         entries = {
             name: fields(entry, "robots", name) for name, entry in document["robots"].items()
         }
@@ -48,12 +48,12 @@ def read_crazyflies(document: Table, goals_file: Path | None) -> Scenario:
 
 
 def _is_enabled(name: str, entry: Table) -> bool:
-    with entry.blame(f"robot {name}"):
+    with entry.locate_errors(f"robot {name}"):
         return "enabled" not in entry or entry.flag("enabled")
 
 
 def _robot(name: str, entry: Table, goal: tuple[float, ...], types: Table) -> Robot:
-    with entry.blame(f"robot {name}"):
+    with entry.locate_errors(f"robot {name}"):
         kind = types.table(entry.text("type").lower()) if "type" in entry else {}
         if isinstance(kind, Table) and "big_quad" in kind and kind.flag("big_quad"):
             _log.warning(
@@ -70,12 +70,12 @@ def _read_goals(path: Path, names: list[str]) -> dict[str, tuple[float, ...]]:
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
         table = Table(str(path), 1)
         for row in robot_rows(Sheet(read_text(path), str(path)), "goal_x", "goal"):
-            with row.blame():
-                table.put(row.text("name"), row.need("goal"), row.line)
+            with row.locate_errors():
+                table.put(row.text("name"), row.require("goal"), row.line)
     else:
         table = parse_document(read_text(path), str(path), keep_case=True)
         table = table["goals"] if isinstance(table.get("goals"), Table) else table
-    with table.blame():
+    with table.locate_errors():
         for name in table:
             if name not in names:
                 raise InputError(unknown("robot", name, names), name)

@@ -44,10 +44,10 @@ _TYPES = {
 
 
 def read_dbcbs(document: Table) -> Scenario:
-    with document.blame():
+    with document.locate_errors():
         document.allow(("name", "environment", "robots"))
         environment, entries = document.table("environment"), document.tables("robots")
-        with environment.blame("environment"):
+        with environment.locate_errors("environment"):
             environment.allow(("min", "max", "obstacles"))
             bounds = Bounds(environment.numbers("min"), environment.numbers("max"))
             obstacles = read_obstacles(environment)
@@ -59,7 +59,7 @@ def read_dbcbs(document: Table) -> Scenario:
 
 
 def _robot(entry: Table, index: int) -> Robot:
-    with entry.blame(f"robot r{index}"):
+    with entry.locate_errors(f"robot r{index}"):
         entry.allow(("type", "start", "goal"))
         if "trailer" in (kind := entry.text("type").lower()):
             raise InputError(

@@ -51,7 +51,7 @@ class Table(dict[str, Any]):
         return merged
 
     @contextmanager
-    def blame(self, subject: str = "") -> Iterator[None]:
+    def locate_errors(self, subject: str = "") -> Iterator[None]:
         """Add the file, the line and a subject to input errors raised inside."""
         try:
             yield
@@ -66,21 +66,21 @@ class Table(dict[str, Any]):
             if key not in known:
                 raise InputError(unknown("key", key, known), key)
 
-    def need(self, key: str) -> Any:
+    def require(self, key: str) -> Any:
         if self.get(key) is None:
             raise InputError(f"{key} is missing", key)
         return self[key]
 
     def text(self, key: str) -> str:
-        if not isinstance(value := self.need(key), str):
+        if not isinstance(value := self.require(key), str):
             raise InputError(f"{key} must be text, not {described(value)}", key)
         return value.strip()
 
     def number(self, key: str) -> float:
-        return to_number(key, self.need(key))
+        return to_number(key, self.require(key))
 
     def numbers(self, key: str) -> tuple[float, ...]:
-        return to_numbers(key, self.need(key))
+        return to_numbers(key, self.require(key))
 
     def flag(self, key: str) -> bool:
         word = self.text(key).lower()
@@ -140,7 +140,7 @@ def parse_document(text: str, source: str, keep_case: bool = False) -> Table:
         raise PlacedError(f"{source}:1: the file {cause}")
     if keep_case and isinstance(documents[0], Table):
         return documents[0]
-    with Table(source, 1).blame():
+    with Table(source, 1).locate_errors():
         return fields(documents[0], "the file")
 
 

@@ -117,10 +117,10 @@ def _fits(plan: Plan, problem: Problem, flying: list[str]) -> Iterator[dict[str,
         return
     from .refit import refitted  # SciPy is slow to import
 
-    rooms = dict(zip(plan, problem.room(), strict=True))
+    workspaces = dict(zip(plan, problem.workspace(), strict=True))
     for smoothness in (5, 3, 2):
         yield fitted | {
-            name: refitted(plan[name], MOST_PIECES, smoothness, rooms[name]) for name in long
+            name: refitted(plan[name], MOST_PIECES, smoothness, workspaces[name]) for name in long
         }
 
 

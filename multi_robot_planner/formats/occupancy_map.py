@@ -25,7 +25,7 @@ _UNKNOWN_GREY = 205  # as map_saver writes it; Humble's own free_thresh would re
 
 def read_map(path: Path) -> ShapeSet:
     document = parse_document(read_text(path), str(path))
-    with document.blame():
+    with document.locate_errors():
         document.allow(_KEYS)
         resolution = positive("resolution", document.number("resolution"))
         x, y, yaw = (*point("origin", document.numbers("origin")), 0.0)[:3]

@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 
 def read_rbp(document: Table) -> Scenario:
-    with document.blame():
+    with document.locate_errors():
         document.allow(("quadrotors", "agents"))
         types = document.table("quadrotors")
         robots = [_robot(entry, k, types) for k, entry in enumerate(document.tables("agents"))]
@@ -39,12 +39,12 @@ def read_rbp(document: Table) -> Scenario:
 
 
 def _robot(entry: Table, index: int, types: Table) -> Robot:
-    with entry.blame(f"robot r{index}"):
+    with entry.locate_errors(f"robot r{index}"):
         entry.allow(("name", "start", "goal", "radius", "speed"))
         if (kind := entry.text("name").lower()) not in types:
             raise InputError(unknown("quadrotor type", kind, types), "name")
         limits = types.table(kind)
-        with limits.blame(f"quadrotors.{kind}"):
+        with limits.locate_errors(f"quadrotors.{kind}"):
             speed, accel = (min(limits.numbers(key), default=0.0) for key in ("max_vel", "max_acc"))
         start, goal = entry.numbers("start"), entry.numbers("goal")
         for key, state in (("start", start), ("goal", goal)):

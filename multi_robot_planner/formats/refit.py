@@ -13,14 +13,14 @@ _SAMPLES = 24  # per piece
 _ROUNDS = 6
 
 
-def refitted(trajectory: Trajectory, pieces: int, smoothness: int, room: Array) -> Trajectory:
-    """A least-squares spline with the same end states, within the low and high corner `room`.
+def refitted(trajectory: Trajectory, pieces: int, smoothness: int, workspace: Array) -> Trajectory:
+    """A least-squares spline with the same end states, within the low and high corner `workspace`.
 
     Its first `smoothness` derivatives are continuous. Knots gather where the error is largest.
     """
     breaks, best = np.linspace(0.0, trajectory.duration, pieces + 1), (np.inf, trajectory)
     for _ in range(_ROUNDS):
-        fitted, errors = _fit(trajectory, breaks, smoothness, room)
+        fitted, errors = _fit(trajectory, breaks, smoothness, workspace)
         best = min(best, (float(errors.max()), fitted), key=lambda each: each[0])
         density = np.cumsum([0, *(errors + 0.05 * errors.max() + 1e-12) ** 0.25])
         breaks = np.interp(np.linspace(0, density[-1], pieces + 1), density, breaks)
@@ -28,7 +28,7 @@ def refitted(trajectory: Trajectory, pieces: int, smoothness: int, room: Array) 
 
 
 def _fit(
-    trajectory: Trajectory, breaks: Array, smoothness: int, room: Array
+    trajectory: Trajectory, breaks: Array, smoothness: int, workspace: Array
 ) -> tuple[Trajectory, Array]:
     inner = np.repeat(breaks[1:-1], MAX_DEGREE - smoothness)
     knots = np.concatenate([[0.0] * (MAX_DEGREE + 1), inner, [breaks[-1]] * (MAX_DEGREE + 1)])
@@ -43,7 +43,9 @@ def _fit(
     coefficients[-2:] = trajectory(breaks[-1]) - start
     residual = wanted - start - design @ coefficients
     coefficients[2:-2] = np.linalg.lstsq(design[:, 2:-2], residual, rcond=None)[0]
-    coefficients[:, :3] = np.clip(coefficients[:, :3], room[:3] - start[:3], room[3:] - start[:3])
+    coefficients[:, :3] = np.clip(
+        coefficients[:, :3], workspace[:3] - start[:3], workspace[3:] - start[:3]
+    )
     errors = np.linalg.norm((design @ coefficients + start - wanted)[:, :3], axis=1)
     nodes, fit = interpolation(MAX_DEGREE)
     values = BSpline(knots, coefficients, MAX_DEGREE)(

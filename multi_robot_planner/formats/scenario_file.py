@@ -33,7 +33,7 @@ VECTORS = ("start", "goal", "start_velocity", "start_acceleration", "center", "s
 
 def read_scenario(document: Table, folder: Path) -> Scenario:
     """Files that the scenario names are found from `folder`."""
-    with document.blame():
+    with document.locate_errors():
         if document.get("format") is not None and document.number("format") != FORMAT:
             raise InputError(
                 f"this release reads format {FORMAT}, not {document['format']}", "format"
@@ -43,7 +43,7 @@ def read_scenario(document: Table, folder: Path) -> Scenario:
             raise InputError(f"more than {MOST_ROBOTS:,} robots", "robots")
         obstacles = read_obstacles(document)
         bounds = document.table("bounds")
-        with bounds.blame("bounds"):
+        with bounds.locate_errors("bounds"):
             box = _build(Bounds, bounds) if bounds else None
         return Scenario(
             robots=read_robots(document.tables("robots"), document.table("defaults")),
@@ -56,7 +56,7 @@ def read_scenario(document: Table, folder: Path) -> Scenario:
 
 
 def read_robots(entries: list[Table], defaults: Table) -> list[Robot]:
-    with defaults.blame("defaults"):
+    with defaults.locate_errors("defaults"):
         defaults.allow(ROBOT_KEYS)
         _values(defaults, [key for key in defaults if key != "preset"])
         defaults = _with_preset(defaults)
@@ -64,11 +64,13 @@ def read_robots(entries: list[Table], defaults: Table) -> list[Robot]:
     lines: dict[str, int] = {}
     for k, entry in enumerate(entries):
         name = entry.get("name")
-        with entry.blame(f"robot {name[:60]!r}" if isinstance(name, str) else f"robots[{k}]"):
+        with entry.locate_errors(
+            f"robot {name[:60]!r}" if isinstance(name, str) else f"robots[{k}]"
+        ):
             entry.allow(ROBOT_KEYS)
             merged = defaults.under(_with_preset(entry))
         merged.setdefault("name", f"r{k}")
-        with merged.blame(f"robot {repr(str(merged['name'])[:60])[1:-1]}"):
+        with merged.locate_errors(f"robot {repr(str(merged['name'])[:60])[1:-1]}"):
             robot = _build(Robot, merged)
             if robot.name in lines:
                 raise InputError(f"the name is repeated; first on line {lines[robot.name]}", "name")
@@ -113,12 +115,12 @@ def _build(kind: Any, entry: Table, *extra: str) -> Any:
     entry.allow([*known, *extra])
     for key, field in known.items():
         if field.default is dataclasses.MISSING:
-            entry.need(key)
+            entry.require(key)
     return kind(**_values(entry, [key for key in entry if key not in extra]))
 
 
 def _obstacle(entry: Table, index: int) -> Obstacle:
-    with entry.blame(f"obstacles[{index}]"):
+    with entry.locate_errors(f"obstacles[{index}]"):
         if (kind := entry.text("type").lower()) not in SHAPES:
             raise InputError(unknown("type", kind, SHAPES), "type")
         obstacle: Obstacle = _build(SHAPES[kind], entry, "type")
@@ -135,14 +137,14 @@ def _shape_sets(document: Table, folder: Path) -> list[Obstacle]:
         from .point_cloud import read_point_cloud
 
         cloud = document.table("point_cloud")
-        with cloud.blame("point_cloud"):
+        with cloud.locate_errors("point_cloud"):
             cloud.allow(("file", "radius"))
             found.append(read_point_cloud(folder / cloud.text("file"), cloud.number("radius")))
     return found
 
 
 def _planner(entry: Table) -> PlannerSettings:
-    with entry.blame("planner"):
+    with entry.locate_errors("planner"):
         entry.allow(PlannerSettings.__dataclass_fields__)
         values = _values(entry, [key for key in entry if key != "graph"])
         if isinstance(edges := entry.get("graph"), list):

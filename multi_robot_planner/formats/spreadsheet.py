@@ -40,11 +40,11 @@ def read_spreadsheet(text: str, source: str) -> Scenario:
         _log.warning("%s has no radius column; using %g m for every robot.", source, DEFAULT_RADIUS)
         defaults["radius"] = str(DEFAULT_RADIUS)
     for entry in entries:
-        with entry.blame():
+        with entry.locate_errors():
             if entry.get("name", "").lower().strip(":") in _SUMMARIES:
                 raise InputError(f"the row {entry['name']!r} looks like a summary, not a robot")
-            entry.need("goal")
-    with defaults.blame():
+            entry.require("goal")
+    with defaults.locate_errors():
         return Scenario(robots=read_robots(entries, defaults))
 
 
@@ -69,7 +69,7 @@ def robot_rows(sheet: Sheet, needed: str, bare: str = "start") -> Iterator[Table
         raise sheet.error(sheet.rows[-1][0], f"more than {MOST_ROBOTS:,} robots")
     for line, cells in sheet.rows[at + 1 :]:
         entry = Table(sheet.source, line)
-        with entry.blame():
+        with entry.locate_errors():
             _fill(entry, sheet, header, cells)
         yield entry
 

@@ -85,13 +85,13 @@ def overlapping_pairs(boxes: Array, expected: int = 0) -> tuple[Array, Array]:
     Returns `first` and `pairs`; those of group g are `pairs[first[g]:first[g + 1]]`.
     """
     first = np.zeros(len(boxes) + 1, np.int64)
-    room = max(expected, 16 * boxes.shape[0] * boxes.shape[1]) + 1
+    capacity = max(expected, 16 * boxes.shape[0] * boxes.shape[1]) + 1
     while True:
-        pairs = np.empty((room, 2), np.int32)
+        pairs = np.empty((capacity, 2), np.int32)
         found = _find_pairs(boxes, first, pairs)
-        if found < room:
+        if found < capacity:
             return first, pairs[:found]
-        room = found + 1
+        capacity = found + 1
 
 
 def close_pairs(points: Array, radii: Array, downwash: Array) -> tuple[Array, Array, Array]:

@@ -55,11 +55,11 @@ class Problem:
         """max_speed as the scenario gives it, without the default."""
         return np.array([robot.max_speed or inf for robot in self.scenario.robots])
 
-    def room(self) -> Array:
+    def workspace(self) -> Array:
         """The low and high corner of where each robot's centre may be, shape (robots, 6)."""
-        room = np.tile(self.bounds.ravel(), (len(self), 1))
-        room[self.planar, 2] = room[self.planar, 5] = self.start[self.planar, 2]
-        return room
+        box = np.tile(self.bounds.ravel(), (len(self), 1))
+        box[self.planar, 2] = box[self.planar, 5] = self.start[self.planar, 2]
+        return box
 
     def view(self, places: Array | None = None) -> Array:
         """The low and high corner of a box round the starts, the goals and any other places."""
@@ -88,7 +88,7 @@ class Problem:
         scenario = replace(self.scenario, robots=[self.scenario.robots[i] for i in rows])
         return self.but(scenario=scenario, names=scenario.names, **per_robot)
 
-    def with_spare(self, share: float) -> Problem:
+    def inflated(self, share: float) -> Problem:
         """The same problem with every radius larger by a share, where starts and goals allow."""
         between = self._margin_between_robots(self.margin + share * self.robot_radius)
         around = self._margin_at_obstacles(self.margin + share * self.obstacle_radius)

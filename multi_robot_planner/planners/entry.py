@@ -18,7 +18,7 @@ from .budget import Budget, OutOfTimeError, Progress
 from .feasibility import refuse_impossible_ends, time_shortage
 from .gate import Gate
 from .holonomic import plan_holonomic
-from .request import Request
+from .options import Options
 
 _ADVICE_TIME = 3.0  # s spent on finding a duration that would do
 
@@ -50,35 +50,35 @@ def plan(
         time_limit = 20.0 + len(scenario.robots) / 100
     budget = Budget(number("time_limit", time_limit, 1e-6), progress)
     method = scenario.planner.method if method == "auto" else method
-    request = Request(method, choose_backend(backend, len(scenario.robots)), seed, warm_start)
-    result = plan_problem(Problem(scenario), budget, request)
+    options = Options(method, choose_backend(backend, len(scenario.robots)), seed, warm_start)
+    result = plan_problem(Problem(scenario), budget, options)
     result.source = scenario
     return result
 
 
-def plan_problem(problem: Problem, budget: Budget, request: Request) -> Plan:
+def plan_problem(problem: Problem, budget: Budget, options: Options) -> Plan:
     refuse_impossible_ends(problem)
     if shortage := time_shortage(problem):
-        raise InfeasibleError(shortage + _advice(problem, budget, request, None))
-    gate = _attempt(problem, budget, request)
+        raise InfeasibleError(shortage + _advice(problem, budget, options, None))
+    gate = _attempt(problem, budget, options)
     if gate.best is None:
-        advice = _advice(problem, budget, request, min(gate.too_slow))
+        advice = _advice(problem, budget, options, min(gate.too_slow))
         raise NoPlanError(f"no plan found that takes {problem.duration:g} s{advice}")
     return gate.best
 
 
-def _attempt(problem: Problem, budget: Budget, request: Request) -> Gate:
+def _attempt(problem: Problem, budget: Budget, options: Options) -> Gate:
     """A gate that holds a plan, or has at least seen one that is too slow."""
     gate = Gate(problem)
     try:
-        _propose(gate, budget, request)
+        _propose(gate, budget, options)
     except OutOfTimeError:
         if gate.best is None and not gate.too_slow:
             raise
     return gate
 
 
-def _propose(gate: Gate, budget: Budget, request: Request) -> None:
+def _propose(gate: Gate, budget: Budget, options: Options) -> None:
     problem = gate.problem
     if not problem.moving and np.abs(problem.goal - problem.start).max() < 1e-9:
         poses = np.column_stack([problem.start, np.nan_to_num(problem.start_yaw)])
@@ -90,33 +90,33 @@ def _propose(gate: Gate, budget: Budget, request: Request) -> None:
             return
     # The other planners are imported only when used: their solvers are slow to load.
     wheeled = problem.unicycle.any()
-    if request.method == "decentralized" or (wheeled and request.method == "auto"):
+    if options.method == "decentralized" or (wheeled and options.method == "auto"):
         from .wheeled import plan_wheeled
 
-        plan_wheeled(gate, budget, request)
+        plan_wheeled(gate, budget, options)
     elif wheeled:
         who = listed([problem.names[i] for i in np.flatnonzero(problem.unicycle)])
-        raise InputError(f"the {request.method} method cannot plan unicycles ({who}); use auto")
-    elif request.method == "tube":
+        raise InputError(f"the {options.method} method cannot plan unicycles ({who}); use auto")
+    elif options.method == "tube":
         from .tube.planner import plan_tube
 
-        plan_tube(gate, budget, request.seed)
+        plan_tube(gate, budget, options.seed)
     else:
-        plan_holonomic(gate, budget, request)
+        plan_holonomic(gate, budget, options)
 
 
-def _advice(problem: Problem, budget: Budget, request: Request, quickest: float | None) -> str:
+def _advice(problem: Problem, budget: Budget, options: Options, quickest: float | None) -> str:
     """A duration with which this same call is seen to succeed, if one turns up in time."""
     budget.seconds = min(budget.seconds, 2 * budget.elapsed + _ADVICE_TIME)
     try:
         if quickest is None and (
-            free := _attempt(problem.but(duration=None), budget, request).best
+            free := _attempt(problem.but(duration=None), budget, options).best
         ):
             quickest = free.duration
         duration = quickest or 1.0
         while True:
             duration = math.ceil(duration * 10.2) / 10
-            if _attempt(problem.but(duration=duration), budget, request).best:
+            if _attempt(problem.but(duration=duration), budget, options).best:
                 return f"; a duration of {duration:g} s would do"
     except CancelledError:
         raise

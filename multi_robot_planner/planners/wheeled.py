@@ -14,27 +14,27 @@ from ..model.problem import Problem
 from ..model.trajectory import Trajectory, joined, standing
 from .braking import Braking
 from .budget import Budget
-from .decentralized.fleet import negotiate
+from .decentralized.negotiation import negotiate
 from .decentralized.scvx import SPARE, Scvx, turning_times
 from .decentralized.slabs import Others
 from .gate import Gate
 from .holonomic import plan_holonomic
-from .request import Request
+from .options import Options
 
 _SWEEPS = 24
 _LENGTHEN = 1.2
 _SLOW_PLANS = 3
 
 
-def plan_wheeled(gate: Gate, budget: Budget, request: Request) -> None:
+def plan_wheeled(gate: Gate, budget: Budget, options: Options) -> None:
     braking = Braking(gate.problem)
     if not braking.is_clear:
         raise InfeasibleError(
             "the unicycles must first brake in a straight line, and would collide"
         )
     problem = braking.problem_at_rest
-    if request.method == "decentralized":
-        pieces, history = negotiate(problem.but(duration=braking.time_left), budget, request.seed)
+    if options.method == "decentralized":
+        pieces, history = negotiate(problem.but(duration=braking.time_left), budget, options.seed)
         if not gate.submit(braking.then(pieces), "decentralized"):
             raise NoPlanError(f"the agents' plan was not proved: {gate.verdict}")
         if gate.best is not None:
@@ -44,37 +44,37 @@ def plan_wheeled(gate: Gate, budget: Budget, request: Request) -> None:
         if gate.best is not None or len(gate.too_slow) >= _SLOW_PLANS:
             return
         sketch = _sketch(
-            problem, budget, replace(request, seed=request.seed + 1000 * attempt), attempt
+            problem, budget, replace(options, seed=options.seed + 1000 * attempt), attempt
         )
         if sketch is not None:
-            _Fleet(problem, sketch, attempt, braking.time_left).refine(gate, budget, braking)
+            _Refinement(problem, sketch, attempt, braking.time_left).refine(gate, budget, braking)
 
 
-def _sketch(problem: Problem, budget: Budget, request: Request, attempt: int) -> Pieces | None:
+def _sketch(problem: Problem, budget: Budget, options: Options, attempt: int) -> Pieces | None:
     """A holonomic plan. The first tries leave extra room for the unicycles' wider turns."""
     share = (0.2, 0.08, 0.0)[attempt % 3]
     free = np.full(len(problem), np.nan)
-    relaxed = problem.with_spare(share).but(
+    relaxed = problem.inflated(share).but(
         unicycle=np.zeros(len(problem), bool), start_yaw=free, goal_yaw=free
     )
     if np.isfinite([problem.max_speed, problem.max_accel]).any():
         relaxed.duration = None
     gate = Gate(relaxed)
     try:
-        plan_holonomic(gate, budget, replace(request, warm_start=None), levels=3 if share else None)
+        plan_holonomic(gate, budget, replace(options, warm_start=None), levels=3 if share else None)
     except NoPlanError as error:
         if not share or type(error) is not NoPlanError:
             raise
     return None if gate.best is None else gate.best.pieces
 
 
-class _Fleet:
+class _Refinement:
     """The unicycles improve in turn, against the latest paths of all. The others keep theirs."""
 
     def __init__(
         self, problem: Problem, sketch: Pieces, attempt: int, duration: float | None
     ) -> None:
-        self._problem = problem = problem.but(duration=duration).with_spare(SPARE)
+        self._problem = problem = problem.but(duration=duration).inflated(SPARE)
         takes = float(sketch.arrivals().max())
         line = sketch.sample(np.linspace(0, takes, 200))[..., :3]
         moves = np.diff(line, axis=0)

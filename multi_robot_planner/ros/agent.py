@@ -16,7 +16,7 @@ from ..fleet.status import Order, plan_id_for
 from ..model.errors import NoPlanError, PlannerError, listed
 from ..model.validation import number, positive
 from ..planners.budget import Budget
-from ..planners.decentralized.fleet import make_agents
+from ..planners.decentralized.negotiation import make_agents
 from ..planners.decentralized.rounds import Message, Rounds
 from ..planners.feasibility import refuse_impossible_ends
 from ..planners.warm_up import compile_planners
@@ -32,7 +32,8 @@ class AgentNode(FleetNode):
         self._index, fleet = self.own_robot()
         problem, seed = self.problem, abs(self.setting("seed", 0, "the same for all agents"))
         self._patience = positive(
-            "patience", self.setting("patience", 10.0, "s to wait for a neighbour in mid-talk")
+            "patience",
+            self.setting("patience", 10.0, "s to wait for a neighbour in mid-negotiation"),
         )
         self._time_limit = positive(
             "time_limit", self.setting("time_limit", 120.0, "s for the whole negotiation")
@@ -50,7 +51,7 @@ class AgentNode(FleetNode):
         self._budget = Budget(np.inf)
         (self._agent,) = make_agents(problem, self._budget, seed, [self._index])
         compile_planners(problem)
-        self._rounds = Rounds(self._index, self._agent.neighbours, self._agent.talk(self.now))
+        self._rounds = Rounds(self._index, self._agent.neighbours, self._agent.negotiate(self.now))
         identity = repr((problem.scenario.robots, problem.scenario.planner, problem.duration, seed))
         self._session = int(hashlib.sha256(identity.encode()).hexdigest()[:15], 16)
         self._random = np.random.default_rng([seed, self._index])
@@ -79,13 +80,13 @@ class AgentNode(FleetNode):
             )
             return
         try:
-            self._talk()
+            self._exchange()
         except PlannerError as error:
             self.state, self.failed = f"stopped: {error}", True
             self.get_logger().error(self.state)
             self._timer.cancel()
 
-    def _talk(self) -> None:
+    def _exchange(self) -> None:
         rounds = self._rounds
         for j, inbox in self._inboxes.items():
             for message in inbox:

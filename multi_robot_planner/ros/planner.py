@@ -108,7 +108,7 @@ class PlannerNode(FleetNode):
             self._announced = flight.plan_id
             self.get_logger().info(f"Flying plan {flight.plan_id}: {flight.plan!r}")
             self._worker.submit(self._radio.send_samples, flight)
-        paused = self._sensing.expedition.paused if self._sensing else dispatcher.paused
+        paused = self._sensing.exploration.paused if self._sensing else dispatcher.paused
         self._display.summary = "planning" if dispatcher.busy else "idle" if paused else "running"
 
     def _start_mission(self) -> None:
@@ -117,7 +117,7 @@ class PlannerNode(FleetNode):
         if any(status.has_flown for status in statuses):
             self.get_logger().warning("The fleet has flown already, so it is not started again.")
         elif self._sensing is not None:
-            self._sensing.expedition.paused = False
+            self._sensing.exploration.paused = False
         elif all(
             np.linalg.norm(status.state[:3] - problem.start[status.robot]) < 2 * ARRIVED
             for status in statuses
@@ -213,9 +213,9 @@ class PlannerNode(FleetNode):
                 self._autostart, response.message = False, "the fleet is stopping"
             if self._sensing is not None and name not in self._heights:
                 if name == "resume":
-                    self._sensing.expedition.paused = False
+                    self._sensing.exploration.paused = False
                 else:
-                    self._sensing.expedition.pause()
+                    self._sensing.exploration.pause()
             elif name not in ("pause", "stop"):
                 if name == "land":
                     self.dispatcher.stop()

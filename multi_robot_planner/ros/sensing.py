@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from sensor_msgs.msg import PointCloud2
 
-from ..fleet.expedition import Expedition
+from ..fleet.exploration import Exploration
 from ..fleet.status import Status
 from ..model.errors import InputError, PlannerError
 from ..model.validation import positive
@@ -25,7 +25,7 @@ class Sensing:
         size = node.setting(
             "voxel_size", float(node.problem.radius.min()), "m, of the map made from point clouds"
         )
-        self.expedition = Expedition(
+        self.exploration = Exploration(
             node.problem, positive("voxel_size", size), radio.send_tube, timeout
         )
         self._clouds = Inbox(node, PointCloud2, topics.POINTS, lossy(max(len(node.problem), 4)))
@@ -39,13 +39,13 @@ class Sensing:
                     raise InputError(
                         f"a point cloud was ignored: it is not in the frame {node.frame}"
                     )
-                self.expedition.sense(
+                self.exploration.sense(
                     convert.to_points(cloud), convert.seconds(cloud.header.stamp), self._statuses
                 )
             except InputError as error:
                 node.get_logger().warning(str(error), throttle_duration_sec=5.0)
         try:
-            self.expedition.tick(node.now(), self._statuses)
+            self.exploration.tick(node.now(), self._statuses)
         except PlannerError as error:
-            self.expedition.pause()
+            self.exploration.pause()
             node.get_logger().error(f"The swarm waits: {error}")

@@ -121,9 +121,9 @@ class SimulatorNode(FleetNode):
 
     def _sense(self) -> Any:
         assert self._sensor is not None
-        problem, room = self.problem, self.problem.room()
+        problem, workspace = self.problem, self.problem.workspace()
         reach = 2 * problem.obstacle_radius.max()
-        heights = room[:, 2].min() - reach, room[:, 5].max() + reach
+        heights = workspace[:, 2].min() - reach, workspace[:, 5].max() + reach
         return self._sensor.points(self._world.position, 0.9 * float(problem.radius.min()), heights)
 
     def _inject(self, request: Any, response: Any) -> Any:

@@ -16,7 +16,7 @@ from ..model.tube import Tube
 from ..planners import entry
 from ..planners.budget import Progress
 from ..planners.feasibility import refuse_impossible_ends
-from .fleet import PERIOD, Fleet
+from .closed_loop import PERIOD, ClosedLoop
 from .run import Run
 from .sensor import Sensor
 
@@ -44,32 +44,32 @@ def simulate(
         plan = in_scenario_order(scenario, plan)
         scenario = with_goals_of(scenario, plan)
     problem = Problem(scenario)
-    fleet = Fleet(problem, physics, seed)
-    guide = _Guide(fleet, plan, seed)
-    poses, window = [fleet.poses()], round(_STUCK_TIME / PERIOD)
-    while len(poses) < 2 or not fleet.arrived():
+    loop = ClosedLoop(problem, physics, seed)
+    guide = _Guide(loop, plan, seed)
+    poses, window = [loop.poses()], round(_STUCK_TIME / PERIOD)
+    while len(poses) < 2 or not loop.arrived():
         if (len(poses) - 1) % _LOOK_EVERY == 0 and not guide.look():
             break
-        fleet.step()
-        poses.append(fleet.poses())
-        stage = f"simulated {fleet.time:.0f} s of about {guide.duration:.0f} s"
+        loop.step()
+        poses.append(loop.poses())
+        stage = f"simulated {loop.time:.0f} s of about {guide.duration:.0f} s"
         if progress is not None and progress(stage) is False:
             raise CancelledError("the simulation was cancelled")
-        if fleet.time > guide.duration and len(poses) > window:
+        if loop.time > guide.duration and len(poses) > window:
             moved = np.linalg.norm((poses[-1] - poses[-window])[:, :3], axis=1)
-            if (moved < problem.radius).all() or fleet.time > guide.patience:
+            if (moved < problem.radius).all() or loop.time > guide.patience:
                 break
     times = np.arange(len(poses)) * PERIOD
-    return Run(problem, times, np.array(poses), plan, guide.tube, tuple(fleet.world.contacts))
+    return Run(problem, times, np.array(poses), plan, guide.tube, tuple(loop.world.contacts))
 
 
 class _Guide:
     """Gives the controllers their plan or tube, and what is known of the obstacles."""
 
-    def __init__(self, fleet: Fleet, plan: Plan | None, seed: int) -> None:
-        problem, scenario = fleet.problem, fleet.problem.scenario
-        self._fleet, self.duration = fleet, 0.0 if plan is None else plan.duration
-        self._followers = list(map(TubeFollower, fleet.controllers, problem.goal))
+    def __init__(self, loop: ClosedLoop, plan: Plan | None, seed: int) -> None:
+        problem, scenario = loop.problem, loop.problem.scenario
+        self._loop, self.duration = loop, 0.0 if plan is None else plan.duration
+        self._followers = list(map(TubeFollower, loop.controllers, problem.goal))
         self._sensor = (
             Sensor(problem.world, scenario.sensing_range) if scenario.sensing_range else None
         )
@@ -87,7 +87,7 @@ class _Guide:
         elif plan is not None and isinstance(plan.details, Tube):
             self._send(plan.details)
         elif plan is not None:
-            for controller, trajectory in zip(fleet.controllers, plan.values(), strict=True):
+            for controller, trajectory in zip(loop.controllers, plan.values(), strict=True):
                 controller.follow(trajectory, 0.0, queues=plan.separation == BY_CONTROLLER)
 
     @property
@@ -99,9 +99,9 @@ class _Guide:
         """Sense, and replan if need be. False if there turns out to be no way."""
         if self._sensor is None:
             return True
-        world = self._fleet.world
+        world = self._loop.world
         self._sensor.look(world.position)
-        for controller in self._fleet.controllers:
+        for controller in self._loop.controllers:
             controller.safety.world = self._sensor.world
         if self._explorer is None:
             return True
@@ -112,14 +112,14 @@ class _Guide:
         except NoPlanError as error:
             if self.tube is None:
                 raise
-            _log.warning("The swarm stopped at t = %.1f s: %s.", self._fleet.time, error)
+            _log.warning("The swarm stopped at t = %.1f s: %s.", self._loop.time, error)
             return False
         if tube is not None:
             self._send(tube)
         return True
 
     def _send(self, tube: Tube) -> None:
-        world, self.tube = self._fleet.world, tube
+        world, self.tube = self._loop.world, tube
         self.duration = max(self.duration, float(tube.durations.sum()))
         for follower, position, yaw in zip(self._followers, world.position, world.yaw, strict=True):
-            follower.take(tube, self._fleet.time, position, yaw)
+            follower.take(tube, self._loop.time, position, yaw)

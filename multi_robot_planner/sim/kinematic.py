@@ -27,8 +27,8 @@ class KinematicWorld:
         self.position, self.velocity = problem.start.copy(), problem.start_velocity.copy()
         self.yaw, self.yaw_rate = np.nan_to_num(problem.start_yaw), np.zeros(count)
         self._lag = RESPONSE_TIME * (1 + _LAG_SPREAD * self._random.uniform(-1, 1, count))
-        room = problem.room()
-        self._free = room[:, 3:] > room[:, :3]
+        workspace = problem.workspace()
+        self._free = workspace[:, 3:] > workspace[:, :3]
         gust = np.minimum(0.01, np.minimum(0.01 * problem.max_speed, 0.05 * problem.radius))
         self._gust_size = gust_scale * gust[:, None]
         self._gust = np.zeros((count, 3))

@@ -23,7 +23,7 @@ from .optimiser import Optimiser, Setup
 from .schedule import STAGE_LENGTH, stage_for
 
 _BUFFERS = (0.08, 0.08, 0.04, 0.15, 0.02)  # of the radius, by level; it covers what samples miss
-_CLEAR = 0.6  # the need below which an iterate is worth certifying
+_CLEAR = 0.6  # the penetration below which an iterate is worth certifying
 _WARM_STAGE = 5  # a warm start skips the early stages, which would straighten it out
 _TAUT = 0.05  # the waste of length and time that is left as it is
 _TIGHTENINGS, _CANDIDATES = 3, 8  # runs of the schedule, and clear iterates compared in each
@@ -45,7 +45,7 @@ class Attempt:
             self._duration = problem.duration or self._target_duration(basis)
             self._lines = guess.straight_lines(problem, basis, self._duration)
         buffer = _BUFFERS[level % len(_BUFFERS)] * problem.robot_radius
-        self._low, self._high = self._room(2 * buffer)
+        self._low, self._high = self._coefficient_bounds(2 * buffer)
         self._clamp(self._lines)
         columns = [problem.robot_radius, problem.obstacle_radius, 1 / problem.downwash, buffer]
         world = problem.world
@@ -67,7 +67,7 @@ class Attempt:
         # Pushes between robots cancel in the fleet's mean, so it needs damping only against others.
         alone = not (len(world.shapes) or self._limited or problem.scenario.bounds)
         self._stage = partial(stage_for, basis, gain=method.gain, mean_share=0.0 if alone else 0.7)
-        self._allowed_need, self._need = _CLEAR, np.zeros(0)
+        self._allowed_penetration, self._penetration = _CLEAR, np.zeros(0)
         self._growth = 1.0 + 1.5 / (1 + level) ** 0.7
 
     def run(self, gate: Gate, budget: Budget, seed: int, earlier: Plan | None = None) -> bool:
@@ -85,9 +85,9 @@ class Attempt:
                 self._tighten(gate, budget, coefficients, takes)
                 return True
             else:  # it touches between the samples, so more of the buffer must be left
-                self._allowed_need = float(self._need.max()) - 0.1
+                self._allowed_penetration = float(self._penetration.max()) - 0.1
         proved = quickest is not None and self._submit(gate, quickest[1], quickest[0])
-        self._blame(gate, budget)
+        self._report_obstruction(gate, budget)
         return proved
 
     def _clear_iterates(self, budget: Budget, first_stage: int) -> Iterator[Array]:
@@ -99,12 +99,12 @@ class Attempt:
             optimiser.enter(
                 self._stage(self._growth ** min(first_stage + iteration // STAGE_LENGTH, 99))
             )
-            self._need = optimiser.measure()
+            self._penetration = optimiser.measure()
             if iteration % backend.check_every == 0:
                 budget.spend(
                     f"{optimiser.name} optimiser, attempt {self._level + 1}, iteration {iteration}"
                 )
-                excess = float(self._need.max()) - self._allowed_need
+                excess = float(self._penetration.max()) - self._allowed_penetration
                 if max(excess, 0.02) < 0.7 * least:
                     least, last = max(excess, 0.02), max(last, iteration + patience // 2)
                 if excess < 0:
@@ -160,12 +160,12 @@ class Attempt:
         leisure = 1.1 + 0.1 * (self._level % 6)
         return max(leisure * float(times.max()) / guess.moving_share(basis), 0.1)
 
-    def _room(self, inset: Array) -> tuple[Array, Array]:
+    def _coefficient_bounds(self, inset: Array) -> tuple[Array, Array]:
         """Limits on the coefficients: a little inside the bounds, unless an end is closer."""
-        problem, room = self._problem, self._problem.room()
+        problem, workspace = self._problem, self._problem.workspace()
         ends = np.array([problem.start, problem.goal])
-        low = np.minimum(room[:, :3] + inset[:, None], ends.min(0))
-        high = np.maximum(room[:, 3:] - inset[:, None], ends.max(0))
+        low = np.minimum(workspace[:, :3] + inset[:, None], ends.min(0))
+        high = np.maximum(workspace[:, 3:] - inset[:, None], ends.max(0))
         return low - problem.start, high - problem.start
 
     def _clamp(self, coefficients: Array) -> None:
@@ -181,12 +181,12 @@ class Attempt:
             )
             self._clamp(first)
         optimiser.restart(first)
-        need = self._backend.to_host(optimiser.measure())
-        if need.max() < (_CLEAR + 0.2 if earlier else 1.0):
+        penetration = self._backend.to_host(optimiser.measure())
+        if penetration.max() < (_CLEAR + 0.2 if earlier else 1.0):
             takes = self._time_needed(first)
             if takes <= 1.15 * self._duration and self._submit(gate, first, takes) and gate.best:
                 return True
-        bent = (need > _CLEAR) & ~settled
+        bent = (penetration > _CLEAR) & ~settled
         first += guess.bends(problem, self._basis, 1.0 + self._level % 7, random) * bent[:, None]
         self._clamp(first)
         optimiser.restart(first)
@@ -220,9 +220,11 @@ class Attempt:
             Pieces.in_step(np.full(spans, duration / spans), points), self._optimiser.name
         )
 
-    def _blame(self, gate: Gate, budget: Budget) -> None:
-        need = self._backend.to_host(self._need)
-        stuck = [self._problem.names[i] for i in np.argsort(-need)[: (need > _CLEAR).sum()]]
+    def _report_obstruction(self, gate: Gate, budget: Budget) -> None:
+        penetration = self._backend.to_host(self._penetration)
+        stuck = [
+            self._problem.names[i] for i in np.argsort(-penetration)[: (penetration > _CLEAR).sum()]
+        ]
         if stuck:
             budget.obstruction = f"the optimiser could not clear a way for {listed(stuck)}"
         elif gate.verdict is not None and gate.verdict.violations:

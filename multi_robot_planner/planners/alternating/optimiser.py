@@ -65,10 +65,10 @@ class Optimiser:
         self._contacts.forget()
 
     def measure(self) -> Any:
-        """Find the contacts of the present trajectories, and return each robot's need."""
+        """Find the contacts of the present trajectories, and return each robot's penetration."""
         positions = _times(self._sample, self.coefficients + self._start).reshape(self._shape)
-        self._pushes, need = self._contacts(positions, self._rho, self.keep)
-        return need
+        self._pushes, penetration = self._contacts(positions, self._rho, self.keep)
+        return penetration
 
     def improve(self) -> None:
         """Move the coefficients in answer to the contacts last measured."""

@@ -1,6 +1,6 @@
 """One robot's part in the thesis's Algorithm 4. It hears only its neighbours in the graph.
 
-Between spells of optimising on estimates, the agents pass round their exact paths. Each certifies
+After every few iterations on estimates, the agents pass round their exact paths. Each certifies
 itself against them, and a plan stands only if every agent has said yes to that same version.
 """
 
@@ -17,13 +17,13 @@ from ...model.plan import Pieces, Plan
 from ...model.problem import Problem
 from ..budget import Budget
 from .first_guess import lone_way
-from .graph import Roster
-from .rounds import Talk
+from .graph import Network
+from .rounds import Distributed
 from .scvx import Scvx
 from .slabs import Others
 from .unicycle import control_points
 
-_SPELL = 4  # iterations between exchanges of exact paths
+_ITERATIONS_PER_VOTE = 4  # iterations between exchanges of exact paths
 _SHRINK = 1.1  # of the consensus trust region, as in the thesis
 _LENGTHEN = 1.15  # of the horizon, when robots have pushed each other out of time
 
@@ -38,51 +38,51 @@ class Agent:
     """`own` is this robot's problem alone, and `spare` the same with spare radius."""
 
     def __init__(
-        self, index: int, roster: Roster, own: Problem, spare: Problem, budget: Budget, seed: int
+        self, index: int, network: Network, own: Problem, spare: Problem, budget: Budget, seed: int
     ) -> None:
-        self.index, self._roster, self._own, self._spare = index, roster, own, spare
+        self.index, self._network, self._own, self._spare = index, network, own, spare
         self._budget, self._random = budget, np.random.default_rng([seed, index])
-        self.neighbours = roster.neighbours[index]
-        self.greeting_rounds = roster.diameter + 1  # after which every agent is known to be there
-        self._rest = np.arange(len(roster.names)) != index
-        self.estimates = np.zeros((len(roster.names), roster.steps + 1, 4))
+        self.neighbours = network.neighbours[index]
+        self.greeting_rounds = network.diameter + 1  # after which every agent is known to be there
+        self._rest = np.arange(len(network.names)) != index
+        self.estimates = np.zeros((len(network.names), network.steps + 1, 4))
         self.last_estimates = self.estimates  # as they were when the last iteration ended
         self.iteration = 0
         self.penalty = self.trust = 0.0
         self.unproved: list[str] = []  # who refused the last version
 
-    def talk(self, clock: Callable[[], float] = float) -> Talk[Agreement]:
+    def negotiate(self, clock: Callable[[], float] = float) -> Distributed[Agreement]:
         for _ in range(self.greeting_rounds):
             yield np.empty(0)
         yield from self._begin(0)
         version = 0
         while True:
             version += 1
-            for _ in range(_SPELL):
+            for _ in range(_ITERATIONS_PER_VOTE):
                 yield from self._iterate(version)
             pieces = yield from self._exchange_paths()
             settled = self.scvx.settled(self._others())
-            pressed = not settled and self.scvx.time_needed() > 0.98 * self.scvx.horizon
-            votes = yield from self._flood(np.array([self._proves(pieces), pressed, clock()]))
+            short_of_time = not settled and self.scvx.time_needed() > 0.98 * self.scvx.horizon
+            votes = yield from self._flood(np.array([self._proves(pieces), short_of_time, clock()]))
             if votes[:, 0].all():
                 return Agreement(version, pieces, float(votes[:, 2].max()))
-            self.unproved = [self._roster.names[j] for j in np.flatnonzero(votes[:, 0] == 0)]
+            self.unproved = [self._network.names[j] for j in np.flatnonzero(votes[:, 0] == 0)]
             if version % 10 == 0:
                 yield from self._begin(version // 10)
             elif (votes[:, 1].any() or version % 3 == 0) and self._own.duration is None:
                 self.scvx.horizon *= _LENGTHEN
 
-    def _begin(self, attempt: int) -> Talk[None]:
+    def _begin(self, attempt: int) -> Distributed[None]:
         """Agree on a horizon, and learn everyone's first guess."""
         way = lone_way(self._spare, self._budget, self._random, attempt)
         horizon = self._own.duration or float((yield from self._flood(np.array([way.takes]))).max())
-        self.scvx = Scvx(self._spare, way.places(self._roster.steps, horizon), horizon)
+        self.scvx = Scvx(self._spare, way.places(self._network.steps, horizon), horizon)
         self.trust = max(way.length / 4, 4 * float(self._own.robot_radius[0]))
         tracks = yield from self._flood(self.scvx.track().ravel())
         self.estimates = tracks.reshape(self.estimates.shape)
         self.penalty = self.scvx.penalty(self._others())
 
-    def _iterate(self, version: int) -> Talk[None]:
+    def _iterate(self, version: int) -> Distributed[None]:
         scvx, before = self.scvx, self.scvx.path
         # Once clear, an agent stays put: two that both relax on stale estimates would collide.
         if (version == 1 and self.iteration < 2) or not scvx.settled(self._others()):
@@ -106,8 +106,8 @@ class Agent:
         self.last_estimates = self.estimates.copy()
         self.iteration += 1
 
-    def _exchange_paths(self) -> Talk[Pieces]:
-        scvx, steps = self.scvx, self._roster.steps
+    def _exchange_paths(self) -> Distributed[Pieces]:
+        scvx, steps = self.scvx, self._network.steps
         record = np.concatenate(
             [[scvx.time_needed()], scvx.track().ravel(), scvx.path[:, 2:].ravel()]
         )
@@ -123,27 +123,27 @@ class Agent:
 
     def _proves(self, pieces: Pieces) -> bool:
         mine = Plan.of({self._own.names[0]: pieces.trajectory(self.index)}, "decentralized")
-        roster = self._roster
+        network = self._network
         return bool(certify(self._own, mine)) and is_apart(
-            self.index, roster.radius, roster.downwash, pieces
+            self.index, network.radius, network.downwash, pieces
         )
 
     def _others(self) -> Others:
-        roster, rest = self._roster, self._rest
-        downwash = np.maximum(roster.downwash[rest], roster.downwash[self.index])
-        return Others(self.estimates[rest], roster.spare_radius[rest], downwash)
+        network, rest = self._network, self._rest
+        downwash = np.maximum(network.downwash[rest], network.downwash[self.index])
+        return Others(self.estimates[rest], network.spare_radius[rest], downwash)
 
-    def _flood(self, record: Array) -> Talk[Array]:
+    def _flood(self, record: Array) -> Distributed[Array]:
         """Everyone's record, a row each. In every round an agent passes on what is new to it."""
         known = {self.index: record}
         news = [self.index]
-        for _ in range(self._roster.diameter):
+        for _ in range(self._network.diameter):
             heard = yield np.array([[j, *known[j]] for j in news]).ravel()
             rows = np.concatenate(list(heard.values())).reshape(-1, len(record) + 1)
             fresh = {int(row[0]): row[1:] for row in rows if int(row[0]) not in known}
             known.update(fresh)
             news = list(fresh)
-        return np.array([known[j] for j in range(len(self._roster.names))])
+        return np.array([known[j] for j in range(len(self._network.names))])
 
 
 def consensus(index: int, estimates: Array, heard: dict[int, Array]) -> Array:

@@ -15,7 +15,7 @@ MOST_AGENTS = 200  # every agent estimates every other
 
 
 @dataclass(frozen=True)
-class Roster:
+class Network:
     """What all agents know beforehand: the graph, the bodies, and how finely time is cut."""
 
     names: list[str]
@@ -27,7 +27,7 @@ class Roster:
     steps: int
 
 
-def make_roster(problem: Problem, spare: Problem) -> Roster:
+def make_network(problem: Problem, spare: Problem) -> Network:
     if not problem.unicycle.all():
         others = listed([problem.names[i] for i in np.flatnonzero(~problem.unicycle)])
         raise InputError(f"the decentralized method plans only unicycles, not {others}; use auto")
@@ -49,7 +49,7 @@ def make_roster(problem: Problem, spare: Problem) -> Roster:
     )
     neighbours = [np.flatnonzero(row).tolist() for row in linked]
     bodies = problem.robot_radius, spare.robot_radius, problem.downwash
-    return Roster(problem.names, *bodies, neighbours, int(hops.max()), steps)
+    return Network(problem.names, *bodies, neighbours, int(hops.max()), steps)
 
 
 def _links(problem: Problem) -> Array:

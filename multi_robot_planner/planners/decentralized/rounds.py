@@ -8,7 +8,8 @@ from typing import Generic, NamedTuple, TypeVar
 from ...model.arrays import Array
 
 Result = TypeVar("Result")
-Talk = Generator[Array, dict[int, Array], Result]  # yields what it says; is sent what it hears
+# It yields each round's message, and is sent those of its neighbours.
+Distributed = Generator[Array, dict[int, Array], Result]
 
 
 class Message(NamedTuple):
@@ -18,16 +19,16 @@ class Message(NamedTuple):
 
 
 class Rounds(Generic[Result]):
-    """Runs a conversation. A round ends only when every neighbour's message for it is in.
+    """Runs a distributed algorithm. A round ends only when every neighbour's message for it is in.
 
     So no neighbour is ever more than a round behind, and sending `recent` again repairs any loss.
     """
 
-    def __init__(self, index: int, neighbours: list[int], talk: Talk[Result]) -> None:
-        self._index, self._neighbours, self._talk = index, neighbours, talk
+    def __init__(self, index: int, neighbours: list[int], algorithm: Distributed[Result]) -> None:
+        self._index, self._neighbours, self._algorithm = index, neighbours, algorithm
         self._heard: dict[tuple[int, int], Array] = {}
         self.round = 0
-        self.recent = [Message(index, 0, next(talk))]
+        self.recent = [Message(index, 0, next(algorithm))]
         self.result: Result | None = None
 
     def receive(self, message: Message) -> None:
@@ -46,7 +47,7 @@ class Rounds(Generic[Result]):
         try:
             self.recent = [
                 self.recent[-1],
-                Message(self._index, self.round, self._talk.send(heard)),
+                Message(self._index, self.round, self._algorithm.send(heard)),
             ]
         except StopIteration as end:
             self.result = end.value

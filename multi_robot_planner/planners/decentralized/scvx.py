@@ -107,13 +107,13 @@ class Scvx:
 
     def subproblem(self, others: Others, anchor: Array, reach: float) -> dict[str, object]:
         path, limits = self.path, self._limits()
-        room = self._own.bounds[:, :2]
+        bounds = self._own.bounds[:, :2]
         inset = SPARE * self._unit + np.pad(bulges(path), 1, mode="edge")
         inset = np.maximum(inset[:-1], inset[1:])[:, None]
         ends = path[[0, -1], :2]
         floor, ceiling = (
-            np.minimum(room[0] + inset, ends.min(0)),
-            np.maximum(room[1] - inset, ends.max(0)),
+            np.minimum(bounds[0] + inset, ends.min(0)),
+            np.maximum(bounds[1] - inset, ends.max(0)),
         )
         low, high = np.empty((2, *path.shape))
         low[:, :2], high[:, :2] = (

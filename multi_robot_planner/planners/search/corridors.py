@@ -127,7 +127,7 @@ def _build_corridor(
     nearby: Array,
     bodies: Array,
     world: tuple[Array, Array],
-    room: Array,
+    workspace: Array,
 ) -> None:
     """Planes for the first `moving` control points. `nearby` lists windows and robots."""
     shapes, tree = world
@@ -137,9 +137,11 @@ def _build_corridor(
         corridor[0][k] = 0
         for axis in range(3):
             up = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
-            if room[axis] < room[axis + 3]:
-                _confine(corridor, own, k, up, own[k, axis] - room[axis], reach)
-                _confine(corridor, own, k, scale(up, -1.0), room[axis + 3] - own[k, axis], reach)
+            if workspace[axis] < workspace[axis + 3]:
+                _confine(corridor, own, k, up, own[k, axis] - workspace[axis], reach)
+                _confine(
+                    corridor, own, k, scale(up, -1.0), workspace[axis + 3] - own[k, axis], reach
+                )
     for entry in range(len(nearby)):
         window, other = nearby[entry, 0], nearby[entry, 1]
         squash, apart = min(bodies[robot, 2], bodies[other, 2]), bodies[robot, 0] + bodies[other, 0]
@@ -202,9 +204,9 @@ def _slide(
             if counts[k] > planes.shape[1]:
                 return
             if norm(sub(along(point, move, weight * share), vec(anchor[k]))) > body[3]:
-                room = body[3] - norm(sub(point, vec(anchor[k])))
+                left = body[3] - norm(sub(point, vec(anchor[k])))
                 share, wall = (
-                    min(share, max(room, 0.0) / (weight * norm(move) + 1e-30)),
+                    min(share, max(left, 0.0) / (weight * norm(move) + 1e-30)),
                     (0.0, 0.0, 0.0),
                 )
             for p in range(counts[k]):
@@ -246,11 +248,11 @@ class Corridors:
         reach = np.maximum(problem.robot_radius, strides)
         radii = np.array([problem.robot_radius, problem.obstacle_radius]) * (1 + _BUFFER)
         self._bodies = np.column_stack([*radii, 1 / problem.downwash, reach, ~problem.planar])
-        room = problem.room()
+        workspace = problem.workspace()
         inset = np.minimum(
-            _BUFFER * problem.robot_radius[:, None], (room[:, 3:] - room[:, :3]) / 2.001
+            _BUFFER * problem.robot_radius[:, None], (workspace[:, 3:] - workspace[:, :3]) / 2.001
         )
-        self._room = room + np.hstack([inset, -inset])
+        self._workspace = workspace + np.hstack([inset, -inset])
         self._corridor = np.zeros(count, np.int64), np.empty((count, _MOST_PLANES, 4))
 
     def smooth(self, budget: Budget) -> None:
@@ -267,7 +269,7 @@ class Corridors:
                 nearby,
                 self._bodies,
                 world,
-                self._room[robot],
+                self._workspace[robot],
             )
             _relax(self._corridor, own, own.copy(), moving, self._bodies[robot])
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...model.problem import Problem
 from ..budget import Budget
+from .reservations import ReservationTable
 from .router import Router
-from .timetable import Timetable
 
 _THINNEST = 0.1  # of the radius
 
@@ -23,7 +23,7 @@ def explain_no_way(problem: Problem, robot: int, budget: Budget, fineness: float
             obstacle_radius=problem.obstacle_radius * share,
         )
         router = Router(thin, budget, fineness / max(share, 0.35), 0.0)
-        alone = Timetable(problem.start, np.ones((len(problem), 2)), router.room, 1.0)
+        alone = ReservationTable(problem.start, np.ones((len(problem), 2)), router.region, 1.0)
         path = router.route(robot, alone, router.spacing[robot] / 8, ends)
         if path is not None:
             found = _narrowest(problem, path, radius)
@@ -36,8 +36,10 @@ def _narrowest(problem: Problem, path: np.ndarray, radius: float) -> str:
     # From each point, the most room that lies straight out from the nearest wall.
     probes = path[:, None] + nearest.normal[:, None] * np.linspace(0, radius, 41)[:, None]
     probes = np.clip(probes, *problem.bounds)
-    room = problem.world.nearest(probes.reshape(-1, 3), 2 * radius).distance.reshape(len(path), -1)
-    widest = (room * np.minimum.accumulate(room > 0, axis=1)).max(1)
+    clearance = problem.world.nearest(probes.reshape(-1, 3), 2 * radius).distance.reshape(
+        len(path), -1
+    )
+    widest = (clearance * np.minimum.accumulate(clearance > 0, axis=1)).max(1)
     k = int(widest.argmin())
     place = ", ".join(f"{value:.2f}" for value in path[k])
     return f"the way to its goal narrows to about {2 * widest[k]:.2g} m at ({place})"

@@ -1,4 +1,4 @@
-"""Safe-interval search: the earliest way for one robot through the timetable of the others."""
+"""Safe-interval search: the earliest way for one robot through the others' reservations."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ...model.compiled import as_int, inner, kernel
 from ...model.vectors import along, norm, sub, vec
 from .heap import pop, push
 from .lattice import FAILED, FOUND, LINKS, PAUSED, SLICE, Lattice, neighbour, to_go
-from .timetable import BEGIN, END, FOREVER, NEXT, ROBOT, Index, first_run, matters, too_close
+from .reservations import BEGIN, END, FOREVER, NEXT, ROBOT, Index, first_run, matters, too_close
 
 NODE, OPENS, CLOSES, ARRIVAL, PARENT, DEPARTURE, EXPANDED = range(7)  # the columns of a state
 _GREED = 1.1  # a slightly inflated heuristic saves most of the search

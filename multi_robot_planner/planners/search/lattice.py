@@ -34,13 +34,13 @@ class Lattice(NamedTuple):
     tree: Array
 
 
-def make_lattice(world: World, room: Array, spacing: float, radius: float) -> Lattice:
-    """`room` is the low and the high corner. The spacing grows if the nodes would be too many."""
-    extent = room[1] - room[0]
+def make_lattice(world: World, region: Array, spacing: float, radius: float) -> Lattice:
+    """`region` is the low and the high corner. The spacing grows if the nodes would be too many."""
+    extent = region[1] - region[0]
     while (across := np.ceil(extent / spacing - 1e-9) + 1).prod() > MOST_NODES:
         spacing *= 1.1
     count = int(across.prod()) + 2
-    frame = np.array([room[0], extent / np.maximum(across - 1, 1), across])
+    frame = np.array([region[0], extent / np.maximum(across - 1, 1), across])
     radii = np.array([radius, 1.25 * radius, radius])
     edges = np.zeros((count, LINKS), np.int8)
     return Lattice(frame, radii, np.zeros((count, 7)), edges, world.shapes, world.tree)

@@ -9,8 +9,8 @@ from ...model.problem import TOUCH, Problem
 from ..budget import Budget
 from . import intervals
 from .lattice import FOUND, PAUSED, Lattice, make_lattice, set_ends, spread
-from .room import search_room
-from .timetable import Timetable
+from .region import search_region
+from .reservations import ReservationTable
 
 _FIELD_MEMORY = 300e6  # bytes of distance fields kept for replanning
 
@@ -20,8 +20,8 @@ class Router:
 
     def __init__(self, problem: Problem, budget: Budget, fineness: float, buffer: float) -> None:
         self._problem, self._budget = problem, budget
-        self.room = search_room(problem, buffer * problem.robot_radius.min())
-        self._own_radius = problem.with_spare(buffer).obstacle_radius - TOUCH / 4
+        self.region = search_region(problem, buffer * problem.robot_radius.min())
+        self._own_radius = problem.inflated(buffer).obstacle_radius - TOUCH / 4
         radius = problem.obstacle_radius * (1 + buffer) - TOUCH / 4
         sizes = np.floor(np.log(radius) / (0.02 + 3 * buffer))
         heights = np.where(problem.planar, problem.start[:, 2], np.inf)
@@ -30,14 +30,14 @@ class Router:
             kinds.setdefault(kind, []).append(robot)
         self.lattices: dict[int, Lattice] = {}
         for (_, height), robots in kinds.items():
-            room, largest = self.room.copy(), float(radius[robots].max())
+            region, largest = self.region.copy(), float(radius[robots].max())
             if np.isfinite(height):
-                room[:, 2] = height
+                region[:, 2] = height
             spacing = fineness * largest * (1.0 if np.isfinite(height) else 1.4)
             # In a wide world, the first lattices leave out detail that is rarely needed.
-            spacing = max(spacing, fineness * float(np.ptp(room, axis=0).max()) / 600)
+            spacing = max(spacing, fineness * float(np.ptp(region, axis=0).max()) / 600)
             self.lattices.update(
-                dict.fromkeys(robots, make_lattice(problem.world, room, spacing, largest))
+                dict.fromkeys(robots, make_lattice(problem.world, region, spacing, largest))
             )
         self.spacing = np.array(
             [self.lattices[i].frame[1].max() + 1e-9 for i in range(len(problem))]
@@ -72,7 +72,12 @@ class Router:
         return np.inf if field is None else abs(float(field[-3]))
 
     def route(
-        self, robot: int, table: Timetable, stride: float, ends: tuple[Array, Array], now: int = 0
+        self,
+        robot: int,
+        table: ReservationTable,
+        stride: float,
+        ends: tuple[Array, Array],
+        now: int = 0,
     ) -> Array | None:
         """Positions at each tick from `now`, on a way that ends where the robot can stay."""
         field, lattice, index = self.field(robot, *ends), self.lattices[robot], table.index

@@ -14,8 +14,8 @@ from ..timing import pacing_limits
 from .corridors import Corridors
 from .diagnosis import explain_no_way
 from .pacing import paced
+from .prioritised import PrioritisedPlanner
 from .router import Router
-from .turns import Turns
 
 METHOD = "search"
 # By level: radii between nodes, and the share of the radius kept spare.
@@ -41,10 +41,12 @@ def find_waypoints(problem: Problem, budget: Budget, seed: int, level: int) -> A
                 raise NoPlanError(explain_no_way(problem, robot, budget, fineness))
             budget.obstruction = f"no way round the obstacles was found for {problem.names[robot]}"
             return None
-    turns = Turns(problem, router, distances, pacing_limits(problem)[0], buffer)
+    planner = PrioritisedPlanner(problem, router, distances, pacing_limits(problem)[0], buffer)
     patience = (30 + len(problem)) * (1 + level // len(_LEVELS))
-    waypoints = turns.solve(budget, random, patience)
-    return waypoints if waypoints is None or budget.left < budget.elapsed else turns.shorten(budget)
+    waypoints = planner.solve(budget, random, patience)
+    return (
+        waypoints if waypoints is None or budget.left < budget.elapsed else planner.shorten(budget)
+    )
 
 
 def search(problem: Problem, gate: Gate, budget: Budget, seed: int, level: int) -> bool:

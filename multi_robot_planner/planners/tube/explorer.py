@@ -78,8 +78,8 @@ class Explorer:
         start = np.clip(positions, *problem.bounds)
         start[problem.planar, 2] = problem.start[problem.planar, 2]
         # A robot may stand within its margin, and must still be able to leave.
-        room = problem.world.nearest(start, 2 * problem.obstacle_radius.max()).distance
-        radius = np.clip(0.999 * room, problem.radius, problem.radius + problem.margin)
+        clearance = problem.world.nearest(start, 2 * problem.obstacle_radius.max()).distance
+        radius = np.clip(0.999 * clearance, problem.radius, problem.radius + problem.margin)
         moved = problem.but(start=start, obstacle_radius=radius)
         tube = self._proved(moved, None, min(self._failures, 2))
         self._failures = 0 if tube else self._failures + 1

@@ -45,8 +45,8 @@ def make_lanes(chain: Array, first: Array, last: Array, bounds: Array, longest: 
     sizes = np.linalg.norm(offsets, axis=2).max(1) + 1e-12
     offsets *= np.minimum(_FILL * radii / sizes, 1.0)[:, None, None]
     slack = np.maximum(_FILL * radii - 1.1 * sizes, 0.0)
-    room = bounds[0] - offsets.min(1), bounds[1] - offsets.max(1)
-    line = _pulled_taut(ends, centres, axes, slack, room)
+    region = bounds[0] - offsets.min(1), bounds[1] - offsets.max(1)
+    line = _pulled_taut(ends, centres, axes, slack, region)
     targets = np.concatenate([first[None], line[:, None] + offsets, last[None]])
     anchors = np.vstack([chain[0, :3], centres, chain[-1, :3]])
     lengths = np.linalg.norm(np.diff(targets, axis=0), axis=2).max(1)
@@ -61,7 +61,7 @@ def make_lanes(chain: Array, first: Array, last: Array, bounds: Array, longest: 
 
 
 def _pulled_taut(
-    ends: Array, centres: Array, axes: Array, slack: Array, room: tuple[Array, Array]
+    ends: Array, centres: Array, axes: Array, slack: Array, region: tuple[Array, Array]
 ) -> Array:
     """A short line from end to end that crosses each disc within `slack` of its centre."""
     line = np.vstack([ends[0], centres, ends[1]])
@@ -70,7 +70,7 @@ def _pulled_taut(
         straight = (line[:-2] * lengths[1:] + line[2:] * lengths[:-1]) / (
             lengths[1:] + lengths[:-1]
         )
-        shift = np.minimum(np.maximum((straight + line[1:-1]) / 2, room[0]), room[1]) - centres
+        shift = np.minimum(np.maximum((straight + line[1:-1]) / 2, region[0]), region[1]) - centres
         shift -= axes * (shift * axes).sum(1, keepdims=True)
         size = np.linalg.norm(shift, axis=1) + 1e-12
         line[1:-1] = centres + shift * np.minimum(slack / size, 1.0)[:, None]

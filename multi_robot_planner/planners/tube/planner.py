@@ -13,7 +13,7 @@ from ...model.problem import Problem
 from ...model.tube import CORNERS, Tube, needed_scales
 from ..budget import Budget
 from ..gate import Gate
-from ..search.room import search_room
+from ..search.region import search_region
 from ..timing import pacing_limits
 from .lanes import Lanes, make_lanes, profile_times
 from .spatial import boundary_trajectories, end_state
@@ -41,15 +41,17 @@ class TubePlanner:
         speed, accel = pacing_limits(problem)
         self.limits = float(speed.min()), float(accel.min())
         radius = float(problem.obstacle_radius.max())
-        self._bounds, room = problem.bounds.copy(), search_room(problem, _SPARE * radius)
+        self._bounds, region = problem.bounds.copy(), search_region(problem, _SPARE * radius)
         if problem.planar.all():
-            self._bounds[:, 2] = room[:, 2] = problem.start[0, 2]
+            self._bounds[:, 2] = region[:, 2] = problem.start[0, 2]
         swarm = max(float(np.linalg.norm(extent)) / 2, radius) + radius
         way = float(np.linalg.norm(self._last.mean(0) - self._first.mean(0)))
         largest = max(2.5 * swarm, way / 10, math.hypot(*np.ptp(self._last, axis=0)))
         if sensing_range is not None:  # so that the next sphere is always wholly in view
             largest = min(largest, (sensing_range - radius) / 4.1)
-        self._space = Space(room, radius * (1 + _SPARE), min(swarm, 0.8 * largest), float(largest))
+        self._space = Space(
+            region, radius * (1 + _SPARE), min(swarm, 0.8 * largest), float(largest)
+        )
 
     def plan(
         self, random: np.random.Generator, effort: int = 0, earlier: Tube | None = None
@@ -78,7 +80,7 @@ class TubePlanner:
         self, random: np.random.Generator, effort: int, first: Array, sphere: Array | None
     ) -> Lanes | None:
         ends = np.array([[*first[0].mean(0), np.nan], [*self._last.mean(0), np.nan]])
-        ends[:, :3] = np.clip(ends[:, :3], *self._space.room)
+        ends[:, :3] = np.clip(ends[:, :3], *self._space.region)
         if sphere is not None:
             ends[0] = sphere
         chain = sphere_chain(self._problem.world, self._space, ends, random, self._budget, effort)

@@ -115,10 +115,10 @@ def _pulled_inside(
     for side, own in ((slice(None, -1), slice(3, None)), (slice(1, None), slice(None, 3))):
         ray, offset = points[side, own] - anchor, anchor - centres[side]
         a, b = (ray * ray).sum(3) + 1e-30, (ray * offset).sum(3)
-        room = np.maximum(radii[side] ** 2 - (offset * offset).sum(3), 0.0)
+        clearance = np.maximum(radii[side] ** 2 - (offset * offset).sum(3), 0.0)
         wall = np.maximum(np.where(ray > 0, box[1] - anchor, anchor - box[0]), 0.0) + 1e-9
         shares += [
-            (np.sqrt(b * b + a * room) - b + 1e-29) / a,
+            (np.sqrt(b * b + a * clearance) - b + 1e-29) / a,
             (wall / (np.abs(ray) + 1e-30)).min(3),
         ]
     share = np.minimum(np.min(shares, axis=(0, 2)), 1.0)[:, None, :, None]

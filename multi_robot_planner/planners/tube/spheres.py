@@ -23,18 +23,18 @@ _MOST_SPHERES = 12_000
 
 
 class Space(NamedTuple):
-    room: Array  # the low and high corner for the spheres' centres
+    region: Array  # the low and high corner for the spheres' centres
     robot_radius: float
     swarm_radius: float  # a gap this large lets the swarm through in formation
     largest: float  # sphere
 
 
 @inner
-def _clamped(point: Vec, room: Array) -> Vec:
+def _clamped(point: Vec, region: Array) -> Vec:
     return (
-        min(max(point[0], room[0, 0]), room[1, 0]),
-        min(max(point[1], room[0, 1]), room[1, 1]),
-        min(max(point[2], room[0, 2]), room[1, 2]),
+        min(max(point[0], region[0, 0]), region[1, 0]),
+        min(max(point[1], region[0, 1]), region[1, 1]),
+        min(max(point[2], region[0, 2]), region[1, 2]),
     )
 
 
@@ -50,7 +50,7 @@ def _roomier(
         if row < 0 or distance - space.robot_radius >= wanted or distance <= 0.0:
             break
         trial = _clamped(
-            along(point, surface(world[0][row], point)[1], stride * distance), space.room
+            along(point, surface(world[0][row], point)[1], stride * distance), space.region
         )
         further, nearest = nearest_shape(world[0], world[1], trial, reach)
         if further > distance:
@@ -154,7 +154,7 @@ def sphere_chain(
 
 def _samples(space: Space, ends: Array, random: np.random.Generator) -> Array:
     """Most samples keep between the heights of the ends, since most obstacles stand upright."""
-    samples = random.uniform(space.room[0], space.room[1], (_BATCH, 3))
+    samples = random.uniform(space.region[0], space.region[1], (_BATCH, 3))
     level = random.random(_BATCH) < 0.8
     samples[level, 2] = random.uniform(ends[:, 2].min(), ends[:, 2].max(), level.sum())
     return samples

@@ -1,4 +1,4 @@
-"""Robots are planned one after another, and the order changes whenever one is shut in."""
+"""Prioritised planning: one robot after another, in an order that changes when one is shut in."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ from ...model.arrays import Array
 from ...model.errors import listed
 from ...model.problem import TOUCH, Problem
 from ..budget import Budget
+from .reservations import ReservationTable, find_met
 from .router import Router
-from .timetable import Timetable, find_met
 
 _MOST_TICKS = 500  # for the longest lone trip; beyond it, fast robots are slowed instead
 _GRACE = 8  # ticks for which a robot with no path yet is sure of its start
 
 
-class Turns:
+class PrioritisedPlanner:
     """A robot that finds no way goes first instead, and those in its way are planned again.
 
     If that keeps happening it sets off later, and then by way of some place nearby, which is how
@@ -31,10 +31,10 @@ class Turns:
         self._times = distances / speeds
         tick = max((router.spacing / 2 / speeds).min(), self._times.max() / _MOST_TICKS)
         self._strides = speeds * min(tick, (router.spacing / 2 / speeds).max())
-        radius = problem.with_spare(buffer).robot_radius - TOUCH / 4
+        radius = problem.inflated(buffer).robot_radius - TOUCH / 4
         bodies = np.column_stack([radius, 1 / problem.downwash])
-        layout = problem.start, bodies, router.room, 2 * router.spacing.max()
-        self._table, self._empty = Timetable(*layout), Timetable(*layout)
+        layout = problem.start, bodies, router.region, 2 * router.spacing.max()
+        self._table, self._empty = ReservationTable(*layout), ReservationTable(*layout)
         self._failures = np.zeros(len(problem), int)
 
     def solve(self, budget: Budget, random: np.random.Generator, patience: int) -> Array | None:
@@ -57,7 +57,7 @@ class Turns:
         return table.waypoints()
 
     def shorten(self, budget: Budget) -> Array:
-        """Let each robot take any earlier way that the finished timetable leaves."""
+        """Let each robot take any earlier way that the others' reservations leave."""
         arrivals = self._table.index.arrivals
         for robot in np.argsort(arrivals).tolist():
             budget.spend("shortening the turns")

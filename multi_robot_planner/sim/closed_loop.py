@@ -18,7 +18,7 @@ from .run import ARRIVED
 PERIOD = 0.05  # s
 
 
-class Fleet:
+class ClosedLoop:
     """Each controller hears its neighbours' intents a period late."""
 
     def __init__(self, problem: Problem, physics: str = "kinematic", seed: int = 0) -> None:

@@ -12,22 +12,22 @@ from ...model.plan import Pieces
 from ...model.problem import Problem
 from ..budget import Budget
 from .agent import Agent
-from .graph import make_roster
+from .graph import make_network
 from .history import History
 from .rounds import Rounds
 from .scvx import SPARE
 
 
 def make_agents(problem: Problem, budget: Budget, seed: int, robots: Iterable[int]) -> list[Agent]:
-    """Each agent gets the roster and its own part of the problem, and nothing else."""
-    spare = problem.with_spare(SPARE)
-    roster = make_roster(problem, spare)
-    return [Agent(i, roster, problem.only([i]), spare.only([i]), budget, seed) for i in robots]
+    """Each agent gets the network and its own part of the problem, and nothing else."""
+    spare = problem.inflated(SPARE)
+    network = make_network(problem, spare)
+    return [Agent(i, network, problem.only([i]), spare.only([i]), budget, seed) for i in robots]
 
 
 def negotiate(problem: Problem, budget: Budget, seed: int) -> tuple[Pieces, History]:
     agents = make_agents(problem, budget, seed, range(len(problem)))
-    links = [Rounds(agent.index, agent.neighbours, agent.talk()) for agent in agents]
+    links = [Rounds(agent.index, agent.neighbours, agent.negotiate()) for agent in agents]
     history = History()
     while links[0].result is None:
         for agent, link in zip(agents, links, strict=True):

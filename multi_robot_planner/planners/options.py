@@ -9,7 +9,7 @@ from ..model.plan import Plan
 
 
 @dataclass(frozen=True)
-class Request:
+class Options:
     method: str
     backend: Backend
     seed: int

@@ -102,18 +102,18 @@ def find_met(index: Index, robot: int, path: Array, met: Array) -> None:
                 break
 
 
-class Timetable:
+class ReservationTable:
     """A robot with no path yet holds its start for a few ticks, and is then ignored."""
 
-    def __init__(self, starts: Array, bodies: Array, room: Array, longest_edge: float) -> None:
+    def __init__(self, starts: Array, bodies: Array, region: Array, longest_edge: float) -> None:
         size = 2 * bodies[:, 0].max() * np.array([1, 1, 1 / bodies[:, 1].min()]) + longest_edge
-        across = np.floor((room[1] - room[0]) / size) + 1
+        across = np.floor((region[1] - region[0]) / size) + 1
         while across.prod() > 2e6:
             size *= 1.5
-            across = np.floor((room[1] - room[0]) / size) + 1
+            across = np.floor((region[1] - region[0]) / size) + 1
         count = len(starts)
         self.index = Index(
-            np.array([room[0], size, across]),
+            np.array([region[0], size, across]),
             np.zeros(int(across.prod()), np.int32),
             np.zeros((1, 5), np.int32),
             np.repeat(starts[:, None], 64, axis=1),

@@ -9,7 +9,7 @@ from ...model.obstacles import ENDLESS
 from ...model.problem import Problem
 
 
-def search_room(problem: Problem, inset: float) -> Array:
+def search_region(problem: Problem, inset: float) -> Array:
     """The corners of the region to search: round everything, with space to pass, within bounds."""
     ends = np.concatenate([problem.start, problem.goal])
     low, high = ends.min(0), ends.max(0)

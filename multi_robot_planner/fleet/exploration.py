@@ -17,7 +17,7 @@ from .voxels import VoxelMap
 _OLDEST_CLOUD = 1.0  # s
 
 
-class Expedition:
+class Exploration:
     """The map comes from point clouds alone. Without fresh ones, nothing more is committed."""
 
     def __init__(
