@@ -50,7 +50,7 @@ def graphs():
         facts = [
             (len(h.penalty), max(h.consensus_error), h.bytes_sent / 1000, each.duration)
             for each in plans
-            for h in [each.details]
+            for h in [each.history]
         ]
         iterations, error, kilobytes, duration = np.median(facts, axis=0)
         rows.append(

@@ -35,7 +35,7 @@ def as_published(method, weight, mean_weight):
     bodies = np.tile([RADIUS, RADIUS, 1 / DOWNWASH, 0.0], (COUNT, 1))
     scene = Scene(bodies, np.ones((40, 2)), world.shapes, world.tree)
     optimiser = method(
-        basis, CpuBackend(), scene, Setup(starts, lines, -endless, endless, endless[:, 0], None)
+        basis, CpuBackend(), scene, Setup(starts, lines, -endless, endless, endless[:, 0], {})
     )
     optimiser.keep = 1.0
     optimiser.enter(factorise(basis, RHO, 1.0, weight, mean_weight))

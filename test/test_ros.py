@@ -256,7 +256,7 @@ def test_a_tube_survives_its_message_and_a_broken_one_is_refused():
     scenario = families.gaps()
     result, problem = plan(scenario), Problem(scenario)
     message = deserialize_message(
-        serialize_message(convert.order_message(Order(5, 2.5, result.details), "", [], "map")),
+        serialize_message(convert.order_message(Order(5, 2.5, result.tube), "", [], "map")),
         msg.Tube,
     )
     assert np.allclose(

@@ -49,7 +49,7 @@ def test_weights_are_convex_and_give_back_the_start():
 
 def test_control_points_lie_in_free_spheres():
     scenario = families.towers(1)
-    tube = plan(scenario).details
+    tube = plan(scenario).tube
     inner = tube.boundaries - tube.spheres[:, None, :3]
     assert (np.linalg.norm(inner, axis=3) <= tube.spheres[:, None, 3] + 1e-9).all()
     assert (
@@ -76,7 +76,7 @@ def direct_optimum(points, shared, speed):
 @pytest.mark.parametrize("error_bound", [0.4, 0.8, 1.8])
 @pytest.mark.parametrize("robots", [36, 64], ids=["flat swarm", "solid swarm"])
 def test_the_look_up_is_feasible_and_within_its_bound_of_direct_solutions(error_bound, robots):
-    tube = plan(families.towers(2, robots)).details
+    tube = plan(families.towers(2, robots)).tube
     allocation = Allocation(tube.boundaries, tube.durations, (5.0, 1e9))
     regions = critical_regions(allocation, tube.box, error_bound, Budget(60))
     theta = THETA[:60] * (tube.box[1] > tube.box[0])
@@ -140,7 +140,7 @@ def test_a_saved_tube_plan_flies_too(tmp_path):
 def test_the_tube_does_not_grow_with_the_fleet():
     few = families.towers(0, 1000)
     corners = [robot for robot in few.robots if all(np.isin(robot.start, [3, 13, 95, 105, 10, 20]))]
-    small, large = plan(replace(few, robots=corners)).details, plan(few).details
+    small, large = plan(replace(few, robots=corners)).tube, plan(few).tube
     assert small.boundaries.shape == large.boundaries.shape
 
 

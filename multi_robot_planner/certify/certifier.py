@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.compiled import kernel
 from ..model.errors import InputError, listed
 from ..model.plan import CERTIFIED, Pieces, Plan
-from ..model.problem import TOUCH, Problem
+from ..model.problem import Problem
 from ..model.scenario import Scenario, assign_goals
 from .ends import check_ends
-from .motion import check_motion
+from .motion import check_bounds, check_limits, check_planes
+from .obstacles import check_obstacles
 from .pairs import check_pairs
+from .proof import AMOUNT, MOST_FINDINGS, OTHER, WHO, Curves, Proof
+from .unicycle import check_unicycles
 from .violation import KINDS, OBSTACLE, ROBOT, Certificate, Violation
 
-_MOST_RECORDED = 4096
+Part = Callable[[Problem, Curves, Proof], None]
 
 
 def check(scenario: Scenario, plan: Plan) -> Certificate:
@@ -43,70 +47,45 @@ def with_goals_of(scenario: Scenario, plan: Plan) -> Scenario:
 
 def certify(problem: Problem, plan: Plan) -> Certificate:
     """Prove a plan whose robots are in the problem's order."""
-    times = _times(plan.pieces)
-    violations = [
-        *_check_curves(problem, plan.pieces, times, plan.separation == CERTIFIED),
-        *_planes_out_of_bounds(problem),
-        *check_ends(problem, plan.pieces, times),
-    ]
+    parts: list[Part] = [check_obstacles, check_bounds, check_planes, check_limits, check_unicycles]
+    if plan.separation == CERTIFIED:
+        parts.append(_check_robots)
+    curves = Curves.of(plan.pieces)
+    violations = [*_prove(problem, curves, parts), *check_ends(problem, plan.pieces, curves.times)]
     violations.sort(key=lambda violation: (KINDS.index(violation.kind), -violation.amount))
     return Certificate(tuple(violations), plan.separation)
 
 
 def contacts(problem: Problem, pieces: Pieces) -> list[Violation]:
     """Only where robots meet each other, obstacles or the bounds, however they move."""
-    none, nobody = np.full(len(problem), np.inf), np.zeros(len(problem), bool)
-    free = problem.but(
-        max_speed=none, max_accel=none, max_turn_rate=none, planar=nobody, unicycle=nobody
-    )
-    return _check_curves(free, pieces, _times(pieces), True)
+    return _prove(problem, Curves.of(pieces), [check_obstacles, check_bounds, _check_robots])
 
 
 def is_apart(robot: int, radius: Array, downwash: Array, pieces: Pieces) -> bool:
     """Whether one robot is proved clear of all the others, of whom only the bodies are known."""
-    found = np.empty((_MOST_RECORDED, 5))
-    count = check_pairs(radius, downwash, pieces, _times(pieces), found, 0)
-    return count < len(found) and not (found[:count, 1:3] == robot).any()
+    curves = Curves.of(pieces)
+    proof = Proof.about(curves)
+    check_pairs(radius, downwash, curves, proof)
+    found = proof.take()
+    return len(found) < MOST_FINDINGS and not (found[:, [WHO, OTHER]] == robot).any()
 
 
-def _check_curves(problem: Problem, pieces: Pieces, times: Array, pairs: bool) -> list[Violation]:
-    found = np.empty((2 * _MOST_RECORDED, 5))
-    count = check_motion(problem, pieces, times, found[:_MOST_RECORDED])
-    if pairs and len(problem) > 1:
-        count = check_pairs(problem.robot_radius, problem.downwash, pieces, times, found, count)
-    return _worst_of_each(problem, found[:count])
+def _check_robots(problem: Problem, curves: Curves, proof: Proof) -> None:
+    if len(problem) > 1:
+        check_pairs(problem.robot_radius, problem.downwash, curves, proof)
 
 
-def _times(pieces: Pieces) -> Array:
-    """When each piece starts and ends."""
-    times = np.empty((len(pieces.durations), 2))
-    _piece_times(pieces.first, pieces.durations, times)
-    return times
-
-
-@kernel
-def _piece_times(first: Array, durations: Array, times: Array) -> None:
-    for robot in range(len(first) - 1):
-        now = 0.0
-        for piece in range(first[robot], first[robot + 1]):
-            times[piece, 0] = now
-            now += durations[piece]
-            times[piece, 1] = now
-
-
-def _planes_out_of_bounds(problem: Problem) -> list[Violation]:
-    """A planar robot is proved to keep its plane, which must itself be within the bounds."""
-    height = problem.start[:, 2]
-    outside = np.maximum(problem.bounds[0, 2] - height, height - problem.bounds[1, 2])
-    return [
-        Violation("bounds", problem.names[i], None, 0.0, float(outside[i]))
-        for i in np.flatnonzero(problem.planar & (outside > TOUCH))
-    ]
+def _prove(problem: Problem, curves: Curves, parts: Sequence[Part]) -> list[Violation]:
+    proof, found = Proof.about(curves), []
+    for part in parts:
+        part(problem, curves, proof)
+        found.append(proof.take())
+    return _worst_of_each(problem, np.concatenate(found))
 
 
 def _worst_of_each(problem: Problem, found: Array) -> list[Violation]:
     worst: dict[tuple[str, str, str | None], Violation] = {}
-    for kind, robot, other, time, amount in found[np.argsort(-found[:, 4])].tolist():
+    for kind, robot, other, time, amount in found[np.argsort(-found[:, AMOUNT])].tolist():
         name = None
         if kind == ROBOT:
             name = problem.names[int(other)]

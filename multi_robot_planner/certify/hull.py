@@ -1,5 +1,7 @@
 """Branch and bound on one Bézier curve, which lies in the hull of its control points."""
 
+import math
+
 import numpy as np
 
 from ..model.arrays import Array
@@ -7,9 +9,9 @@ from ..model.compiled import as_int, inner
 from ..model.distances import surface
 from ..model.vectors import along, dot, scale, sub, vec
 
-DEPTH = 40
-_MOST_NODES = 200_000
-_PRECISION = 1e-4  # of the size of a violation, once it is certain
+DEPTH = 40  # halvings, which bring any piece down to rounding
+_MOST_NODES = 200_000  # for one piece, so that a proof ends
+PRECISION = 1e-4  # of the size of a violation, once it is certain
 
 
 @inner
@@ -46,37 +48,49 @@ def exhausted(spans: Array, top: int, nodes: int) -> bool:
 
 
 @inner
-def _least_distance(curve: Array, shape: Array, side: float) -> float:
-    """A lower bound on side * distance over the hull. Distance to a shape is convex."""
-    least = np.inf
-    if side < 0.0:  # so its largest value is at a corner
-        for k in range(len(curve)):
-            least = min(least, -surface(shape, vec(curve[k]))[0])
-        return least
+def differentiate(curve: Array, duration: float) -> None:
+    """Replace a curve by its time derivative, raised to the same degree."""
+    degree = len(curve) - 1
+    for axis in range(4):
+        before = 0.0
+        for k in range(degree + 1):
+            after = curve[min(k + 1, degree), axis] - curve[k, axis]
+            curve[k, axis] = (k * before + (degree - k) * after) / duration
+            before = after
+
+
+@inner
+def _least_distance(curve: Array, shape: Array) -> float:
+    """A lower bound over the hull. Distance to a shape is convex, so tangent planes lie below."""
     middle = scale(along(vec(curve[0]), vec(curve[-1]), 1.0), 0.5)
     distance, normal = surface(shape, middle)
-    for k in range(len(curve)):  # and any tangent plane lies below it
+    least = np.inf
+    for k in range(len(curve)):
         least = min(least, distance + dot(normal, sub(vec(curve[k]), middle)))
     return least
 
 
 @inner
-def shortfall(
-    stack: Array, spans: Array, shape: Array, side: float, needed: float
-) -> tuple[float, float]:
-    """By how much, and at which s, the curve `stack[0]` fails side * distance >= needed.
+def _outside(point: Array, box: Array) -> float:
+    """The distance to a box in x, y, z and yaw, given by its low and high corner."""
+    total = 0.0
+    for axis in range(4):
+        total += max(point[axis] - box[1, axis], box[0, axis] - point[axis], 0.0) ** 2
+    return math.sqrt(total)
 
-    `side` is 1 to stay outside the shape and -1 to stay inside. Zero means proved.
-    """
+
+@inner
+def shortfall(stack: Array, spans: Array, shape: Array, needed: float) -> tuple[float, float]:
+    """By how much, and at which s, `stack[0]` is nearer to a shape than `needed`. 0 is a proof."""
     worst, where, top, nodes = 0.0, 0.0, as_int(0), as_int(0)
     spans[0, 0], spans[0, 1] = 0.0, 1.0
     while top >= 0:
-        at_most = needed - _least_distance(stack[top], shape, side)
-        if at_most <= (worst + _PRECISION if worst > 0.0 else 0.0):
+        at_most = needed - _least_distance(stack[top], shape)
+        if at_most <= (worst + PRECISION if worst > 0.0 else 0.0):
             top -= 1
             continue
         for end in range(2):
-            miss = needed - side * surface(shape, vec(stack[top, -end]))[0]
+            miss = needed - surface(shape, vec(stack[top, -end]))[0]
             if miss > worst:
                 worst, where = miss, spans[top, 0] + end * spans[top, 1]
         nodes += 1
@@ -88,12 +102,27 @@ def shortfall(
 
 
 @inner
-def note(
-    found: Array, count: int, kind: int, robot: int, other: int, time: float, amount: float
-) -> int:
-    """Record a violation, if `amount` is one and there is room. Returns the new count."""
-    if amount <= 0.0 or count == len(found):
-        return count
-    row = found[count]
-    row[0], row[1], row[2], row[3], row[4] = kind, robot, other, time, amount
-    return count + 1
+def overshoot(stack: Array, spans: Array, box: Array, allowed: float) -> tuple[float, float]:
+    """By how much, and at which s, `stack[0]` is further from a box than `allowed`. 0 is a proof.
+
+    That distance is convex, so over the hull it is largest at a control point.
+    """
+    worst, where, top, nodes = 0.0, 0.0, as_int(0), as_int(0)
+    spans[0, 0], spans[0, 1] = 0.0, 1.0
+    while top >= 0:
+        at_most = -np.inf
+        for k in range(stack.shape[1]):
+            at_most = max(at_most, _outside(stack[top, k], box) - allowed)
+        if at_most <= (worst + PRECISION if worst > 0.0 else 0.0):
+            top -= 1
+            continue
+        for end in range(2):
+            excess = _outside(stack[top, -end], box) - allowed
+            if excess > worst:
+                worst, where = excess, spans[top, 0] + end * spans[top, 1]
+        nodes += 1
+        if exhausted(spans, top, nodes):
+            return (worst, where) if worst > 0.0 else (at_most, spans[top, 0])
+        halve(stack, spans, top)
+        top += 1
+    return worst, where

@@ -7,15 +7,15 @@ from ..model.broad_phase import overlapping_pairs
 from ..model.compiled import as_int, inner, kernel
 from ..model.distances import hull_box
 from ..model.obstacles import shape_rows
-from ..model.plan import Pieces
 from ..model.problem import TOUCH
-from .hull import DEPTH, copy, note, shortfall, split
+from .hull import copy, shortfall, split
+from .proof import Curves, Proof, is_full, note
 from .violation import ROBOT
 
 _ORIGIN = shape_rows(np.zeros((1, 3)))[0]
-_BOXES_AT_ONCE = 100_000
-
-Curves = tuple[Array, Array, Array]  # first piece of each robot, start and end times, points
+_BOXES_AT_ONCE = 100_000  # which bounds the memory
+_EVEN_WINDOWS = 16  # added where one robot's knots would leave long windows
+_FEWEST_KNOTS, _LEAST_COVER = 4, 0.7  # of them, and the share of the time that they span
 
 
 @inner
@@ -23,7 +23,7 @@ def _restrict(
     curves: Curves, robot: int, piece: int, begin: float, end: float, out: Array, spare: Array
 ) -> None:
     """Write the part of a piece between two times. Past its last piece a robot stands still."""
-    first, times, points = curves
+    first, _, points, times = curves
     if piece == first[robot + 1]:
         for k in range(len(out)):
             for axis in range(4):
@@ -40,7 +40,7 @@ def _restrict(
 
 @inner
 def _piece_end(curves: Curves, robot: int, piece: int) -> float:
-    return np.inf if piece == curves[0][robot + 1] else curves[1][piece, 1]
+    return np.inf if piece == curves.first[robot + 1] else curves.times[piece, 1]
 
 
 @kernel
@@ -49,7 +49,7 @@ def _window_boxes(
 ) -> None:
     """Each robot's box over each window of time, and the piece that it begins the window in."""
     for robot in range(len(extents)):
-        piece = curves[0][robot]
+        piece = curves.first[robot]
         for window in range(len(windows) - 1):
             now, end, box = windows[window], windows[window + 1], boxes[window, robot]
             while _piece_end(curves, robot, piece) <= now:
@@ -75,11 +75,9 @@ def _check_pairs(
     at: Array,
     candidates: tuple[Array, Array],
     bodies: tuple[Array, Array],
-    stack: Array,
-    spans: Array,
-    found: Array,
-    count: int,
-) -> int:
+    proof: Proof,
+) -> None:
+    stack, spans, findings = proof
     first, pairs = candidates
     radius, downwash = bodies
     origin = _ORIGIN.copy()
@@ -88,7 +86,7 @@ def _check_pairs(
             i, j = as_int(pairs[entry, 0]), as_int(pairs[entry, 1])
             mine, theirs, now = at[window, i], at[window, j], windows[window]
             squash = 1.0 / max(downwash[i], downwash[j])
-            while now < windows[window + 1] and count < len(found):
+            while now < windows[window + 1] and not is_full(findings):
                 my_end, their_end = _piece_end(curves, i, mine), _piece_end(curves, j, theirs)
                 until = min(windows[window + 1], min(my_end, their_end))
                 _restrict(curves, i, mine, now, until, stack[0], stack[2])
@@ -97,38 +95,30 @@ def _check_pairs(
                     for axis in range(3):
                         stack[0, k, axis] -= stack[1, k, axis]
                     stack[0, k, 2] *= squash
-                amount, s = shortfall(stack, spans, origin, 1.0, radius[i] + radius[j] - TOUCH)
-                count = note(found, count, as_int(ROBOT), i, j, now + s * (until - now), amount)
+                amount, s = shortfall(stack, spans, origin, radius[i] + radius[j] - TOUCH)
+                note(findings, as_int(ROBOT), i, j, now + s * (until - now), amount)
                 mine += my_end <= until
                 theirs += their_end <= until
                 now = until
-    return count
 
 
-def check_pairs(
-    radius: Array, downwash: Array, pieces: Pieces, times: Array, found: Array, count: int
-) -> int:
-    """Add robot-to-robot violations to `found`; `times` holds each piece's start and end."""
-    curves = pieces.first, times, pieces.points
-    windows = _windows(pieces, times)
+def check_pairs(radius: Array, downwash: Array, curves: Curves, proof: Proof) -> None:
+    windows = _windows(curves)
     extents = radius[:, None] * np.array([1.0, 1.0, downwash.max()])
-    stack, spans = np.zeros((DEPTH, *pieces.points.shape[1:])), np.zeros((DEPTH, 2))
     chunk = max(_BOXES_AT_ONCE // len(radius), 1)
     for begin in range(0, len(windows) - 1, chunk):
         some = windows[begin : begin + chunk + 1]
         boxes = np.empty((len(some) - 1, len(radius), 6))
         at = np.empty(boxes.shape[:2], np.int64)
-        _window_boxes(curves, some, extents, stack, boxes, at)
-        candidates, bodies = overlapping_pairs(boxes), (radius, downwash)
-        count = _check_pairs(curves, some, at, candidates, bodies, stack, spans, found, count)
-    return count
+        _window_boxes(curves, some, extents, proof.stack, boxes, at)
+        _check_pairs(curves, some, at, overlapping_pairs(boxes), (radius, downwash), proof)
 
 
-def _windows(pieces: Pieces, times: Array) -> Array:
+def _windows(curves: Curves) -> Array:
     """Cut time at one robot's knots. Where the fleet shares them, no piece needs cutting."""
-    busiest = np.diff(pieces.first).argmax()
-    knots = times[pieces.first[busiest] : pieces.first[busiest + 1], 0]
-    end = times[:, 1].max()
-    if len(knots) < 4 or knots[-1] < 0.7 * end:
-        return np.union1d(knots, np.linspace(0.0, end, 17))
+    busiest = np.diff(curves.first).argmax()
+    knots = curves.times[curves.first[busiest] : curves.first[busiest + 1], 0]
+    end = curves.times[:, 1].max()
+    if len(knots) < _FEWEST_KNOTS or knots[-1] < _LEAST_COVER * end:
+        return np.union1d(knots, np.linspace(0.0, end, _EVEN_WINDOWS + 1))
     return np.append(knots, end)

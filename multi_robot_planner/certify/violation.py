@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..model.errors import listed
+from ..model.limits import LIMITS
 
 # Compiled code records a kind by its place in this table.
 WORDING = {
@@ -12,9 +13,7 @@ WORDING = {
     "obstacle": "{robot} is {amount:.4g} m too close to {other}",
     "bounds": "{robot} is {amount:.4g} m out of bounds",
     "plane": "{robot} is {amount:.4g} m out of its plane",
-    "max_speed": "{robot} exceeds max_speed by {amount:.4g} m/s",
-    "max_accel": "{robot} exceeds max_accel by {amount:.4g} m/s^2",
-    "max_turn_rate": "{robot} exceeds max_turn_rate by {amount:.4g} rad/s",
+    **{each.key: f"{{robot}} exceeds {each.key} by {{amount:.4g}} {each.unit}" for each in LIMITS},
     "min_speed": "{robot} goes below min_speed by {amount:.4g} m/s",
     "slide": "{robot} slides sideways {amount:.4g} m/s faster than tolerated",
     "pose_jump": "{robot} jumps by {amount:.4g} m or rad",
@@ -29,7 +28,7 @@ WORDING = {
     "duration": "{robot}, the last to arrive, misses the duration by {amount:.4g} s",
 }
 KINDS = tuple(WORDING)
-ROBOT, OBSTACLE, BOUNDS, PLANE, SPEED, ACCEL, TURN_RATE, MIN_SPEED, SLIDE = range(9)
+ROBOT, OBSTACLE = KINDS.index("robot"), KINDS.index("obstacle")
 
 
 @dataclass(frozen=True)

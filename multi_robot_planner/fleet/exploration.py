@@ -23,7 +23,7 @@ class Exploration:
     def __init__(
         self, problem: Problem, voxel_size: float, send: Callable[[Order], None], timeout: float
     ) -> None:
-        self._problem, self._send, self._timeout = problem.but(world=World([])), send, timeout
+        self._problem, self._send, self._timeout = problem.changed(world=World([])), send, timeout
         self._map = VoxelMap(voxel_size, problem.start[0])
         self._explorer: Explorer | None = None
         self._order: Order | None = None

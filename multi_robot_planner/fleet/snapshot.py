@@ -85,10 +85,9 @@ def snapshot(
     for i, start, end in zip(rows, starts, ends, strict=True):
         robot, (pose, rate, accel) = scenario.robots[i], states[i]
         flat = np.array([1.0, 1.0, not robot.planar])
-        velocity = rate[:3] * flat
-        if robot.model == "unicycle":
-            heading = np.array([np.cos(pose[3]), np.sin(pose[3]), 0.0])
-            velocity, accel = heading * max(heading @ velocity, robot.min_speed), np.zeros(4)
+        velocity = robot.kind.nearest_velocity(rate[:3] * flat, pose[3], robot.min_speed)
+        if robot.kind.nonholonomic:
+            accel = np.zeros(4)
         own_goal = np.linalg.norm(end - problem.goal[i]) < ARRIVED
         robots.append(
             replace(
@@ -97,7 +96,7 @@ def snapshot(
                 goal=end[: len(robot.start)],
                 start_yaw=float((pose[3] + np.pi) % (2 * np.pi) - np.pi),
                 goal_yaw=robot.goal_yaw if own_goal else None,
-                start_velocity=velocity,
+                start_velocity=tuple(velocity),
                 start_acceleration=accel[:3] * flat,
                 max_speed=robot.max_speed
                 if first

@@ -79,7 +79,7 @@ def _crazyflie_rows(plan: Plan, problem: Problem | None) -> dict[str, Array]:
         _log.warning("Unicycles get no crazyflie file; export them as csv.")
     # A fleet is slowed only as a whole, and only if nothing else has been promised its timing.
     fixed = problem.duration is not None or problem.moving or len(flying) < len(plan)
-    rounded = problem.but(
+    rounded = problem.changed(
         duration=None, bounds=problem.bounds + np.array([[-_ROUNDING], [_ROUNDING]])
     )
     for fitted in _fits(plan, problem, flying):

@@ -11,6 +11,7 @@ import yaml
 
 from ..model.arrays import Array
 from ..model.errors import InputError, unknown
+from ..model.kinds import Propulsion
 from ..model.names import ros_name
 from ..model.obstacles import solids
 from ..model.palette import rgb
@@ -88,7 +89,7 @@ def _spawn_places(problem: Problem) -> list[Array]:
     flying = [i for i, robot in enumerate(robots) if kind_of(robot) == "quadrotor"]
     for i, robot in enumerate(robots):
         too_low = i in flying and min(problem.start[i, 2], problem.goal[i, 2]) < 0
-        if too_low or (robot.model == "unicycle" and problem.start[i, 2] != 0):
+        if too_low or (robot.kind.propulsion is Propulsion.WHEELS and problem.start[i, 2] != 0):
             raise InputError(f"Gazebo's floor is at z = 0, which does not suit {robot.name}")
         if kind_of(robot) != "puck":
             places[i][2] = standing_height(robot)

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
+from ..model.kinds import Propulsion
 from ..model.robot import Robot
 
 # By release: the prefix of a plugin's file, its C++ namespace, and that of the messages.
@@ -88,9 +89,11 @@ def _hinge(model: Element, child: str, axis: Any) -> None:
 
 def kind_of(robot: Robot) -> str:
     """Which model stands for a robot. One that keeps to a plane without wheels floats as a puck."""
-    if robot.model == "unicycle":
+    if robot.kind.propulsion is Propulsion.WHEELS:
         return "rover"
-    return "quadrotor" if robot.model == "quadrotor" and not robot.planar else "puck"
+    return (
+        "quadrotor" if robot.kind.propulsion is Propulsion.ROTORS and not robot.planar else "puck"
+    )
 
 
 def standing_height(robot: Robot) -> float:

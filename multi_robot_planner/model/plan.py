@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from .files import PathLike, write_file
 from .outline import outline
 from .scenario import Scenario
 from .trajectory import Trajectory, between, check_pieces
+
+if TYPE_CHECKING:
+    from .history import History
+    from .tube import Tube
 
 FORMAT = 1
 CERTIFIED, BY_CONTROLLER = SEPARATIONS = ("certified", "by_controller")
@@ -84,7 +88,9 @@ class Plan(Mapping[str, Trajectory]):
         self.pieces = pieces
         self.method = method
         self.separation = separation
-        self.details: object = None  # what a planner adds for plots; it is not saved
+        # What some methods add, for robots and pictures. Neither is saved.
+        self.tube: Tube | None = None
+        self.history: History | None = None
         # The scenario, or its outline, goes into the file so that an export can be proved again.
         self.source: Scenario | dict[str, Any] | None = None
         self._index = {name: i for i, name in enumerate(names)}

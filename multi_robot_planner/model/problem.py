@@ -5,23 +5,57 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from math import inf, nan
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
 from .arrays import Array
 from .broad_phase import close_pairs
+from .kinds import Kind
+from .limits import ACCEL, LIMITS, SPEED, TURN_RATE, Limits
 from .obstacles import corners
 from .robot import DEFAULT_MAX_SPEED, Robot
 from .scenario import Scenario, assign_goals
 from .validation import xyz
 from .world import World
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 TOUCH = 1e-7  # m; an overlap this small is rounding
 
 
 def speed_limit(scenario: Scenario, robot: Robot) -> float:
     return robot.max_speed or (DEFAULT_MAX_SPEED if scenario.duration is None else inf)
+
+
+class _PerRobot(TypedDict, total=False):
+    start: Array
+    goal: Array
+    start_velocity: Array
+    start_acceleration: Array
+    start_yaw: Array
+    goal_yaw: Array
+    radius: Array
+    margin: Array
+    downwash: Array
+    min_speed: Array
+    planar: Array
+    robot_radius: Array
+    obstacle_radius: Array
+
+
+class Changes(_PerRobot, total=False):
+    """What `Problem.changed` can replace. All else about a problem is derived from these."""
+
+    scenario: Scenario
+    kinds: Sequence[Kind]
+    limits: Limits
+    world: World
+    bounds: Array
+    duration: float | None
 
 
 class Problem:
@@ -33,23 +67,63 @@ class Problem:
 
     def __init__(self, scenario: Scenario, world: World | None = None) -> None:
         self.scenario = scenario = assign_goals(scenario)
-        self.names = scenario.names
         self.world = world or World(scenario.obstacles)
         self.bounds = corners(scenario.bounds)
         self.duration = scenario.duration
-        table = np.array([_row(scenario, robot) for robot in scenario.robots])
+        self.kinds: Sequence[Kind] = [robot.kind for robot in scenario.robots]
+        table = np.array([_row(robot) for robot in scenario.robots])
         vectors = table[:, :12].reshape(-1, 4, 3).transpose(1, 0, 2).copy()
         self.start, self.goal, self.start_velocity, self.start_acceleration = vectors
         columns = table[:, 12:].T.copy()
         self.radius, self.margin, self.downwash, self.start_yaw, self.goal_yaw = columns[:5]
-        self.max_speed, self.min_speed, self.max_accel, self.max_turn_rate = columns[5:9]
-        self.planar, self.unicycle = columns[9:] > 0
-        self.moving = bool(vectors[2:].any())
+        self.min_speed, self.planar = columns[5], columns[6] > 0
+        self.limits: Limits = {
+            limit: np.array([getattr(robot, limit.key) or inf for robot in scenario.robots])
+            for limit in LIMITS
+        }
+        if scenario.duration is None:
+            self.max_speed[np.isinf(self.max_speed)] = DEFAULT_MAX_SPEED
         self.robot_radius = self.radius + self._margin_between_robots(self.margin)
         self.obstacle_radius = self.radius + self._margin_at_obstacles(self.margin)
 
     def __len__(self) -> int:
-        return len(self.names)
+        return len(self.start)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.scenario.names
+
+    @cached_property
+    def unicycle(self) -> Array:
+        """Who can move only along their heading."""
+        return np.array([kind.nonholonomic for kind in self.kinds])
+
+    @cached_property
+    def moving(self) -> bool:
+        """Whether any robot starts in motion."""
+        return bool(self.start_velocity.any() or self.start_acceleration.any())
+
+    @cached_property
+    def norm_limits(self) -> Limits:
+        """The limits that some robot has, less those that its kind takes along its heading."""
+        limits = dict(self.limits)
+        for kind in set(self.kinds):
+            for limit in kind.limits_along_heading:
+                is_kind = [each is kind for each in self.kinds]
+                limits[limit] = np.where(is_kind, inf, limits[limit])
+        return {limit: bounds for limit, bounds in limits.items() if bounds.min() < inf}
+
+    @property
+    def max_speed(self) -> Array:
+        return self.limits[SPEED]
+
+    @property
+    def max_accel(self) -> Array:
+        return self.limits[ACCEL]
+
+    @property
+    def max_turn_rate(self) -> Array:
+        return self.limits[TURN_RATE]
 
     def stated_speed(self) -> Array:
         """max_speed as the scenario gives it, without the default."""
@@ -71,28 +145,29 @@ class Problem:
         )
         return np.array([points.min(0) - pad, points.max(0) + pad])
 
-    def but(self, **changes: object) -> Problem:
-        """A copy with some attributes replaced, for planning a related problem."""
-        changed = copy(self)
-        vars(changed).update(changes)
-        return changed
+    def changed(self, **changes: Unpack[Changes]) -> Problem:
+        """A related problem. What is derived from the fields is worked out again."""
+        if unknown := changes.keys() - Changes.__annotations__.keys():
+            raise TypeError(f"a problem has no field {min(unknown)}")
+        other = copy(self)
+        other.__dict__ = {key: vars(self)[key] for key in Changes.__annotations__} | dict(changes)
+        return other
 
     def only(self, robots: Sequence[int]) -> Problem:
         """The same problem for some of the robots, as if the others were not there."""
         rows = list(robots)
-        per_robot = {
-            key: value[rows]
-            for key, value in vars(self).items()
-            if isinstance(value, np.ndarray) and key != "bounds"
-        }
-        scenario = replace(self.scenario, robots=[self.scenario.robots[i] for i in rows])
-        return self.but(scenario=scenario, names=scenario.names, **per_robot)
+        return self.changed(
+            scenario=replace(self.scenario, robots=[self.scenario.robots[i] for i in rows]),
+            kinds=[self.kinds[i] for i in rows],
+            limits={limit: bounds[rows] for limit, bounds in self.limits.items()},
+            **{key: vars(self)[key][rows] for key in _PerRobot.__annotations__},
+        )
 
     def inflated(self, share: float) -> Problem:
         """The same problem with every radius larger by a share, where starts and goals allow."""
         between = self._margin_between_robots(self.margin + share * self.robot_radius)
         around = self._margin_at_obstacles(self.margin + share * self.obstacle_radius)
-        return self.but(
+        return self.changed(
             robot_radius=np.maximum(self.radius + between, self.robot_radius),
             obstacle_radius=self.radius + around,
         )
@@ -116,7 +191,7 @@ class Problem:
         return wanted
 
 
-def _row(scenario: Scenario, robot: Robot) -> tuple[float, ...]:
+def _row(robot: Robot) -> tuple[float, ...]:
     return (
         *xyz(robot.start),
         *xyz(robot.goal or robot.start),
@@ -127,10 +202,6 @@ def _row(scenario: Scenario, robot: Robot) -> tuple[float, ...]:
         robot.downwash,
         nan if robot.start_yaw is None else robot.start_yaw,
         nan if robot.goal_yaw is None else robot.goal_yaw,
-        speed_limit(scenario, robot),
         robot.min_speed,
-        robot.max_accel or inf,
-        robot.max_turn_rate or inf,
         robot.planar,
-        robot.model == "unicycle",
     )

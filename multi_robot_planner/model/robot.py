@@ -6,16 +6,15 @@ from dataclasses import dataclass
 
 from .arrays import Point
 from .errors import InputError, unknown
+from .kinds import KINDS, Kind
+from .limits import LIMITS
 from .validation import LARGEST, SMALLEST, number, point, settle, xyz
 
-MODELS = ("holonomic", "quadrotor", "unicycle")
 DEFAULT_MAX_SPEED = 1.0  # m/s, in a scenario with no duration
 LONGEST_NAME = 100
 
 _OPTIONAL_RANGES = {
-    "max_speed": (SMALLEST, LARGEST),
-    "max_accel": (SMALLEST, LARGEST),
-    "max_turn_rate": (SMALLEST, LARGEST),
+    **{limit.key: (SMALLEST, LARGEST) for limit in LIMITS},
     "start_yaw": (-1e4, 1e4),
     "goal_yaw": (-1e4, 1e4),
 }
@@ -58,8 +57,8 @@ class Robot:
 
     def __post_init__(self) -> None:
         check_name(self.name)
-        if self.model not in MODELS:
-            raise InputError(unknown("model", str(self.model), MODELS), "model")
+        if not isinstance(self.model, str) or self.model not in KINDS:
+            raise InputError(unknown("model", str(self.model), KINDS), "model")
         settle(
             self,
             start=point("start", self.start),
@@ -74,14 +73,18 @@ class Robot:
         for key, (low, high) in _OPTIONAL_RANGES.items():
             if (value := getattr(self, key)) is not None:
                 settle(self, **{key: number(key, value, low, high)})
-        if self.model == "unicycle" and self.start_yaw is None:
+        if self.kind.nonholonomic and self.start_yaw is None:
             settle(self, start_yaw=0.0)
         self._check_height()
 
     @property
+    def kind(self) -> Kind:
+        return KINDS[self.model]
+
+    @property
     def planar(self) -> bool:
         """Whether the robot keeps its start's height."""
-        return len(self.start) == 2 or self.model == "unicycle"
+        return len(self.start) == 2 or self.kind.nonholonomic
 
     def _check_height(self) -> None:
         if not self.planar:

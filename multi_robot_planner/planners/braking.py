@@ -36,8 +36,8 @@ class Braking:
             self._stops.append(joined([slowing, standing((*there, yaw), takes - time)]))
         self.is_clear = not contacts(problem, Pieces.of(self._stops))
         still = np.zeros_like(rest)
-        self.problem_at_rest = problem.but(
-            start=rest, start_velocity=still, start_acceleration=still, moving=False
+        self.problem_at_rest = problem.changed(
+            start=rest, start_velocity=still, start_acceleration=still
         )
 
     def then(self, pieces: Pieces) -> Pieces:

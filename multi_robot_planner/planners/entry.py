@@ -110,13 +110,13 @@ def _advice(problem: Problem, budget: Budget, options: Options, quickest: float 
     budget.seconds = min(budget.seconds, 2 * budget.elapsed + _ADVICE_TIME)
     try:
         if quickest is None and (
-            free := _attempt(problem.but(duration=None), budget, options).best
+            free := _attempt(problem.changed(duration=None), budget, options).best
         ):
             quickest = free.duration
         duration = quickest or 1.0
         while True:
             duration = math.ceil(duration * 10.2) / 10
-            if _attempt(problem.but(duration=duration), budget, options).best:
+            if _attempt(problem.changed(duration=duration), budget, options).best:
                 return f"; a duration of {duration:g} s would do"
     except CancelledError:
         raise

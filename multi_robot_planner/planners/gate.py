@@ -36,7 +36,7 @@ class Gate:
         wanted = max(takes, self._turning_time())
         overruns = problem.duration is not None and wanted > problem.duration * (1 + 1e-9)
         if overruns:
-            problem = problem.but(duration=None)
+            problem = problem.changed(duration=None)
         if not problem.moving:
             pieces = pieces.stretched((problem.duration or wanted) / takes)
         plan = Plan(problem.names, _with_yaw(problem, pieces), method, separation)

@@ -28,7 +28,7 @@ def plan_holonomic(gate: Gate, budget: Budget, options: Options, levels: int | N
         Attempt(problem, optimiser, options.backend, level).run(gate, budget, seed)
         if gate.best is None and gate.too_slow and not problem.moving:
             # The same call as for a scenario with no duration, so that its time can be promised.
-            Attempt(problem.but(duration=None), optimiser, options.backend, level).run(
+            Attempt(problem.changed(duration=None), optimiser, options.backend, level).run(
                 gate, budget, seed
             )
         # Among obstacles a stall means a trap; in the open, a second attempt usually succeeds.

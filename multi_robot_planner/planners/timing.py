@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.bezier import subdivision
+from ..model.limits import ACCEL, SPEED, Limits
 from ..model.problem import Problem
 
 HEADROOM = 0.97  # of each limit is used by choice; the rest is left to the controller
@@ -29,6 +33,32 @@ def working_accel(problem: Problem) -> Array:
     return np.where(np.isfinite(problem.max_accel), problem.max_accel, nominal)
 
 
+def working_limits(problem: Problem) -> Limits:
+    """The limits on position that some robot has, with `working_accel` for max_accel."""
+    limits = problem.limits | {ACCEL: working_accel(problem)}
+    return {
+        limit: bounds
+        for limit, bounds in limits.items()
+        if limit.on_position and bounds.min() < np.inf
+    }
+
+
+def time_scale(pieces: Array, duration: float, limits: Limits) -> float:
+    """The factor on time at which motions come up to their limits, or a little above.
+
+    `pieces`, each of that duration, has shape (pieces, degree + 1, robots, 3).
+    """
+    degree, scale = pieces.shape[1] - 1, 0.0
+    for limit, bounds in limits.items():
+        rates = np.diff(pieces, limit.order, axis=1)
+        # Halving every piece tightens the hull.
+        halving = subdivision(degree - limit.order, 2).reshape(-1, rates.shape[1])
+        halves = (halving @ rates.reshape(*rates.shape[:2], -1)).reshape(-1, *pieces.shape[2:])
+        peaks = limit.demand(halves).max(0) * (math.perm(degree, limit.order) / bounds)
+        scale = max(scale, float(peaks.max()) ** (1 / limit.order) / duration)
+    return scale
+
+
 def pacing_limits(problem: Problem) -> tuple[Array, Array]:
     """Speeds and accelerations to pace by, with stand-ins for any that are left out."""
     known = problem.max_speed[np.isfinite(problem.max_speed)]
@@ -38,7 +68,7 @@ def pacing_limits(problem: Problem) -> tuple[Array, Array]:
         / (problem.duration or np.inf)
     )
     speed = np.minimum(problem.max_speed, max(known.max(initial=0.0), ample) or 1.0)
-    accel = working_accel(problem.but(max_speed=speed, duration=None))
+    accel = working_accel(problem.changed(limits=problem.limits | {SPEED: speed}, duration=None))
     return HEADROOM * speed, HEADROOM * accel
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InfeasibleError, NoPlanError, listed
+from ..model.kinds import HOLONOMIC
 from ..model.plan import Pieces
 from ..model.problem import Problem
 from ..model.trajectory import Trajectory, joined, standing
@@ -34,11 +35,13 @@ def plan_wheeled(gate: Gate, budget: Budget, options: Options) -> None:
         )
     problem = braking.problem_at_rest
     if options.method == "decentralized":
-        pieces, history = negotiate(problem.but(duration=braking.time_left), budget, options.seed)
+        pieces, history = negotiate(
+            problem.changed(duration=braking.time_left), budget, options.seed
+        )
         if not gate.submit(braking.then(pieces), "decentralized"):
             raise NoPlanError(f"the agents' plan was not proved: {gate.verdict}")
         if gate.best is not None:
-            gate.best.details = history
+            gate.best.history = history
         return
     for attempt in count():
         if gate.best is not None or len(gate.too_slow) >= _SLOW_PLANS:
@@ -54,11 +57,11 @@ def _sketch(problem: Problem, budget: Budget, options: Options, attempt: int) ->
     """A holonomic plan. The first tries leave extra room for the unicycles' wider turns."""
     share = (0.2, 0.08, 0.0)[attempt % 3]
     free = np.full(len(problem), np.nan)
-    relaxed = problem.inflated(share).but(
-        unicycle=np.zeros(len(problem), bool), start_yaw=free, goal_yaw=free
+    relaxed = problem.inflated(share).changed(
+        kinds=[HOLONOMIC] * len(problem), start_yaw=free, goal_yaw=free
     )
     if np.isfinite([problem.max_speed, problem.max_accel]).any():
-        relaxed.duration = None
+        relaxed = relaxed.changed(duration=None)
     gate = Gate(relaxed)
     try:
         plan_holonomic(gate, budget, replace(options, warm_start=None), levels=3 if share else None)
@@ -74,7 +77,7 @@ class _Refinement:
     def __init__(
         self, problem: Problem, sketch: Pieces, attempt: int, duration: float | None
     ) -> None:
-        self._problem = problem = problem.but(duration=duration).inflated(SPARE)
+        self._problem = problem = problem.changed(duration=duration).inflated(SPARE)
         takes = float(sketch.arrivals().max())
         line = sketch.sample(np.linspace(0, takes, 200))[..., :3]
         moves = np.diff(line, axis=0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.clearance import clearances
+from ..model.history import History
 from ..model.obstacles import CENTER, Solid, shape_extents, solids
 from ..model.plan import Plan
 from ..model.problem import Problem
@@ -24,22 +25,21 @@ class Footage:
     times: Array
     positions: Array  # (times, robots, 3)
     title: str
-    details: object  # a tube, the history of a negotiation, or None
+    tube: Tube | None
+    history: History | None = None
 
     @classmethod
     def of_plan(cls, problem: Problem, plan: Plan) -> Footage:
         times = np.linspace(0.0, plan.duration, int(np.clip(200_000 // len(plan), 60, 600)))
         title = f"Plan for {len(plan)} robots, {plan.duration:.1f} s ({plan.method})"
-        return cls(problem, times, plan.pieces.sample(times)[..., :3], title, plan.details)
+        return cls(
+            problem, times, plan.pieces.sample(times)[..., :3], title, plan.tube, plan.history
+        )
 
     @classmethod
     def of_run(cls, run: Run) -> Footage:
         title = f"Flight of {len(run.problem)} robots, {run.times[-1] - run.times[0]:.1f} s"
         return cls(run.problem, run.times, run.poses[..., :3], title, run.tube)
-
-    @property
-    def tube(self) -> Tube | None:
-        return self.details if isinstance(self.details, Tube) else None
 
     @cached_property
     def view(self) -> Array:

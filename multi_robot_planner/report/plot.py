@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 from PIL import Image
 
+from ..model.history import History
 from ..model.obstacles import Solid
 from ..model.palette import colour
-from ..planners.decentralized.history import History
 from .footage import Footage
 
 _STYLE: dict[Any, Any] = {
@@ -42,7 +42,7 @@ def picture(footage: Footage, path: Path) -> bytes:
 
 
 def _still(footage: Footage) -> Figure:
-    history = footage.details if isinstance(footage.details, History) else None
+    history = footage.history
     side = "side" if np.ptp(footage.positions[..., 2]) > 0.01 else "gaps"
     layout: list[Any] = [["top", "top", side, side], ["top", "top", "gaps", "gaps"]]
     if history is not None:

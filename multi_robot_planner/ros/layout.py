@@ -37,7 +37,7 @@ def simulated_fleet(
     shared = {"scenario": str(path.resolve()), "use_sim_time": True}
     nodes = [NodeSpec("simulator", parameters={"scenario": shared["scenario"], **simulator})]
     for robot in scenario.robots:
-        lag = response_time(simulator.get("physics", "kinematic"), robot.model)
+        lag = response_time(simulator.get("physics", "kinematic"), robot.kind)
         nodes.append(NodeSpec("controller", ros_name(robot.name), {**shared, "response_time": lag}))
         if decentralized:
             nodes.append(NodeSpec("agent", ros_name(robot.name), shared))

@@ -12,7 +12,6 @@ from .. import msg
 from ..fleet.snapshot import Flight
 from ..fleet.status import Order
 from ..model.plan import BY_CONTROLLER
-from ..model.tube import Tube
 from . import convert, topics
 from .base import LATCHED, FleetNode
 
@@ -39,11 +38,11 @@ class RosRadio:
         ends = plan.pieces.points[plan.pieces.first[1:] - 1, -1, :3]
         # A tube names no goals, so it serves only for those in the scenario, which robots know.
         if (
-            isinstance(plan.details, Tube)
+            plan.tube is not None
             and not flight.absent
             and np.allclose(ends, node.problem.goal, 0, 1e-6)
         ):
-            self.send_tube(Order(flight.plan_id, flight.start_time, plan.details, True))
+            self.send_tube(Order(flight.plan_id, flight.start_time, plan.tube, True))
             return
         for name, trajectory in plan.items():
             order = Order(flight.plan_id, flight.start_time, trajectory, queues, flight.absent)

@@ -24,7 +24,7 @@ class ClosedLoop:
     def __init__(self, problem: Problem, physics: str = "kinematic", seed: int = 0) -> None:
         self.problem, self.world = problem, make_physics(physics, problem, seed)
         self.controllers = [
-            controller_for(problem, i, Tuning(PERIOD, response_time(physics, robot.model)))
+            controller_for(problem, i, Tuning(PERIOD, response_time(physics, robot.kind)))
             for i, robot in enumerate(problem.scenario.robots)
         ]
         self._steps = 0

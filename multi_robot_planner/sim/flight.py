@@ -82,10 +82,10 @@ class _Guide:
                 raise InputError("only the tube method plans with a sensing_range")
             refuse_impossible_ends(problem)
             self._explorer = Explorer(
-                problem.but(world=self._sensor.world), self._sensor.range, seed
+                problem.changed(world=self._sensor.world), self._sensor.range, seed
             )
-        elif plan is not None and isinstance(plan.details, Tube):
-            self._send(plan.details)
+        elif plan is not None and plan.tube is not None:
+            self._send(plan.tube)
         elif plan is not None:
             for controller, trajectory in zip(loop.controllers, plan.values(), strict=True):
                 controller.follow(trajectory, 0.0, queues=plan.separation == BY_CONTROLLER)

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from ..model.errors import InputError
+from ..model.kinds import Propulsion
 from ..model.obstacles import solids
 from ..model.problem import Problem
 
@@ -75,7 +76,7 @@ def model_xml(problem: Problem, origin: Any) -> str:
         )
         _add(body, "freejoint", name=f"free{i}")
         inertia = MASS * (GYRATION * radius) ** 2 * np.array([1, 1, 1.8])
-        low = -0.6 * wheels[z] if robot.model == "unicycle" else 0.0
+        low = -0.6 * wheels[z] if robot.kind.propulsion is Propulsion.WHEELS else 0.0
         _add(body, "inertial", pos=(0, 0, low), mass=MASS, diaginertia=inertia)
         _add(
             body,
@@ -86,9 +87,9 @@ def model_xml(problem: Problem, origin: Any) -> str:
             contype=_BODY,
             conaffinity=_BODY,
         )
-        if robot.model == "unicycle":
+        if robot.kind.propulsion is Propulsion.WHEELS:
             _wheels(body, actuators, i, radius, wheels[z], 2 << floors.index(z))
-        elif robot.model == "quadrotor":
+        elif robot.kind.propulsion is Propulsion.ROTORS:
             _rotors(body, actuators, i, radius)
     return tostring(root, encoding="unicode")
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..certify.violation import Violation
 from ..model.arrays import Array
+from ..model.kinds import Propulsion
 from ..model.problem import Problem
 from .mujoco_model import ARM, DRAG_TORQUE, GYRATION, MASS, ROTORS, STEP, TRACK, model_xml
 
@@ -31,9 +32,9 @@ class MujocoWorld:
         joints = [model.joint(f"free{i}") for i in range(len(problem))]
         self._bodies = np.array([joint.bodyid[0] for joint in joints])
         self._rates = np.array([joint.dofadr[0] for joint in joints])[:, None] + np.arange(6)
-        models = np.array([robot.model for robot in problem.scenario.robots])
         self._flying, self._pushed, self._wheeled = (
-            np.flatnonzero(models == name) for name in ("quadrotor", "holonomic", "unicycle")
+            np.flatnonzero([kind.propulsion is propulsion for kind in problem.kinds])
+            for propulsion in (Propulsion.ROTORS, Propulsion.FORCE, Propulsion.WHEELS)
         )
         self._rotors = np.array(
             [[model.actuator(f"rotor{i}_{k}").id for k in range(4)] for i in self._flying], int

@@ -8,9 +8,13 @@ from typing import Protocol
 from ..certify.violation import Violation
 from ..model.arrays import Array
 from ..model.errors import InputError, unknown
+from ..model.kinds import Kind, Propulsion
 from ..model.problem import Problem
 from ..model.settings import PHYSICS
 from .kinematic import RESPONSE_TIME, KinematicWorld
+
+# s, of the inner loops in mujoco_world.py
+_MUJOCO_RESPONSE_TIMES = {Propulsion.FORCE: 0.2, Propulsion.ROTORS: 0.2, Propulsion.WHEELS: 0.115}
 
 
 class Physics(Protocol):
@@ -26,10 +30,10 @@ class Physics(Protocol):
         """Hold commands [vx, vy, vz, yaw rate] for a period."""
 
 
-def response_time(physics: str, model: str) -> float:
+def response_time(physics: str, kind: Kind) -> float:
     """The lag, in seconds, that a robot's controller should assume."""
     if physics == "mujoco":
-        return 0.115 if model == "unicycle" else 0.2
+        return _MUJOCO_RESPONSE_TIMES[kind.propulsion]
     return RESPONSE_TIME
 
 

@@ -40,7 +40,7 @@ class Run:
         """Contacts, with straight motion between the records, and robots that did not arrive."""
         radius = self.problem.radius
         bounds = self.problem.bounds + np.array([[-_BOUNDS_TOLERANCE], [_BOUNDS_TOLERANCE]])
-        bodies = self.problem.but(robot_radius=radius, obstacle_radius=radius, bounds=bounds)
+        bodies = self.problem.changed(robot_radius=radius, obstacle_radius=radius, bounds=bounds)
         tracks = self.poses.swapaxes(0, 1)
         steps = np.stack([tracks[:, :-1], tracks[:, 1:]], axis=2)
         found = contacts(bodies, Pieces.in_step(np.diff(self.times), steps))

@@ -10,13 +10,19 @@ import numpy as np
 
 from ...backends.interface import Backend, Scene
 from ...model.arrays import Array
-from ...model.bezier import subdivision
 from ...model.errors import listed
 from ...model.plan import Pieces, Plan
 from ...model.problem import Problem
 from ..budget import Budget
 from ..gate import Gate
-from ..timing import HEADROOM, least_time, straight_distances, working_accel
+from ..timing import (
+    HEADROOM,
+    least_time,
+    straight_distances,
+    time_scale,
+    working_accel,
+    working_limits,
+)
 from . import guess
 from .basis import DEGREE, FREE, Basis, basis_for
 from .optimiser import Optimiser, Setup
@@ -36,8 +42,7 @@ class Attempt:
         self, problem: Problem, method: type[Optimiser], backend: Backend, level: int
     ) -> None:
         self._problem, self._backend, self._level = problem, backend, level
-        self._accel = working_accel(problem)
-        self._limited = bool(np.isfinite(problem.max_speed).any() or np.isfinite(self._accel).any())
+        self._limits = working_limits(problem)
         self._basis = basis = basis_for(self._spans(), 4 + min(level // 2, 2))
         if problem.moving:
             self._lines, self._duration = guess.steered(problem, basis, 0.85 * 0.87 ** (level % 6))
@@ -50,10 +55,10 @@ class Attempt:
         columns = [problem.robot_radius, problem.obstacle_radius, 1 / problem.downwash, buffer]
         world = problem.world
         scene = Scene(np.column_stack(columns), basis.mobility, world.shapes, world.tree)
-        limits = (
-            HEADROOM * problem.max_speed * self._duration,
-            HEADROOM * self._accel * self._duration**2,
-        )
+        limits = {
+            limit: HEADROOM * bounds * self._duration**limit.order
+            for limit, bounds in self._limits.items()
+        }
         longest_step = 2.2 * problem.robot_radius + 0.01 * straight_distances(problem)
         setup = Setup(
             problem.start,
@@ -61,11 +66,11 @@ class Attempt:
             self._low,
             self._high,
             longest_step,
-            limits if self._limited else None,
+            limits,
         )
         self._optimiser = method(basis, backend, scene, setup)
         # Pushes between robots cancel in the fleet's mean, so it needs damping only against others.
-        alone = not (len(world.shapes) or self._limited or problem.scenario.bounds)
+        alone = not (len(world.shapes) or self._limits or problem.scenario.bounds)
         self._stage = partial(stage_for, basis, gain=method.gain, mean_share=0.0 if alone else 0.7)
         self._allowed_penetration, self._penetration = _CLEAR, np.zeros(0)
         self._growth = 1.0 + 1.5 / (1 + level) ** 0.7
@@ -149,14 +154,14 @@ class Attempt:
     def _spans(self) -> int:
         problem = self._problem
         lengths = straight_distances(problem).max() / problem.robot_radius.mean()
-        spans = max(14 * (lengths / 40) ** 0.4, 12 if self._limited else 8) * (
+        spans = max(14 * (lengths / 40) ** 0.4, 12 if self._limits else 8) * (
             1.5 if problem.moving else 1
         )
         return int(min(min(spans, 60) * 1.35 ** (self._level % 6), 120, 1e6 / len(problem) + 12))
 
     def _target_duration(self, basis: Basis) -> float:
         problem = self._problem
-        times = least_time(straight_distances(problem), problem.max_speed, self._accel)
+        times = least_time(straight_distances(problem), problem.max_speed, working_accel(problem))
         leisure = 1.1 + 0.1 * (self._level % 6)
         return max(leisure * float(times.max()) / guess.moving_share(basis), 0.1)
 
@@ -200,16 +205,11 @@ class Attempt:
 
     def _time_needed(self, coefficients: Array) -> float:
         """The duration at which these paths come up to their limits."""
-        if not self._limited:
+        if not self._limits:
             return self._duration
-        points, spans = self._bezier(coefficients), self._basis.spans
-        speed, accel = (
-            _peak(np.diff(points, order, axis=1)) * factor
-            for order, factor in ((1, DEGREE * spans), (2, DEGREE * (DEGREE - 1) * spans**2))
-        )
         use = 1.0 - 1e-6 if self._fixed else HEADROOM
-        by_speed, by_accel = speed / (use * self._problem.max_speed), accel / (use * self._accel)
-        return max(float(by_speed.max()), float(by_accel.max()) ** 0.5, 1e-2)
+        limits = {limit: use * bounds for limit, bounds in self._limits.items()}
+        return max(time_scale(self._bezier(coefficients), 1 / self._basis.spans, limits), 1e-2)
 
     def _submit(self, gate: Gate, coefficients: Array, takes: float) -> bool:
         problem, spans = self._problem, self._basis.spans
@@ -231,10 +231,3 @@ class Attempt:
             budget.obstruction = f"in the last proposal, {gate.verdict.violations[0]}"
         else:
             budget.obstruction = "the optimiser could not meet the limits in the time allowed"
-
-
-def _peak(points: Array) -> Array:
-    """An upper bound on each robot's norm, tightened by halving every piece."""
-    degree = points.shape[1] - 1
-    halves = subdivision(degree, 2).reshape(-1, degree + 1) @ points.reshape(*points.shape[:2], -1)
-    return np.sqrt((halves.reshape(-1, *points.shape[2:]) ** 2).sum(2).max(0))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.bezier import bernstein
+from ...model.limits import LIMITS
 from ..spline import bezier_weights, clamped_knots, derivative_scales
 
 DEGREE = 5
@@ -29,11 +30,11 @@ class Basis:
         self.gram = self.sample.T @ self.sample
         # How far each sample is free to move: nothing at the ends, fully a few spans in.
         self.mobility = self.sample[:, FREE].sum(1).reshape(self.window_shape)
-        self.velocity = derivative_scales(breaks, DEGREE)[:, None] * np.diff(
-            np.eye(self.size), axis=0
-        )
-        scales = derivative_scales(breaks, DEGREE - 1)
-        self.acceleration = scales[:, None] * np.diff(self.velocity, axis=0)
+        # By order, the matrix to the coefficients of that derivative.
+        self.rates = [np.eye(self.size)]
+        for degree in range(DEGREE, DEGREE - max(limit.order for limit in LIMITS), -1):
+            scales = derivative_scales(breaks, degree)
+            self.rates.append(scales[:, None] * np.diff(self.rates[-1], axis=0))
         # The integral of squared acceleration, by Gauss's rule on each span.
         bend = bernstein(DEGREE - 2, _GAUSS_NODES) @ np.diff(self.to_bezier, 2, axis=1)
         bend *= DEGREE * (DEGREE - 1) * spans**2 * np.sqrt(_GAUSS_WEIGHTS / spans)[:, None]

@@ -77,7 +77,7 @@ def steered(problem: Problem, basis: Basis, effort: float) -> tuple[Array, float
     before, path = np.minimum(at.astype(int), len(places) - 2), np.array(places)
     lines = path[before] + (at - before)[:, None, None] * (path[before + 1] - path[before])
     given = [problem.start_velocity * duration, problem.start_acceleration * duration**2]
-    rows = np.array([basis.velocity[0, 1:FIXED], basis.acceleration[0, 1:FIXED]])
+    rows = np.array([basis.rates[1][0, 1:FIXED], basis.rates[2][0, 1:FIXED]])
     lines[1:FIXED], lines[-FIXED:] = np.einsum("ij,jnk->ink", np.linalg.inv(rows), given), target
     return lines, duration
 

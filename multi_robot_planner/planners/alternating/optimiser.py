@@ -11,8 +11,11 @@ from typing import Any, ClassVar, NamedTuple
 
 from ...backends.interface import Backend, Scene
 from ...model.arrays import Array
+from ...model.limits import Limits
 from .basis import FREE, Basis
 from .schedule import Stage
+
+_LIMIT_GAIN = 0.8  # the most of an excess that one step takes away; below 1, it cannot overshoot
 
 
 class Setup(NamedTuple):
@@ -23,15 +26,15 @@ class Setup(NamedTuple):
     low: Array
     high: Array
     longest_step: Array  # per robot
-    limits: tuple[Array, Array] | None  # on velocity and acceleration, in scaled time
+    limits: Limits  # in scaled time
 
 
 class Optimiser:
     """Holds all state on the back end's device."""
 
     name: ClassVar[str]
-    remembers: ClassVar[bool]
-    gain: ClassVar[float]
+    remembers: ClassVar[bool]  # whether each contact has a multiplier of its own
+    gain: ClassVar[float]  # the share of its depth by which one step opens a lone contact
     keep: float  # the share of a multiplier that outlives an iteration
 
     def __init__(self, basis: Basis, backend: Backend, scene: Scene, setup: Setup) -> None:
@@ -44,10 +47,9 @@ class Optimiser:
         self._gather = xp.asarray(basis.sample[:, FREE].T.copy())
         self._bending = xp.asarray(basis.bending[FREE])
         self._limits = [
-            (xp.asarray(rate), xp.asarray(rate[:, FREE].T.copy()), xp.asarray(limit))
-            for rate, limit in zip(
-                (basis.velocity, basis.acceleration), setup.limits or (), strict=False
-            )
+            (limit, xp.asarray(rate), xp.asarray(rate[:, FREE].T.copy()), xp.asarray(bounds))
+            for limit, bounds in setup.limits.items()
+            for rate in [basis.rates[limit.order]]
         ]
         self._shape = (*basis.window_shape, len(setup.start), 3)
         self._stage: Stage | None = None
@@ -86,13 +88,13 @@ class Optimiser:
         xp.minimum(xp.maximum(free, self._low), self._high, out=free)
 
     def _limit_force(self) -> Any:
-        """The same projection as for contacts, but into the balls of the limits."""
+        """The same projection as for contacts, but into the limits."""
         force = 0.0
-        for (rate, spread, limit), gain in zip(self._limits, self._limit_gains, strict=False):
-            values = _times(rate, self.coefficients)
+        for limit, rate, spread, bounds in self._limits:
+            values = limit.counted(_times(rate, self.coefficients), self.xp)
             size = self.xp.sqrt((values * values).sum(axis=2)) + 1e-12
-            excess = values * self.xp.maximum(1.0 - limit / size, 0.0)[..., None]
-            force = force - 0.8 * gain * _times(spread, excess)
+            excess = values * self.xp.maximum(1.0 - bounds / size, 0.0)[..., None]
+            force = force - _LIMIT_GAIN * self._limit_gains[limit.order] * _times(spread, excess)
         return force
 
     def _force(self, contacts: Any, limits: Any) -> Any:

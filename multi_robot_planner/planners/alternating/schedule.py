@@ -11,7 +11,11 @@ from ...model.arrays import Array
 from .basis import FREE, Basis
 
 STAGE_LENGTH = 4  # iterations
-_LAST_GROWTH = 1e6
+_LAST_GROWTH = 1e6  # beyond it, the matrices are badly conditioned
+# A push bends a trajectory over this share of its duration at first, with the usual spans. The
+# width falls with these powers of the spans and of rho's growth, to a least share of a span.
+_WIDEST, USUAL_SPANS = 0.14, 14
+_SPANS_POWER, _GROWTH_POWER, _NARROWEST = 0.4, 0.11, 0.4
 
 
 class Stage(NamedTuple):
@@ -20,7 +24,7 @@ class Stage(NamedTuple):
     rho: float
     solve: Array  # the inverse of (cost + proximal term)
     solve_mean: Array  # what the joint method adds to it for the fleet's mean
-    limit_gains: tuple[float, float]  # for velocity and acceleration
+    limit_gains: dict[int, float]  # by the order of the derivative
 
 
 def factorise(
@@ -29,11 +33,11 @@ def factorise(
     """Invert stiffness * Q + weight * P'P, with the end states eliminated."""
     cost, gram = stiffness * basis.bending[FREE, FREE], basis.gram[FREE, FREE]
     solve = np.linalg.inv(cost + weight * gram)
-    speed, accel = (
-        1 / float(np.abs(rate[:, FREE] @ solve @ rate[:, FREE].T).sum(1).max())
-        for rate in (basis.velocity, basis.acceleration)
-    )
-    return Stage(rho, solve, np.linalg.inv(cost + mean_weight * gram) - solve, (speed, accel))
+    gains = {
+        order: 1 / float(np.abs(rate[:, FREE] @ solve @ rate[:, FREE].T).sum(1).max())
+        for order, rate in enumerate(basis.rates[1:], 1)
+    }
+    return Stage(rho, solve, np.linalg.inv(cost + mean_weight * gram) - solve, gains)
 
 
 @lru_cache(maxsize=512)
@@ -44,8 +48,8 @@ def stage_for(basis: Basis, growth: float, gain: float, mean_share: float) -> St
     set so that a lone contact is pushed out by the fraction `gain` of its depth.
     """
     growth = min(growth, _LAST_GROWTH)
-    widest = 0.14 * (14 / basis.spans) ** 0.4
-    width = max(widest / growth**0.11, 0.4 / basis.spans)
+    widest = _WIDEST * (USUAL_SPANS / basis.spans) ** _SPANS_POWER
+    width = max(widest / growth**_GROWTH_POWER, _NARROWEST / basis.spans)
     stiffness = max(growth * (width / widest) ** 4, 1.0)
     weight = stiffness / (width**4 * len(basis.sample))
     stage = factorise(basis, 0.0, stiffness, weight, mean_share * weight)

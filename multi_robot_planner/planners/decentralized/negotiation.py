@@ -8,12 +8,12 @@ import numpy as np
 
 from ...model.clearance import clearances
 from ...model.errors import listed
+from ...model.history import History
 from ...model.plan import Pieces
 from ...model.problem import Problem
 from ..budget import Budget
 from .agent import Agent
 from .graph import make_network
-from .history import History
 from .rounds import Rounds
 from .scvx import SPARE
 

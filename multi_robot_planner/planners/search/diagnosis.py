@@ -17,7 +17,7 @@ def explain_no_way(problem: Problem, robot: int, budget: Budget, fineness: float
     name, radius = problem.names[robot], float(problem.obstacle_radius[robot])
     ends = problem.start[robot], problem.goal[robot]
     for share in (0.8, 0.6, 0.35, _THINNEST):
-        thin = problem.but(
+        thin = problem.changed(
             radius=problem.radius * share,
             margin=problem.margin * share,
             obstacle_radius=problem.obstacle_radius * share,

@@ -34,7 +34,7 @@ class Explorer:
             raise InputError(
                 "sensing_range must be at least six times the robots' radius and margin"
             )
-        self._problem = problem.but(duration=None)
+        self._problem = problem.changed(duration=None)
         self._range, self._random = sensing_range, np.random.default_rng(seed)
         self._failures = self._standing = 0
         self._cut_off = False  # whether the tube leads nowhere beyond its committed part
@@ -44,7 +44,7 @@ class Explorer:
     def update(self, world: World, positions: Array, speeds: Array) -> Tube | None:
         """The tube to send out, if it has changed. Raises NoPlanError if there is none."""
         before = tube = self.tube
-        self._problem.world = world
+        self._problem = self._problem.changed(world=world)
         standing = tube is None or speeds.max() < 0.03 * tube.limits[0]
         self._standing = self._standing + 1 if standing else 0
         if tube is not None and not self._cut_off and self._is_blocked(tube):
@@ -80,7 +80,7 @@ class Explorer:
         # A robot may stand within its margin, and must still be able to leave.
         clearance = problem.world.nearest(start, 2 * problem.obstacle_radius.max()).distance
         radius = np.clip(0.999 * clearance, problem.radius, problem.radius + problem.margin)
-        moved = problem.but(start=start, obstacle_radius=radius)
+        moved = problem.changed(start=start, obstacle_radius=radius)
         tube = self._proved(moved, None, min(self._failures, 2))
         self._failures = 0 if tube else self._failures + 1
         if tube is None and self._failures >= _MOST_FAILURES:

@@ -112,7 +112,7 @@ def submit(gate: Gate, tube: Tube) -> bool:
     """Derive every robot's trajectory and have it proved. The plan then carries its tube."""
     pieces = tube.derive(gate.problem.start, gate.problem.goal)
     if gate.submit(pieces, METHOD, BY_CONTROLLER) and gate.best is not None:
-        gate.best.details = tube.slowed(gate.best.duration / pieces.arrivals().max())
+        gate.best.tube = tube.slowed(gate.best.duration / pieces.arrivals().max())
     return gate.best is not None
 
 

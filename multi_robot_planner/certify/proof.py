@@ -1,0 +1,72 @@
+"""What the parts of one proof share: the curves, scratch space, and the violations found."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.compiled import inner, kernel
+from ..model.plan import Pieces
+from .hull import DEPTH
+
+MOST_FINDINGS = 4096  # for each part of the proof
+KIND, WHO, OTHER, TIME, AMOUNT = range(5)  # the columns of a finding
+
+
+class Curves(NamedTuple):
+    """`Pieces`, and when each starts and ends."""
+
+    first: Array
+    durations: Array
+    points: Array
+    times: Array
+
+    @classmethod
+    def of(cls, pieces: Pieces) -> Curves:
+        times = np.empty((len(pieces.durations), 2))
+        _piece_times(pieces.first, pieces.durations, times)
+        return cls(*pieces, times)
+
+
+class Proof(NamedTuple):
+    stack: Array  # the curves that branch and bound has yet to decide
+    spans: Array  # the start and the width of each, as shares of its piece
+    findings: Array  # row 0 holds the number of rows that follow
+
+    @classmethod
+    def about(cls, curves: Curves) -> Proof:
+        findings = np.empty((MOST_FINDINGS + 1, AMOUNT + 1))
+        findings[0] = 0.0
+        return cls(np.zeros((DEPTH, *curves.points.shape[1:])), np.zeros((DEPTH, 2)), findings)
+
+    def take(self) -> Array:
+        """The findings so far, which are then forgotten."""
+        found = self.findings[1 : int(self.findings[0, 0]) + 1].copy()
+        self.findings[0, 0] = 0.0
+        return found
+
+
+@kernel
+def _piece_times(first: Array, durations: Array, times: Array) -> None:
+    for robot in range(len(first) - 1):
+        now = 0.0
+        for piece in range(first[robot], first[robot + 1]):
+            times[piece, 0] = now
+            now += durations[piece]
+            times[piece, 1] = now
+
+
+@inner
+def is_full(findings: Array) -> bool:
+    return bool(findings[0, 0] == len(findings) - 1)
+
+
+@inner
+def note(findings: Array, kind: int, robot: int, other: int, time: float, amount: float) -> None:
+    """Record a violation, if `amount` is one and there is room."""
+    if amount > 0.0 and not is_full(findings):
+        findings[0, 0] += 1.0
+        row = findings[int(findings[0, 0])]
+        row[KIND], row[WHO], row[OTHER], row[TIME], row[AMOUNT] = kind, robot, other, time, amount

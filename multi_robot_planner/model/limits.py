@@ -1,0 +1,65 @@
+"""The limits on a robot's motion. The certifier and the planners take them all from here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+X, Y, Z, YAW = range(4)
+SPACE = (X, Y, Z)
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """Bounds the norm of some components of one time derivative of [x, y, z, yaw].
+
+    That norm is convex, so it peaks at a control point, and slowing a motion by a factor divides
+    it by that factor to the power `order`.
+    """
+
+    key: str  # in a scenario, and of `Robot`
+    unit: str
+    order: int  # of the derivative
+    positive: tuple[int, ...]  # the axes that count while they are above zero
+    negative: tuple[int, ...]  # and those that count while they are below
+
+    @cached_property
+    def exempt(self) -> Array:
+        """The low and high corner of the box of values that do not count."""
+        return np.array(
+            [
+                [0.0 if axis in self.negative else -inf for axis in range(4)],
+                [0.0 if axis in self.positive else inf for axis in range(4)],
+            ]
+        )
+
+    @property
+    def on_position(self) -> bool:
+        return YAW not in self.positive + self.negative
+
+    def counted(self, rates: Any, xp: Any = np) -> Any:
+        """The part of derivatives [x, y, z], with or without yaw, that counts."""
+        axes = rates.shape[-1]
+        if axes == len(SPACE) and self.positive == self.negative == SPACE:
+            return rates
+        low, high = xp.asarray(self.exempt[:, :axes])
+        return rates - xp.minimum(xp.maximum(rates, low), high)
+
+    def demand(self, rates: Array) -> Array:
+        """The quantity that is bounded, for derivatives along the last axis."""
+        counted = self.counted(rates)
+        return np.asarray(np.sqrt(np.einsum("...i,...i", counted, counted)))
+
+
+SPEED = Limit("max_speed", "m/s", 1, SPACE, SPACE)
+ACCEL = Limit("max_accel", "m/s^2", 2, SPACE, SPACE)
+TURN_RATE = Limit("max_turn_rate", "rad/s", 1, (YAW,), (YAW,))
+LIMITS = (SPEED, ACCEL, TURN_RATE)
+
+Limits = dict[Limit, Array]  # each robot's bound, which is inf where it has none
