@@ -24,7 +24,7 @@ def one_after_another(scenario):
 def has_grid(scenario):
     """Whether a grid of robot-wide cells, which LaCAM needs, joins each start to its goal."""
     problem = Problem(scenario)
-    radius, (low, high) = problem.obstacle_radius.max(), problem.workspace()[0].reshape(2, 3)
+    radius, (low, high) = problem.safe_radius.max(), problem.workspace()[0].reshape(2, 3)
     # Every other point is a cell's centre, and those between are the moves from cell to cell.
     axes = [np.arange(a, b + 1e-9, radius) for a, b in zip(low, high, strict=True)]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)

@@ -51,7 +51,7 @@ def dense_batch(scenario, seed):
     """The batch paper as written: all pairs at 100 samples, 100 iterations, radii 10% larger."""
     problem, basis = Problem(scenario), basis_for(8, 4)
     sample, apart = basis.at(np.linspace(0, 1, 100)), 2.2 * problem.radius[0]
-    coefficients = problem.start + straight_lines(problem, basis, scenario.duration)
+    coefficients = problem.start + straight_lines(problem, basis, scenario.duration, {}, None)
     coefficients += bends(problem, basis, 1.0, np.random.default_rng(seed))
     obstacles = [
         (np.array(ball.center), 1.1 * (ball.radius + problem.radius[0]))

@@ -73,7 +73,8 @@ class Rehearsal:
             self.hardest_push, np.linalg.norm(world.velocity - before, axis=1).max() / PERIOD
         )
         self.least_gap = min(
-            self.least_gap, *(gap[0] for gap in clearances(self.problem, world.position[None]))
+            self.least_gap,
+            *(gap[0] for gap in clearances(self.problem, world.position[None], np.zeros(1))),
         )
 
     def run(self, seconds, until=lambda: False):

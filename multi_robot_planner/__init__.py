@@ -12,8 +12,8 @@ __path__ = extend_path(__path__, __name__)
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .certify.certificate import Certificate as Certificate
     from .certify.certifier import check as check
-    from .certify.violation import Certificate as Certificate
     from .certify.violation import Violation as Violation
     from .formats.loading import load_scenario as load_scenario
     from .formats.plan_file import load_plan as load_plan
@@ -37,7 +37,8 @@ if TYPE_CHECKING:
 # Imported on first use, so that `mrp --help` does not wait for NumPy and Numba.
 _HOMES = {
     "certify.certifier": ["check"],
-    "certify.violation": ["Certificate", "Violation"],
+    "certify.certificate": ["Certificate"],
+    "certify.violation": ["Violation"],
     "formats.loading": ["load_scenario"],
     "formats.plan_file": ["load_plan"],
     "model.errors": [

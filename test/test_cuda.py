@@ -17,6 +17,7 @@ from multi_robot_planner.backends.cpu import CpuBackend
 from multi_robot_planner.backends.cuda import SOURCE, CudaBackend, why_no_cuda
 from multi_robot_planner.backends.interface import Scene
 from multi_robot_planner.model.examples import example
+from multi_robot_planner.model.margins import Relaxed
 from multi_robot_planner.model.world import World
 from multi_robot_planner.planners import entry
 
@@ -121,8 +122,11 @@ def test_contacts_equal_the_cpus(backend, remember):
         ]
     )
     radius = random.uniform(0.1, 0.4, count)
-    bodies = np.column_stack([radius, 0.9 * radius, random.choice([1, 0.5], count), 0.08 * radius])
-    scene = Scene(bodies, random.random((5, 4)), world.shapes, world.tree, remember)
+    bodies = np.column_stack([radius, random.choice([1, 0.5], count), 0.08 * radius])
+    i, j = np.triu_indices(count // 2, 1)
+    robots, others = np.r_[i, j, :count], np.r_[j, i, -1 - np.arange(count) % 4]
+    relaxed = Relaxed.of(count, robots, others, np.full(len(robots), 0.25))
+    scene = Scene(bodies, random.random((5, 4)), world.shapes, world.tree, relaxed, remember)
     ours, theirs = CpuBackend().contacts(scene), backend.contacts(scene)
     positions = random.uniform(0, 9, (5, 1, count, 3)) + random.normal(
         0, 0.3, (5, 4, count, 3)

@@ -13,6 +13,7 @@ from multi_robot_planner import Bounds, Box, Cylinder, Robot, Scenario, Sphere, 
 from multi_robot_planner.backends.cpu import CpuBackend
 from multi_robot_planner.backends.interface import Scene
 from multi_robot_planner.model.examples import example, fleet
+from multi_robot_planner.model.margins import Relaxed
 from multi_robot_planner.model.world import World
 from multi_robot_planner.planners.alternating.basis import FREE, basis_for
 from multi_robot_planner.planners.alternating.optimiser import Batch, Joint, Optimiser, Setup
@@ -32,8 +33,8 @@ def as_published(method, weight, mean_weight):
     lines[-3:] = (goals - starts).ravel()
     lines[FREE] = -np.linalg.solve(basis.bending[FREE, FREE], basis.bending[FREE] @ lines)
     lines, world, endless = lines.reshape(-1, COUNT, 3), World([]), np.full((COUNT, 3), np.inf)
-    bodies = np.tile([RADIUS, RADIUS, 1 / DOWNWASH, 0.0], (COUNT, 1))
-    scene = Scene(bodies, np.ones((40, 2)), world.shapes, world.tree)
+    bodies = np.tile([RADIUS, 1 / DOWNWASH, 0.0], (COUNT, 1))
+    scene = Scene(bodies, np.ones((40, 2)), world.shapes, world.tree, Relaxed.none(COUNT))
     optimiser = method(
         basis, CpuBackend(), scene, Setup(starts, lines, -endless, endless, endless[:, 0], {})
     )

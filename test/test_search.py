@@ -101,7 +101,7 @@ def test_a_start_inside_the_margin_is_planned_with_a_warning(caplog):
     )
     kept = replace(scenario, robots=[replace(robot, margin=0.02) for robot in scenario.robots])
     assert_sound(kept, plan(scenario))
-    assert "a (0.020 m), b (0.020 m)" in caplog.text
+    assert "a keeps 0.040 of 0.200 m from b" in caplog.text
 
 
 def test_interchangeable_goals_go_to_the_nearest():

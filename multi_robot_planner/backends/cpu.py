@@ -11,25 +11,26 @@ from ..model.arrays import Array, Vec
 from ..model.broad_phase import overlapping_pairs
 from ..model.compiled import as_int, inner, kernel
 from ..model.distances import hull_box, next_shape, segment_surface
+from ..model.margins import required
 from ..model.vectors import (
     along,
+    direction,
     dot,
     nearest_fraction,
-    norm,
     scale,
-    sideways,
     squashed,
     store,
     sub,
     vec,
 )
-from .interface import SLOTS, Scene
+from .interface import BUFFER, RADIUS, SLOTS, SQUASH, Scene
 
 _SKIN = 0.7  # of a robot's radius: how far it may move before its window's pairs are found again
 
-Memory = tuple[
-    Array, Array, Array
-]  # per window and robot: how many contacts, with whom, multiplier
+# Per window and robot: how many contacts, with whom, and their multipliers.
+Memory = tuple[Array, Array, Array]
+# Rho, the share of a multiplier to keep, the old and new memory, then the pushes and penetrations.
+State = tuple[float, float, Memory, Memory, Array, Array]
 
 
 @kernel
@@ -103,43 +104,35 @@ def _closest_approach(samples: Array, i: int, j: int, squash: float) -> tuple[in
     return best
 
 
-@inner
-def _direction(offset: Vec, travel: Vec) -> Vec:
-    """The offset as a unit vector. Dead centre has no direction, so there keep to the right."""
-    length = norm(offset)
-    return scale(offset, 1.0 / length) if length > 1e-9 else sideways(travel)
-
-
 @kernel
 def _push_pairs(
     positions: Array,
     first: Array,
     pairs: Array,
-    bodies: Array,
-    fade: Array,
-    rho: float,
-    keep: float,
-    old: Memory,
-    new: Memory,
-    pushes: Array,
-    penetration: Array,
+    scene: Scene,
+    state: State,
 ) -> None:
+    bodies, fade, relaxed = scene.bodies, scene.fade, scene.relaxed
+    rho, keep, old, new, pushes, penetration = state
     for window in range(len(positions)):
         samples = positions[window]
         for entry in range(first[window], first[window + 1]):
             i, j = as_int(pairs[entry, 0]), as_int(pairs[entry, 1])
-            squash = min(bodies[i, 2], bodies[j, 2])
+            squash = min(bodies[i, SQUASH], bodies[j, SQUASH])
             step, s, offset, change = _closest_approach(samples, i, j, squash)
-            radius, buffer = bodies[i, 0] + bodies[j, 0], bodies[i, 3] + bodies[j, 3]
+            radius, buffer = (
+                bodies[i, RADIUS] + bodies[j, RADIUS],
+                bodies[i, BUFFER] + bodies[j, BUFFER],
+            )
             if dot(offset, offset) >= (radius + 2.0 * buffer) ** 2:
                 continue
             multiplier = keep * _recall(old, window, i, j)
             buffer *= fade[window, step] * (1.0 - s) + fade[window, step + 1] * s
-            depth = radius + buffer - math.sqrt(dot(offset, offset))
+            depth = required(relaxed, i, j, radius) + buffer - math.sqrt(dot(offset, offset))
             used = depth / (buffer + 1e-7)
             penetration[i], penetration[j] = max(penetration[i], used), max(penetration[j], used)
             strength = _strength(new, window, i, j, multiplier, rho * depth)
-            push = scale(squashed(_direction(offset, change), 1.0 / squash), strength)
+            push = scale(squashed(direction(offset, change), 1.0 / squash), strength)
             _push(pushes[window], step, i, s, push)
             _push(pushes[window], step, j, s, scale(push, -1.0))
 
@@ -147,21 +140,16 @@ def _push_pairs(
 @kernel
 def _push_off_obstacles(
     positions: Array,
-    shapes: Array,
-    tree: Array,
-    bodies: Array,
-    fade: Array,
-    rho: float,
-    keep: float,
-    old: Memory,
-    new: Memory,
-    pushes: Array,
-    penetration: Array,
+    scene: Scene,
+    state: State,
 ) -> None:
+    bodies, fade, relaxed = scene.bodies, scene.fade, scene.relaxed
+    rho, keep, old, new, pushes, penetration = state
+    shapes, tree = scene.shapes, scene.tree
     for window in range(len(positions)):
         samples = positions[window]
         for i in range(len(bodies)):
-            radius, full_buffer = bodies[i, 1], 2.0 * bodies[i, 3]
+            radius, full_buffer = bodies[i, RADIUS], 2.0 * bodies[i, BUFFER]
             reach = radius + 2.0 * full_buffer
             low, high = hull_box(samples[:, i], reach)
             row = next_shape(tree, as_int(-1), low, high)
@@ -176,13 +164,13 @@ def _push_off_obstacles(
                 if distance < reach:
                     buffer = fade[window, step] * (1.0 - s) + fade[window, step + 1] * s
                     buffer *= full_buffer
-                    depth = radius + buffer - distance
+                    depth = required(relaxed, i, -1 - row, radius) + buffer - distance
                     penetration[i] = max(penetration[i], depth / (buffer + 1e-7))
                     # An obstacle does not give way, so the robot takes both halves of the push.
                     multiplier = keep * _recall(old, window, i, -1 - row)
                     strength = 2.0 * _strength(new, window, i, -1 - row, multiplier, rho * depth)
                     travel = sub(vec(samples[step + 1, i]), vec(samples[step, i]))
-                    _push(pushes[window], step, i, s, scale(_direction(normal, travel), strength))
+                    _push(pushes[window], step, i, s, scale(direction(normal, travel), strength))
                 row = next_shape(tree, row, low, high)
 
 
@@ -195,8 +183,8 @@ class CpuContacts:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         (windows, samples), robots = scene.fade.shape, len(scene.bodies)
-        reach = scene.bodies[:, 0] + 2 * scene.bodies[:, 3]
-        self._reach = reach[:, None] * np.array([1.0, 1.0, 1 / scene.bodies[:, 2].min()])
+        reach = scene.bodies[:, RADIUS] + 2 * scene.bodies[:, BUFFER]
+        self._reach = reach[:, None] * np.array([1.0, 1.0, 1 / scene.bodies[:, SQUASH].min()])
         self._boxes = np.zeros((windows, robots, 6))
         self._stale = np.zeros(windows, bool)
         self._pairs = [np.empty((0, 2), np.int32)] * windows
@@ -213,20 +201,11 @@ class CpuContacts:
         self._old, self._new = self._new, self._old
         for array in (self._pushes, self._penetration, self._new[0]):
             array.fill(0)
-        rest = (
-            scene.bodies,
-            scene.fade,
-            rho,
-            keep,
-            self._old,
-            self._new,
-            self._pushes,
-            self._penetration,
-        )
+        state = rho, keep, self._old, self._new, self._pushes, self._penetration
         first, pairs = self._candidates
-        _push_pairs(positions, first, pairs, *rest)
+        _push_pairs(positions, first, pairs, scene, state)
         if len(scene.shapes):
-            _push_off_obstacles(positions, scene.shapes, scene.tree, *rest)
+            _push_off_obstacles(positions, scene, state)
         return self._pushes, self._penetration
 
     def forget(self) -> None:

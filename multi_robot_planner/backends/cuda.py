@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import Array
-from .interface import SLOTS, Scene
+from .interface import SLOTS, SQUASH, Scene
 
 SOURCE = Path(__file__).with_name("cuda_contacts.cu")
 _BLOCK = 128
@@ -62,7 +62,8 @@ class CudaContacts:
         self._bodies, self._fade, self._shapes, self._tree = (
             xp.asarray(np.ascontiguousarray(array, np.float64)) for array in scene[:4]
         )
-        self._tallest = np.float64(1 / scene.bodies[:, 2].min())
+        self._relaxed = tuple(xp.asarray(array) for array in scene.relaxed)
+        self._tallest = np.float64(1 / scene.bodies[:, SQUASH].min())
         self._counts = np.int32(len(scene.tree) // 2), np.int32(SLOTS if scene.remember else 0)
         slots = windows, robots, SLOTS if scene.remember else 1
         self._old, self._new = (
@@ -77,7 +78,7 @@ class CudaContacts:
         self._old, self._new = self._new, self._old
         shared = self._xp.ascontiguousarray(positions), *self._sizes, self._bodies, self._boxes
         self._window_boxes(self._grid, (_BLOCK,), (*shared, self._tallest))
-        world = self._fade, self._shapes, self._tree, *self._counts
+        world = self._fade, self._shapes, self._tree, *self._counts, *self._relaxed
         state = np.float64(rho), np.float64(keep), *self._old, *self._new
         self._push_contacts(
             self._grid, (_BLOCK,), (*shared, *world, *state, self._pushes, self._penetration)

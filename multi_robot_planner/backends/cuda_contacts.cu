@@ -15,7 +15,7 @@ __device__ inline double dot(Vec a, Vec b) { return a.x * b.x + a.y * b.y + a.z 
 __device__ inline Vec squashed(Vec a, double k) { return {a.x, a.y, a.z * k}; }
 
 struct Body {
-    double robot_radius, obstacle_radius, squash, buffer;
+    double radius, squash, buffer;
 };
 
 struct Shape {
@@ -146,6 +146,19 @@ struct Memory {
     }
 };
 
+// Pairs that keep less than their usual distance, as in model/margins.py.
+struct Relaxed {
+    const long long* first;
+    const long long* others;
+    const double* distances;
+
+    __device__ double required(int robot, int other, double usual) const {
+        for (long long k = first[robot]; k < first[robot + 1]; ++k)
+            if (others[k] == other) return fmin(usual, distances[k]);
+        return usual;
+    }
+};
+
 __device__ void add_push(Vec* pushes, int stride, int step, double s, Vec push) {
     pushes[step * stride] = pushes[step * stride] + push * (1.0 - s);
     pushes[(step + 1) * stride] = pushes[(step + 1) * stride] + push * s;
@@ -157,7 +170,7 @@ extern "C" __global__ void window_boxes(const Vec* positions, int robots, int sa
                                         const Body* bodies, Box<float>* boxes, double tallest) {
     int i = blockIdx.x * blockDim.x + threadIdx.x, window = blockIdx.y;
     if (i >= robots) return;
-    double reach = bodies[i].robot_radius + 2.0 * bodies[i].buffer;
+    double reach = bodies[i].radius + 2.0 * bodies[i].buffer;
     Track own = {positions + window * samples * robots + i, robots};
     Box<double> b = box_of(own, samples, positions[0], {reach, reach, reach * tallest});
     boxes[window * robots + i] = {(float)b.x0, (float)b.y0, (float)b.z0,
@@ -167,6 +180,7 @@ extern "C" __global__ void window_boxes(const Vec* positions, int robots, int sa
 extern "C" __global__ void push_contacts(
     const Vec* positions, int robots, int samples, const Body* bodies, const Box<float>* boxes,
     const double* fades, const Shape* shapes, const Box<double>* tree, int leaves, int slots,
+    const long long* relaxed_first, const long long* relaxed_others, const double* relaxed_distances,
     double rho, double keep, int* old_counts, int* old_others, double* old_multipliers,
     int* new_counts, int* new_others, double* new_multipliers, Vec* all_pushes, double* penetrations) {
     int i = blockIdx.x * blockDim.x + threadIdx.x, window = blockIdx.y;
@@ -176,6 +190,7 @@ extern "C" __global__ void push_contacts(
     const double* fade = fades + window * samples;
     const Body body = bodies[i];
     const Track own = {frame + i, robots};
+    const Relaxed relaxed = {relaxed_first, relaxed_others, relaxed_distances};
     const Memory before = {old_counts, old_others, old_multipliers, slots};
     Memory after = {new_counts, new_others, new_multipliers, slots};
     Vec* pushes = all_pushes + row * samples + i;
@@ -201,11 +216,11 @@ extern "C" __global__ void push_contacts(
             }
             a = b;
         }
-        double radius = body.robot_radius + bodies[j].robot_radius;
+        double radius = body.radius + bodies[j].radius;
         double buffer = body.buffer + bodies[j].buffer, distance = sqrt(least);
         if (distance >= radius + 2.0 * buffer) continue;
         buffer *= fade[step] * (1.0 - at) + fade[step + 1] * at;
-        double depth = radius + buffer - distance;
+        double depth = relaxed.required(i, j, radius) + buffer - distance;
         penetration = fmax(penetration, depth / (buffer + 1e-7));
         double multiplier = keep * before.recall(row + low, high);
         double strength = after.strength(i == low ? row + i : -1, high, multiplier, rho * depth);
@@ -213,7 +228,7 @@ extern "C" __global__ void push_contacts(
         add_push(pushes, robots, step, at, normal * (i == low ? strength : -strength));
     }
 
-    const double reach = body.obstacle_radius + 4.0 * body.buffer;
+    const double reach = body.radius + 4.0 * body.buffer;
     const Box<double> near = box_of(own, samples, {0.0, 0.0, 0.0}, {reach, reach, reach});
     for (int shape = -1; (shape = next_shape(tree, leaves, shape, near)) >= 0;) {
         Tangent nearest = {0.0, 1e300, 0.0, {0.0, 0.0, 0.0}};
@@ -225,7 +240,7 @@ extern "C" __global__ void push_contacts(
         if (nearest.distance >= reach) continue;
         double faded = fade[step] * (1.0 - nearest.s) + fade[step + 1] * nearest.s;
         double buffer = 2.0 * body.buffer * faded;
-        double depth = body.obstacle_radius + buffer - nearest.distance;
+        double depth = relaxed.required(i, -1 - shape, body.radius) + buffer - nearest.distance;
         penetration = fmax(penetration, depth / (buffer + 1e-7));
         double multiplier = keep * before.recall(row + i, -1 - shape);
         double strength = 2.0 * after.strength(row + i, -1 - shape, multiplier, rho * depth);

@@ -5,17 +5,20 @@ from __future__ import annotations
 from typing import Any, NamedTuple, Protocol
 
 from ..model.arrays import Array
+from ..model.margins import Relaxed
 
 SLOTS = 12  # multipliers that a robot keeps per window; further contacts act as plain penalties
+RADIUS, SQUASH, BUFFER = range(3)  # of a body: its safe radius, 1/downwash, and m to keep spare
 
 
 class Scene(NamedTuple):
     """The fixed inputs of the contact kernel, on the host."""
 
-    bodies: Array  # per robot: radius against robots, against obstacles, 1/downwash, buffer
+    bodies: Array  # a row per robot, with the columns above
     fade: Array  # (windows, samples): the share of the buffer that applies, less near the ends
     shapes: Array
     tree: Array
+    relaxed: Relaxed
     remember: bool = False  # whether each contact keeps a multiplier of its own
 
 

@@ -8,24 +8,31 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError, listed
-from ..model.plan import CERTIFIED, Pieces, Plan
+from ..model.margins import Bodies
+from ..model.pieces import Pieces
+from ..model.plan import CERTIFIED, Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario, assign_goals
+from .certificate import Certificate
 from .ends import check_ends
+from .floor import check_floor
 from .motion import check_bounds, check_limits, check_planes
 from .obstacles import check_obstacles
 from .pairs import check_pairs
 from .proof import AMOUNT, MOST_FINDINGS, OTHER, WHO, Curves, Proof
 from .unicycle import check_unicycles
-from .violation import KINDS, OBSTACLE, ROBOT, Certificate, Violation
+from .violation import KINDS, OBSTACLE, ROBOT, Violation
 
 Part = Callable[[Problem, Curves, Proof], None]
 
 
-def check(scenario: Scenario, plan: Plan) -> Certificate:
-    """Prove a plan, made here or elsewhere, against a scenario in continuous time."""
+def check(scenario: Scenario, plan: Plan, *, open_loop: bool = False) -> Certificate:
+    """Prove a plan, made here or elsewhere, against a scenario in continuous time.
+
+    With `open_loop`, even a plan whose separation is `by_controller` must keep its robots apart.
+    """
     plan = in_scenario_order(scenario, plan)
-    return certify(Problem(with_goals_of(scenario, plan)), plan)
+    return certify(Problem(with_goals_of(scenario, plan)), plan, open_loop)
 
 
 def in_scenario_order(scenario: Scenario, plan: Plan) -> Plan:
@@ -33,11 +40,10 @@ def in_scenario_order(scenario: Scenario, plan: Plan) -> Plan:
     names = scenario.names
     if list(plan) == names:
         return plan
-    if missing := [name for name in names if name not in plan]:
-        raise InputError(f"the plan has no trajectory for {listed(missing)}")
+    ordered = plan.only(names)
     if extra := sorted(set(plan) - set(names)):
         raise InputError(f"the plan moves robots that the scenario lacks: {listed(extra)}")
-    return Plan.of({name: plan[name] for name in names}, plan.method, plan.separation)
+    return ordered
 
 
 def with_goals_of(scenario: Scenario, plan: Plan) -> Scenario:
@@ -45,34 +51,41 @@ def with_goals_of(scenario: Scenario, plan: Plan) -> Scenario:
     return assign_goals(scenario, plan.pieces.points[plan.pieces.first[1:] - 1, -1, :3])
 
 
-def certify(problem: Problem, plan: Plan) -> Certificate:
+def certify(problem: Problem, plan: Plan, open_loop: bool = False) -> Certificate:
     """Prove a plan whose robots are in the problem's order."""
-    parts: list[Part] = [check_obstacles, check_bounds, check_planes, check_limits, check_unicycles]
-    if plan.separation == CERTIFIED:
+    separation = CERTIFIED if open_loop else plan.separation
+    parts: list[Part] = [*_SURROUNDINGS, check_planes, check_limits, check_unicycles, check_ends]
+    if separation == CERTIFIED:
         parts.append(_check_robots)
     curves = Curves.of(plan.pieces)
-    violations = [*_prove(problem, curves, parts), *check_ends(problem, plan.pieces, curves.times)]
+    violations = _prove(problem, curves, parts)
     violations.sort(key=lambda violation: (KINDS.index(violation.kind), -violation.amount))
-    return Certificate(tuple(violations), plan.separation)
+    return Certificate(tuple(violations), separation, (problem, curves))
 
 
 def contacts(problem: Problem, pieces: Pieces) -> list[Violation]:
-    """Only where robots meet each other, obstacles or the bounds, however they move."""
-    return _prove(problem, Curves.of(pieces), [check_obstacles, check_bounds, _check_robots])
+    """Only where robots meet each other or their surroundings, however they move."""
+    return _prove(problem, Curves.of(pieces), [*_SURROUNDINGS, _check_robots])
 
 
-def is_apart(robot: int, radius: Array, downwash: Array, pieces: Pieces) -> bool:
+def is_apart(robot: int, bodies: Bodies, pieces: Pieces) -> bool:
     """Whether one robot is proved clear of all the others, of whom only the bodies are known."""
     curves = Curves.of(pieces)
     proof = Proof.about(curves)
-    check_pairs(radius, downwash, curves, proof)
+    check_pairs(bodies, curves, proof)
     found = proof.take()
     return len(found) < MOST_FINDINGS and not (found[:, [WHO, OTHER]] == robot).any()
 
 
 def _check_robots(problem: Problem, curves: Curves, proof: Proof) -> None:
-    if len(problem) > 1:
-        check_pairs(problem.robot_radius, problem.downwash, curves, proof)
+    check_pairs(problem.bodies, curves, proof)
+
+
+def _check_obstacles(problem: Problem, curves: Curves, proof: Proof) -> None:
+    check_obstacles(problem.world, problem.bodies, curves, proof)
+
+
+_SURROUNDINGS = (_check_obstacles, check_bounds, check_floor)
 
 
 def _prove(problem: Problem, curves: Curves, parts: Sequence[Part]) -> list[Violation]:

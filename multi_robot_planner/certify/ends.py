@@ -2,60 +2,87 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.plan import Pieces
+from ..model.limits import YAW
 from ..model.problem import Problem
-from .violation import Violation
+from .proof import Curves, Proof
+from .violation import KINDS
 
-END_TOLERANCE = 1e-3  # m and m/s
-POSE_JUMP_TOLERANCE = 1e-4  # m and rad; other tools write six decimals
+END_TOLERANCE = 1e-3  # m, m/s and m/s^2
 YAW_TOLERANCE = 0.01  # rad
 DURATION_TOLERANCE = 5e-7  # s
-_MOST_PER_KIND = 1000
+_ALL_JUMPS = 5  # times the tolerance for one, however many pieces there are
 
 
-def check_ends(problem: Problem, pieces: Pieces, times: Array) -> Iterator[Violation]:
-    points, first, last = pieces.points, pieces.first[:-1], pieces.first[1:] - 1
-    degree = points.shape[1] - 1
-    rate = (degree / pieces.durations)[:, None]
-    entering = (points[:, min(1, degree), :3] - points[:, 0, :3]) * rate
-    leaving = (points[:, -1, :3] - points[:, max(degree - 1, 0), :3]) * rate
-    # Without max_accel, a unicycle's speed may jump.
-    smooth = ~(problem.unicycle & np.isinf(problem.max_accel))
-    owner = pieces.owners()
-    joins = owner[1:] == owner[:-1]
-    robots, begin, end = np.arange(len(problem)), times[first, 0], times[last, 1]
+class _Derivative(NamedTuple):
+    """The kinds of violation for one derivative, and the jump that counts as rounding."""
 
-    pose_jump = _length(points[1:, 0] - points[:-1, -1]) * joins
-    velocity_jump = _length(entering[1:] - leaving[:-1]) * (joins & smooth[owner[1:]])
-    start_velocity = _length(entering[first] - problem.start_velocity) * smooth
-    checks = [
-        ("pose_jump", pose_jump, POSE_JUMP_TOLERANCE, owner, times[:, 1]),
-        ("velocity_jump", velocity_jump, END_TOLERANCE, owner, times[:, 1]),
-        ("start", _length(points[first, 0, :3] - problem.start), END_TOLERANCE, robots, begin),
-        ("goal", _length(points[last, -1, :3] - problem.goal), END_TOLERANCE, robots, end),
-        (
-            "start_yaw",
-            _angle(points[first, 0, 3] - problem.start_yaw),
-            YAW_TOLERANCE,
-            robots,
-            begin,
-        ),
-        ("goal_yaw", _angle(points[last, -1, 3] - problem.goal_yaw), YAW_TOLERANCE, robots, end),
-        ("start_velocity", start_velocity, END_TOLERANCE, robots, begin),
-        ("rest", _length(leaving[last]) * smooth, END_TOLERANCE, robots, end),
-    ]
-    for kind, amounts, tolerance, who, when in checks:
-        for k in np.flatnonzero(amounts > tolerance)[:_MOST_PER_KIND]:
-            yield Violation(kind, problem.names[who[k]], None, float(when[k]), float(amounts[k]))
+    jump: str
+    start: str
+    end: str
+    tolerance: float  # other tools write six decimals
+
+
+_DERIVATIVES = (
+    _Derivative("pose_jump", "start", "goal", 1e-4),
+    _Derivative("velocity_jump", "start_velocity", "rest", 1e-3),
+    _Derivative("acceleration_jump", "start_acceleration", "goal_acceleration", 2e-3),
+)
+
+
+def check_ends(problem: Problem, curves: Curves, proof: Proof) -> None:
+    first, last = curves.first[:-1], curves.first[1:] - 1
+    begin, end = curves.times[first, 0], curves.times[last, 1]
+    given = problem.start, problem.start_velocity, problem.start_acceleration
+
+    def note(kind: str, amounts: Array, tolerance: float, times: Array) -> None:
+        if len(who := np.flatnonzero(amounts > tolerance)):
+            proof.note_all(KINDS.index(kind), who, times[who], amounts[who])
+
+    for order, kinds in enumerate(_DERIVATIVES[: problem.smoothness.max() + 1]):
+        entering, leaving = _end_values(curves, order)
+        counts = problem.smoothness >= order
+        misses = entering[first, :YAW] - given[order], leaving[last, :YAW]
+        note(kinds.start, _length(misses[0]) * counts, END_TOLERANCE, begin)
+        note(
+            kinds.end,
+            _length(misses[1] - (0 if order else problem.goal)) * counts,
+            END_TOLERANCE,
+            end,
+        )
+        jumps = np.append(_length(entering[1:] - leaving[:-1]), 0.0)
+        jumps[last] = 0.0
+        totals = np.add.reduceat(jumps, first) * counts
+        if totals.max() > kinds.tolerance:
+            worst = np.lexsort((jumps, curves.pieces.owners()))[last]
+            note(kinds.jump, jumps[worst] * counts, kinds.tolerance, curves.times[worst, 1])
+            small = jumps[worst] <= kinds.tolerance
+            note(f"{kinds.jump}s", totals * small, _ALL_JUMPS * kinds.tolerance, end)
+    yaws = curves.points[first, 0, YAW], curves.points[last, -1, YAW]
+    note("start_yaw", _angle(yaws[0] - problem.start_yaw), YAW_TOLERANCE, begin)
+    note("goal_yaw", _angle(yaws[1] - problem.goal_yaw), YAW_TOLERANCE, end)
     if problem.duration is not None:
-        latest = int(end.argmax())
-        if (miss := abs(float(end[latest]) - problem.duration)) > DURATION_TOLERANCE:
-            yield Violation("duration", problem.names[latest], None, float(end[latest]), miss)
+        is_last = np.arange(len(problem)) == end.argmax()
+        note("duration", np.abs(end - problem.duration) * is_last, DURATION_TOLERANCE, end)
+
+
+def _end_values(curves: Curves, order: int) -> tuple[Array, Array]:
+    """A derivative at the start and at the end of each piece. Only the pose includes yaw."""
+    points, degree = curves.points, curves.points.shape[1] - 1
+    if order == 0:
+        return points[:, 0], points[:, -1]
+    if order > degree:
+        return np.zeros((len(points), YAW)), np.zeros((len(points), YAW))
+    factor = math.perm(degree, order) / curves.durations[:, None] ** order
+    return (
+        np.diff(points[:, : order + 1, :YAW], order, axis=1)[:, 0] * factor,
+        np.diff(points[:, -order - 1 :, :YAW], order, axis=1)[:, 0] * factor,
+    )
 
 
 def _length(vectors: Array) -> Array:

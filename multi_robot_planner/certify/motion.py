@@ -43,10 +43,16 @@ def check_within(curves: Curves, kind: str, corners: Array, tolerance: Array, pr
 
 
 def check_bounds(problem: Problem, curves: Curves, proof: Proof) -> None:
-    if problem.scenario.bounds is not None:
-        corners = np.tile(problem.bounds, (len(problem), 1, 1))
-        corners[problem.planar, :, Z] += (-_PLANE_TOLERANCE, _PLANE_TOLERANCE)
-        check_within(curves, "bounds", corners, np.full(len(problem), TOUCH), proof)
+    if problem.scenario.bounds is None:
+        return
+    corners = np.tile(problem.bounds, (len(problem), 1, 1))
+    corners[problem.planar, :, Z] = -np.inf, np.inf
+    check_within(curves, "bounds", corners, np.full(len(problem), TOUCH), proof)
+    # A planar robot is proved to keep its plane, which must itself be within the bounds.
+    height = problem.start[:, Z]
+    outside = np.maximum(problem.bounds[0, Z] - height, height - problem.bounds[1, Z])
+    if len(who := np.flatnonzero(problem.planar & (outside > TOUCH))):
+        proof.note_all(KINDS.index("bounds"), who, np.zeros(len(who)), outside[who])
 
 
 def check_planes(problem: Problem, curves: Curves, proof: Proof) -> None:

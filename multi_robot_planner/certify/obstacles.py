@@ -5,27 +5,31 @@ from __future__ import annotations
 from ..model.arrays import Array
 from ..model.compiled import as_int, kernel
 from ..model.distances import hull_box, next_shape
-from ..model.problem import TOUCH, Problem
+from ..model.margins import Bodies, required
+from ..model.problem import TOUCH
+from ..model.world import World
 from .hull import copy, shortfall
+from .pairs import check_moving_obstacles
 from .proof import Curves, Proof, note
 from .violation import OBSTACLE
 
 
 @kernel
-def _check_shapes(curves: Curves, radii: Array, shapes: Array, tree: Array, proof: Proof) -> None:
+def _check_shapes(curves: Curves, bodies: Bodies, shapes: Array, tree: Array, proof: Proof) -> None:
     stack, spans, findings = proof
-    for robot in range(len(radii)):
+    for robot in range(len(bodies.radius)):
         for piece in range(curves.first[robot], curves.first[robot + 1]):
-            low, high = hull_box(curves.points[piece], radii[robot])
+            low, high = hull_box(curves.points[piece], max(bodies.radius[robot], 0.0))
             row = next_shape(tree, as_int(-1), low, high)
             while row >= 0:
                 copy(curves.points[piece], stack[0])
-                amount, s = shortfall(stack, spans, shapes[row], radii[robot] - TOUCH)
+                needed = required(bodies.relaxed, robot, -1 - row, bodies.radius[robot])
+                amount, s = shortfall(stack, spans, shapes[row], needed - TOUCH)
                 time = curves.times[piece, 0] + s * curves.durations[piece]
                 note(findings, as_int(OBSTACLE), robot, row, time, amount)
                 row = next_shape(tree, row, low, high)
 
 
-def check_obstacles(problem: Problem, curves: Curves, proof: Proof) -> None:
-    world = problem.world
-    _check_shapes(curves, problem.obstacle_radius, world.shapes, world.tree, proof)
+def check_obstacles(world: World, bodies: Bodies, curves: Curves, proof: Proof) -> None:
+    _check_shapes(curves, bodies, world.shapes, world.tree, proof)
+    check_moving_obstacles(world, bodies, curves, proof)

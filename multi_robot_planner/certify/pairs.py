@@ -1,4 +1,7 @@
-"""Proof that no two robots come too close, waiting robots included."""
+"""Proof that no robot comes too close to another, or to an obstacle that moves.
+
+Robots that have arrived count too.
+"""
 
 import numpy as np
 
@@ -6,11 +9,14 @@ from ..model.arrays import Array
 from ..model.broad_phase import overlapping_pairs
 from ..model.compiled import as_int, inner, kernel
 from ..model.distances import hull_box
+from ..model.margins import Bodies, required
 from ..model.obstacles import shape_rows
+from ..model.pieces import Pieces
 from ..model.problem import TOUCH
+from ..model.world import World
 from .hull import copy, shortfall, split
 from .proof import Curves, Proof, is_full, note
-from .violation import ROBOT
+from .violation import OBSTACLE, ROBOT
 
 _ORIGIN = shape_rows(np.zeros((1, 3)))[0]
 _BOXES_AT_ONCE = 100_000  # which bounds the memory
@@ -68,50 +74,92 @@ def _window_boxes(
                 now = until
 
 
+@inner
+def _check_pair(
+    curves: Curves,
+    pair: tuple[int, int],
+    pieces: tuple[int, int],
+    window: tuple[float, float],
+    rule: tuple[Array, float, float],
+    label: tuple[int, int],
+    proof: Proof,
+) -> None:
+    """Over a window, which two curves begin in these pieces, their difference must obey a rule.
+
+    That is a shape, a factor on heights, and the distance to keep. `label` is the kind and the
+    other party of a finding.
+    """
+    stack, spans, findings = proof
+    (i, j), (mine, theirs), (now, end), (shape, squash, needed) = pair, pieces, window, rule
+    while now < end and not is_full(findings):
+        my_end, their_end = _piece_end(curves, i, mine), _piece_end(curves, j, theirs)
+        until = min(end, min(my_end, their_end))
+        _restrict(curves, i, mine, now, until, stack[0], stack[2])
+        _restrict(curves, j, theirs, now, until, stack[1], stack[2])
+        for k in range(stack.shape[1]):
+            for axis in range(3):
+                stack[0, k, axis] -= stack[1, k, axis]
+            stack[0, k, 2] *= squash
+        amount, s = shortfall(stack, spans, shape, needed - TOUCH)
+        note(findings, label[0], i, label[1], now + s * (until - now), amount)
+        mine += my_end <= until
+        theirs += their_end <= until
+        now = until
+
+
 @kernel
 def _check_pairs(
     curves: Curves,
     windows: Array,
     at: Array,
     candidates: tuple[Array, Array],
-    bodies: tuple[Array, Array],
+    bodies: Bodies,
     proof: Proof,
 ) -> None:
-    stack, spans, findings = proof
     first, pairs = candidates
-    radius, downwash = bodies
+    radius, downwash, relaxed = bodies
     origin = _ORIGIN.copy()
     for window in range(len(windows) - 1):
+        span = windows[window], windows[window + 1]
         for entry in range(first[window], first[window + 1]):
             i, j = as_int(pairs[entry, 0]), as_int(pairs[entry, 1])
-            mine, theirs, now = at[window, i], at[window, j], windows[window]
             squash = 1.0 / max(downwash[i], downwash[j])
-            while now < windows[window + 1] and not is_full(findings):
-                my_end, their_end = _piece_end(curves, i, mine), _piece_end(curves, j, theirs)
-                until = min(windows[window + 1], min(my_end, their_end))
-                _restrict(curves, i, mine, now, until, stack[0], stack[2])
-                _restrict(curves, j, theirs, now, until, stack[1], stack[2])
-                for k in range(stack.shape[1]):
-                    for axis in range(3):
-                        stack[0, k, axis] -= stack[1, k, axis]
-                    stack[0, k, 2] *= squash
-                amount, s = shortfall(stack, spans, origin, radius[i] + radius[j] - TOUCH)
-                note(findings, as_int(ROBOT), i, j, now + s * (until - now), amount)
-                mine += my_end <= until
-                theirs += their_end <= until
-                now = until
+            rule = origin, squash, required(relaxed, i, j, radius[i] + radius[j])
+            pieces = at[window, i], at[window, j]
+            _check_pair(curves, (i, j), pieces, span, rule, (as_int(ROBOT), j), proof)
 
 
-def check_pairs(radius: Array, downwash: Array, curves: Curves, proof: Proof) -> None:
-    windows = _windows(curves)
-    extents = radius[:, None] * np.array([1.0, 1.0, downwash.max()])
-    chunk = max(_BOXES_AT_ONCE // len(radius), 1)
-    for begin in range(0, len(windows) - 1, chunk):
+@kernel
+def _check_moving(
+    curves: Curves, bodies: Bodies, shapes: Array, first_row: int, proof: Proof
+) -> None:
+    """The curves of the obstacles follow those of the robots."""
+    first, robots = curves.first, len(bodies.radius)
+    for i in range(robots):
+        for k in range(len(shapes)):
+            j, row = robots + k, first_row + k
+            end = max(curves.times[first[i + 1] - 1, 1], curves.times[first[j + 1] - 1, 1])
+            rule = shapes[k], 1.0, required(bodies.relaxed, i, -1 - row, bodies.radius[i])
+            label = as_int(OBSTACLE), row
+            _check_pair(curves, (i, j), (first[i], first[j]), (0.0, end), rule, label, proof)
+
+
+def check_pairs(bodies: Bodies, curves: Curves, proof: Proof) -> None:
+    count, windows = len(bodies.radius), _windows(curves)
+    extents = np.maximum(bodies.radius, 0.0)[:, None] * np.array([1.0, 1.0, bodies.downwash.max()])
+    chunk = max(_BOXES_AT_ONCE // count, 1)
+    for begin in range(0, len(windows) - 1 if count > 1 else 0, chunk):
         some = windows[begin : begin + chunk + 1]
-        boxes = np.empty((len(some) - 1, len(radius), 6))
+        boxes = np.empty((len(some) - 1, count, 6))
         at = np.empty(boxes.shape[:2], np.int64)
         _window_boxes(curves, some, extents, proof.stack, boxes, at)
-        _check_pairs(curves, some, at, overlapping_pairs(boxes), (radius, downwash), proof)
+        _check_pairs(curves, some, at, overlapping_pairs(boxes), bodies, proof)
+
+
+def check_moving_obstacles(world: World, bodies: Bodies, curves: Curves, proof: Proof) -> None:
+    if len(world.moving.shapes):
+        everything = Curves.of(Pieces.gathered([curves.pieces, world.moving.pieces]))
+        _check_moving(everything, bodies, world.moving.shapes, len(world.shapes), proof)
 
 
 def _windows(curves: Curves) -> Array:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.bezier import elevate
 from ..model.compiled import inner, kernel
-from ..model.plan import Pieces
+from ..model.pieces import Pieces
 from .hull import DEPTH
 
 MOST_FINDINGS = 4096  # for each part of the proof
@@ -25,9 +26,15 @@ class Curves(NamedTuple):
 
     @classmethod
     def of(cls, pieces: Pieces) -> Curves:
+        if pieces.points.shape[1] == 1:  # a difference from something that moves needs a degree
+            pieces = pieces._replace(points=elevate(pieces.points, 1))
         times = np.empty((len(pieces.durations), 2))
         _piece_times(pieces.first, pieces.durations, times)
         return cls(*pieces, times)
+
+    @property
+    def pieces(self) -> Pieces:
+        return Pieces(self.first, self.durations, self.points)
 
 
 class Proof(NamedTuple):
@@ -40,6 +47,14 @@ class Proof(NamedTuple):
         findings = np.empty((MOST_FINDINGS + 1, AMOUNT + 1))
         findings[0] = 0.0
         return cls(np.zeros((DEPTH, *curves.points.shape[1:])), np.zeros((DEPTH, 2)), findings)
+
+    def note_all(self, kind: int, robots: Array, times: Array, amounts: Array) -> None:
+        """Record what there is room for of these violations by single robots."""
+        used = int(self.findings[0, 0]) + 1
+        rows = np.column_stack([np.full(len(robots), kind), robots, robots, times, amounts])
+        rows = rows[: len(self.findings) - used]
+        self.findings[used : used + len(rows)] = rows
+        self.findings[0, 0] += len(rows)
 
     def take(self) -> Array:
         """The findings so far, which are then forgotten."""

@@ -5,15 +5,21 @@ import math
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.bezier import bernstein
 from ..model.compiled import as_int, inner, kernel
+from ..model.limits import Limit
 from ..model.problem import Problem
 from .hull import copy, differentiate, exhausted, halve
-from .proof import Curves, Proof, note
+from .proof import WHO, Curves, Proof, note
 from .violation import KINDS
 
 SLIP = 0.009  # of max_speed: no polynomial yaw follows a curved polynomial path exactly
-_FORWARD_ACCEL_TOLERANCE = 1.001  # the bound on a turning component tightens only linearly
-_SHARE_PRECISION, _PRECISION = 1.05, 1e-3  # of the size of a violation, once it is certain
+# Over any stretch, all slip together: a share of the way driven, plus a share of the radius.
+_DRIFT_SHARE, _DRIFT_TOLERANCE = 0.01, 0.02
+_NODES = (np.arange(16) + 0.5) / 16  # of the midpoint rule that adds it up
+ALONG_TOLERANCE = 1.001  # on limits, since the bound on a turning component tightens only linearly
+_AHEAD, _LEFT, _BEHIND = 0.0, math.pi / 2, math.pi
+_SHARE_PRECISION, _PRECISION = 1.002, 1e-4  # of the size of a violation, once it is certain
 
 
 @inner
@@ -85,6 +91,11 @@ def _check_component(
             note(findings, kind, robot, robot, curves.times[piece, 0] + s * duration, amount)
 
 
+def check_along_heading(limit: Limit, bounds: Array, curves: Curves, proof: Proof) -> None:
+    for turn in (_AHEAD, _BEHIND) if bounds.min() < np.inf else ():
+        _check_component(curves, limit.order, turn, bounds, KINDS.index(limit.key), proof)
+
+
 def check_unicycles(problem: Problem, curves: Curves, proof: Proof) -> None:
     if not problem.unicycle.any():
         return
@@ -92,14 +103,32 @@ def check_unicycles(problem: Problem, curves: Curves, proof: Proof) -> None:
     fastest = np.maximum.reduceat(np.hypot(*ends.T) / curves.durations, curves.first[:-1])
     stated = problem.stated_speed()
     slip = SLIP * np.where(np.isfinite(stated), stated, fastest) + 1e-9
-    max_accel = problem.max_accel * _FORWARD_ACCEL_TOLERANCE
-    ahead, left, right, behind = 0.0, math.pi / 2, -math.pi / 2, math.pi
-    for kind, order, turn, limits in (
-        ("slide", 1, left, slip),
-        ("slide", 1, right, slip),
-        ("min_speed", 1, behind, slip - problem.min_speed),
-        ("max_accel", 2, ahead, max_accel),
-        ("max_accel", 2, behind, max_accel),
+    for kind, turn, limits in (
+        ("slide", _LEFT, slip),
+        ("slide", -_LEFT, slip),
+        ("min_speed", _BEHIND, slip - problem.min_speed),
     ):
         theirs = np.where(problem.unicycle, limits, np.inf)
-        _check_component(curves, order, turn, theirs, KINDS.index(kind), proof)
+        _check_component(curves, 1, turn, theirs, KINDS.index(kind), proof)
+    for limit, bounds in problem.limits.items():
+        along = [limit in kind.limits_along_heading for kind in problem.kinds]
+        check_along_heading(limit, np.where(along, bounds * ALONG_TOLERANCE, np.inf), curves, proof)
+    at_fault = proof.findings[1 : int(proof.findings[0, 0]) + 1, WHO]
+    for robot in np.setdiff1d(np.flatnonzero(problem.unicycle), at_fault).astype(int).tolist():
+        _check_drift(problem, robot, curves, proof)
+
+
+def _check_drift(problem: Problem, robot: int, curves: Curves, proof: Proof) -> None:
+    """Slip that is tolerated at each instant must not add up to a move that wheels cannot make."""
+    own = slice(curves.first[robot], curves.first[robot + 1])
+    points, degree = curves.points[own], curves.points.shape[1] - 1
+    # As complex numbers, along the heading and across it, at each node of each piece.
+    steps = np.diff(points[..., 0] + 1j * points[..., 1]) @ bernstein(degree - 1, _NODES).T
+    steps *= np.exp(-1j * points[..., 3] @ bernstein(degree, _NODES).T) * (degree / len(_NODES))
+    allowed = problem.min_speed[robot] * curves.durations[own, None] / len(_NODES)
+    slid = np.abs(steps.imag) + np.maximum(allowed - steps.real, 0.0)
+    balance = np.cumsum(slid - _DRIFT_SHARE * np.abs(steps.real))
+    drift = balance - np.minimum.accumulate(np.minimum(balance, 0.0))
+    if drift[worst := drift.argmax()] > _DRIFT_TOLERANCE * problem.radius[robot]:
+        time = curves.times[own][worst // len(_NODES), 1:]
+        proof.note_all(KINDS.index("drift"), np.array([robot]), time, drift[worst, None])

@@ -47,6 +47,12 @@ def parser() -> argparse.ArgumentParser:
 
     plan = command("plan", "plan a scenario and certify the plan")
     plan.add_argument("-o", "--output", type=Path, metavar="FILE", help="where to write the plan")
+    plan.add_argument(
+        "--keep",
+        type=Path,
+        metavar="PLAN",
+        help="leave that plan's robots on their trajectories, and plan the others round them",
+    )
     plan.add_argument("--method", choices=METHODS, default="auto")
     plan.add_argument("--backend", choices=BACKENDS, default="auto")
     plan.add_argument(
@@ -55,6 +61,11 @@ def parser() -> argparse.ArgumentParser:
 
     check = command("check", "certify any plan against a scenario")
     check.add_argument("plan", type=Path, help="a plan, or a folder of Crazyswarm2 trajectories")
+    check.add_argument(
+        "--open-loop",
+        action="store_true",
+        help="demand that even a by_controller plan keeps the robots apart",
+    )
 
     simulate = command("simulate", "fly a scenario with the real controllers, without ROS")
     simulate.add_argument("--plan", type=Path, help="default: plan it first")

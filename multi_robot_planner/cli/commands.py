@@ -9,7 +9,6 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..certify import certifier
-from ..certify.violation import Certificate
 from ..formats.crazyflie_csv import read_folder
 from ..formats.export import export_files
 from ..formats.loading import load_scenario
@@ -31,11 +30,15 @@ Outputs = dict[Path, str | bytes]
 
 
 def plan(arguments: Namespace) -> bool:
-    _refuse_overwriting([arguments.scenario, arguments.goals], [arguments.output, arguments.plot])
+    inputs = [arguments.scenario, arguments.goals, arguments.keep]
+    _refuse_overwriting(inputs, [arguments.output, arguments.plot])
+    keep = load_plan(arguments.keep) if arguments.keep else None
     scenario, began = _scenario(arguments), working_time()
     with ProgressLine() as progress:
         choices = arguments.method, arguments.backend, arguments.seed
-        result = entry.plan(scenario, *choices, time_limit=arguments.time_limit, progress=progress)
+        result = entry.plan(
+            scenario, *choices, time_limit=arguments.time_limit, keep=keep, progress=progress
+        )
     took = working_time() - began
     outputs = _plan_picture(scenario, result, arguments.plot)
     if arguments.output:
@@ -44,7 +47,7 @@ def plan(arguments: Namespace) -> bool:
     told = sys.stderr if str(arguments.output) == "/dev/stdout" else sys.stdout
     motion = f"{len(result)} robots, {result.duration:.2f} s of motion"
     print(f"{motion}, planned by {result.method} in {took:.3f} s", file=told)
-    print(Certificate((), result.separation), file=told)
+    print(result.certificate, file=told)
     if not arguments.output:
         print("not saved; give -o FILE for that")
     return True
@@ -54,7 +57,7 @@ def check(arguments: Namespace) -> bool:
     _refuse_overwriting([arguments.scenario, arguments.plan], [arguments.plot])
     scenario = _scenario(arguments)
     candidate = _plan_for(scenario, arguments.plan)
-    certificate = certifier.check(scenario, candidate)
+    certificate = certifier.check(scenario, candidate, open_loop=arguments.open_loop)
     write_files(_plan_picture(scenario, candidate, arguments.plot))
     print(certificate if certificate else f"NOT certified:\n{certificate}")
     return bool(certificate)

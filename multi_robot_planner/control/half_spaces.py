@@ -27,12 +27,17 @@ from ..model.vectors import (
 from .intent import DOWNWASH, RADIUS, SEGMENTS, YIELDS, expected_at
 
 _SOONEST = 0.15  # s; the least response allowed for getting out of an overlap
+_LEAST_RESPONSE = 1e-3  # s
+_ROBOT_REACH, _OBSTACLE_REACH = 4.0, 3.0  # radii within which a near miss gets a half-space
+_TUBE_REACH = 2.0  # m/s; a wall that no such correction could reach gets none
+_COLLISION = 0.2  # of the radius; a forecast that goes deeper means nothing from there on
+_BEYOND = 0.1  # radii by which a wall moves out past a reference that lies outside
 
 
 @inner
 def _add(limits: Array, count: int, normal: Vec, gap: float, share: float, response: float) -> int:
     """Require normal . change >= -share * gap / response. When full, drop the loosest limit."""
-    needed = -share * gap / max(response, _SOONEST if gap < 0.0 else 1e-3)
+    needed = -share * gap / max(response, _SOONEST if gap < 0.0 else _LEAST_RESPONSE)
     slot = count
     if count == len(limits):
         slot = 0
@@ -91,53 +96,80 @@ def neighbour_limits(
                 length = norm(normal)
                 normal = scale(normal, 1.0 / length) if length > 1e-9 else sideways(change)
             gap = dot(normal, offset) - radius
-            if gap < 4.0 * radius and k + s > 0.0:
+            if gap < _ROBOT_REACH * radius and k + s > 0.0:
                 response = _response(responses, k, s)
                 count = _add(limits, count, squashed(normal, squash), gap, share, response)
             if touching and s < 1.0:
-                if s > 0.0 and gap < -0.2 * radius:
-                    break  # what lies beyond a real collision means nothing
+                if s > 0.0 and gap < -_COLLISION * radius:
+                    break
                 touching = False
             a = b
+    return count
+
+
+@inner
+def _add_shape(
+    limits: Array, count: int, forecast: Array, responses: Array, shape: Array, radius: float
+) -> int:
+    reach = _OBSTACLE_REACH * radius
+    for k in range(SEGMENTS):
+        a, b = vec(forecast[k]), vec(forecast[k + 1])
+        distance, s, normal = segment_surface(shape, a, b, reach)
+        if distance < (1.0 - _COLLISION) * radius and s > 0.0:  # stay on this side of it
+            distance, normal = surface(shape, a)
+            gap = distance + dot(normal, sub(vec(forecast[-1]), a)) - radius
+            count = _add(limits, count, normal, gap, 1.0, responses[-1])
+            gap = distance + dot(normal, sub(b, a)) - radius
+            return _add(limits, count, normal, gap, 1.0, responses[k + 1])
+        if distance < reach and k + s > 0.0:
+            count = _add(limits, count, normal, distance - radius, 1.0, _response(responses, k, s))
     return count
 
 
 @kernel
 def obstacle_limits(
     forecast: Array,
-    poses: Array,
     responses: Array,
     radius: float,
     world: tuple[Array, Array],
-    workspace: Array,
     limits: Array,
     count: int,
 ) -> int:
-    """Add half-spaces for obstacles, and for the bounds.
-
-    `workspace` has the low and high corner to keep within, then two a little outside the bounds. A
-    reference beyond those is meant to be there, as on the ground, and the wall moves out to it.
-    """
+    """Add half-spaces for the obstacles that stand still."""
     shapes, tree = world
-    reach = 3.0 * radius
-    low, high = hull_box(forecast, reach)
+    low, high = hull_box(forecast, _OBSTACLE_REACH * radius)
     row = next_shape(tree, as_int(-1), low, high)
     while row >= 0:
-        for k in range(SEGMENTS):
-            a, b = vec(forecast[k]), vec(forecast[k + 1])
-            distance, s, normal = segment_surface(shapes[row], a, b, reach)
-            if distance < 0.8 * radius and s > 0.0:  # a real collision: stay on this side of it
-                distance, normal = surface(shapes[row], a)
-                gap = distance + dot(normal, sub(vec(forecast[-1]), a)) - radius
-                count = _add(limits, count, normal, gap, 1.0, responses[-1])
-                gap = distance + dot(normal, sub(b, a)) - radius
-                count = _add(limits, count, normal, gap, 1.0, responses[k + 1])
-                break
-            if distance < reach and k + s > 0.0:
-                count = _add(
-                    limits, count, normal, distance - radius, 1.0, _response(responses, k, s)
-                )
+        count = _add_shape(limits, count, forecast, responses, shapes[row], radius)
         row = next_shape(tree, row, low, high)
+    return count
+
+
+@kernel
+def moving_obstacle_limits(
+    offsets: Array, responses: Array, radius: float, shapes: Array, limits: Array, count: int
+) -> int:
+    """`offsets` holds the forecast as seen from each obstacle."""
+    for row in range(len(shapes)):
+        count = _add_shape(limits, count, offsets[row], responses, shapes[row], radius)
+    return count
+
+
+@kernel
+def wall_limits(
+    forecast: Array,
+    poses: Array,
+    responses: Array,
+    radius: float,
+    walls: Array,
+    limits: Array,
+    count: int,
+) -> int:
+    """Add half-spaces for the bounds and the floor.
+
+    `walls` has the low and high corner to keep within, then two a little further out. A reference
+    beyond those is meant to be there, as on the ground, and the wall moves out to it.
+    """
     for axis in range(3):
         up = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
         for side in range(2):
@@ -145,12 +177,12 @@ def obstacle_limits(
             outermost = np.inf
             for k in range(SEGMENTS + 1):
                 outermost = min(outermost, sign * poses[k, axis])
-            wall = sign * workspace[side, axis]
-            if outermost < sign * workspace[side + 2, axis]:
-                wall = outermost - 0.1 * radius
+            wall = sign * walls[side, axis]
+            if outermost < sign * walls[side + 2, axis]:
+                wall = outermost - _BEYOND * radius
             for k in range(1, SEGMENTS + 1):
                 gap = sign * forecast[k, axis] - wall
-                if gap < reach:
+                if gap < _OBSTACLE_REACH * radius:
                     count = _add(limits, count, scale(up, sign), gap, 1.0, responses[k])
     return count
 
@@ -173,6 +205,6 @@ def tube_limits(
                     spheres[row, 3] - norm(offset),
                     scale(offset, 1.0 / (norm(offset) + 1e-9)),
                 )
-        if planned > 0.0 and depth < 2.0 * responses[k]:
+        if planned > 0.0 and depth < _TUBE_REACH * responses[k]:
             count = _add(limits, count, inward, depth, 1.0, responses[k])
     return count

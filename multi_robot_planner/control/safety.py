@@ -11,46 +11,64 @@ import numpy as np
 
 from ..model.arrays import Array, Vec
 from ..model.compiled import inner, kernel
+from ..model.limits import Z
 from ..model.problem import Problem
 from ..model.vectors import along, dot, norm, sub, vec
-from .half_spaces import neighbour_limits, obstacle_limits, tube_limits
+from .half_spaces import (
+    moving_obstacle_limits,
+    neighbour_limits,
+    obstacle_limits,
+    tube_limits,
+    wall_limits,
+)
 
 NO_SPHERES = np.empty((0, 4))
 _PAD = 0.03  # of the radius; less than planners leave spare, so the filter lets their plans be
 _MARGIN_SHARE = 0.3  # of the margin that the filter defends as well
-_OUTSIDE = 0.02  # m
+_LARGEST_PAD, _WALL_PAD = 0.02, 0.005  # m; the second is added at the bounds
+_OUTSIDE = 0.02  # m beyond the bounds, from which a reference is taken to be meant
 _MOST_LIMITS = 512
 _SOFTNESS = 1e-3  # so that limits which contradict each other still give a compromise
-_SWEEPS = 60
+_SWEEPS, _CONVERGED = 60, 1e-6  # at most, and m/s
 
 Ball = tuple[Array, float]  # a centre and a radius
 
 
 class SafetyFilter:
-    """`world` is what the robot knows of the obstacles, and `spheres` any tube to stay in."""
+    """`world` is what the robot knows of the obstacles, and `spheres` any tube to stay in.
+
+    Obstacles set off on their paths at `obstacle_epoch` on the robot's clock, which may be never.
+    """
 
     def __init__(self, problem: Problem, index: int) -> None:
-        self.world, self.spheres = problem.world, NO_SPHERES
+        self.world, self.spheres, self.obstacle_epoch = problem.world, NO_SPHERES, 0.0
         radius = float(problem.radius[index])
-        pad = min(_PAD * radius, 0.02)
+        pad = min(_PAD * radius, _LARGEST_PAD)
         defended = radius + pad + _MARGIN_SHARE * float(problem.margin[index])
         self.body = defended, float(problem.downwash[index])
         low, high = problem.bounds
-        inset = np.minimum(pad + 0.005, (high - low) / 2)
-        self._workspace = np.array([low + inset, high - inset, low - _OUTSIDE, high + _OUTSIDE])
+        inset = np.minimum(pad + _WALL_PAD, (high - low) / 2)
+        self._walls = np.array([low + inset, high - inset, low - _OUTSIDE, high + _OUTSIDE])
+        if (floor := problem.floor[index]) >= low[Z]:  # a drone whose reference lands must land
+            self._walls[::2, Z] = floor + inset[Z]
         self._limits, self._balls, self._count = np.zeros((_MOST_LIMITS, 5)), np.zeros((2, 4)), 0
 
     def look(
         self, times: Array, forecast: Array, poses: Array, responses: Array, neighbours: Array
     ) -> None:
         """Find the near misses in a forecast; `poses` are those of the reference."""
-        limits, world = self._limits, (self.world.shapes, self.world.tree)
+        limits, world, radius = self._limits, self.world, self.body[0]
         count = neighbour_limits(times, forecast, responses, self.body, neighbours, limits)
         if len(self.spheres):
             count = tube_limits(forecast, poses, responses, self.spheres, limits, count)
-        self._count = obstacle_limits(
-            forecast, poses, responses, self.body[0], world, self._workspace, limits, count
+        count = obstacle_limits(
+            forecast, responses, radius, (world.shapes, world.tree), limits, count
         )
+        if len(shapes := world.moving.shapes):
+            centres = world.moving.centres(times - self.obstacle_epoch).swapaxes(0, 1)
+            offsets = np.ascontiguousarray(forecast - centres)
+            count = moving_obstacle_limits(offsets, responses, radius, shapes, limits, count)
+        self._count = wall_limits(forecast, poses, responses, radius, self._walls, limits, count)
 
     def nearest(
         self, wanted: Array, previous: Array, axes: Array, reachable: Ball, allowed: Ball
@@ -107,6 +125,6 @@ def _nearest_safe(
         second_excess = sub(before, within)
         moved += norm(sub(within, command))
         command = within
-        if moved < 1e-6:
+        if moved < _CONVERGED:
             break
     return _into_ball(_into_ball(command, balls[0]), balls[1])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.compiled import compiling_in_turn
+from ..model.obstacles import Sphere
 from ..model.problem import Problem
 from ..model.robot import Robot
 from ..model.scenario import Scenario
@@ -15,7 +16,8 @@ from .controller import Controller, State
 @compiling_in_turn()
 def compile_controller() -> None:
     robot = Robot(name="warm-up", start=(0, 0, 0), goal=(0, 0, 0), radius=1.0)
-    controller = Controller(Problem(Scenario(robots=[robot])), 0)
+    walker = Sphere(radius=1.0, path=((0, 9, 9),))
+    controller = Controller(Problem(Scenario(robots=[robot], obstacles=[walker])), 0)
     controller.follow(standing(np.zeros(4)), 0.0, queues=True)
     controller.safety.spheres = np.ones((1, 4))
     controller.step(0.0, State(np.zeros(3), np.zeros(3), 0.0))

@@ -40,7 +40,8 @@ def read_crazyflies(document: Table, goals_file: Path | None) -> Scenario:
             for name, entry in enabled.items()
         ]
         floor = min([0.0, *(robot.start[2] for robot in robots)])
-        scenario = Scenario(robots=robots, bounds=Bounds((-_FAR, -_FAR, floor), (_FAR, _FAR, _FAR)))
+        bounds = Bounds((-_FAR, -_FAR, floor), (_FAR, _FAR, _FAR))
+        scenario = Scenario(robots=robots, bounds=bounds, floor=floor)
     _log.warning("The file gives no sizes or limits; every robot gets the crazyflie preset.")
     if off := [name for name in entries if name not in enabled]:
         _log.warning("Disabled, and so NOT avoided: %s.", listed(off))

@@ -40,9 +40,8 @@ def read_map(path: Path) -> ShapeSet:
     )
     rows = shape_rows(np.pad(centres, ((0, 0), (0, 1))), halves)
     rows[:, COS], rows[:, SIN] = cos, sin
-    inside = np.array(
-        [x, y, cos, sin, blocked.shape[1] * resolution, blocked.shape[0] * resolution]
-    )
+    height, width = np.multiply(blocked.shape, resolution)
+    inside = x, y, cos, sin, width, height, resolution / 2
     return ShapeSet(
         f"a blocked or unknown part of the map {path.name}",
         np.vstack([rows, _outside(*inside)]),
@@ -50,9 +49,14 @@ def read_map(path: Path) -> ShapeSet:
     )
 
 
-def _outside(x: float, y: float, cos: float, sin: float, width: float, height: float) -> Array:
-    """Four very thick walls round the map, so that a start or goal beyond it is refused."""
-    far = ENDLESS
+def _outside(
+    x: float, y: float, cos: float, sin: float, width: float, height: float, gap: float
+) -> Array:
+    """Four endless walls round the map, so that no place beyond it is free.
+
+    Their faces are coarsely rounded, so they begin a `gap` out, within the ring of blocked cells.
+    """
+    far = ENDLESS + gap
     local = np.array(
         [
             (-far, height / 2),
@@ -62,7 +66,7 @@ def _outside(x: float, y: float, cos: float, sin: float, width: float, height: f
         ]
     )
     centres = np.pad(local @ [[cos, sin], [-sin, cos]] + (x, y), ((0, 0), (0, 1)))
-    rows = shape_rows(centres, np.array([far, far, TALL]))
+    rows = shape_rows(centres, np.array([ENDLESS, ENDLESS, TALL]))
     rows[:, COS], rows[:, SIN] = cos, sin
     return rows
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import yaml
 
@@ -18,7 +18,7 @@ from ..model.settings import PlannerSettings
 from .document import Table, to_numbers
 
 KEYS = (
-    *("format", "duration", "bounds", "sensing_range", "planner", "defaults"),
+    *("format", "floor", "duration", "bounds", "sensing_range", "planner", "defaults"),
     *("robots", "goals", "obstacles", "map", "point_cloud"),
 )
 ROBOT_KEYS = ("preset", *(field.name for field in dataclasses.fields(Robot)))
@@ -27,6 +27,7 @@ SHAPES: dict[str, type[Sphere | Box | Cylinder]] = {
     "box": Box,
     "cylinder": Cylinder,
 }
+_SIZES = ("radius", "size")  # which have no real default
 _WORDS = ("model", "method", "linearisation")
 VECTORS = ("start", "goal", "start_velocity", "start_acceleration", "center", "size", "min", "max")
 
@@ -51,8 +52,16 @@ def read_scenario(document: Table, folder: Path) -> Scenario:
             bounds=box,
             goals=[to_numbers("goals", goal) for goal in document.sequence("goals")],
             planner=_planner(document.table("planner")),
+            floor=_floor(document),
             **_values(document, ("duration", "sensing_range")),
         )
+
+
+def _floor(document: Table) -> float | Literal["auto"] | None:
+    """Here alone, null is not the same as leaving the key out."""
+    if "floor" not in document:
+        return "auto"
+    return None if document["floor"] is None else document.number("floor")
 
 
 def read_robots(entries: list[Table], defaults: Table) -> list[Robot]:
@@ -103,6 +112,8 @@ def _values(entry: Table, keys: Any) -> dict[str, Any]:
             continue
         if key in VECTORS:
             values[key] = entry.numbers(key)
+        elif key == "path":
+            values[key] = [to_numbers(key, row) for row in entry.sequence(key)]
         elif key in _WORDS:
             values[key] = entry.text(key).lower()
         else:
@@ -114,7 +125,7 @@ def _build(kind: Any, entry: Table, *extra: str) -> Any:
     known = kind.__dataclass_fields__
     entry.allow([*known, *extra])
     for key, field in known.items():
-        if field.default is dataclasses.MISSING:
+        if field.default is dataclasses.MISSING or key in _SIZES:
             entry.require(key)
     return kind(**_values(entry, [key for key in entry if key not in extra]))
 

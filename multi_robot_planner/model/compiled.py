@@ -25,7 +25,7 @@ _fingerprints: dict[str, str] = {}
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
-    """Hash a function's file with every file whose compiled code it imports.
+    """Hash a function's file with the numbers, and every file of compiled code, that it imports.
 
     Numba watches only the first, so an upgrade could leave an old certifier in the cache.
     """
@@ -36,7 +36,8 @@ def _fingerprint(function: Callable[..., Any]) -> str:
             if isinstance(value, numba.core.dispatcher.Dispatcher)
         }
         digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
-        digest.update("".join(sorted(imported)).encode())
+        numbers = [item for item in function.__globals__.items() if type(item[1]) in (int, float)]
+        digest.update(repr((sorted(imported), numbers)).encode())
         _fingerprints[function.__module__] = digest.hexdigest()[:16]
     return _fingerprints[function.__module__]
 
@@ -77,9 +78,18 @@ def inner(function: Function) -> Function:
 
     Without reference counts and a Python wrapper it compiles and runs much faster.
     """
+    return _compile_inner(function, False)
+
+
+def inlined(function: Function) -> Function:
+    """As `inner`, for a hot function whose arguments are records too large to pass quickly."""
+    return _compile_inner(function, True)
+
+
+def _compile_inner(function: Function, inline: bool) -> Function:
     _fingerprint(function)
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    return cast(Function, numba.njit(error_model="numpy", forceinline=inline, **options)(function))
 
 
 class _CompileClock(event.Listener):

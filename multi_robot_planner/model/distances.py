@@ -128,17 +128,6 @@ def nearest_shape(shapes: Array, tree: Array, position: Vec, reach: float) -> tu
             best, which = distance, row
 
 
-@inner
-def segment_is_clear(shapes: Array, tree: Array, a: Vec, b: Vec, radius: float) -> bool:
-    low, high = box_around(a, b, radius)
-    row = next_shape(tree, as_int(-1), low, high)
-    while row >= 0:
-        if segment_surface(shapes[row], a, b, radius)[0] < radius:
-            return False
-        row = next_shape(tree, row, low, high)
-    return True
-
-
 @kernel
 def find_nearest(shapes: Array, tree: Array, points: Array, reach: float, found: Array) -> None:
     """Fill `found` with each point's distance, shape row and outward normal."""
@@ -147,6 +136,23 @@ def find_nearest(shapes: Array, tree: Array, points: Array, reach: float, found:
         found[k, 0], found[k, 1] = distance, row
         if row >= 0:
             store(found[k, 2:], surface(shapes[row], vec(points[k]))[1])
+
+
+@kernel
+def find_close(shapes: Array, tree: Array, points: Array, reach: Array, found: Array) -> int:
+    """Write what fits of the rows of point, shape and a distance below reach; return how many."""
+    count = 0
+    for k in range(len(points)):
+        low, high = box_around(vec(points[k]), vec(points[k]), reach[k])
+        row = next_shape(tree, as_int(-1), low, high)
+        while row >= 0:
+            distance = surface(shapes[row], vec(points[k]))[0]
+            if distance < reach[k]:
+                if count < len(found):
+                    found[count, 0], found[count, 1], found[count, 2] = k, row, distance
+                count += 1
+            row = next_shape(tree, row, low, high)
+    return count
 
 
 @kernel

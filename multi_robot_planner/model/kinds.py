@@ -26,6 +26,7 @@ class Kind:
     name: ClassVar[str] = "holonomic"
     propulsion: ClassVar[Propulsion] = Propulsion.FORCE
     nonholonomic: ClassVar[bool] = False  # it moves only along its heading, at one height
+    airborne: ClassVar[bool] = False  # the floor and lift_height apply to it
     limits_along_heading: ClassVar[tuple[Limit, ...]] = ()  # which bound only that component
 
     def nearest_velocity(self, velocity: Array, yaw: float, min_speed: float) -> Array:
@@ -36,6 +37,7 @@ class Kind:
 class Quadrotor(Kind):
     name = "quadrotor"
     propulsion = Propulsion.ROTORS
+    airborne = True
 
 
 class Unicycle(Kind):

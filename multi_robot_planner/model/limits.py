@@ -20,10 +20,11 @@ class Limit:
     """Bounds the norm of some components of one time derivative of [x, y, z, yaw].
 
     That norm is convex, so it peaks at a control point, and slowing a motion by a factor divides
-    it by that factor to the power `order`.
+    it by that factor to the power `order`. All lower derivatives must be continuous.
     """
 
     key: str  # in a scenario, and of `Robot`
+    quantity: str
     unit: str
     order: int  # of the derivative
     positive: tuple[int, ...]  # the axes that count while they are above zero
@@ -57,9 +58,12 @@ class Limit:
         return np.asarray(np.sqrt(np.einsum("...i,...i", counted, counted)))
 
 
-SPEED = Limit("max_speed", "m/s", 1, SPACE, SPACE)
-ACCEL = Limit("max_accel", "m/s^2", 2, SPACE, SPACE)
-TURN_RATE = Limit("max_turn_rate", "rad/s", 1, (YAW,), (YAW,))
-LIMITS = (SPEED, ACCEL, TURN_RATE)
+SPEED = Limit("max_speed", "speed", "m/s", 1, SPACE, SPACE)
+ACCEL = Limit("max_accel", "acceleration", "m/s^2", 2, SPACE, SPACE)
+TURN_RATE = Limit("max_turn_rate", "turn rate", "rad/s", 1, (YAW,), (YAW,))
+CLIMB = Limit("max_climb", "climb", "m/s", 1, (Z,), ())
+DESCENT = Limit("max_descent", "descent", "m/s", 1, (), (Z,))
+JERK = Limit("max_jerk", "jerk", "m/s^3", 3, SPACE, SPACE)
+LIMITS = (SPEED, ACCEL, TURN_RATE, CLIMB, DESCENT, JERK)
 
 Limits = dict[Limit, Array]  # each robot's bound, which is inf where it has none

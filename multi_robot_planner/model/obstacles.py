@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from .arrays import Array, Point, Vec
 from .errors import InputError
-from .validation import number, point, positive, settle, xyz
+from .validation import number, point, positive, settle, timed_points, xyz
 
 TALL = 1e9  # half height of what is infinitely tall
-ENDLESS = 1e5  # half width of what lies beyond a map
+ENDLESS = TALL  # half width of what lies beyond a map: further than any plan can reach
 
 # A shape is a rectangle, turned about z, grown by a disc, extruded along z, then grown by a ball.
 # That covers every obstacle, and is convex.
@@ -38,60 +39,106 @@ def shape_extents(shapes: Array) -> Array:
     return np.column_stack([x, y, half[:, 2]]) + shapes[:, BALL, None]
 
 
-def _row(center: Point, half: Point, disc: float = 0.0, ball: float = 0.0) -> list[Point]:
-    half_height = half[2] if len(center) == 3 else TALL
-    return [(*xyz(center), half[0], half[1], half_height, disc, ball, 1.0, 0.0)]
+_Self = TypeVar("_Self", bound="_Primitive")
+REQUIRED: Any = None  # the default of a field that follows `center`, and must be given all the same
+
+
+class _Primitive:
+    """What has a `center`, or else a `path`: rows of t in s, then x, y and perhaps z in m.
+
+    It moves straight from row to row, and stands still before the first and after the last.
+    """
+
+    center: Point | None
+    path: tuple[Point, ...] | None
+
+    @property
+    def place(self) -> Point:
+        """The centre, or the first place on the path."""
+        return self.center or (self.path or ((),))[0][1:]
+
+    def after(self: _Self, time: float) -> _Self:
+        """The same obstacle, on a clock that starts at `time`."""
+        if self.path is None:
+            return self
+        later = copy(self)
+        settle(later, path=tuple((when - time, *place) for when, *place in self.path))
+        return later
+
+    def _settle_place(self) -> None:
+        if self.path is None:
+            if self.center is None:
+                raise InputError("center is missing; or give a path", "center")
+            settle(self, center=point("center", self.center))
+        elif self.center is None:
+            settle(self, path=timed_points("path", self.path))
+        else:
+            raise InputError("path replaces center; give only one of them", "path")
+
+    def _row(self, half: Point, disc: float = 0.0, ball: float = 0.0) -> list[Point]:
+        """The shape of one that moves lies about the origin."""
+        half_height = half[2] if len(self.place) == 3 else TALL
+        center = xyz(self.center or (0.0, 0.0))
+        return [(*center, half[0], half[1], half_height, disc, ball, 1.0, 0.0)]
 
 
 @dataclass(frozen=True)
-class Sphere:
-    """A ball or, with a two-number centre, an infinitely tall disc."""
+class Sphere(_Primitive):
+    """A ball or, with two coordinates, an infinitely tall disc. `path` may replace `center`."""
 
-    center: Point
-    radius: float
+    center: Point | None = None
+    radius: float = REQUIRED
+    path: tuple[Point, ...] | None = None
 
     def __post_init__(self) -> None:
-        settle(self, center=point("center", self.center), radius=number("radius", self.radius, 0))
+        self._settle_place()
+        settle(self, radius=number("radius", self.radius, 0))
 
     def shapes(self) -> list[Point]:
-        if len(self.center) == 2:
-            return _row(self.center, (0.0, 0.0), disc=self.radius)
-        return _row(self.center, (0.0, 0.0, 0.0), ball=self.radius)
+        if len(self.place) == 2:
+            return self._row((0.0, 0.0), disc=self.radius)
+        return self._row((0.0, 0.0, 0.0), ball=self.radius)
 
 
 @dataclass(frozen=True)
-class Box:
-    """An axis-aligned box; `size` is its full extent."""
+class Box(_Primitive):
+    """An axis-aligned box; `size` is its full extent. `path` may replace `center`."""
 
-    center: Point
-    size: Point
+    center: Point | None = None
+    size: Point = REQUIRED
+    path: tuple[Point, ...] | None = None
 
     def __post_init__(self) -> None:
-        settle(self, center=point("center", self.center), size=point("size", self.size, 0.0))
-        if len(self.center) != len(self.size):
-            raise InputError("size and center must have the same number of coordinates", "size")
+        self._settle_place()
+        settle(self, size=point("size", self.size, 0.0))
+        if len(self.place) != len(self.size):
+            place = "center" if self.path is None else "the places on path"
+            raise InputError(f"size and {place} must have the same number of coordinates", "size")
 
     def shapes(self) -> list[Point]:
-        return _row(self.center, tuple(side / 2 for side in self.size))
+        return self._row(tuple(side / 2 for side in self.size))
 
 
 @dataclass(frozen=True)
-class Cylinder:
-    """An upright cylinder about its centre."""
+class Cylinder(_Primitive):
+    """An upright cylinder about its centre. `path` may replace `center`."""
 
-    center: Point
-    radius: float
+    center: Point | None = None
+    radius: float = REQUIRED
     height: float | None = None
+    path: tuple[Point, ...] | None = None
 
     def __post_init__(self) -> None:
-        settle(self, center=point("center", self.center), radius=number("radius", self.radius, 0))
+        self._settle_place()
+        settle(self, radius=number("radius", self.radius, 0))
         if self.height is not None:
             settle(self, height=positive("height", self.height))
-        elif len(self.center) == 3:
-            raise InputError("a cylinder with a three-number center needs a height", "center")
+        elif len(self.place) == 3:
+            key = "center" if self.path is None else "path"
+            raise InputError(f"a cylinder with a three-number {key} needs a height", key)
 
     def shapes(self) -> list[Point]:
-        return _row(self.center, (0.0, 0.0, (self.height or 0.0) / 2), disc=self.radius)
+        return self._row((0.0, 0.0, (self.height or 0.0) / 2), disc=self.radius)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +149,10 @@ class ShapeSet:
     rows: Array = field(repr=False)
     file: Path | None = None
     point_radius: float | None = None  # of a point cloud
+    path: ClassVar[None] = None
+
+    def after(self, time: float) -> ShapeSet:
+        return self
 
     def shapes(self) -> Array:
         return self.rows

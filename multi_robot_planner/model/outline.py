@@ -23,7 +23,6 @@ def outline(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
         if key not in _NEVER_SHARED and all(robot.get(key) == value for robot in robots)
     }
     document: dict[str, Any] = {
-        "format": FORMAT,
         "duration": scenario.duration,
         "sensing_range": scenario.sensing_range,
         "bounds": scenario.bounds and _entry(scenario.bounds),
@@ -44,7 +43,8 @@ def outline(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
             document["map"] = file
         else:
             document["point_cloud"] = {"file": file, "radius": each.point_radius}
-    return {key: value for key, value in document.items() if value}
+    floor = {} if scenario.floor == "auto" else {"floor": scenario.floor}
+    return {"format": FORMAT} | floor | {key: value for key, value in document.items() if value}
 
 
 def _entry(value: Any) -> dict[str, Any]:

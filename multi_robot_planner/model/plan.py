@@ -3,74 +3,25 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .arrays import Array
-from .bezier import bernstein, elevate
-from .errors import InputError, unknown
+from .errors import InputError, listed, unknown
 from .files import PathLike, write_file
 from .outline import outline
+from .pieces import Pieces
 from .scenario import Scenario
 from .trajectory import Trajectory, between, check_pieces
 
 if TYPE_CHECKING:
+    from ..certify.certificate import Certificate
     from .history import History
     from .tube import Tube
 
 FORMAT = 1
 CERTIFIED, BY_CONTROLLER = SEPARATIONS = ("certified", "by_controller")
-
-
-class Pieces(NamedTuple):
-    """The pieces of a whole fleet in flat arrays; robot i's are first[i] to first[i + 1]."""
-
-    first: Array
-    durations: Array
-    points: Array
-
-    @classmethod
-    def of(cls, trajectories: Sequence[Trajectory]) -> Pieces:
-        degree = max(each.control_points.shape[1] for each in trajectories) - 1
-        return cls(
-            np.cumsum([0, *(len(each.durations) for each in trajectories)]),
-            np.concatenate([each.durations for each in trajectories]),
-            np.concatenate([elevate(each.control_points, degree) for each in trajectories]),
-        )
-
-    @classmethod
-    def in_step(cls, durations: Array, points: Array) -> Pieces:
-        """Robots that share their knots; `points` has shape (robots, pieces, degree + 1, 4)."""
-        robots, count = points.shape[:2]
-        flat = np.ascontiguousarray(points).reshape(robots * count, -1, 4)
-        return cls(np.arange(robots + 1) * count, np.tile(durations, robots), flat)
-
-    def trajectory(self, robot: int) -> Trajectory:
-        own = slice(self.first[robot], self.first[robot + 1])
-        # Copies, so that a certified plan cannot be edited through its trajectories.
-        return Trajectory(self.durations[own].copy(), self.points[own].copy())
-
-    def arrivals(self) -> Array:
-        return np.add.reduceat(self.durations, self.first[:-1])
-
-    def owners(self) -> Array:
-        """The robot that each piece belongs to."""
-        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
-
-    def stretched(self, factor: float) -> Pieces:
-        """The same motion, taking `factor` times as long."""
-        return self._replace(durations=self.durations * factor)
-
-    def sample(self, times: Array) -> Array:
-        """Every robot's pose at each of the times, shape (times, robots, 4)."""
-        starts = np.cumsum(self.durations) - self.durations
-        at = np.maximum(times, 0.0)[:, None] + starts[self.first[:-1]]
-        piece = np.minimum(starts.searchsorted(at, side="right"), self.first[1:]) - 1
-        s = np.minimum((at - starts[piece]) / self.durations[piece], 1.0)
-        weights = bernstein(self.points.shape[1] - 1, s)
-        return np.asarray((weights[..., None, :] @ self.points[piece])[..., 0, :])
 
 
 class Plan(Mapping[str, Trajectory]):
@@ -88,6 +39,7 @@ class Plan(Mapping[str, Trajectory]):
         self.pieces = pieces
         self.method = method
         self.separation = separation
+        self.certificate: Certificate | None = None  # of a plan that `plan` has just made
         # What some methods add, for robots and pictures. Neither is saved.
         self.tube: Tube | None = None
         self.history: History | None = None
@@ -123,6 +75,16 @@ class Plan(Mapping[str, Trajectory]):
     def duration(self) -> float:
         """When the last robot arrives, in seconds."""
         return float(self.pieces.arrivals().max())
+
+    def only(self, names: Iterable[str]) -> Plan:
+        """The trajectories of some of the robots, in the order given."""
+        names = list(dict.fromkeys(names))
+        if missing := [name for name in names if name not in self]:
+            raise InputError(f"the plan has no trajectory for {listed(missing)}")
+        if not names:
+            raise InputError("a plan needs at least one robot")
+        pieces = self.pieces.only(np.array([self._index[name] for name in names]))
+        return Plan(names, pieces, self.method, self.separation)
 
     def after(self, time: float) -> Plan:
         """What is left of the plan at `time`, moved to start at t = 0."""

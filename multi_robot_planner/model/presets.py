@@ -8,6 +8,8 @@ PRESETS: dict[str, dict[str, float | str]] = {
         "downwash": 2.0,
         "max_speed": 1.7,
         "max_accel": 3.0,
+        "max_turn_rate": 2.0,
+        "lift_height": 0.2,
     },
     "johnny": {
         "model": "unicycle",

@@ -14,10 +14,11 @@ import numpy as np
 from .arrays import Array
 from .broad_phase import close_pairs
 from .kinds import Kind
-from .limits import ACCEL, LIMITS, SPEED, TURN_RATE, Limits
+from .limits import ACCEL, LIMITS, SPEED, TURN_RATE, Limits, Z
+from .margins import Bodies, Relaxed, shape_id
 from .obstacles import corners
 from .robot import DEFAULT_MAX_SPEED, Robot
-from .scenario import Scenario, assign_goals
+from .scenario import Scenario, assign_goals, floor_height
 from .validation import xyz
 from .world import World
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 TOUCH = 1e-7  # m; an overlap this small is rounding
+PAD_RADIUS = 0.01  # m that a robot below its lift height may stray from its start or goal
 
 
 def speed_limit(scenario: Scenario, robot: Robot) -> float:
@@ -43,8 +45,8 @@ class _PerRobot(TypedDict, total=False):
     downwash: Array
     min_speed: Array
     planar: Array
-    robot_radius: Array
-    obstacle_radius: Array
+    floor: Array
+    lift: Array
 
 
 class Changes(_PerRobot, total=False):
@@ -56,13 +58,14 @@ class Changes(_PerRobot, total=False):
     world: World
     bounds: Array
     duration: float | None
+    inflation: float
 
 
 class Problem:
     """One row per robot. A missing limit is inf, and a free heading is NaN.
 
-    `robot_radius` and `obstacle_radius` are what a plan must keep clear of each: radius and
-    margin, less any margin that has no room at the robot's start or goal.
+    `floor` is the least height of each robot's centre, and `lift` the height below which it moves
+    only up or down. Both are -inf where they do not apply.
     """
 
     def __init__(self, scenario: Scenario, world: World | None = None) -> None:
@@ -83,8 +86,10 @@ class Problem:
         }
         if scenario.duration is None:
             self.max_speed[np.isinf(self.max_speed)] = DEFAULT_MAX_SPEED
-        self.robot_radius = self.radius + self._margin_between_robots(self.margin)
-        self.obstacle_radius = self.radius + self._margin_at_obstacles(self.margin)
+        floor, lift_height = floor_height(scenario), columns[8]
+        self.floor = np.where(columns[7] > 0, -inf if floor is None else floor, -inf)
+        self.lift = np.where(lift_height > 0, self.floor + lift_height, -inf)
+        self.inflation = 0.0  # the share by which a planner enlarges every `safe_radius`
 
     def __len__(self) -> int:
         return len(self.start)
@@ -102,6 +107,40 @@ class Problem:
     def moving(self) -> bool:
         """Whether any robot starts in motion."""
         return bool(self.start_velocity.any() or self.start_acceleration.any())
+
+    @cached_property
+    def safe_radius(self) -> Array:
+        """What a plan keeps clear round each robot, but for the pairs in `relaxed`."""
+        return np.asarray((self.radius + self.margin) * (1 + self.inflation))
+
+    @cached_property
+    def relaxed(self) -> Relaxed:
+        """The pairs that are nearer than their safe radii at the start, or in the end."""
+        if not self.inflation and not self.margin.any():
+            return Relaxed.none(len(self))
+        entries, radius = [], self.radius
+        for places, time in ((self.start, 0.0), (self.goal, inf)):
+            i, j, distance = close_pairs(places, self.safe_radius, self.downwash)
+            distance = np.maximum(distance, radius[i] + radius[j])
+            entries += [(i, j, distance), (j, i, distance)]
+            i, shape, distance = self.world.close(places, self.safe_radius, time)
+            entries.append((i, shape_id(shape), np.maximum(distance, radius[i])))
+        return Relaxed.of(len(self), *map(np.concatenate, zip(*entries, strict=True)))
+
+    @property
+    def bodies(self) -> Bodies:
+        return Bodies(self.safe_radius, self.downwash, self.relaxed)
+
+    @cached_property
+    def smoothness(self) -> Array:
+        """The highest derivative of each robot's position that must be continuous."""
+        orders = [
+            (limit.order - 1) * (bounds < inf)
+            for limit, bounds in self.limits.items()
+            if limit.on_position
+        ]
+        # Only wheels are taken to change their speed at once if no limit says otherwise.
+        return np.asarray(np.maximum(np.max(orders, axis=0), ~self.unicycle))
 
     @cached_property
     def norm_limits(self) -> Limits:
@@ -132,6 +171,7 @@ class Problem:
     def workspace(self) -> Array:
         """The low and high corner of where each robot's centre may be, shape (robots, 6)."""
         box = np.tile(self.bounds.ravel(), (len(self), 1))
+        box[:, Z] = np.maximum(box[:, Z], self.floor)
         box[self.planar, 2] = box[self.planar, 5] = self.start[self.planar, 2]
         return box
 
@@ -164,31 +204,8 @@ class Problem:
         )
 
     def inflated(self, share: float) -> Problem:
-        """The same problem with every radius larger by a share, where starts and goals allow."""
-        between = self._margin_between_robots(self.margin + share * self.robot_radius)
-        around = self._margin_at_obstacles(self.margin + share * self.obstacle_radius)
-        return self.changed(
-            robot_radius=np.maximum(self.radius + between, self.robot_radius),
-            obstacle_radius=self.radius + around,
-        )
-
-    def _margin_between_robots(self, wanted: Array) -> Array:
-        """As much of each robot's wanted margin as its neighbours leave at its start and goal."""
-        share = np.ones(len(self))
-        for ends in (self.start, self.goal) if wanted.any() else ():
-            i, j, distance = close_pairs(ends, self.radius + wanted, self.downwash)
-            gap = np.maximum(distance - self.radius[i] - self.radius[j], 0.0)
-            fits = gap / (wanted[i] + wanted[j] + 1e-30)
-            np.minimum.at(share, i, fits)
-            np.minimum.at(share, j, fits)
-        return np.asarray(share * wanted)
-
-    def _margin_at_obstacles(self, wanted: Array) -> Array:
-        """As much of each robot's wanted margin as obstacles leave at its start and goal."""
-        for ends in (self.start, self.goal) if wanted.any() and len(self.world.shapes) else ():
-            distance = self.world.nearest(ends, 2 * (self.radius + wanted).max()).distance
-            wanted = np.clip(distance - self.radius, 0.0, wanted)
-        return wanted
+        """The same with every safe radius larger by a share, where starts and goals allow."""
+        return self.changed(inflation=(1 + self.inflation) * (1 + share) - 1)
 
 
 def _row(robot: Robot) -> tuple[float, ...]:
@@ -204,4 +221,6 @@ def _row(robot: Robot) -> tuple[float, ...]:
         nan if robot.goal_yaw is None else robot.goal_yaw,
         robot.min_speed,
         robot.planar,
+        robot.flies,
+        robot.lift_height,
     )

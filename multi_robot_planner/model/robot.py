@@ -54,6 +54,10 @@ class Robot:
     goal_yaw: float | None = None
     start_velocity: Point = (0.0, 0.0, 0.0)
     start_acceleration: Point = (0.0, 0.0, 0.0)
+    max_climb: float | None = None
+    max_descent: float | None = None
+    max_jerk: float | None = None
+    lift_height: float = 0.0
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -66,6 +70,7 @@ class Robot:
             radius=number("radius", self.radius, SMALLEST, 1e4),
             margin=number("margin", self.margin, 0.0, 1e4),
             downwash=number("downwash", self.downwash, 1.0, 100.0),
+            lift_height=number("lift_height", self.lift_height, 0.0, 1e4),
             min_speed=number("min_speed", self.min_speed, high=0.0),
             start_velocity=xyz(point("start_velocity", self.start_velocity)),
             start_acceleration=xyz(point("start_acceleration", self.start_acceleration)),
@@ -73,7 +78,7 @@ class Robot:
         for key, (low, high) in _OPTIONAL_RANGES.items():
             if (value := getattr(self, key)) is not None:
                 settle(self, **{key: number(key, value, low, high)})
-        if self.kind.nonholonomic and self.start_yaw is None:
+        if self.start_yaw is None and (self.kind.nonholonomic or self.goal_yaw is not None):
             settle(self, start_yaw=0.0)
         self._check_height()
 
@@ -85,6 +90,11 @@ class Robot:
     def planar(self) -> bool:
         """Whether the robot keeps its start's height."""
         return len(self.start) == 2 or self.kind.nonholonomic
+
+    @property
+    def flies(self) -> bool:
+        """Whether the floor and lift_height apply to it."""
+        return self.kind.airborne and not self.planar
 
     def _check_height(self) -> None:
         if not self.planar:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -21,7 +22,11 @@ MOST_FREE_GOALS = 10_000  # the assignment needs a square matrix
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """What to plan. Robots with no goal of their own share out `goals`."""
+    """What to plan. Robots with no goal of their own share out `goals`.
+
+    `floor` is a height in m, or None for no floor. Left out, it is 0 unless a quadrotor starts or
+    ends below that.
+    """
 
     robots: Sequence[Robot]
     obstacles: Sequence[Obstacle] = ()
@@ -30,14 +35,22 @@ class Scenario:
     goals: Sequence[Point] = ()
     sensing_range: float | None = None
     planner: PlannerSettings = field(default_factory=PlannerSettings)
+    floor: float | Literal["auto"] | None = "auto"
 
     def __post_init__(self) -> None:
         goals = tuple(point("goals", goal) for goal in self.goals)
         settle(self, robots=tuple(self.robots), obstacles=tuple(self.obstacles), goals=goals)
         if self.duration is not None:
             settle(self, duration=number("duration", self.duration, 1e-2, 1e7))
+        if self.floor is not None and self.floor != "auto":
+            settle(self, floor=number("floor", self.floor))
         if self.sensing_range is not None:
             settle(self, sensing_range=positive("sensing_range", self.sensing_range))
+            if any(each.path is not None for each in self.obstacles):
+                cause = (
+                    "obstacles with a path must be known beforehand, so sensing_range cannot be set"
+                )
+                raise InputError(cause, "sensing_range")
         if not 1 <= len(self.robots) <= MOST_ROBOTS:
             raise InputError(f"a scenario needs 1 to {MOST_ROBOTS:,} robots", "robots")
         if twice := [name for name, count in Counter(self.names).items() if count > 1]:
@@ -54,6 +67,18 @@ class Scenario:
     @property
     def names(self) -> list[str]:
         return [robot.name for robot in self.robots]
+
+    def after(self, time: float) -> Scenario:
+        """The scenario with its moving obstacles as they go on from `time`, in s."""
+        return replace(self, obstacles=[each.after(time) for each in self.obstacles])
+
+
+def floor_height(scenario: Scenario) -> float | None:
+    """The floor of a scenario in which every robot has its goal."""
+    if not isinstance(scenario.floor, str):
+        return scenario.floor
+    ends = (end for each in scenario.robots if each.flies for end in (each.start, each.goal) if end)
+    return 0.0 if min((end[2] for end in ends), default=-1.0) >= 0 else None
 
 
 def assign_goals(scenario: Scenario, positions: Array | None = None) -> Scenario:

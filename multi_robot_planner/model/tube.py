@@ -14,7 +14,7 @@ import numpy as np
 
 from .arrays import Array
 from .bezier import bernstein
-from .plan import Pieces
+from .pieces import Pieces
 
 DEGREE = 5
 CORNERS = np.array(list(product((0.0, 1.0), repeat=3)))

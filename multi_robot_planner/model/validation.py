@@ -40,6 +40,23 @@ def point(key: str, value: Any, low: float = -LARGEST) -> Point:
     return tuple(number(key, coordinate, low) for coordinate in value)
 
 
+def timed_points(key: str, value: Any) -> tuple[Point, ...]:
+    """Return `value` as rows of a time and a point, in order of time."""
+    if isinstance(value, str) or not hasattr(value, "__len__") or not len(value):
+        raise InputError(f"{key} must be a list of rows [t, x, y] or [t, x, y, z]", key)
+    rows: list[Point] = []
+    for k, row in enumerate(value):
+        if isinstance(row, str) or not hasattr(row, "__len__") or len(row) not in (3, 4):
+            raise InputError(f"{key}[{k}] must be [t, x, y] or [t, x, y, z], not {row!r:.60}", key)
+        rows.append(tuple(number(key, item) for item in row))
+        if len(row) != len(rows[0]):
+            raise InputError(f"{key}[{k}] has {len(row)} numbers, and {key}[0] {len(rows[0])}", key)
+        if k and rows[k][0] - rows[k - 1][0] < SMALLEST / 2:
+            times = f"{rows[k][0]:g} s follows {rows[k - 1][0]:g} s"
+            raise InputError(f"the times of {key} must increase, but in {key}[{k}] {times}", key)
+    return tuple(rows)
+
+
 def xyz(position: Point) -> Vec:
     """A point in space; one with two coordinates lies at z = 0."""
     return position[0], position[1], position[2] if len(position) > 2 else 0.0

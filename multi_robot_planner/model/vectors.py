@@ -55,9 +55,16 @@ def nearest_fraction(a: Vec, step: Vec) -> float:
 
 
 @inner
-def sideways(direction: Vec) -> Vec:
-    """A unit vector to the right of `direction`; opposite directions get opposite answers."""
-    flat = math.sqrt(direction[0] * direction[0] + direction[1] * direction[1])
+def sideways(travel: Vec) -> Vec:
+    """A unit vector to the right of `travel`; opposite directions get opposite answers."""
+    flat = math.sqrt(travel[0] * travel[0] + travel[1] * travel[1])
     if flat > 1e-12:
-        return direction[1] / flat, -direction[0] / flat, 0.0
-    return math.copysign(1.0, direction[2]), 0.0, 0.0
+        return travel[1] / flat, -travel[0] / flat, 0.0
+    return math.copysign(1.0, travel[2]), 0.0, 0.0
+
+
+@inner
+def direction(offset: Vec, travel: Vec) -> Vec:
+    """The offset as a unit vector. Dead centre has no direction, so there keep to the right."""
+    length = norm(offset)
+    return scale(offset, 1.0 / length) if length > 1e-9 else sideways(travel)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Array
-from .distances import find_nearest, mark_within
-from .obstacles import CENTER, SHAPE_COLUMNS, Obstacle, ShapeSet, shape_extents
+from .distances import find_close, find_nearest, mark_within
+from .obstacles import CENTER, ENDLESS, HALF, SHAPE_COLUMNS, Obstacle, ShapeSet, shape_extents
+from .pieces import NO_PIECES, Pieces
+from .trajectory import SHORTEST_PIECE
 
 # Entry k is the ten bits of k, each followed by two zeros: one axis of a Morton code.
 _SPREAD = sum(((np.arange(1024) >> bit) & 1) << (3 * bit) for bit in range(10))
@@ -21,17 +24,80 @@ class Nearest(NamedTuple):
     normal: Array
 
 
+class Moving(NamedTuple):
+    """The obstacles that have a path."""
+
+    shapes: Array  # each about the origin
+    pieces: Pieces  # of their centres, from t = 0
+
+    def centres(self, times: Array) -> Array:
+        """Shape (times, obstacles, 3)."""
+        if not len(self.shapes):
+            return np.empty((len(times), 0, 3))
+        return self.pieces.sample(times)[..., :3]
+
+    def at(self, time: float) -> Array:
+        """The shapes, where they are at a time."""
+        shapes = self.shapes.copy()
+        shapes[:, CENTER] = self.centres(np.array([time]))[0]
+        return shapes
+
+    def nearest(self, points: Array, times: Array) -> Array:
+        """The distance of points, shape (times, n, 3), to the nearest obstacle at their time."""
+        least = np.full(points.shape[:2], np.inf)
+        for shape, centres in zip(self.shapes, self.centres(times).swapaxes(0, 1), strict=True):
+            offsets = (points - centres[:, None]).reshape(-1, 3)
+            distances = World([ShapeSet("", shape[None])]).nearest(offsets, np.inf).distance
+            np.minimum(least, distances.reshape(least.shape), out=least)
+        return least
+
+    @property
+    def end(self) -> float:
+        """The time from which all stand still."""
+        return float(self.pieces.arrivals().max()) if len(self.shapes) else 0.0
+
+
 class World:
-    """`shapes` in tree order, and `tree`: node k's box holds those of nodes 2k and 2k + 1."""
+    """`shapes` in tree order, and `tree`: node k's box holds those of nodes 2k and 2k + 1.
+
+    Those hold what stands still. Where shapes are numbered, the `moving` ones follow them.
+    """
 
     def __init__(self, obstacles: Sequence[Obstacle]) -> None:
         self._obstacles = obstacles
-        tables = [np.asarray(obstacle.shapes()) for obstacle in obstacles]
+        fixed = [k for k, each in enumerate(obstacles) if each.path is None]
+        moving = [k for k, each in enumerate(obstacles) if each.path is not None]
+        tables = [np.asarray(obstacles[k].shapes()) for k in fixed]
         shapes = np.concatenate([np.empty((0, SHAPE_COLUMNS)), *tables])
-        order = _spatial_order(shapes[:, CENTER])
-        self._owners = np.repeat(np.arange(len(tables)), [len(table) for table in tables])[order]
+        order = _spatial_order(shapes)
+        owners = np.repeat(np.array(fixed, int), [len(table) for table in tables])[order]
+        self._owners = np.concatenate([owners, np.array(moving, int)])
         self.shapes: Array = shapes[order]
         self.tree = _box_tree(self.shapes)
+        self.moving = _moving([obstacles[k] for k in moving])
+
+    def after(self, time: float) -> World:
+        """The same world, on a clock that starts at `time`."""
+        later = copy(self)
+        later._obstacles = [each.after(time) for each in self._obstacles]
+        later.moving = _moving([each for each in later._obstacles if each.path is not None])
+        return later
+
+    def standing_still(self) -> World:
+        """The same world without the obstacles that move."""
+        still = copy(self)
+        still.moving = _moving([])
+        return still
+
+    def close(self, points: Array, reach: Array, time: float) -> tuple[Array, Array, Array]:
+        """Each point and shape that are nearer than the point's reach at a time, and how near."""
+        found = [_close(self.shapes, self.tree, points, reach)]
+        if len(self.moving.shapes):
+            shapes = self.moving.at(min(time, self.moving.end))
+            found.append(_close(shapes, _box_tree(shapes), points, reach))
+            found[1][:, 1] += len(self.shapes)
+        point, shape, distance = np.concatenate(found).T
+        return point.astype(int), shape.astype(int), distance
 
     def nearest(self, points: Array, reach: float) -> Nearest:
         """The nearest shape within `reach` of each of the points, shape (n, 3)."""
@@ -55,14 +121,40 @@ class World:
         obstacle = self._obstacles[self.owner(shape)]
         if isinstance(obstacle, ShapeSet):
             return obstacle.label
-        kind = type(obstacle).__name__.lower()
-        return f"obstacles[{self.owner(shape)}] (the {kind} at {list(obstacle.center)})"
+        place = f"at {list(obstacle.place)}" if obstacle.path is None else "that moves"
+        return f"obstacles[{self.owner(shape)}] (the {type(obstacle).__name__.lower()} {place})"
 
 
-def _spatial_order(centers: Array) -> Array:
-    if len(centers) < 3:
-        return np.arange(len(centers))
-    offset = centers - centers.min(0)
+def _moving(obstacles: Sequence[Obstacle]) -> Moving:
+    paths = [_path_pieces(np.array(each.path)) for each in obstacles]
+    shapes = np.array([each.shapes()[0] for each in obstacles]).reshape(-1, SHAPE_COLUMNS)
+    return Moving(shapes, Pieces.gathered(paths) if paths else NO_PIECES)
+
+
+def _path_pieces(rows: Array) -> Pieces:
+    """Straight pieces from t = 0. A path that is over by then becomes a moment of standing."""
+    knots = np.append(0.0, rows[rows[:, 0] > 0, 0] if rows[-1, 0] > 0 else SHORTEST_PIECE)
+    places = np.zeros((len(knots), 4))
+    for axis in range(rows.shape[1] - 1):
+        places[:, axis] = np.interp(knots, rows[:, 0], rows[:, 1 + axis])
+    return Pieces.in_step(np.diff(knots), np.stack([places[:-1], places[1:]], axis=1)[None])
+
+
+def _close(shapes: Array, tree: Array, points: Array, reach: Array) -> Array:
+    found = np.empty((len(points), 3))
+    if not len(shapes):
+        return found[:0]
+    points, reach = np.array(points, float, order="C"), np.array(reach, float)
+    while (count := find_close(shapes, tree, points, reach, found)) > len(found):
+        found = np.empty((count, 3))
+    return found[:count]
+
+
+def _spatial_order(shapes: Array) -> Array:
+    finite = shapes[shapes[:, HALF][:, 0] < ENDLESS, CENTER]
+    if len(finite) < 3:
+        return np.arange(len(shapes))
+    offset = np.clip(shapes[:, CENTER], finite.min(0), finite.max(0)) - finite.min(0)
     codes = np.asarray(_SPREAD)[(offset * (1023 / (offset.max() + 1e-9))).astype(int)]
     return np.argsort(codes[:, 0] << 2 | codes[:, 1] << 1 | codes[:, 2], kind="stable")
 

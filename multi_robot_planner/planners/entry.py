@@ -3,24 +3,34 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
 
 from ..backends.choice import choose_backend
+from ..certify.ends import DURATION_TOLERANCE
 from ..model.errors import CancelledError, InfeasibleError, InputError, NoPlanError, listed, unknown
-from ..model.plan import Pieces, Plan
+from ..model.limits import YAW
+from ..model.pieces import Pieces
+from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..model.settings import METHODS
-from ..model.validation import number
+from ..model.validation import number, xyz
 from .budget import Budget, OutOfTimeError, Progress
 from .feasibility import refuse_impossible_ends, time_shortage
 from .gate import Gate
 from .holonomic import plan_holonomic
 from .options import Options
+from .support import refuse_unsupported
+from .timing import HEADROOM, turn_rate, turns
 
 _ADVICE_TIME = 3.0  # s spent on finding a duration that would do
+_ADVICE_STEP = 1.02  # between the durations tried, which are then rounded up to 0.1 s
+_TIME_LIMIT, _TIME_PER_ROBOT = 20.0, 0.01  # s
+_SAME_PLACE = 1e-9  # m
+_PAUSE, _SHORTEST_TURN = 1.0, 0.1  # s that a plan lasts in which no robot leaves its place
 
 
 def plan(
@@ -32,12 +42,14 @@ def plan(
     time_limit: float | None = None,
     warm_start: Plan | None = None,
     progress: Progress | None = None,
+    keep: Plan | None = None,
 ) -> Plan:
     """Plan a scenario and prove the plan. The same seed gives the same plan.
 
     `time_limit` is in seconds, not counting compilation; it defaults to 20, plus 1 for every 100
     robots. `warm_start` is an earlier plan to begin from. `progress` is called with a line of text
-    about ten times a second, and cancels the work by returning False.
+    about ten times a second, and cancels the work by returning False. The robots of the plan
+    `keep` stay on their trajectories, and the others are planned round them.
 
     Raises InputError for bad arguments, InfeasibleError for a scenario that evidently has no
     solution, and NoPlanError if none was found.
@@ -47,16 +59,47 @@ def plan(
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed must be a whole number from 0, not {seed!r}")
     if time_limit is None:
-        time_limit = 20.0 + len(scenario.robots) / 100
+        time_limit = _TIME_LIMIT + len(scenario.robots) * _TIME_PER_ROBOT
     budget = Budget(number("time_limit", time_limit, 1e-6), progress)
+    for name, given in (("warm_start", warm_start), ("keep", keep)):
+        if not isinstance(given, Plan | None):
+            raise InputError(f"{name} must be a Plan, not {type(given).__name__}")
     method = scenario.planner.method if method == "auto" else method
-    options = Options(method, choose_backend(backend, len(scenario.robots)), seed, warm_start)
-    result = plan_problem(Problem(scenario), budget, options)
+    options = Options(method, choose_backend(backend, len(scenario.robots)), seed, warm_start, keep)
+    problem = Problem(scenario if keep is None else _with_kept_goals(scenario, keep))
+    result = plan_problem(problem, budget, options)
     result.source = scenario
     return result
 
 
+def _with_kept_goals(scenario: Scenario, keep: Plan) -> Scenario:
+    """Of interchangeable goals, each kept robot takes the one that it ends at."""
+    if strangers := sorted(set(keep) - set(scenario.names)):
+        raise InputError(
+            f"the plan to keep moves robots that the scenario lacks: {listed(strangers)}"
+        )
+    if not scenario.goals:
+        return scenario
+    robots, goals = list(scenario.robots), list(scenario.goals)
+    places = np.array([xyz(goal) for goal in goals])
+    for i, robot in enumerate(robots):
+        if robot.goal is None and robot.name in keep:
+            k = int(
+                np.linalg.norm(
+                    places - keep[robot.name].control_points[-1, -1, :3], axis=1
+                ).argmin()
+            )
+            robots[i], places[k] = (
+                replace(robot, goal=places[k, : len(robot.start)].tolist()),
+                np.inf,
+            )
+    left = [goal for goal, place in zip(goals, places, strict=True) if np.isfinite(place[0])]
+    needed = any(robot.goal is None for robot in robots)
+    return replace(scenario, robots=robots, goals=left if needed else ())
+
+
 def plan_problem(problem: Problem, budget: Budget, options: Options) -> Plan:
+    refuse_unsupported(options.method, problem, options.keep is not None)
     refuse_impossible_ends(problem)
     if shortage := time_shortage(problem):
         raise InfeasibleError(shortage + _advice(problem, budget, options, None))
@@ -69,40 +112,58 @@ def plan_problem(problem: Problem, budget: Budget, options: Options) -> Plan:
 
 def _attempt(problem: Problem, budget: Budget, options: Options) -> Gate:
     """A gate that holds a plan, or has at least seen one that is too slow."""
-    gate = Gate(problem)
+    kept = (
+        [i for i, name in enumerate(problem.names) if name in options.keep] if options.keep else []
+    )
+    gate = Gate(problem, kept)
     try:
         _propose(gate, budget, options)
-    except OutOfTimeError:
-        if gate.best is None and not gate.too_slow:
+    except CancelledError:
+        raise
+    except NoPlanError as error:
+        if gate.best is None and not (gate.too_slow and isinstance(error, OutOfTimeError)):
             raise
     return gate
 
 
 def _propose(gate: Gate, budget: Budget, options: Options) -> None:
-    problem = gate.problem
-    if not problem.moving and np.abs(problem.goal - problem.start).max() < 1e-9:
-        poses = np.column_stack([problem.start, np.nan_to_num(problem.start_yaw)])
-        pause = np.array([problem.duration or 1.0])
-        if (
-            gate.submit(Pieces.in_step(pause, poses[:, None, None].repeat(4, axis=2)), "stay")
-            and gate.best
-        ):
+    problem, earlier = gate.problem, options.warm_start
+    if options.keep is None:
+        if _stays(gate):
             return
+        # What is left of an earlier plan may do as it is. Then the planners can only better it.
+        if earlier is not None and options.method != "tube" and set(problem.names) <= set(earlier):
+            rest = earlier.only(problem.names)
+            if abs(rest.duration - (problem.duration or rest.duration)) <= DURATION_TOLERANCE:
+                gate.submit_whole(Plan(problem.names, rest.pieces, earlier.method))
     # The other planners are imported only when used: their solvers are slow to load.
-    wheeled = problem.unicycle.any()
-    if options.method == "decentralized" or (wheeled and options.method == "auto"):
-        from .wheeled import plan_wheeled
+    if options.keep is not None or len(problem.world.moving.shapes):
+        from .timed.planner import TimedPlanner
 
-        plan_wheeled(gate, budget, options)
-    elif wheeled:
-        who = listed([problem.names[i] for i in np.flatnonzero(problem.unicycle)])
-        raise InputError(f"the {options.method} method cannot plan unicycles ({who}); use auto")
+        TimedPlanner(gate, budget, options).solve()
     elif options.method == "tube":
         from .tube.planner import plan_tube
 
         plan_tube(gate, budget, options.seed)
+    elif options.method == "decentralized" or problem.unicycle.any():
+        from .wheeled import plan_decentralized, plan_wheeled
+
+        (plan_wheeled if options.method == "auto" else plan_decentralized)(gate, budget, options)
     else:
         plan_holonomic(gate, budget, options)
+
+
+def _stays(gate: Gate) -> bool:
+    """Whether the fleet is at its goals, and it will do for each robot to turn on the spot."""
+    problem = gate.problem
+    if problem.moving or np.abs(problem.goal - problem.start).max() > _SAME_PLACE:
+        return False
+    first, turn = turns(problem)
+    poses = np.column_stack([problem.start, first])[:, None, None].repeat(2, axis=2)
+    poses[:, 0, 1, YAW] += turn * problem.unicycle
+    takes = float((np.abs(turn) / (HEADROOM * turn_rate(problem)) * problem.unicycle).max())
+    pause = np.array([problem.duration or max(takes, _SHORTEST_TURN if takes else _PAUSE)])
+    return gate.submit(Pieces.in_step(pause, poses), "stay") and gate.best is not None
 
 
 def _advice(problem: Problem, budget: Budget, options: Options, quickest: float | None) -> str:
@@ -115,7 +176,7 @@ def _advice(problem: Problem, budget: Budget, options: Options, quickest: float 
             quickest = free.duration
         duration = quickest or 1.0
         while True:
-            duration = math.ceil(duration * 10.2) / 10
+            duration = math.ceil(duration * _ADVICE_STEP * 10) / 10
             if _attempt(problem.changed(duration=duration), budget, options).best:
                 return f"; a duration of {duration:g} s would do"
     except CancelledError:

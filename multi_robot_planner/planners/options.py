@@ -14,3 +14,4 @@ class Options:
     backend: Backend
     seed: int
     warm_start: Plan | None = None
+    keep: Plan | None = None

@@ -1,4 +1,4 @@
-"""Clamped B-splines: their Bézier pieces, and the control points of their derivatives."""
+"""B-splines: their Bézier pieces, and the control points of their derivatives."""
 
 from __future__ import annotations
 
@@ -31,3 +31,15 @@ def derivative_scales(breaks: Array, degree: int) -> Array:
     """Differences of neighbouring coefficients, times these, are the derivative's coefficients."""
     knots = clamped_knots(breaks, degree)
     return np.asarray(degree / (knots[degree + 1 : -1] - knots[1 : -degree - 1]))
+
+
+def uniform_cubic(coefficients: Array) -> Array:
+    """Bézier points, (..., spans, 4, axes), of a uniform cubic B-spline, (..., spans + 3, axes).
+
+    Where coefficients are equal, so are the points, exactly.
+    """
+    inner = coefficients[..., 1:-1, :]
+    before, after = coefficients[..., :-2, :] - inner, coefficients[..., 2:, :] - inner
+    knots = inner + (before + after) / 6
+    thirds = (inner + after / 3)[..., :-1, :], (inner + before / 3)[..., 1:, :]
+    return np.stack([knots[..., :-1, :], *thirds, knots[..., 1:, :]], axis=-2)

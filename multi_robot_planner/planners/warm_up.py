@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..model.compiled import compiling_in_turn
+from ..model.kinds import Unicycle
 from ..model.obstacles import Bounds, Box
 from ..model.problem import Problem
 from ..model.robot import Robot
@@ -27,5 +28,10 @@ def compile_planners(problem: Problem, backend: str = "cpu") -> None:
         plan(replace(behind_wall, robots=pair[:1]), "tube")
     if problem.scenario.sensing_range is None:
         plan(behind_wall, backend=backend)
+        # A robot that waits for a door, as replanning in flight and moving obstacles need.
+        door = Box(size=(0.2, 2.0), path=((8.0, 2.0, -2.5), (9.0, 2.0, -5.0)))
+        plan(replace(behind_wall, obstacles=[wall, door]))
     if problem.unicycle.any():
-        plan(replace(open_floor, robots=[replace(robot, model="unicycle") for robot in pair]))
+        wheeled = [replace(robot, model=Unicycle.name) for robot in pair]
+        plan(replace(open_floor, robots=wheeled))
+        plan(replace(open_floor, robots=[replace(wheeled[0], start_velocity=(0.5, 0.0))]))

@@ -2,69 +2,85 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import InfeasibleError, NoPlanError, listed
+from ..model.errors import NoPlanError, listed
 from ..model.kinds import HOLONOMIC
-from ..model.plan import Pieces
+from ..model.pieces import Pieces
 from ..model.problem import Problem
 from ..model.trajectory import Trajectory, joined, standing
 from .braking import Braking
 from .budget import Budget
 from .decentralized.negotiation import negotiate
-from .decentralized.scvx import SPARE, Scvx, turning_times
+from .decentralized.scvx import SPARE, Scvx
 from .decentralized.slabs import Others
 from .gate import Gate
 from .holonomic import plan_holonomic
+from .jerk import jerk_limited
 from .options import Options
+from .timing import end_directions, turning_times, working_limits
 
-_SWEEPS = 24
-_LENGTHEN = 1.2
-_SLOW_PLANS = 3
+_SLOW_PLANS = 3  # proved plans that overrun the duration, after which more are unlikely to help
+_SKETCH_SPARES, _SKETCH_LEVELS = (0.2, 0.08, 0.0), 3  # of the radius, by attempt; tries with any
+_SEED_STEP = 1000  # between attempts, so that those of neighbouring seeds differ
+_SAMPLES = 200
+_STEP_RADII, _FEWEST_STEPS, _MOST_STEPS = 1.6, 32, 200  # later attempts take up to twice as many
+_LEAST_PAUSE = 1.5  # steps at each end, in which to turn
+_BULGE_FACTOR = 1.3  # on the stray at the middle of a step, which is not always the largest
+_FIRST_SLACK = 1.03  # on the sketch's time
+_SWEEPS, _SOLVES = 24, 3  # over the fleet, and for each robot in one
+_REACH, _NEAR = 3.0, 10.0  # radii that a place may move in a sweep, and within which others count
+_LENGTHEN, _LENGTHEN_EVERY = 1.2, 3  # the factor on the horizon, and the sweeps between
+_JERK_WINDOWS = (1.0, 0.4, 0.15)  # steps, in turn; a longer average makes a robot slip
+
+
+def plan_decentralized(gate: Gate, budget: Budget, options: Options) -> None:
+    braking = Braking(gate.problem)
+    if not braking.is_clear:
+        raise NoPlanError(
+            "the agents must first brake in a straight line, and would collide; use auto"
+        )
+    pieces, history = negotiate(braking.problem_at_rest, budget, options.seed)
+    if not gate.submit(braking.then(pieces), "decentralized"):
+        raise NoPlanError(f"the agents' plan was not proved: {gate.verdict}")
+    if gate.best is not None:
+        gate.best.history = history
 
 
 def plan_wheeled(gate: Gate, budget: Budget, options: Options) -> None:
-    braking = Braking(gate.problem)
-    if not braking.is_clear:
-        raise InfeasibleError(
-            "the unicycles must first brake in a straight line, and would collide"
-        )
+    """A moving fleet is first planned as it moves, and then also from where it can stop."""
+    braking, timed = Braking(gate.problem), None
     problem = braking.problem_at_rest
-    if options.method == "decentralized":
-        pieces, history = negotiate(
-            problem.changed(duration=braking.time_left), budget, options.seed
-        )
-        if not gate.submit(braking.then(pieces), "decentralized"):
-            raise NoPlanError(f"the agents' plan was not proved: {gate.verdict}")
-        if gate.best is not None:
-            gate.best.history = history
-        return
+    if gate.problem.moving:
+        from .timed.planner import TimedPlanner
+
+        timed = TimedPlanner(gate, budget, options)
     for attempt in count():
+        if timed is not None:
+            timed.attempt(attempt)
+        if braking.is_clear and (timed is None or gate.best is None):
+            seeded = replace(options, seed=options.seed + _SEED_STEP * attempt)
+            if (sketch := _sketch(problem, budget, seeded, attempt)) is not None:
+                _Refinement(problem, sketch, attempt).refine(gate, budget, braking)
         if gate.best is not None or len(gate.too_slow) >= _SLOW_PLANS:
             return
-        sketch = _sketch(
-            problem, budget, replace(options, seed=options.seed + 1000 * attempt), attempt
-        )
-        if sketch is not None:
-            _Refinement(problem, sketch, attempt, braking.time_left).refine(gate, budget, braking)
 
 
 def _sketch(problem: Problem, budget: Budget, options: Options, attempt: int) -> Pieces | None:
     """A holonomic plan. The first tries leave extra room for the unicycles' wider turns."""
-    share = (0.2, 0.08, 0.0)[attempt % 3]
+    share = _SKETCH_SPARES[attempt % len(_SKETCH_SPARES)]
     free = np.full(len(problem), np.nan)
-    relaxed = problem.inflated(share).changed(
-        kinds=[HOLONOMIC] * len(problem), start_yaw=free, goal_yaw=free
-    )
+    kinds = [HOLONOMIC if kind.nonholonomic else kind for kind in problem.kinds]
+    relaxed = problem.inflated(share).changed(kinds=kinds, start_yaw=free, goal_yaw=free)
     if np.isfinite([problem.max_speed, problem.max_accel]).any():
         relaxed = relaxed.changed(duration=None)
-    gate = Gate(relaxed)
+    gate, levels = Gate(relaxed), _SKETCH_LEVELS if share else None
     try:
-        plan_holonomic(gate, budget, replace(options, warm_start=None), levels=3 if share else None)
+        plan_holonomic(gate, budget, replace(options, warm_start=None), levels)
     except NoPlanError as error:
         if not share or type(error) is not NoPlanError:
             raise
@@ -74,23 +90,21 @@ def _sketch(problem: Problem, budget: Budget, options: Options, attempt: int) ->
 class _Refinement:
     """The unicycles improve in turn, against the latest paths of all. The others keep theirs."""
 
-    def __init__(
-        self, problem: Problem, sketch: Pieces, attempt: int, duration: float | None
-    ) -> None:
-        self._problem = problem = problem.changed(duration=duration).inflated(SPARE)
+    def __init__(self, problem: Problem, sketch: Pieces, attempt: int) -> None:
+        self._problem = problem = problem.inflated(SPARE)
         takes = float(sketch.arrivals().max())
-        line = sketch.sample(np.linspace(0, takes, 200))[..., :3]
-        moves = np.diff(line, axis=0)
-        first, last = _first_direction(line), -_first_direction(line[::-1])
-        before, after = (float(times.max()) for times in turning_times(problem, first, last))
-        fastest = (np.linalg.norm(moves, axis=2).max(0) * len(moves) / problem.robot_radius)[
-            problem.unicycle
-        ]
-        steps = int(
-            np.clip(fastest.max() * (1 + before / takes + after / takes) / 1.6, 32, 200)
-            * (1 + attempt % 4 / 3)
+        line = sketch.sample(np.linspace(0, takes, _SAMPLES))[..., :3]
+        before, after = (
+            float(each.max()) for each in turning_times(problem, *end_directions(line))
         )
-        lead, tail = (max(wait, 1.5 * takes / steps) for wait in (before, after))
+        fastest = np.linalg.norm(np.diff(line, axis=0), axis=2).max(0) * (_SAMPLES - 1)
+        radii = (fastest / problem.safe_radius)[problem.unicycle].max() * (
+            1 + (before + after) / takes
+        )
+        steps = int(
+            np.clip(radii / _STEP_RADII, _FEWEST_STEPS, _MOST_STEPS) * (1 + attempt % 4 / 3)
+        )
+        lead, tail = (max(wait, _LEAST_PAUSE * takes / steps) for wait in (before, after))
         self._least_time = lead + takes + tail
         self._flown = {
             i: joined(
@@ -103,19 +117,18 @@ class _Refinement:
             for i in np.flatnonzero(~problem.unicycle).tolist()
             for flight in [sketch.trajectory(i)]
         }
-        samples = sketch.sample(np.linspace(-lead, takes + tail, 2 * steps + 1))[..., :3].swapaxes(
-            0, 1
-        )
+        times = np.linspace(-lead, takes + tail, 2 * steps + 1)
+        samples = sketch.sample(times)[..., :3].swapaxes(0, 1)
         places = samples[:, ::2]
-        bulge = 1.3 * np.linalg.norm(
-            samples[:, 1::2] - (places[:, 1:] + places[:, :-1]) / 2, axis=2
-        )
+        strays = samples[:, 1::2] - (places[:, 1:] + places[:, :-1]) / 2
+        bulge = _BULGE_FACTOR * np.linalg.norm(strays, axis=2)
         self._tracks = np.concatenate([places, np.pad(bulge, ((0, 0), (0, 1)))[..., None]], axis=2)
-        horizon = duration or 1.03 * self._least_time
+        horizon = problem.duration or _FIRST_SLACK * self._least_time
         self._drivers = {
             i: Scvx(problem.only([i]), places[i, :, :2], horizon)
             for i in np.flatnonzero(problem.unicycle).tolist()
         }
+        self._steps = steps
 
     def refine(self, gate: Gate, budget: Budget, braking: Braking) -> None:
         for sweep in range(_SWEEPS):
@@ -124,33 +137,38 @@ class _Refinement:
                 budget.spend(f"steering the unicycles, sweep {sweep + 1}")
                 others = self._others(i)
                 if not sweep or not driver.settled(others):
-                    driver.improve(others, 3 * self._problem.robot_radius[i], 3)
+                    driver.improve(others, _REACH * self._problem.safe_radius[i], _SOLVES)
+                    driver.close_defects()
                     self._tracks[i] = driver.track()
                     stuck += [] if driver.settled(others) else [self._problem.names[i]]
-            if (not stuck or sweep % 2) and gate.submit(braking.then(self._pieces()), "scvx"):
+            proposals = self._proposals() if not stuck or sweep % 2 else ()
+            if any(gate.submit(braking.then(each), "scvx") for each in proposals):
                 return
             if stuck:
                 budget.obstruction = f"no drivable path was found for {listed(stuck)}"
-            if sweep % 3 == 2:
+            if (sweep + 1) % _LENGTHEN_EVERY == 0:
                 for driver in self._drivers.values():
                     driver.horizon *= _LENGTHEN
 
     def _others(self, robot: int) -> Others:
         problem, tracks = self._problem, self._tracks
-        reach = (
-            10 * problem.robot_radius.max()
-            + np.linalg.norm(np.diff(tracks[robot, :, :2], axis=0), axis=1).max()
-        )
+        longest_step = np.linalg.norm(np.diff(tracks[robot, :, :2], axis=0), axis=1).max()
+        reach = _NEAR * problem.safe_radius.max() + longest_step
         near = (np.abs(tracks[..., :2] - tracks[robot, :, :2]).max(2) < reach).any(1)
         near[robot] = False
-        downwash = np.maximum(problem.downwash[near], problem.downwash[robot])
-        return Others(tracks[near], problem.robot_radius[near], downwash)
+        return Others.of(robot, problem.bodies, tracks, near)
+
+    def _proposals(self) -> Iterator[Pieces]:
+        problem, pieces = self._problem, self._pieces()
+        if problem.smoothness[problem.unicycle].max() <= 1:
+            yield pieces
+            return
+        step = float(pieces.arrivals().max()) / self._steps
+        yield from (jerk_limited(problem, pieces, step * window) for window in _JERK_WINDOWS)
 
     def _pieces(self) -> Pieces:
         times = [driver.time_needed() for driver in self._drivers.values()]
-        limited = (
-            self._flown and np.isfinite([self._problem.max_speed, self._problem.max_accel]).any()
-        )
+        limited = self._flown and working_limits(self._problem)
         duration = max([*times, self._least_time] if limited else times)
         trajectories = {
             i: Trajectory(flight.durations * duration / flight.duration, flight.control_points)
@@ -160,12 +178,3 @@ class _Refinement:
             points = driver.control_points()
             trajectories[i] = Trajectory(np.full(len(points), duration / len(points)), points)
         return Pieces.of([trajectories[i] for i in range(len(self._problem))])
-
-
-def _first_direction(line: Array) -> Array:
-    """For each robot, the offset to the first sample that is some way from where it began."""
-    offsets = line - line[0]
-    distances = np.linalg.norm(offsets, axis=2)
-    return np.asarray(
-        offsets[(distances >= 0.05 * distances.max(0)).argmax(0), np.arange(line.shape[1])]
-    )

@@ -50,7 +50,7 @@ class Footage:
         """The least clearance over time, by what it is from."""
         named = zip(
             ("between robots", "to obstacles"),
-            clearances(self.problem, self.positions),
+            clearances(self.problem, self.positions, self.times),
             strict=True,
         )
         return {label: gap for label, gap in named if np.isfinite(gap).all()}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from ..certify.violation import Certificate
+from ..certify.certificate import Certificate
 from ..model.arrays import Array
 from ..model.obstacles import Solid
 from ..model.palette import colour

@@ -16,7 +16,6 @@ from std_srvs.srv import Trigger
 
 from .. import action, msg, srv
 from ..certify.certifier import check
-from ..certify.violation import Certificate
 from ..fleet.dispatcher import Dispatcher
 from ..fleet.request import Request
 from ..fleet.snapshot import ARRIVED
@@ -149,7 +148,8 @@ class PlannerNode(FleetNode):
         if request.flight is None:
             raise PlannerError(request.error)
         plan = request.flight.plan
-        return f"{plan.duration:.2f} s by {plan.method}; {Certificate((), plan.separation)}"
+        assert plan.certificate is not None
+        return f"{plan.duration:.2f} s by {plan.method}; {plan.certificate.verdict}"
 
     async def _execute(self, handle: Any) -> Any:
         goal, result, began = handle.request, action.Plan.Result(), self.now()

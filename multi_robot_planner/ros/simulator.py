@@ -122,7 +122,7 @@ class SimulatorNode(FleetNode):
     def _sense(self) -> Any:
         assert self._sensor is not None
         problem, workspace = self.problem, self.problem.workspace()
-        reach = 2 * problem.obstacle_radius.max()
+        reach = 2 * problem.safe_radius.max()
         heights = workspace[:, 2].min() - reach, workspace[:, 5].max() + reach
         return self._sensor.points(self._world.position, 0.9 * float(problem.radius.min()), heights)
 

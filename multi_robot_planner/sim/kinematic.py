@@ -8,11 +8,14 @@ import numpy as np
 
 from ..certify.violation import Violation
 from ..model.arrays import Array
+from ..model.limits import Z
 from ..model.problem import Problem
 
 RESPONSE_TIME = 0.15  # s
 _LONGEST_STEP = 0.0125  # s
 _GUST_TIME = 1.0  # s for which a gust lasts
+_GUST, _GUST_OF_SPEED, _GUST_RADII = 0.01, 0.01, 0.05  # m/s, of max_speed, and radii a second
+_ROLLING = 10.0  # times the gust: the speed at which wheels slip fully
 _LAG_SPREAD = 0.1  # the controllers do not know each robot's own lag
 
 
@@ -23,14 +26,18 @@ class KinematicWorld:
         count = len(problem)
         self._problem = problem
         self.contacts: list[Violation] = []  # points pass through each other
+        self.obstacle_epoch = 0.0  # and through obstacles
         self._random = np.random.default_rng(seed)
         self.position, self.velocity = problem.start.copy(), problem.start_velocity.copy()
         self.yaw, self.yaw_rate = np.nan_to_num(problem.start_yaw), np.zeros(count)
         self._lag = RESPONSE_TIME * (1 + _LAG_SPREAD * self._random.uniform(-1, 1, count))
         workspace = problem.workspace()
         self._free = workspace[:, 3:] > workspace[:, :3]
-        gust = np.minimum(0.01, np.minimum(0.01 * problem.max_speed, 0.05 * problem.radius))
+        gust = np.minimum(
+            _GUST, np.minimum(_GUST_OF_SPEED * problem.max_speed, _GUST_RADII * problem.radius)
+        )
         self._gust_size = gust_scale * gust[:, None]
+        self._floor, self._has_floor = problem.floor, bool(np.isfinite(problem.floor).any())
         self._gust = np.zeros((count, 3))
 
     def advance(self, commands: Array, period: float) -> None:
@@ -40,7 +47,8 @@ class KinematicWorld:
         self._gust = kept * self._gust + math.sqrt(1 - kept**2) * fresh
         # Wheels slip only while they turn.
         rolling = np.minimum(
-            np.linalg.norm(commands[:, :3], axis=1) / (self._gust_size[:, 0] * 10 + 1e-12), 1.0
+            np.linalg.norm(commands[:, :3], axis=1) / (self._gust_size[:, 0] * _ROLLING + 1e-12),
+            1.0,
         )
         gust = self._gust * np.where(problem.unicycle, rolling, 1.0)[:, None]
         target = (commands[:, :3] + gust) * self._free
@@ -63,6 +71,10 @@ class KinematicWorld:
                 speed = (_headings(self.yaw[wheeled]) * velocity[wheeled]).sum(1, keepdims=True)
                 velocity[wheeled] = speed * _headings(yaw[wheeled])
             self.position = self.position + (self.velocity + velocity) * (step / 2)
+            if self._has_floor:
+                landed = self.position[:, Z] < self._floor
+                self.position[landed, Z] = self._floor[landed]
+                velocity[landed, Z] = np.maximum(velocity[landed, Z], 0.0)
             self.velocity, self.yaw, self.yaw_rate = velocity, yaw, yaw_rate
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.errors import InputError
 from ..model.kinds import Propulsion
-from ..model.obstacles import solids
+from ..model.obstacles import CENTER, solids
 from ..model.problem import Problem
 
 STEP = 0.0025  # s
@@ -20,6 +20,17 @@ ROTORS = np.array([(1, 1, -1), (1, -1, 1), (-1, -1, -1), (-1, 1, 1)])  # x, y, a
 MOST_THRUST = 9.0  # N a rotor
 _MOST_OBSTACLES, _MOST_FLOORS = 20_000, 24
 _BODY = 1  # the contact group of hulls and obstacles; each floor and its wheels have another
+_FEET = 2 << _MOST_FLOORS  # that of the drones' feet and their ground
+_FOOT = 0.2  # radii
+_FIRM = {"solref": (0.006, 1), "condim": 1}  # a contact that settles within a few steps
+_WALLS_BEYOND = 50.0  # m above and below the flight, to which an endless obstacle reaches
+_ROTOR_LAG = 0.012  # s
+YAW_INERTIA = 1.8  # times that about the other axes
+_LOW_CENTRE = 0.6  # of a wheel's radius, by which a unicycle's mass lies below its axle
+# A wheel's own inertia and its speed loop's gain, over MASS times its radius squared, and its mass.
+_WHEEL_ARMATURE, _WHEEL_GAIN, _WHEEL_MASS = 0.2, 60.0, 0.02 * MASS
+_GRIP = 1.5
+_CASTER_AT, _CASTER_GAP = 0.8, 0.004  # radii ahead and behind, and above the floor
 
 
 def _add(parent: Element, tag: str, **attributes: Any) -> Element:
@@ -36,36 +47,35 @@ def model_xml(problem: Problem, origin: Any) -> str:
     floors = np.unique(problem.start[problem.unicycle, 2]).tolist()
     if len(problem.world.shapes) > _MOST_OBSTACLES or len(floors) > _MOST_FLOORS:
         raise InputError(f"MuJoCo takes up to {_MOST_OBSTACLES:,} shapes and {_MOST_FLOORS} floors")
-    view = problem.view() + np.array([[-50.0], [50.0]])
-    for row, shape in enumerate(problem.world.shapes):
+    view = problem.view() + np.array([[-_WALLS_BEYOND], [_WALLS_BEYOND]])
+    shapes, moving = problem.world.shapes, problem.world.moving.at(0.0)
+    for row, shape in enumerate(np.concatenate([shapes, moving])):
         for kind, center, half, yaw in solids(shape[None], view):
+            parent, place = world, center - origin
+            if row >= len(shapes):
+                path = shape[CENTER] - origin
+                parent, place = _add(world, "body", mocap="true", pos=path), place - path
             size = {"sphere": half[:1], "cylinder": half[::2], "box": half}[kind]
             _add(
-                world,
+                parent,
                 "geom",
                 name=f"shape{row}",
                 type=kind,
                 size=size,
-                pos=center - origin,
+                pos=place,
                 euler=(0, 0, yaw),
             )
+    # A drone on the floor has its centre there, so the ground lies a foot's radius lower.
+    foot = _FOOT * problem.radius.min()
+    if np.isfinite(problem.floor).any():
+        _ground(world, problem.floor.max() - foot - origin[2], _FEET)
     # A unicycle's centre is at its start's height, so its floor lies one wheel radius lower.
     wheels = {
         z: WHEEL * problem.radius[problem.unicycle & (problem.start[:, 2] == z)].min()
         for z in floors
     }
     for k, z in enumerate(floors):
-        height = z - wheels[z] - origin[2]
-        _add(
-            world,
-            "geom",
-            type="plane",
-            size=(0, 0, 1),
-            pos=(0, 0, height),
-            contype=2 << k,
-            conaffinity=2 << k,
-            condim=1,
-        )
+        _ground(world, z - wheels[z] - origin[2], 2 << k)
     for i, robot in enumerate(problem.scenario.robots):
         radius, z = robot.radius, problem.start[i, 2]
         body = _add(
@@ -75,8 +85,8 @@ def model_xml(problem: Problem, origin: Any) -> str:
             euler=(0, 0, np.nan_to_num(problem.start_yaw[i])),
         )
         _add(body, "freejoint", name=f"free{i}")
-        inertia = MASS * (GYRATION * radius) ** 2 * np.array([1, 1, 1.8])
-        low = -0.6 * wheels[z] if robot.kind.propulsion is Propulsion.WHEELS else 0.0
+        inertia = MASS * (GYRATION * radius) ** 2 * np.array([1, 1, YAW_INERTIA])
+        low = -_LOW_CENTRE * wheels[z] if robot.kind.propulsion is Propulsion.WHEELS else 0.0
         _add(body, "inertial", pos=(0, 0, low), mass=MASS, diaginertia=inertia)
         _add(
             body,
@@ -91,7 +101,14 @@ def model_xml(problem: Problem, origin: Any) -> str:
             _wheels(body, actuators, i, radius, wheels[z], 2 << floors.index(z))
         elif robot.kind.propulsion is Propulsion.ROTORS:
             _rotors(body, actuators, i, radius)
+        if np.isfinite(problem.floor[i]):
+            _add(body, "geom", type="sphere", size=foot, contype=_FEET, conaffinity=0, **_FIRM)
     return tostring(root, encoding="unicode")
+
+
+def _ground(world: Element, height: float, group: int) -> None:
+    groups = {"contype": group, "conaffinity": group}
+    _add(world, "geom", type="plane", size=(0, 0, 1), pos=(0, 0, height), condim=1, **groups)
 
 
 def _rotors(body: Element, actuators: Element, i: int, radius: float) -> None:
@@ -106,7 +123,7 @@ def _rotors(body: Element, actuators: Element, i: int, radius: float) -> None:
             site=name,
             gear=gear,
             dyntype="filterexact",
-            dynprm=0.012,
+            dynprm=_ROTOR_LAG,
             ctrllimited="true",
             ctrlrange=(0, MOST_THRUST),
         )
@@ -115,18 +132,18 @@ def _rotors(body: Element, actuators: Element, i: int, radius: float) -> None:
 def _wheels(
     body: Element, actuators: Element, i: int, radius: float, wheel: float, floor: int
 ) -> None:
-    touches = {"type": "sphere", "contype": floor, "conaffinity": 0, "solref": (0.006, 1)}
+    touches = {"type": "sphere", "contype": floor, "conaffinity": 0, "solref": _FIRM["solref"]}
     for k, side in enumerate((1, -1)):
         name = f"wheel{i}_{k}"
         hub = _add(body, "body", pos=(0, side * TRACK * radius / 2, 0))
-        _add(hub, "joint", name=name, axis=(0, 1, 0), armature=0.2 * MASS * wheel**2)
-        _add(hub, "geom", size=wheel, mass=0.02 * MASS, friction=1.5, condim=3, **touches)
-        _add(actuators, "velocity", name=name, joint=name, kv=60 * MASS * wheel**2)
+        _add(hub, "joint", name=name, axis=(0, 1, 0), armature=_WHEEL_ARMATURE * MASS * wheel**2)
+        _add(hub, "geom", size=wheel, mass=_WHEEL_MASS, friction=_GRIP, condim=3, **touches)
+        _add(actuators, "velocity", name=name, joint=name, kv=_WHEEL_GAIN * MASS * wheel**2)
         _add(
             body,
             "geom",
             size=wheel / 2,
-            pos=(side * 0.8 * radius, 0, -wheel / 2 + 0.004 * radius),
+            pos=(side * _CASTER_AT * radius, 0, -wheel / 2 + _CASTER_GAP * radius),
             condim=1,
             **touches,
         )

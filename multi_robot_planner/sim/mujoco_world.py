@@ -13,11 +13,24 @@ from ..certify.violation import Violation
 from ..model.arrays import Array
 from ..model.kinds import Propulsion
 from ..model.problem import Problem
-from .mujoco_model import ARM, DRAG_TORQUE, GYRATION, MASS, ROTORS, STEP, TRACK, model_xml
+from .mujoco_model import (
+    ARM,
+    DRAG_TORQUE,
+    GYRATION,
+    MASS,
+    ROTORS,
+    STEP,
+    TRACK,
+    YAW_INERTIA,
+    model_xml,
+)
 
 _GRAVITY = np.array([0.0, 0.0, 9.81])
 _VELOCITY_LAG, _WHEEL_LAG = 0.2, 0.1  # s
 _TILT_RATE = 30.0  # rad/s: the natural frequency of the attitude loop
+_TILT_DAMPING = 0.8
+_HEIGHT_GAIN = 3.0  # 1/s
+_MOST_ACCEL, _MOST_SPIN_UP = 8.0, 10.0  # m/s² and rad/s², which the rotors can give
 _STEPS_PER_UPDATE = 2
 _MIXER = np.linalg.inv(
     np.array([np.ones(4), ARM * ROTORS[:, 1], -ARM * ROTORS[:, 0], DRAG_TORQUE * ROTORS[:, 2]])
@@ -55,6 +68,7 @@ class MujocoWorld:
         )[self._wheeled]
         self.yaw = np.nan_to_num(problem.start_yaw)
         self.contacts: list[Violation] = []
+        self.obstacle_epoch = 0.0
         self._touched: set[tuple[int, int]] = set()
         self._read()
 
@@ -67,6 +81,9 @@ class MujocoWorld:
                 self._push(accel[self._pushed], commands[self._pushed, 3])
             if len(self._wheeled):
                 self._drive(commands[self._wheeled])
+            if self._model.nmocap:
+                time = np.array([self._data.time - self.obstacle_epoch])
+                self._data.mocap_pos[:] = self._problem.world.moving.centres(time)[0] - self._origin
             mujoco.mj_step(self._model, self._data, _STEPS_PER_UPDATE)
             self._note_contacts()
             self._read()
@@ -84,18 +101,23 @@ class MujocoWorld:
     def _wanted_acceleration(self, commands: Array) -> Array:
         problem, wanted = self._problem, commands[:, :3].copy()
         # The controller leaves the height of a planar robot to its firmware.
-        wanted[problem.planar, 2] = 3.0 * (problem.start - self.position)[problem.planar, 2]
+        wanted[problem.planar, 2] = (
+            _HEIGHT_GAIN * (problem.start - self.position)[problem.planar, 2]
+        )
         return np.asarray((wanted - self.velocity) / _VELOCITY_LAG)
 
     def _fly(self, accel: Array, yaw_rate: Array) -> None:
         rotation, spin = self._rotation[self._flying], self._spin[self._flying]
-        accel = accel * np.minimum(1.0, 8.0 / (np.linalg.norm(accel, axis=1, keepdims=True) + 1e-9))
+        accel = accel * np.minimum(
+            1.0, _MOST_ACCEL / (np.linalg.norm(accel, axis=1, keepdims=True) + 1e-9)
+        )
         force = np.einsum("nji,nj->ni", rotation, MASS * (accel + _GRAVITY))  # in the body frame
         tilt = force[:, [1, 0]] * (-1, 1) / np.linalg.norm(force, axis=1, keepdims=True)
         turning = np.column_stack(
             [
-                _TILT_RATE**2 * tilt - 1.6 * _TILT_RATE * spin[:, :2],
-                1.8 * np.clip((yaw_rate - spin[:, 2]) / _VELOCITY_LAG, -10, 10),
+                _TILT_RATE**2 * tilt - 2 * _TILT_DAMPING * _TILT_RATE * spin[:, :2],
+                YAW_INERTIA
+                * np.clip((yaw_rate - spin[:, 2]) / _VELOCITY_LAG, -_MOST_SPIN_UP, _MOST_SPIN_UP),
             ]
         )
         torque = (

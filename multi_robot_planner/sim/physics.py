@@ -25,6 +25,7 @@ class Physics(Protocol):
     yaw: Array
     yaw_rate: Array
     contacts: list[Violation]
+    obstacle_epoch: float  # the simulated time at which obstacles set off on their paths
 
     def advance(self, commands: Array, period: float) -> None:
         """Hold commands [vx, vy, vz, yaw rate] for a period."""

@@ -16,9 +16,11 @@ from ..model.arrays import Array
 from ..model.clearance import clearances
 from ..model.files import PathLike, write_file
 from ..model.names import csv_text
-from ..model.plan import Pieces, Plan
+from ..model.pieces import Pieces
+from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.tube import Tube
+from .floor import FloorMonitor
 
 ARRIVED = 0.1  # m
 _BOUNDS_TOLERANCE = 1e-3  # m
@@ -38,9 +40,10 @@ class Run:
     @cached_property
     def violations(self) -> tuple[Violation, ...]:
         """Contacts, with straight motion between the records, and robots that did not arrive."""
-        radius = self.problem.radius
         bounds = self.problem.bounds + np.array([[-_BOUNDS_TOLERANCE], [_BOUNDS_TOLERANCE]])
-        bodies = self.problem.changed(robot_radius=radius, obstacle_radius=radius, bounds=bounds)
+        none = np.full(len(self.problem), -np.inf)  # a flight may touch the floor, within reason
+        margin = np.zeros(len(self.problem))
+        bodies = self.problem.changed(margin=margin, bounds=bounds, floor=none, lift=none)
         tracks = self.poses.swapaxes(0, 1)
         steps = np.stack([tracks[:, :-1], tracks[:, 1:]], axis=2)
         found = contacts(bodies, Pieces.in_step(np.diff(self.times), steps))
@@ -49,11 +52,17 @@ class Run:
             Violation("goal", self.problem.names[i], None, float(self.times[-1]), float(misses[i]))
             for i in np.flatnonzero(misses > ARRIVED)
         ]
-        return (*self.touches, *found, *late)
+        return (*self.touches, *self._floor_contacts(), *found, *late)
+
+    def _floor_contacts(self) -> list[Violation]:
+        monitor = FloorMonitor(self.problem)
+        for k in range(len(self.times)) if np.isfinite(self.problem.floor).any() else ():
+            monitor.observe(float(self.times[k]), self.poses[k, :, :3])
+        return monitor.contacts
 
     @cached_property
     def clearances(self) -> tuple[Array, Array]:
-        return clearances(self.problem, self.poses[..., :3])
+        return clearances(self.problem, self.poses[..., :3], self.times)
 
     def summary(self) -> str:
         misses = np.linalg.norm(self.poses[-1, :, :3] - self.problem.goal, axis=1)

@@ -11,74 +11,93 @@ import numpy as np
 from ...backends.interface import Backend, Scene
 from ...model.arrays import Array
 from ...model.errors import listed
-from ...model.plan import Pieces, Plan
+from ...model.limits import ACCEL
+from ...model.pieces import Pieces
+from ...model.plan import Plan
 from ...model.problem import Problem
+from ..braking import Braking
 from ..budget import Budget
 from ..gate import Gate
+from ..lift import Columns, cruise_bounds, on_pads, pad_times, stays_over_pad
 from ..timing import (
     HEADROOM,
-    least_time,
+    pacing_limits,
     straight_distances,
+    straight_time,
     time_scale,
-    working_accel,
     working_limits,
 )
 from . import guess
-from .basis import DEGREE, FREE, Basis, basis_for
+from .basis import DEGREE, FREE, basis_for
+from .effort import Effort
 from .optimiser import Optimiser, Setup
 from .schedule import STAGE_LENGTH, stage_for
 
-_BUFFERS = (0.08, 0.08, 0.04, 0.15, 0.02)  # of the radius, by level; it covers what samples miss
-_CLEAR = 0.6  # the penetration below which an iterate is worth certifying
+# Penetrations: below the first an iterate is worth certifying, and a warm start below the second.
+# A rejection lowers the first by the third.
+_CLEAR, _WARM_CLEAR, _STRICTER = 0.6, 0.8, 0.1
+_PROGRESS, _NEARLY_CLEAR = 0.7, 0.02  # the factor on the excess that earns more time, and its floor
 _WARM_STAGE = 5  # a warm start skips the early stages, which would straighten it out
-_TAUT = 0.05  # the waste of length and time that is left as it is
+_LAST_STAGE = 99  # so that the growth cannot overflow
+_TAUT, _TAUTER = 0.05, 0.01  # the waste that is left as it is, and the gain that earns another run
 _TIGHTENINGS, _CANDIDATES = 3, 8  # runs of the schedule, and clear iterates compared in each
+_LONGEST_STEP, _STEP_SHARE = 2.2, 0.01  # of a coefficient: in radii, plus a share of the way
+_MEAN_DAMPING = 0.7  # of a robot's, on the fleet's mean
+_GOOD_GUESS = 1.15  # times the duration, within which a clear first guess is submitted as it is
+_SHORTEST_TARGET, _SHORTEST = 0.1, 0.01  # s
+_FLAT_OUT = 1.0 - 1e-6  # of the limits, where a duration needs it
+_OVERLAP = 2  # coefficients over a pad after the first high one; a step of the next adds 1/120
+_STRAY_RADII = 2.0  # by which a moving robot may leave its line, on top of two stopping distances
 
 
 class Attempt:
-    """Each `level` up takes more spans, a slower schedule and a wilder first guess."""
+    """With `braking`, the problem is the one at rest, and proposals begin with the braking."""
 
     def __init__(
-        self, problem: Problem, method: type[Optimiser], backend: Backend, level: int
+        self,
+        problem: Problem,
+        method: type[Optimiser],
+        backend: Backend,
+        level: int,
+        braking: Braking | None = None,
     ) -> None:
-        self._problem, self._backend, self._level = problem, backend, level
+        self._problem, self._backend, self._level, self._braking = problem, backend, level, braking
         self._limits = working_limits(problem)
-        self._basis = basis = basis_for(self._spans(), 4 + min(level // 2, 2))
-        if problem.moving:
-            self._lines, self._duration = guess.steered(problem, basis, 0.85 * 0.87 ** (level % 6))
-        else:
-            self._duration = problem.duration or self._target_duration(basis)
-            self._lines = guess.straight_lines(problem, basis, self._duration)
-        buffer = _BUFFERS[level % len(_BUFFERS)] * problem.robot_radius
-        self._low, self._high = self._coefficient_bounds(2 * buffer)
+        self._effort = effort = Effort.at(level, problem, bool(self._limits))
+        self._basis = basis = basis_for(effort.spans, effort.steps)
+        buffer = effort.buffer * problem.safe_radius
+        self._lines, self._duration, self._low, self._high = self._first_guess(2 * buffer)
         self._clamp(self._lines)
-        columns = [problem.robot_radius, problem.obstacle_radius, 1 / problem.downwash, buffer]
+        bodies = np.column_stack([problem.safe_radius, 1 / problem.downwash, buffer])
         world = problem.world
-        scene = Scene(np.column_stack(columns), basis.mobility, world.shapes, world.tree)
+        scene = Scene(bodies, basis.mobility, world.shapes, world.tree, problem.relaxed)
         limits = {
             limit: HEADROOM * bounds * self._duration**limit.order
             for limit, bounds in self._limits.items()
         }
-        longest_step = 2.2 * problem.robot_radius + 0.01 * straight_distances(problem)
-        setup = Setup(
-            problem.start,
-            self._lines,
-            self._low,
-            self._high,
-            longest_step,
-            limits,
-        )
+        longest = _LONGEST_STEP * problem.safe_radius + _STEP_SHARE * straight_distances(problem)
+        setup = Setup(problem.start, self._lines, self._low, self._high, longest, limits)
         self._optimiser = method(basis, backend, scene, setup)
         # Pushes between robots cancel in the fleet's mean, so it needs damping only against others.
         alone = not (len(world.shapes) or self._limits or problem.scenario.bounds)
-        self._stage = partial(stage_for, basis, gain=method.gain, mean_share=0.0 if alone else 0.7)
+        damping = 0.0 if alone else _MEAN_DAMPING
+        self._stage = partial(stage_for, basis, gain=method.gain, mean_share=damping)
         self._allowed_penetration, self._penetration = _CLEAR, np.zeros(0)
-        self._growth = 1.0 + 1.5 / (1 + level) ** 0.7
+
+    def wanders(self) -> bool:
+        """Whether spans are so long that a moving start would carry a robot far off its line."""
+        problem = self._problem
+        moves = problem.goal - problem.start
+        along = (self._lines * moves).sum(2) / ((moves * moves).sum(1) + 1e-30)
+        strays = np.linalg.norm(self._lines - along.clip(0, 1)[..., None] * moves, axis=2).max(0)
+        speed = np.linalg.norm(problem.start_velocity, axis=1)
+        allowed = speed**2 / pacing_limits(problem)[ACCEL] + _STRAY_RADII * problem.safe_radius
+        return bool(((strays > allowed) & (speed > 0)).any())
 
     def run(self, gate: Gate, budget: Budget, seed: int, earlier: Plan | None = None) -> bool:
         """Whether a plan was proved. Otherwise the budget is told who is in the way."""
         first_stage = _WARM_STAGE if earlier else 0
-        self._optimiser.enter(self._stage(self._growth**first_stage))
+        self._optimiser.enter(self._stage(self._effort.growth**first_stage))
         if self._start(gate, np.random.default_rng([seed, self._level]), earlier):
             return True
         quickest: tuple[float, Array] | None = None
@@ -90,7 +109,7 @@ class Attempt:
                 self._tighten(gate, budget, coefficients, takes)
                 return True
             else:  # it touches between the samples, so more of the buffer must be left
-                self._allowed_penetration = float(self._penetration.max()) - 0.1
+                self._allowed_penetration = float(self._penetration.max()) - _STRICTER
         proved = quickest is not None and self._submit(gate, quickest[1], quickest[0])
         self._report_obstruction(gate, budget)
         return proved
@@ -98,11 +117,13 @@ class Attempt:
     def _clear_iterates(self, budget: Budget, first_stage: int) -> Iterator[Array]:
         """Iterate until progress stalls, and yield the coefficients whenever they look clear."""
         optimiser, backend = self._optimiser, self._backend
-        patience = 60 + 20 * min(self._level, 6) + int(len(self._problem) ** 0.5)
+        patience = self._effort.patience
         iteration, last, least = 0, patience, np.inf
         while iteration < last:
             optimiser.enter(
-                self._stage(self._growth ** min(first_stage + iteration // STAGE_LENGTH, 99))
+                self._stage(
+                    self._effort.growth ** min(first_stage + iteration // STAGE_LENGTH, _LAST_STAGE)
+                )
             )
             self._penetration = optimiser.measure()
             if iteration % backend.check_every == 0:
@@ -110,8 +131,8 @@ class Attempt:
                     f"{optimiser.name} optimiser, attempt {self._level + 1}, iteration {iteration}"
                 )
                 excess = float(self._penetration.max()) - self._allowed_penetration
-                if max(excess, 0.02) < 0.7 * least:
-                    least, last = max(excess, 0.02), max(last, iteration + patience // 2)
+                if max(excess, _NEARLY_CLEAR) < _PROGRESS * least:
+                    least, last = max(excess, _NEARLY_CLEAR), max(last, iteration + patience // 2)
                 if excess < 0:
                     yield backend.to_host(optimiser.coefficients).copy()
             optimiser.improve()
@@ -134,7 +155,7 @@ class Attempt:
             if (
                 waste > before
                 or not self._submit(gate, coefficients, takes)
-                or waste > before - 0.01
+                or waste > before - _TAUTER
             ):
                 return
 
@@ -151,27 +172,37 @@ class Attempt:
         """Whether the duration is settled, so that the limits must be met by optimising."""
         return self._problem.duration is not None or self._problem.moving
 
-    def _spans(self) -> int:
-        problem = self._problem
-        lengths = straight_distances(problem).max() / problem.robot_radius.mean()
-        spans = max(14 * (lengths / 40) ** 0.4, 12 if self._limits else 8) * (
-            1.5 if problem.moving else 1
-        )
-        return int(min(min(spans, 60) * 1.35 ** (self._level % 6), 120, 1e6 / len(problem) + 12))
+    def _first_guess(self, inset: Array) -> tuple[Array, float, Array, Array]:
+        """Coefficients, their duration, and the low and high bounds on the free ones."""
+        problem, basis, limits = self._problem, self._basis, self._limits
+        low, high = cruise_bounds(problem, inset)
+        lifts = on_pads(problem).any()
+        climbs = pad_times(problem, pacing_limits(problem)) if lifts else np.zeros((2, 1))
+        if problem.moving:
+            lines, duration = guess.steered(problem, basis, self._effort.steering, limits)
+            duration += 0.0 if problem.duration else float(climbs.sum(0).max())
+        else:
+            duration = problem.duration or self._target_duration(climbs)
+        columns = None
+        if lifts:
+            takes, overlap = climbs / duration, _OVERLAP + self._level % 3 // 2
+            # Every other attempt lets those who could go straight up or down give way.
+            vertical = stays_over_pad(problem) & ((self._level % 2 == 0) | on_pads(problem).all(0))
+            columns = Columns.of(problem, basis.times, takes, overlap, vertical)
+            low, high = (each[FREE] for each in columns.narrowed(problem, low, high, basis.size))
+        if not problem.moving:
+            lines = guess.straight_lines(problem, basis, duration, limits, columns)
+        elif lifts:  # the end states depend on the duration
+            timed = problem.changed(duration=duration)
+            lines = guess.steered(timed, basis, self._effort.steering, limits)[0]
+        return lines, duration, low - problem.start, high - problem.start
 
-    def _target_duration(self, basis: Basis) -> float:
-        problem = self._problem
-        times = least_time(straight_distances(problem), problem.max_speed, working_accel(problem))
-        leisure = 1.1 + 0.1 * (self._level % 6)
-        return max(leisure * float(times.max()) / guess.moving_share(basis), 0.1)
-
-    def _coefficient_bounds(self, inset: Array) -> tuple[Array, Array]:
-        """Limits on the coefficients: a little inside the bounds, unless an end is closer."""
-        problem, workspace = self._problem, self._problem.workspace()
-        ends = np.array([problem.start, problem.goal])
-        low = np.minimum(workspace[:, :3] + inset[:, None], ends.min(0))
-        high = np.maximum(workspace[:, 3:] - inset[:, None], ends.max(0))
-        return low - problem.start, high - problem.start
+    def _target_duration(self, climbs: Array) -> float:
+        problem, basis = self._problem, self._basis
+        climbs = climbs * ~stays_over_pad(problem)
+        times = straight_time(self._limits, problem.goal - problem.start) + climbs.sum(0)
+        shares = guess.moving_share(basis) - (climbs > 0).sum(0) * _OVERLAP / basis.spans
+        return max(float((self._effort.leisure * times / shares).max()), _SHORTEST_TARGET)
 
     def _clamp(self, coefficients: Array) -> None:
         np.clip(coefficients[FREE], self._low, self._high, out=coefficients[FREE])
@@ -187,12 +218,16 @@ class Attempt:
             self._clamp(first)
         optimiser.restart(first)
         penetration = self._backend.to_host(optimiser.measure())
-        if penetration.max() < (_CLEAR + 0.2 if earlier else 1.0):
+        if penetration.max() < (_WARM_CLEAR if earlier else 1.0):
             takes = self._time_needed(first)
-            if takes <= 1.15 * self._duration and self._submit(gate, first, takes) and gate.best:
+            if (
+                takes <= _GOOD_GUESS * self._duration
+                and self._submit(gate, first, takes)
+                and gate.best
+            ):
                 return True
         bent = (penetration > _CLEAR) & ~settled
-        first += guess.bends(problem, self._basis, 1.0 + self._level % 7, random) * bent[:, None]
+        first += guess.bends(problem, self._basis, self._effort.spread, random) * bent[:, None]
         self._clamp(first)
         optimiser.restart(first)
         return False
@@ -207,17 +242,18 @@ class Attempt:
         """The duration at which these paths come up to their limits."""
         if not self._limits:
             return self._duration
-        use = 1.0 - 1e-6 if self._fixed else HEADROOM
+        use = _FLAT_OUT if self._fixed else HEADROOM
         limits = {limit: use * bounds for limit, bounds in self._limits.items()}
-        return max(time_scale(self._bezier(coefficients), 1 / self._basis.spans, limits), 1e-2)
+        return max(time_scale(self._bezier(coefficients), 1 / self._basis.spans, limits), _SHORTEST)
 
     def _submit(self, gate: Gate, coefficients: Array, takes: float) -> bool:
         problem, spans = self._problem, self._basis.spans
         points = np.zeros((len(problem), spans, DEGREE + 1, 4))
         np.add(self._bezier(coefficients), problem.start, out=points[..., :3].transpose(1, 2, 0, 3))
         duration = self._duration if problem.moving else takes
+        pieces = Pieces.in_step(np.full(spans, duration / spans), points)
         return gate.submit(
-            Pieces.in_step(np.full(spans, duration / spans), points), self._optimiser.name
+            self._braking.then(pieces) if self._braking else pieces, self._optimiser.name
         )
 
     def _report_obstruction(self, gate: Gate, budget: Budget) -> None:

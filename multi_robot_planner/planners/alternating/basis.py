@@ -9,10 +9,10 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.bezier import bernstein
 from ...model.limits import LIMITS
+from ..lift import FIXED
 from ..spline import bezier_weights, clamped_knots, derivative_scales
 
 DEGREE = 5
-FIXED = 3  # coefficients at each end, set by position, velocity and acceleration
 FREE = slice(FIXED, -FIXED)
 
 

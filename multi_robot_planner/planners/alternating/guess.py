@@ -5,12 +5,31 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.limits import Limits, Z
 from ...model.plan import Plan
 from ...model.problem import Problem
-from ..timing import least_time, straight_distances, turns, working_accel
-from .basis import FIXED, FREE, Basis
+from ..lift import FIXED, Columns
+from ..timing import least_time, limits_along, straight_distances, turns, working_accel
+from .basis import FREE, Basis
 
-_ROLLOUT = 60  # steps
+# Least bending peaks at 1.5 times the mean speed, so a robot whose mean is above this share of its
+# limit must cruise instead, at a share of that limit, between ramps of a share of its time.
+_HURRY, _CRUISE = 0.6, 0.95
+_SHORTEST_RAMP, _LONGEST_RAMP = 0.01, 0.4
+
+_ROLLOUT = 60  # steps in which the slowest robot should reach its goal
+_STEERING_ACCEL = 0.8  # of the effort; the rest is for getting out of the way
+_PEAK_OVER_MEAN = 1.6  # of a speed or a turn rate, in an eased motion
+_GENTLE_RAMPS = 8  # a robot with time to spare takes this fraction of it to reach its speed
+_STOPS = 3  # times the stopping time that a robot may lose by heading the wrong way
+_BRAKING = 0.75  # of its acceleration, with which it plans to stop at its goal
+_THERE = 0.1  # of its radius
+_SHORTEST_ROLLOUT, _SHORTEST_PLAN = 0.1, 0.5  # s
+
+_NOISE = 0.4  # beside the bow to the right
+_LARGEST_BOW = 1 / 8  # of the distance
+# An earlier path is of use if its ends miss by less than so many radii, plus a share of the way.
+_USEFUL_RADII, _USEFUL_SHARE = 4.0, 0.1
 
 
 def moving_share(basis: Basis) -> float:
@@ -18,68 +37,83 @@ def moving_share(basis: Basis) -> float:
     return float(1 - 2 * basis.times[FIXED - 1])
 
 
-def straight_lines(problem: Problem, basis: Basis, duration: float) -> Array:
+def straight_lines(
+    problem: Problem, basis: Basis, duration: float, limits: Limits, columns: Columns | None
+) -> Array:
     """Coefficients of each robot's motion from rest if it were alone, measured from its start."""
+    moves = problem.goal - problem.start
     progress = np.zeros((basis.size, 1))
     progress[-FIXED:] = 1.0
     progress[FREE] = -np.linalg.solve(basis.bending[FREE, FREE], basis.bending[FREE] @ progress)
-    # Least bending peaks at 1.5 times the mean speed. Robots in more of a hurry must cruise.
-    hurry = straight_distances(problem) / (
-        duration * moving_share(basis) * 0.95 * problem.max_speed
-    )
-    if hurry.max() > 0.6:
-        ramp, s = np.clip(1 - hurry, 0.01, 0.4), _travel_times(basis)[:, None]
+    s, share = _travel_times(basis)[:, None], np.array(moving_share(basis))
+    if columns is not None:
+        begin, end = basis.times[columns.pinned]
+        evenly, share = s[:, 0], end - begin
+        s = np.clip((basis.times[:, None] - begin) / share, 0.0, 1.0)
+        progress = np.interp(s, evenly, progress[:, 0])
+    speed = limits_along(limits, moves)[0] if limits else np.inf
+    hurry = straight_distances(problem) / (duration * share * _CRUISE * speed)
+    if hurry.max() > _HURRY:
+        ramp = np.clip(1 - hurry, _SHORTEST_RAMP, _LONGEST_RAMP)
         ramps = (np.minimum(s, ramp) ** 2 - np.minimum(1 - s, ramp) ** 2) / (2 * ramp) + ramp / 2
         cruise = (ramps + np.clip(s - ramp, 0, 1 - 2 * ramp)) / (1 - ramp)
-        progress = np.where(hurry > 0.6, cruise, progress)
-    return progress[..., None] * (problem.goal - problem.start)
+        progress = np.where(hurry > _HURRY, cruise, progress)
+    lines = progress[..., None] * moves
+    if columns is not None:
+        lines[FREE, :, Z] += columns.arches(problem, basis.times, progress)[FREE]
+    return np.asarray(lines)
 
 
 def _travel_times(basis: Basis) -> Array:
     return np.asarray(np.clip((basis.times - basis.times[FIXED - 1]) / moving_share(basis), 0, 1))
 
 
-def steered(problem: Problem, basis: Basis, effort: float) -> tuple[Array, float]:
+def steered(problem: Problem, basis: Basis, effort: float, limits: Limits) -> tuple[Array, float]:
     """Coefficients and a duration for a moving fleet: each robot steers for its goal, alone.
 
     It uses the share `effort` of its limits. Those who are nearly there do not wait for the rest,
     so that replanning again and again does not keep them from arriving.
     """
+    step, path = _rollout(problem, effort, limits)
+    takes = step * (len(path) - 1) / basis.times[-FIXED]
+    turning = float((_PEAK_OVER_MEAN * np.abs(turns(problem)[1]) / problem.max_turn_rate).max())
+    duration = problem.duration or max(takes, turning, _SHORTEST_PLAN)
+    at = np.minimum(basis.times * max(duration, takes) / step, len(path) - 1)
+    before = np.minimum(at.astype(int), len(path) - 2)
+    lines = path[before] + (at - before)[:, None, None] * (path[before + 1] - path[before])
+    given = [problem.start_velocity * duration, problem.start_acceleration * duration**2]
+    rows = np.array([basis.rates[1][0, 1:FIXED], basis.rates[2][0, 1:FIXED]])
+    lines[1:FIXED] = np.einsum("ij,jnk->ink", np.linalg.inv(rows), given)
+    lines[-FIXED:] = problem.goal - problem.start
+    return lines, duration
+
+
+def _rollout(problem: Problem, effort: float, limits: Limits) -> tuple[float, Array]:
+    """A step in s, and each robot's place at every step, measured from its start."""
     target, velocity = problem.goal - problem.start, problem.start_velocity.copy()
     distance, speed = straight_distances(problem), np.linalg.norm(velocity, axis=1)
-    cruise, accel = effort * problem.max_speed, 0.8 * effort * working_accel(problem)
+    cruise, _, jerk = limits_along(limits, target)
+    # A ramp at half the acceleration that the jerk allows takes as long as the quickest true one.
+    accel = np.minimum(working_accel(problem), np.sqrt(cruise * jerk) / 2)
+    cruise, accel = effort * cruise, _STEERING_ACCEL * effort * accel
     if problem.duration is not None:
-        cruise = np.minimum(cruise, 1.6 * distance / problem.duration + speed + 1e-6)
-        accel = np.minimum(accel, 8 * cruise / problem.duration)
-    longest = float((least_time(distance, cruise, accel) + 3 * speed / accel).max())
-    step, places = max(longest, 0.1) / _ROLLOUT, [np.zeros_like(target)]
+        cruise = np.minimum(cruise, _PEAK_OVER_MEAN * distance / problem.duration + speed + 1e-6)
+        accel = np.minimum(accel, _GENTLE_RAMPS * cruise / problem.duration)
+    longest = float((least_time(distance, cruise, accel) + _STOPS * speed / accel).max())
+    step, places = max(longest, _SHORTEST_ROLLOUT) / _ROLLOUT, [np.zeros_like(target)]
     while len(places) < 2 * _ROLLOUT:
         ahead = target - places[-1]
         left = np.linalg.norm(ahead, axis=1) + 1e-12
-        if (
-            len(places) > 1
-            and (left < 0.1 * problem.radius).all()
-            and (speed <= 2 * accel * step).all()
-        ):
+        there = (left < _THERE * problem.radius) & (speed <= 2 * accel * step)
+        if len(places) > 1 and there.all():
             break
-        wanted = np.minimum(np.minimum(cruise, np.sqrt(1.5 * accel * left)), left / (2 * step))
-        change = ahead * (wanted / left)[:, None] - velocity
+        stoppable = np.minimum(np.sqrt(2 * _BRAKING * accel * left), left / (2 * step))
+        change = ahead * (np.minimum(cruise, stoppable) / left)[:, None] - velocity
         size = np.linalg.norm(change, axis=1) + 1e-12
         velocity += change * np.minimum(accel * step / size, 1.0)[:, None]
         speed = np.linalg.norm(velocity, axis=1)
         places.append(places[-1] + step * velocity)
-    takes = step * (len(places) - 1)
-    turning = float((1.6 * np.abs(turns(problem)[1]) / problem.max_turn_rate).max())
-    duration = problem.duration or max(takes / basis.times[-FIXED], turning, 0.5)
-    at = np.minimum(
-        basis.times * max(duration, takes / basis.times[-FIXED]) / step, len(places) - 1
-    )
-    before, path = np.minimum(at.astype(int), len(places) - 2), np.array(places)
-    lines = path[before] + (at - before)[:, None, None] * (path[before + 1] - path[before])
-    given = [problem.start_velocity * duration, problem.start_acceleration * duration**2]
-    rows = np.array([basis.rates[1][0, 1:FIXED], basis.rates[2][0, 1:FIXED]])
-    lines[1:FIXED], lines[-FIXED:] = np.einsum("ij,jnk->ink", np.linalg.inv(rows), given), target
-    return lines, duration
+    return step, np.array(places)
 
 
 def bends(problem: Problem, basis: Basis, spread: float, random: np.random.Generator) -> Array:
@@ -87,8 +121,8 @@ def bends(problem: Problem, basis: Basis, spread: float, random: np.random.Gener
     distance = straight_distances(problem)
     x, y, z = ((problem.goal - problem.start) / (distance[:, None] + 1e-12)).T
     right = np.column_stack([y + z * np.abs(z) ** 3, -x, np.zeros(len(x))])
-    offset = right + 0.4 * spread * random.standard_normal(right.shape)
-    offset *= np.minimum(problem.robot_radius * spread**0.5, distance / 8)[:, None]
+    offset = right + _NOISE * spread * random.standard_normal(right.shape)
+    offset *= np.minimum(problem.safe_radius * spread**0.5, _LARGEST_BOW * distance)[:, None]
     return np.asarray(np.sin(np.pi * _travel_times(basis))[:, None, None] ** 2 * offset)
 
 
@@ -103,7 +137,8 @@ def from_plan(
     path = earlier.pieces.sample(times * span)[:, row, :3] - problem.start
     start_miss, goal_miss = path[0].copy(), path[-1] - lines[-1]
     misses = np.linalg.norm(start_miss, axis=1) + np.linalg.norm(goal_miss, axis=1)
-    useful = (row >= 0) & (misses < 4 * problem.robot_radius + 0.1 * straight_distances(problem))
+    tolerated = _USEFUL_RADII * problem.safe_radius + _USEFUL_SHARE * straight_distances(problem)
+    useful = (row >= 0) & (misses < tolerated)
     eased = (times * times * (3 - 2 * times))[:, None, None]
     path -= (1 - eased) * start_miss + eased * goal_miss
     sample = basis.at(times)

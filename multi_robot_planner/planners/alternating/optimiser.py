@@ -23,7 +23,7 @@ class Setup(NamedTuple):
 
     start: Array
     reference: Array  # the unobstructed motion, from which the cost measures bending
-    low: Array
+    low: Array  # bounds on the free coefficients, or on each robot's
     high: Array
     longest_step: Array  # per robot
     limits: Limits  # in scaled time

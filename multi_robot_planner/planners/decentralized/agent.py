@@ -13,7 +13,8 @@ import numpy as np
 
 from ...certify.certifier import certify, is_apart
 from ...model.arrays import Array
-from ...model.plan import Pieces, Plan
+from ...model.pieces import Pieces
+from ...model.plan import Plan
 from ...model.problem import Problem
 from ..budget import Budget
 from .first_guess import lone_way
@@ -77,7 +78,7 @@ class Agent:
         way = lone_way(self._spare, self._budget, self._random, attempt)
         horizon = self._own.duration or float((yield from self._flood(np.array([way.takes]))).max())
         self.scvx = Scvx(self._spare, way.places(self._network.steps, horizon), horizon)
-        self.trust = max(way.length / 4, 4 * float(self._own.robot_radius[0]))
+        self.trust = max(way.length / 4, 4 * float(self._own.safe_radius[0]))
         tracks = yield from self._flood(self.scvx.track().ravel())
         self.estimates = tracks.reshape(self.estimates.shape)
         self.penalty = self.scvx.penalty(self._others())
@@ -101,13 +102,14 @@ class Agent:
             scvx.path, penalty = before, old  # by the toss of a coin, so that two do not both undo
         heard = yield np.array([float(worse)])
         if worse or any(flag[0] for flag in heard.values()):
-            self.trust = max(self.trust / _SHRINK, float(self._own.robot_radius[0]))
+            self.trust = max(self.trust / _SHRINK, float(self._own.safe_radius[0]))
         self.penalty = penalty
         self.last_estimates = self.estimates.copy()
         self.iteration += 1
 
     def _exchange_paths(self) -> Distributed[Pieces]:
         scvx, steps = self.scvx, self._network.steps
+        scvx.close_defects()
         record = np.concatenate(
             [[scvx.time_needed()], scvx.track().ravel(), scvx.path[:, 2:].ravel()]
         )
@@ -123,15 +125,10 @@ class Agent:
 
     def _proves(self, pieces: Pieces) -> bool:
         mine = Plan.of({self._own.names[0]: pieces.trajectory(self.index)}, "decentralized")
-        network = self._network
-        return bool(certify(self._own, mine)) and is_apart(
-            self.index, network.radius, network.downwash, pieces
-        )
+        return bool(certify(self._own, mine)) and is_apart(self.index, self._network.bodies, pieces)
 
     def _others(self) -> Others:
-        network, rest = self._network, self._rest
-        downwash = np.maximum(network.downwash[rest], network.downwash[self.index])
-        return Others(self.estimates[rest], network.spare_radius[rest], downwash)
+        return Others.of(self.index, self._network.inflated_bodies, self.estimates, self._rest)
 
     def _flood(self, record: Array) -> Distributed[Array]:
         """Everyone's record, a row each. In every round an agent passes on what is new to it."""

@@ -9,8 +9,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.problem import Problem
 from ..budget import Budget
-from ..timing import least_time, working_accel
-from .scvx import turning_times
+from ..timing import least_time, turning_times, working_accel
 
 
 class Way(NamedTuple):
@@ -28,7 +27,7 @@ class Way(NamedTuple):
 
 
 def lone_way(own: Problem, budget: Budget, random: np.random.Generator, attempt: int) -> Way:
-    start, goal, radius = own.start[0], own.goal[0], float(own.obstacle_radius[0])
+    start, goal, radius = own.start[0], own.goal[0], float(own.safe_radius[0])
     s = np.linspace(0, 1, 200)[:, None]
     corners = start + s * (goal - start)
     nearest = own.world.nearest(corners, radius)

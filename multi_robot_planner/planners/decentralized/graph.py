@@ -9,7 +9,9 @@ from scipy.sparse.csgraph import shortest_path
 
 from ...model.arrays import Array
 from ...model.errors import InputError, listed, unknown
+from ...model.margins import Bodies
 from ...model.problem import Problem
+from ..support import refuse_unsupported
 
 MOST_AGENTS = 200  # every agent estimates every other
 
@@ -19,15 +21,15 @@ class Network:
     """What all agents know beforehand: the graph, the bodies, and how finely time is cut."""
 
     names: list[str]
-    radius: Array
-    spare_radius: Array
-    downwash: Array
+    bodies: Bodies
+    inflated_bodies: Bodies
     neighbours: list[list[int]]
     diameter: int
     steps: int
 
 
 def make_network(problem: Problem, spare: Problem) -> Network:
+    refuse_unsupported("decentralized", problem)
     if not problem.unicycle.all():
         others = listed([problem.names[i] for i in np.flatnonzero(~problem.unicycle)])
         raise InputError(f"the decentralized method plans only unicycles, not {others}; use auto")
@@ -42,14 +44,13 @@ def make_network(problem: Problem, spare: Problem) -> Network:
     longest = np.linalg.norm(problem.goal - problem.start, axis=1).max()
     steps = int(
         np.clip(
-            longest / (1.8 * problem.robot_radius.min()),
+            longest / (1.8 * problem.safe_radius.min()),
             48 if len(problem.world.shapes) else 30,
             80,
         )
     )
     neighbours = [np.flatnonzero(row).tolist() for row in linked]
-    bodies = problem.robot_radius, spare.robot_radius, problem.downwash
-    return Network(problem.names, *bodies, neighbours, int(hops.max()), steps)
+    return Network(problem.names, problem.bodies, spare.bodies, neighbours, int(hops.max()), steps)
 
 
 def _links(problem: Problem) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from ...model.clearance import clearances
 from ...model.errors import listed
 from ...model.history import History
-from ...model.plan import Pieces
+from ...model.pieces import Pieces
 from ...model.problem import Problem
 from ..budget import Budget
 from .agent import Agent
@@ -52,4 +52,5 @@ def _record(history: History, problem: Problem, agents: list[Agent]) -> None:
     history.penalty.append([agent.penalty for agent in agents])
     history.consensus_error.append(float(max(errors)))
     history.trust.append([agent.trust for agent in agents])
-    history.least_gap.append(float(clearances(problem, truth.swapaxes(0, 1))[0].min()))
+    gaps = clearances(problem, truth.swapaxes(0, 1), np.zeros(truth.shape[1]))[0]
+    history.least_gap.append(float(gaps.min()))

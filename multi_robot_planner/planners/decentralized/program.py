@@ -13,7 +13,8 @@ import piqp
 from scipy import sparse
 
 from ...model.arrays import Array
-from .slabs import SLOTS, Slabs
+from ..separation import SLOTS
+from .slabs import Slabs
 from .unicycle import HEADING, SPEED, defects, linearised
 
 _TURN_COST, _SPEED_CHANGE_COST, _SWERVE_COST = 1.0, 2.0, 4.0
@@ -21,7 +22,7 @@ _ANCHOR = 1e-4  # on positions, which nothing else would hold where the robot st
 VIRTUAL_WEIGHT, SLACK_WEIGHT = 120.0, 50.0  # per unit of typical speed
 
 
-class Limits(NamedTuple):
+class StepLimits(NamedTuple):
     """Per step."""
 
     speeds: tuple[float, float]
@@ -96,7 +97,7 @@ class Program:
         return self.effort(path) + self.scale * float(faults)
 
     def data(
-        self, path: Array, slabs: Slabs, limits: Limits, low: Array, high: Array
+        self, path: Array, slabs: Slabs, limits: StepLimits, low: Array, high: Array
     ) -> dict[str, Any]:
         """The subproblem about a path, whose change must lie between `low` and `high`."""
         displacement, jacobian = linearised(path)

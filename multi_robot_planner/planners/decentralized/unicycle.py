@@ -13,6 +13,10 @@ from ...model.bezier import bernstein, interpolation
 
 X, Y, HEADING, SPEED = range(4)
 DEGREE = 7
+_CLOSINGS = 3  # Newton steps, which bring a miss down to rounding
+_BULGE_FACTOR = 1.15  # on the stray at the middle of a step, which is not always the largest
+_STANDS = 0.03  # of the longest step; a shorter one has no direction to speak of
+_REVERSE_TURN = 2.0  # rad; a guess that may reverse does so rather than turn further
 
 _NODES, _FIT = interpolation(DEGREE - 1)
 _WEIGHTS = _FIT.mean(0)  # integrate over a step
@@ -52,7 +56,7 @@ def defects(path: Array) -> Array:
 def bulges(path: Array) -> Array:
     """About how far the robot strays, within each step, from even motion along the chord."""
     direction, speed = _sweep(path)
-    return np.asarray(1.15 * np.abs(speed * direction @ (_HALF_WEIGHTS - _WEIGHTS / 2)))
+    return np.asarray(_BULGE_FACTOR * np.abs(speed * direction @ (_HALF_WEIGHTS - _WEIGHTS / 2)))
 
 
 def control_points(path: Array, height: float) -> Array:
@@ -67,17 +71,43 @@ def control_points(path: Array, height: float) -> Array:
     return points
 
 
+def closed(path: Array, noise: float) -> Array:
+    """The path that driving its headings and speeds gives, with those changed to end at its end.
+
+    Speeds below `noise` become zero. The changes are the least, and none is where the robot stands.
+    """
+    path = path.copy()
+    speeds, free = path[:, SPEED], np.r_[0.0, np.ones(len(path) - 2), 0.0]
+    speeds[1:] *= np.abs(speeds[1:]) > noise
+    for _ in range(_CLOSINGS):
+        moves, jacobian = linearised(path)
+        by_heading, by_speed = np.zeros((2, len(path), 2))
+        for total, (before, after) in ((by_heading, (0, 1)), (by_speed, (2, 3))):
+            total[:-1] += jacobian[:, before]
+            total[1:] += jacobian[:, after]
+        slopes = np.vstack([by_heading, by_speed * speeds[:, None]]) * np.tile(free, 2)[:, None]
+        miss = path[-1, :2] - path[0, :2] - moves.sum(0)
+        turn, faster = np.linalg.lstsq(slopes.T, miss, rcond=None)[0].reshape(2, -1)
+        path[:, HEADING] += turn
+        speeds *= 1 + faster
+    path[1:-1, :2] = path[0, :2] + np.cumsum(linearised(path)[0], axis=0)[:-1]
+    # Rounding must not make a robot creep where it stands at its goal.
+    parked = np.logical_and.accumulate(speeds[::-1] == 0)[::-1]
+    path[1:][parked[1:], :2] = path[-1, :2]
+    return path
+
+
 def path_along(
     places: Array, start_yaw: float, goal_yaw: float, reverses: bool, largest_turn: float
 ) -> Array:
     """A first guess that points along a line of places, and turns on the spot where it stands."""
     steps = np.diff(places, axis=0)
     lengths = np.linalg.norm(steps, axis=1)
-    moving = np.flatnonzero(lengths > 0.03 * lengths.max() + 1e-9)
+    moving = np.flatnonzero(lengths > _STANDS * lengths.max() + 1e-9)
     times, headings, signs = [0.0], [start_yaw], np.zeros(len(steps))
     for k in moving.tolist():
         turn = _shortest(np.arctan2(steps[k, 1], steps[k, 0]) - headings[-1])
-        signs[k] = -1.0 if reverses and abs(turn) > 2.0 else 1.0
+        signs[k] = -1.0 if reverses and abs(turn) > _REVERSE_TURN else 1.0
         times.append(k + 0.5)
         headings.append(headings[-1] + (turn if signs[k] > 0 else _shortest(turn + np.pi)))
     if not np.isnan(goal_yaw):

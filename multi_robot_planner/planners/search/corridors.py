@@ -14,7 +14,8 @@ from ...model.arrays import Array, Vec
 from ...model.broad_phase import overlapping_pairs
 from ...model.compiled import as_int, inner, kernel
 from ...model.distances import hull_box, nearest_shape, next_shape, segment_surface
-from ...model.problem import Problem
+from ...model.obstacles import BALL, DISC
+from ...model.problem import TOUCH, Problem
 from ...model.vectors import along, dot, nearest_fraction, norm, scale, squashed, store, sub, vec
 from ..budget import Budget
 
@@ -23,7 +24,17 @@ _MOST_PLANES = 96  # per control point
 _TENSION = 0.02  # against bending, per control point
 _BUFFER = 0.12  # of the radius, kept where the search left it
 
-Corridor = tuple[Array, Array]  # per control point: how many planes, and each normal and offset
+_BRAKING_POINTS = 8  # by which a robot may arrive later than in the search, so as to brake
+_WIDTHS, _SWEEPS = 5, 10  # of humps, in powers of two, and sweeps over those in turn
+_SLIDES, _REBOUND = 3, 1.02  # planes that one move may meet; it leaves each by a hair
+_LEAST_MOVE = 1e-4  # of the reach
+
+# Columns of a body: its radius with the buffer, 1/downwash, how far a control point may move in one
+# pass, whether it may move vertically, and its lift height without and with the buffer.
+_RADIUS, _SQUASH, _REACH, _RISES, _LIFT, _CRUISE = range(6)
+
+# Per control point: how many planes, each normal and offset, and whether it must stay over a pad.
+Corridor = tuple[Array, Array, Array]
 
 
 @inner
@@ -48,7 +59,7 @@ def _confine(
     corridor: Corridor, own: Array, k: int, normal: Vec, slack: float, reach: float
 ) -> None:
     """Let control point k move at most `slack` against the normal. With too many planes, pin it."""
-    counts, planes = corridor
+    counts, planes, _ = corridor
     if slack < reach:
         if counts[k] < planes.shape[1]:
             store(planes[k, counts[k]], normal)
@@ -83,7 +94,7 @@ def _confine_by_robot(
 @inner
 def _is_hidden(shape: Array, walls: Array) -> bool:
     """Whether a shape lies wholly behind a plane that is already there, as most of a cloud does."""
-    size = norm(vec(shape[3:])) + shape[6] + shape[7]
+    size = norm(vec(shape[3:])) + shape[DISC] + shape[BALL]
     for k in range(len(walls)):  # noqa: SIM110, since Numba cannot compile any()
         if dot(vec(walls[k]), vec(shape)) + size <= walls[k, 3]:
             return True
@@ -95,7 +106,7 @@ def _confine_by_shape(
     corridor: Corridor, own: Array, shape: Array, span: int, body: Array, wall: Array
 ) -> bool:
     """If the shape is near, also write the plane that touches it to `wall`, and say so."""
-    apart, reach = body[1], body[3]
+    apart, reach = body[_RADIUS], body[_REACH]
     distance, nearest, normal = np.inf, vec(own[span]), vec(own[span])
     for m in range(3):
         a, b = vec(own[span + m]), vec(own[span + (m + 1) % 3])
@@ -118,6 +129,17 @@ def _confine_by_shape(
     return True
 
 
+@inner
+def _confine_by_lift(corridor: Corridor, own: Array, body: Array) -> None:
+    """A span with a point below the lift height stays over its pad, and any other stays high."""
+    for span in range(len(own) - 2):
+        is_low = min(own[span, 2], own[span + 1, 2], own[span + 2, 2]) < body[_LIFT] - TOUCH
+        for k in range(span, span + 3):
+            corridor[2][k] |= is_low
+            if not is_low:
+                _confine(corridor, own, k, (0.0, 0.0, 1.0), own[k, 2] - body[_CRUISE], body[_REACH])
+
+
 @kernel
 def _build_corridor(
     corridor: Corridor,
@@ -131,10 +153,10 @@ def _build_corridor(
 ) -> None:
     """Planes for the first `moving` control points. `nearby` lists windows and robots."""
     shapes, tree = world
-    own, reach = points[robot], bodies[robot, 3]
+    own, reach = points[robot], bodies[robot, _REACH]
     spans = min(moving, len(own) - 2)
     for k in range(len(own)):
-        corridor[0][k] = 0
+        corridor[0][k], corridor[2][k] = 0, False
         for axis in range(3):
             up = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
             if workspace[axis] < workspace[axis + 3]:
@@ -142,15 +164,17 @@ def _build_corridor(
                 _confine(
                     corridor, own, k, scale(up, -1.0), workspace[axis + 3] - own[k, axis], reach
                 )
+    _confine_by_lift(corridor, own, bodies[robot])
     for entry in range(len(nearby)):
         window, other = nearby[entry, 0], nearby[entry, 1]
-        squash, apart = min(bodies[robot, 2], bodies[other, 2]), bodies[robot, 0] + bodies[other, 0]
+        squash = min(bodies[robot, _SQUASH], bodies[other, _SQUASH])
+        apart = bodies[robot, _RADIUS] + bodies[other, _RADIUS]
         for span in range(window * _WINDOW, min((window + 1) * _WINDOW, spans)):
             _confine_by_robot(corridor, own, points[other], span, squash, apart, reach)
     walls = np.empty((_MOST_PLANES, 4))
     for span in range(spans):
-        low, high = hull_box(own[span : span + 3], bodies[robot, 1] + reach)
-        nearest = nearest_shape(shapes, tree, vec(own[span + 1]), bodies[robot, 1] + reach)[1]
+        low, high = hull_box(own[span : span + 3], bodies[robot, _RADIUS] + reach)
+        nearest = nearest_shape(shapes, tree, vec(own[span + 1]), bodies[robot, _RADIUS] + reach)[1]
         count, row = 0, next_shape(tree, as_int(-1), low, high)
         if nearest >= 0:  # it hides the most, so it goes first
             count += _confine_by_shape(
@@ -191,20 +215,28 @@ def _best_move(own: Array, centre: int, width: int) -> Vec:
 
 
 @inner
+def _masked(a: Vec, across: float, up: float) -> Vec:
+    return a[0] * across, a[1] * across, a[2] * up
+
+
+@inner
 def _slide(
     corridor: Corridor, own: Array, anchor: Array, centre: int, width: int, move: Vec, body: Array
 ) -> None:
     """Shift a hump as far as its planes allow, then on along the plane that stops it."""
-    counts, planes = corridor
-    for _ in range(3):
-        move = squashed(move, body[4])
+    counts, planes, over_pad = corridor
+    across = 1.0
+    for k in range(centre - width + 1, centre + width):
+        across *= not over_pad[k]
+    for _ in range(_SLIDES):
+        move = _masked(move, across, body[_RISES])
         share, wall = 1.0, (0.0, 0.0, 0.0)
         for k in range(centre - width + 1, centre + width):
             weight, point = _bump(k - centre, width), vec(own[k])
             if counts[k] > planes.shape[1]:
                 return
-            if norm(sub(along(point, move, weight * share), vec(anchor[k]))) > body[3]:
-                left = body[3] - norm(sub(point, vec(anchor[k])))
+            if norm(sub(along(point, move, weight * share), vec(anchor[k]))) > body[_REACH]:
+                left = body[_REACH] - norm(sub(point, vec(anchor[k])))
                 share, wall = (
                     min(share, max(left, 0.0) / (weight * norm(move) + 1e-30)),
                     (0.0, 0.0, 0.0),
@@ -213,24 +245,24 @@ def _slide(
                 closing = -weight * dot(vec(planes[k, p]), move)
                 slack = max(dot(vec(planes[k, p]), point) - planes[k, p, 3], 0.0)
                 if closing > 1e-13 and closing * share > slack:
-                    share, wall = slack / closing, squashed(vec(planes[k, p]), body[4])
+                    share, wall = slack / closing, _masked(vec(planes[k, p]), across, body[_RISES])
         for k in range(centre - width + 1, centre + width):
             store(own[k], along(vec(own[k]), move, share * _bump(k - centre, width)))
         if dot(wall, wall) == 0.0:
             return
-        move = scale(along(move, wall, -1.02 * dot(move, wall) / dot(wall, wall)), 1.0 - share)
+        move = scale(along(move, wall, -_REBOUND * dot(move, wall) / dot(wall, wall)), 1.0 - share)
 
 
 @kernel
 def _relax(corridor: Corridor, own: Array, anchor: Array, moving: int, body: Array) -> None:
     """Descend by humps of several widths, since single points would take ages over a long bend."""
-    for sweep in range(10):
-        width = 1 << (4 - sweep % 5)
+    for sweep in range(_SWEEPS):
+        width = 1 << (_WIDTHS - 1 - sweep % _WIDTHS)
         for centre in range(
-            width + 1 + (sweep // 5) * (width // 4), moving - width + 1, (width + 1) // 2
+            width + 1 + (sweep // _WIDTHS) * (width // 4), moving - width + 1, (width + 1) // 2
         ):
             move = _best_move(own, centre, width)
-            if norm(move) > 1e-4 * body[3]:
+            if norm(move) > _LEAST_MOVE * body[_REACH]:
                 _slide(corridor, own, anchor, centre, width, move, body)
 
 
@@ -242,18 +274,24 @@ class Corridors:
         spare = ((0, 0), (0, 2 + -(2 * waypoints.shape[1]) % _WINDOW + _WINDOW), (0, 0))
         self.points = np.pad(np.repeat(waypoints, 2, axis=1), spare, mode="edge")
         count = self.points.shape[1]
-        # A robot may arrive a little later than it did in the search, which gives it room to brake.
-        self._moving = np.minimum(arrival_points(self.points) + 8, count - 2)
+        self._moving = np.minimum(arrival_points(self.points) + _BRAKING_POINTS, count - 2)
         strides = np.linalg.norm(np.diff(waypoints, axis=1), axis=2).max(1)
-        reach = np.maximum(problem.robot_radius, strides)
-        radii = np.array([problem.robot_radius, problem.obstacle_radius]) * (1 + _BUFFER)
-        self._bodies = np.column_stack([*radii, 1 / problem.downwash, reach, ~problem.planar])
+        reach = np.maximum(problem.safe_radius, strides)
+        buffer = _BUFFER * problem.safe_radius
+        sizes = problem.safe_radius + buffer, 1 / problem.downwash, reach
+        self._bodies = np.column_stack(
+            [*sizes, ~problem.planar, problem.lift, problem.lift + buffer]
+        )
         workspace = problem.workspace()
         inset = np.minimum(
-            _BUFFER * problem.robot_radius[:, None], (workspace[:, 3:] - workspace[:, :3]) / 2.001
+            _BUFFER * problem.safe_radius[:, None], (workspace[:, 3:] - workspace[:, :3]) / 2.001
         )
         self._workspace = workspace + np.hstack([inset, -inset])
-        self._corridor = np.zeros(count, np.int64), np.empty((count, _MOST_PLANES, 4))
+        self._corridor = (
+            np.zeros(count, np.int64),
+            np.empty((count, _MOST_PLANES, 4)),
+            np.zeros(count, bool),
+        )
 
     def smooth(self, budget: Budget) -> None:
         """One pass over the fleet, a robot at a time."""
@@ -279,7 +317,10 @@ class Corridors:
         windows = np.lib.stride_tricks.sliding_window_view(self.points, _WINDOW + 2, axis=1)[
             :, ::_WINDOW
         ]
-        pad = (bodies[:, :1] * np.array([1, 1, 1 / bodies[:, 2].min()]) + bodies[:, 3:4])[:, None]
+        pad = (
+            bodies[:, [_RADIUS]] * np.array([1, 1, 1 / bodies[:, _SQUASH].min()])
+            + bodies[:, [_REACH]]
+        )[:, None]
         boxes = np.concatenate([windows.min(3) - pad, windows.max(3) + pad], axis=2)
         first, pairs = overlapping_pairs(np.ascontiguousarray(boxes.swapaxes(0, 1)))
         window = np.tile(np.repeat(np.arange(len(first) - 1), np.diff(first)), 2)

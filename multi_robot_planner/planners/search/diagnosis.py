@@ -9,22 +9,25 @@ from ..budget import Budget
 from .reservations import ReservationTable
 from .router import Router
 
-_THINNEST = 0.1  # of the radius
+_THINNER = (0.8, 0.6, 0.35, 0.1)  # shares of the radius
+_FINEST = 0.35  # the share below which the lattice gets no finer
+_TICKS_PER_CELL, _PROBES = 8, 41  # along the way, and across it
 
 
 def explain_no_way(problem: Problem, robot: int, budget: Budget, fineness: float) -> str:
     """Try ever thinner robots, and report the narrowest place on the first way found."""
-    name, radius = problem.names[robot], float(problem.obstacle_radius[robot])
+    name, radius = problem.names[robot], float(problem.safe_radius[robot])
     ends = problem.start[robot], problem.goal[robot]
-    for share in (0.8, 0.6, 0.35, _THINNEST):
+    for share in _THINNER:
         thin = problem.changed(
+            world=problem.world.standing_still(),
             radius=problem.radius * share,
             margin=problem.margin * share,
-            obstacle_radius=problem.obstacle_radius * share,
         )
-        router = Router(thin, budget, fineness / max(share, 0.35), 0.0)
-        alone = ReservationTable(problem.start, np.ones((len(problem), 2)), router.region, 1.0)
-        path = router.route(robot, alone, router.spacing[robot] / 8, ends)
+        router = Router(thin, budget, fineness / max(share, _FINEST), 0.0)
+        alone = ReservationTable(thin, router.region, router.longest_edge)
+        stride = float(router.spacing[robot]) / _TICKS_PER_CELL
+        path = router.route(robot, alone, (stride, stride, stride), ends)
         if path is not None:
             found = _narrowest(problem, path, radius)
             return f"{name} needs a passage {2 * radius:.3g} m wide, but {found}"
@@ -34,7 +37,7 @@ def explain_no_way(problem: Problem, robot: int, budget: Budget, fineness: float
 def _narrowest(problem: Problem, path: np.ndarray, radius: float) -> str:
     nearest = problem.world.nearest(path, radius)
     # From each point, the most room that lies straight out from the nearest wall.
-    probes = path[:, None] + nearest.normal[:, None] * np.linspace(0, radius, 41)[:, None]
+    probes = path[:, None] + nearest.normal[:, None] * np.linspace(0, radius, _PROBES)[:, None]
     probes = np.clip(probes, *problem.bounds)
     clearance = problem.world.nearest(probes.reshape(-1, 3), 2 * radius).distance.reshape(
         len(path), -1

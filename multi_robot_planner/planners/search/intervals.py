@@ -7,15 +7,30 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array, Vec
-from ...model.compiled import as_int, inner, kernel
+from ...model.compiled import as_int, inlined, inner, kernel
 from ...model.vectors import along, norm, sub, vec
 from .heap import pop, push
-from .lattice import FAILED, FOUND, LINKS, PAUSED, SLICE, Lattice, neighbour, to_go
+from .lattice import (
+    FAILED,
+    FOUND,
+    GOAL,
+    LINKS,
+    PAUSED,
+    SLICE,
+    START,
+    Lattice,
+    neighbour,
+    terminal,
+    to_go,
+)
 from .reservations import BEGIN, END, FOREVER, NEXT, ROBOT, Index, first_run, matters, too_close
 
 NODE, OPENS, CLOSES, ARRIVAL, PARENT, DEPARTURE, EXPANDED = range(7)  # the columns of a state
 _GREED = 1.1  # a slightly inflated heuristic saves most of the search
 _MOST_TRIES = 48  # departures tried along one edge into one interval
+_LEAST_GAIN = 2  # ticks; a state is not opened again for so little
+_ROUND_UP = 0.6  # added to an edge's ticks before rounding down, which leans towards slower
+_TIE_BREAK = 1e-3  # of equally early states, the one nearer to the goal goes first
 
 
 class Frontier(NamedTuple):
@@ -62,7 +77,7 @@ def _find_intervals(frontier: Frontier, index: Index, robot: int, node: int, at:
     frontier.spans[node, 1] = states[0, 0] = row
 
 
-@inner
+@inlined
 def _edge_is_free(index: Index, robot: int, a: Vec, b: Vec, leaves: int, ticks: int) -> bool:
     entry, step = first_run(index, a), sub(b, a)
     while entry:
@@ -85,21 +100,25 @@ def advance(
     field: Array,
     index: Index,
     robot: int,
-    stride: float,
-    now: int,
+    strides: Vec,
+    wait: tuple[int, int],
 ) -> int:
-    """Continue the search from the start at tick `now`; the robot covers `stride` m a tick."""
+    """Continue the search from the start, at which the robot waits between the ticks `wait`.
+
+    `strides` are the most that the robot covers in a tick: in all, upwards and downwards.
+    """
+    (stride, climb, descent), (since, now) = strides, wait
     states, spans, heap, _ = frontier
-    start, goal = len(lattice.nodes) - 2, len(lattice.nodes) - 1
+    start, goal = terminal(lattice, as_int(START)), terminal(lattice, as_int(GOAL))
     if states[0, 0] == 1:
-        for node in range(start, goal + 1):
+        for node in (start, goal):
             _find_intervals(frontier, index, robot, node, vec(lattice.nodes[node]))
         last = states[spans[goal, 1] - 1]
         if spans[goal, 0] == spans[goal, 1] or last[CLOSES] != FOREVER:
             return FAILED
         states[0, 2] = last[OPENS]
         for row in range(spans[start, 0], spans[start, 1]):
-            if states[row, OPENS] <= now <= states[row, CLOSES]:
+            if states[row, OPENS] <= since and now <= states[row, CLOSES]:
                 states[row, ARRIVAL], states[row, PARENT] = now, 0
                 push(heap, 0.0, as_int(row))
     for _ in range(SLICE):
@@ -110,7 +129,7 @@ def advance(
         if state[NODE] == goal and state[CLOSES] == FOREVER:
             states[0, 1] = current
             return FOUND
-        if state[EXPANDED] <= state[ARRIVAL] + 2:  # not worth opening again for so little
+        if state[EXPANDED] <= state[ARRIVAL] + _LEAST_GAIN:
             continue
         state[EXPANDED] = state[ARRIVAL]
         here = vec(lattice.nodes[state[NODE]])
@@ -121,7 +140,9 @@ def advance(
             there = vec(lattice.nodes[node])
             if spans[node, 0] == 0:
                 _find_intervals(frontier, index, robot, node, there)
-            ticks = max(int(norm(sub(there, here)) / stride + 0.6), 1)
+            rise = there[2] - here[2]
+            takes = max(norm(sub(there, here)) / stride, rise / climb, -rise / descent)
+            ticks = max(int(takes + _ROUND_UP), 1)
             for row in range(spans[node, 0], spans[node, 1]):
                 target = states[row]
                 soonest = max(state[ARRIVAL], target[OPENS] - ticks)
@@ -131,7 +152,7 @@ def advance(
                         target[ARRIVAL], target[PARENT] = leaves + ticks, current
                         target[DEPARTURE] = leaves
                         left = to_go(lattice, field, node) / stride
-                        key = max(leaves + ticks + _GREED * left, states[0, 2]) + 1e-3 * left
+                        key = max(leaves + ticks + _GREED * left, states[0, 2]) + _TIE_BREAK * left
                         if not push(heap, key, as_int(row)):
                             return FAILED
                         break
@@ -139,7 +160,7 @@ def advance(
 
 
 def found_path(frontier: Frontier, lattice: Lattice) -> Array:
-    """The position at each tick, from the tick at which the search began."""
+    """The position at each tick from 0. The robot waits at its start until the search began."""
     ticks, nodes = [], []
     state = frontier.states[frontier.states[0, 1]].tolist()
     while state[PARENT]:
@@ -148,5 +169,5 @@ def found_path(frontier: Frontier, lattice: Lattice) -> Array:
         nodes += [state[NODE], parent[NODE]]
         state = parent
     corners = lattice.nodes[nodes[::-1], :3]
-    every = np.arange(state[ARRIVAL], ticks[0] + 1)
+    every = np.arange(ticks[0] + 1)
     return np.column_stack([np.interp(every, ticks[::-1], values) for values in corners.T])

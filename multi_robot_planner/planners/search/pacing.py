@@ -9,17 +9,21 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.bezier import bernstein, interpolation
-from ...model.plan import Pieces
+from ...model.limits import ACCEL, Limits
+from ...model.pieces import Pieces
 from .corridors import arrival_points
 
 _FASTEST = 1e3  # spans a second
 
 
-def paced(points: Array, max_speed: Array, max_accel: Array) -> Pieces:
-    """Quartic pieces for quadratic B-splines with these control points, (robots, spans + 2, 3)."""
+def paced(points: Array, limits: Limits) -> Pieces:
+    """Quartic pieces for quadratic B-splines with these control points, (robots, spans + 2, 3).
+
+    They keep within max_accel and every limit on velocity.
+    """
     spans = np.maximum(arrival_points(points), 1)
     points = points[:, : spans.max() + 2]
-    rates = np.sqrt(_squared_rates(points, max_speed[:, None], max_accel[:, None]))
+    rates = np.sqrt(_squared_rates(points, limits))
     durations = 2 / (rates[:-1] + rates[1:])
     # Within a span the rate changes evenly, so the spline's parameter is quadratic in time.
     nodes, fit = interpolation(4)
@@ -36,7 +40,7 @@ def paced(points: Array, max_speed: Array, max_accel: Array) -> Pieces:
     )
 
 
-def _squared_rates(points: Array, max_speed: Array, max_accel: Array) -> Array:
+def _squared_rates(points: Array, limits: Limits) -> Array:
     """The square x of the clock's rate at each knot: a ceiling, then passes to reach it gently.
 
     In a span with second difference b and slope at most p, acceleration is at most
@@ -46,7 +50,12 @@ def _squared_rates(points: Array, max_speed: Array, max_accel: Array) -> Array:
     lengths = np.linalg.norm(steps, axis=2)
     slope = np.maximum(lengths[:, :-1], lengths[:, 1:]) + 1e-15
     bend = np.linalg.norm(np.diff(steps, axis=1), axis=2) + 1e-15
-    ceiling = np.minimum((max_speed / slope) ** 2, max_accel / bend).min(0, initial=_FASTEST**2)
+    max_accel = limits[ACCEL][:, None]
+    ceiling = (max_accel / bend).min(0, initial=_FASTEST**2)
+    for limit, bounds in limits.items():
+        if limit.order == 1:
+            rates = (bounds[:, None] / (limit.demand(steps) + 1e-15)).min(0)
+            ceiling = np.minimum(ceiling, np.minimum(rates[:-1], rates[1:]) ** 2)
     squares = np.minimum(np.append(ceiling, ceiling[-1]), np.insert(ceiling, 0, ceiling[0]))
     base, carry = (max_accel / (bend + slope / 2)).T.copy(), (slope / (2 * bend + slope)).T.copy()
     for span in range(len(ceiling)):

@@ -3,18 +3,34 @@
 from __future__ import annotations
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import listed
-from ...model.problem import TOUCH, Problem
+from ...model.limits import Limits
 from ..budget import Budget
+from ..timing import UP, limits_along
+from ..traffic import Traffic
 from .reservations import ReservationTable, find_met
 from .router import Router
 
 _MOST_TICKS = 500  # for the longest lone trip; beyond it, fast robots are slowed instead
-_GRACE = 8  # ticks for which a robot with no path yet is sure of its start
+_MOST_TRAFFIC_TICKS = 4000  # until the last goal is free; likewise
+_TRAFFIC_HORIZON = 4.0  # times both of those together, for which traffic is listed
+_GRACE, _MOST_GRACE = 8, 1000  # radii of travel, and ticks, for which a start stays reserved
+_SHUFFLE = 0.1  # the spread of the noise on the first order, which is longest trip first
+# A robot that is shut in waits and strays up to so many more radii with each failure.
+_RADII_PER_FAILURE, _MOST_FAILURES, _FAILURES_BEFORE_DETOUR, _LONGEST_WAIT = 3.0, 30, 2, 2000
+
+
+class Timed(NamedTuple):
+    """What a search on the real clock needs besides. Times are in s, with a value per robot."""
+
+    traffic: Traffic
+    goal_free: Array  # from when traffic leaves its goal alone
+    delays: Array  # by which the real robot falls behind one that is at full speed at once
 
 
 class PrioritisedPlanner:
@@ -22,91 +38,122 @@ class PrioritisedPlanner:
 
     If that keeps happening it sets off later, and then by way of some place nearby, which is how
     it comes to back into an alcove or to leave room for another to reach one.
+
+    `distances` has the length of the way of each robot that is to be planned. `tick` is in s.
     """
 
     def __init__(
-        self, problem: Problem, router: Router, distances: Array, speeds: Array, buffer: float
+        self, router: Router, distances: dict[int, float], limits: Limits, timed: Timed | None
     ) -> None:
-        self._problem, self._router = problem, router
-        self._times = distances / speeds
-        tick = max((router.spacing / 2 / speeds).min(), self._times.max() / _MOST_TICKS)
-        self._strides = speeds * min(tick, (router.spacing / 2 / speeds).max())
-        radius = problem.inflated(buffer).robot_radius - TOUCH / 4
-        bodies = np.column_stack([radius, 1 / problem.downwash])
-        layout = problem.start, bodies, router.region, 2 * router.spacing.max()
-        self._table, self._empty = ReservationTable(*layout), ReservationTable(*layout)
-        self._failures = np.zeros(len(problem), int)
+        self._problem = problem = router.problem
+        self._router, self._robots = router, np.array(list(distances))
+        directions = np.array([[1.0, 0.0, 0.0], UP, -UP])[:, None].repeat(len(problem), axis=1)
+        speeds = limits_along(limits, directions)[0]
+        self._times = np.array(list(distances.values())) / speeds[0, self._robots]
+        half_cells = (router.spacing / 2 / speeds[0])[self._robots]
+        self.tick = float(
+            min(max(half_cells.min(), self._times.max() / _MOST_TICKS), half_cells.max())
+        )
+        self._table, self._alone = (
+            ReservationTable(problem, router.region, router.longest_edge) for _ in range(2)
+        )
+        self._failures, self._delays = np.zeros((2, len(problem)), int)
+        if timed is not None:
+            self._add_traffic(timed)
+        self._strides = [tuple(each) for each in (speeds.T * self.tick).tolist()]
 
-    def solve(self, budget: Budget, random: np.random.Generator, patience: int) -> Array | None:
-        """Positions (robots, ticks + 1, 3), or None after `patience` changes of order."""
-        count, table = len(self._problem), self._table
-        for robot in range(count):
+    def _add_traffic(self, timed: Timed) -> None:
+        traffic, waits = timed.traffic, float(timed.goal_free.max())
+        self.tick = max(self.tick, waits / _MOST_TRAFFIC_TICKS)
+        self._delays = np.rint(timed.delays / self.tick).astype(int)
+        horizon = min(
+            traffic.end, _TRAFFIC_HORIZON * max(_MOST_TICKS * self.tick, self._times.max()) + waits
+        )
+        paths = traffic.tracks(self.tick * np.arange(horizon // self.tick + 2))[..., :3]
+        for table in (self._table, self._alone):
+            table.put_traffic(traffic.ids, paths, horizon == traffic.end)
+
+    def solve(self, budget: Budget, random: np.random.Generator, patience: int) -> bool:
+        """Whether all have a path after at most `patience` changes of order."""
+        table, robots = self._table, self._robots
+        for robot in robots.tolist():
             table.hold(robot, self._grace(robot))
-        waiting = deque(np.argsort(-self._times * random.uniform(0.9, 1.1, count)).tolist())
+        noise = random.uniform(1 - _SHUFFLE, 1 + _SHUFFLE, len(robots))
+        waiting = deque(robots[np.argsort(-self._times * noise)].tolist())
         while waiting:
             budget.spend(f"finding turns for the robots, {len(waiting)} to go")
             robot = waiting.popleft()
-            path = self._route(robot)
+            path = self._route(robot, table)
             if path is None:
                 self._failures[robot] += 1
                 path = self._go_first(robot, random)
+                if path is None:
+                    name = self._problem.names[robot]
+                    budget.obstruction = f"{name} finds no way past what moves on a fixed path"
                 if path is None or self._failures.sum() > patience:
-                    return None
+                    return False
                 waiting.extendleft(self._evict(robot, path, budget, random))
             table.put(robot, path)
-        return table.waypoints()
+        return True
 
-    def shorten(self, budget: Budget) -> Array:
+    def shorten(self, budget: Budget) -> None:
         """Let each robot take any earlier way that the others' reservations leave."""
         arrivals = self._table.index.arrivals
-        for robot in np.argsort(arrivals).tolist():
+        for robot in self._robots[np.argsort(arrivals[self._robots])].tolist():
             budget.spend("shortening the turns")
-            path = self._route(robot)
+            path = self._route(robot, self._table)
             if path is not None and len(path) - 1 <= arrivals[robot]:
                 self._table.put(robot, path)
-        return self._table.waypoints()
 
-    def _route(self, robot: int) -> Array | None:
+    def paths(self) -> list[Array]:
+        """Each planned robot's position at every tick up to its arrival."""
+        return [self._table.path(robot) for robot in self._robots.tolist()]
+
+    def _route(self, robot: int, table: ReservationTable) -> Array | None:
         ends = self._problem.start[robot], self._problem.goal[robot]
-        return self._router.route(robot, self._table, self._strides[robot], ends)
+        for delay in sorted({int(self._delays[robot]), 0}, reverse=True):
+            path = self._router.route(robot, table, self._strides[robot], ends, (0, delay))
+            if path is not None:
+                return path
+        return None
 
     def _ticks_per_radius(self, robot: int) -> float:
-        return float(self._problem.robot_radius[robot] / self._strides[robot])
+        return float(self._problem.safe_radius[robot] / self._strides[robot][0])
 
     def _grace(self, robot: int) -> int:
-        return min(int(_GRACE * self._ticks_per_radius(robot)) + 1, 1000)
+        ticks = min(int(_GRACE * self._ticks_per_radius(robot)) + 1, _MOST_GRACE)
+        return ticks + int(self._delays[robot])
 
     def _go_first(self, robot: int, random: np.random.Generator) -> Array | None:
-        """A path that ignores the other robots."""
+        """A path that ignores the other robots that are being planned."""
         start, goal = self._problem.start[robot], self._problem.goal[robot]
-        failures, router, stride = self._failures[robot], self._router, self._strides[robot]
-        span = 3.0 * min(failures - 1, 30)  # in radii
+        failures, router, strides = self._failures[robot], self._router, self._strides[robot]
+        radii = _RADII_PER_FAILURE * min(failures - 1, _MOST_FAILURES)
         via = start
-        if failures > 2 and random.random() < 0.5:
-            via = router.place_near(robot, start, span * self._problem.robot_radius[robot], random)
-        legs = [
-            router.route(robot, self._empty, stride, ends) for ends in ((start, via), (via, goal))
-        ]
-        if legs[0] is None or legs[1] is None:
-            return router.route(robot, self._empty, stride, (start, goal))
-        most_wait = min(int(span * self._ticks_per_radius(robot)), 2000)
+        if failures > _FAILURES_BEFORE_DETOUR and random.random() < 0.5:
+            via = router.place_near(robot, start, radii * self._problem.safe_radius[robot], random)
+        most_wait = min(int(radii * self._ticks_per_radius(robot)), _LONGEST_WAIT)
         waits = random.integers(0, [most_wait // 2 + 1, most_wait + 1]) * [random.random() < 0.5, 1]
-        return np.concatenate(
-            [np.tile(start, (waits[0], 1)), legs[0], np.tile(via, (waits[1], 1)), legs[1]]
-        )
+        first = router.route(robot, self._alone, strides, (start, via), (0, int(waits[0])))
+        if first is not None:
+            onward = router.route(
+                robot, self._alone, strides, (via, goal), (len(first), int(len(first) + waits[1]))
+            )
+            if onward is not None:
+                return np.concatenate([first, onward[len(first) :]])
+        return self._route(robot, self._alone)
 
     def _evict(
         self, robot: int, path: Array, budget: Budget, random: np.random.Generator
     ) -> list[int]:
         met = np.zeros(len(self._problem), bool)
         find_met(self._table.index, robot, path, met)
-        evicted: list[int] = random.permutation(np.flatnonzero(met & self._table.planned)).tolist()
+        in_the_way = np.intersect1d(np.flatnonzero(met & self._table.planned), self._robots)
+        evicted: list[int] = random.permutation(in_the_way).tolist()
         for other in evicted:
             self._table.hold(other, self._grace(other))
         failures, names = self._failures, self._problem.names
-        worst = np.argsort(-failures, kind="stable")[
-            : (2 * failures > failures.max()).sum()
-        ].tolist()
-        stuck = dict.fromkeys(names[i] for i in (*worst, robot, *evicted))
+        worst = np.argsort(-failures, kind="stable")[: (2 * failures > failures.max()).sum()]
+        stuck = dict.fromkeys(names[i] for i in (*worst.tolist(), robot, *evicted))
         budget.obstruction = f"these robots block each other: {listed(list(stuck))}"
         return evicted

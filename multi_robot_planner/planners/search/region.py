@@ -5,24 +5,37 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.obstacles import ENDLESS
+from ...model.obstacles import ENDLESS, shape_extents
 from ...model.problem import Problem
+
+_PASSING_RADII = 6  # of space round everything, plus the width of the fleet in a square
+_FARTHEST_TRIPS, _FARTHEST_RADII = 50, 300  # together, the longest detour that is looked for
 
 
 def search_region(problem: Problem, inset: float) -> Array:
     """The corners of the region to search: round everything, with space to pass, within bounds."""
     ends = np.concatenate([problem.start, problem.goal])
     low, high = ends.min(0), ends.max(0)
-    boxes = problem.world.tree[len(problem.world.tree) // 2 :][: len(problem.world.shapes)]
+    world, moving = problem.world, problem.world.moving
+    # An obstacle that moves may have to be dodged wherever it goes.
+    places, extents = (
+        moving.pieces.points[..., :3],
+        shape_extents(moving.shapes)[moving.pieces.owners()],
+    )
+    swept = np.hstack([places.min(1) - extents, places.max(1) + extents])
+    boxes = np.concatenate([world.tree[len(world.tree) // 2 :][: len(world.shapes)], swept])
     for sides in (boxes[:, :3], boxes[:, 3:]):
         finite = np.where(np.abs(sides - ends[0]) < ENDLESS / 2, sides, ends[0])
         low, high = (
             np.minimum(low, finite.min(0, initial=np.inf)),
             np.maximum(high, finite.max(0, initial=-np.inf)),
         )
-    space = problem.robot_radius.max() * (6 + 2 * len(problem) ** 0.5)
+    space = problem.safe_radius.max() * (_PASSING_RADII + 2 * len(problem) ** 0.5)
     # A floor or a far wall of great size must not make the lattice coarse.
-    far = 50 * np.linalg.norm(np.ptp(ends, axis=0)) + 300 * problem.robot_radius.max()
+    far = (
+        _FARTHEST_TRIPS * np.linalg.norm(np.ptp(ends, axis=0))
+        + _FARTHEST_RADII * problem.safe_radius.max()
+    )
     low, high = (
         np.maximum(low, ends.min(0) - far) - space,
         np.minimum(high, ends.max(0) + far) + space,

@@ -2,51 +2,78 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import NoPlanError
+from ...model.limits import Limits
 from ...model.problem import Problem
 from ..braking import Braking
 from ..budget import Budget
 from ..gate import Gate
-from ..timing import pacing_limits
+from ..jerk import jerk_limited, window_and_limits
+from ..timing import pacing_limits, working_limits
 from .corridors import Corridors
 from .diagnosis import explain_no_way
 from .pacing import paced
-from .prioritised import PrioritisedPlanner
+from .prioritised import PrioritisedPlanner, Timed
 from .router import Router
 
 METHOD = "search"
 # By level: radii between nodes, and the share of the radius kept spare.
 _LEVELS = ((1.5, 0.1), (1.1, 0.05), (0.8, 0.02), (0.5, 0.0))
-_PASSES = 10
+_JITTER = 0.8, 1.1  # on the spacing, once every level has been tried
+_PATIENCE = 30  # changes of order, plus one for each robot
+_PASSES = (0, 5, 5)  # of smoothing, before each proposal
+_FLAT_OUT = 0.999  # of the limits, where a duration needs it
+_AMPLE = 100.0  # times the usual pace, for a limit that is then left out
+_ALLOWANCES = (0.4, 0.12, 0.03, 0.005)  # radii by which limiting the jerk may move a robot, in turn
 
 
-def find_waypoints(problem: Problem, budget: Budget, seed: int, level: int) -> Array | None:
-    """Every robot's position at each tick, clear if all move straight between them.
+def prioritised_search(
+    problem: Problem,
+    robots: Sequence[int],
+    budget: Budget,
+    seed: int,
+    level: int,
+    limits: Limits,
+    timed: Timed | None = None,
+) -> PrioritisedPlanner | None:
+    """Paths that are clear if all move straight from tick to tick.
 
     Raises NoPlanError if a robot has no way even on the finest lattice.
     """
     random = np.random.default_rng([seed, level])
     fineness, buffer = _LEVELS[level % len(_LEVELS)]
     if level >= len(_LEVELS):
-        fineness *= random.uniform(0.8, 1.1)
-    router = Router(problem, budget, fineness, buffer)
-    distances = np.zeros(len(problem))
-    for robot in range(len(problem)):
+        fineness *= random.uniform(*_JITTER)
+    router, distances = Router(problem, budget, fineness, buffer), {}
+    for robot in robots:
         distances[robot] = router.distance(robot)
         if np.isinf(distances[robot]):
             if level == len(_LEVELS) - 1:
                 raise NoPlanError(explain_no_way(problem, robot, budget, fineness))
             budget.obstruction = f"no way round the obstacles was found for {problem.names[robot]}"
             return None
-    planner = PrioritisedPlanner(problem, router, distances, pacing_limits(problem)[0], buffer)
-    patience = (30 + len(problem)) * (1 + level // len(_LEVELS))
-    waypoints = planner.solve(budget, random, patience)
-    return (
-        waypoints if waypoints is None or budget.left < budget.elapsed else planner.shorten(budget)
-    )
+    planner = PrioritisedPlanner(router, distances, limits, timed)
+    if not planner.solve(budget, random, (_PATIENCE + len(robots)) * (1 + level // len(_LEVELS))):
+        return None
+    if len(robots) > 1 and budget.left >= budget.elapsed:
+        planner.shorten(budget)
+    return planner
+
+
+def find_waypoints(problem: Problem, budget: Budget, seed: int, level: int) -> Array | None:
+    """Every robot's position at each tick, up to the last arrival."""
+    limits = pacing_limits(problem)
+    planner = prioritised_search(problem, range(len(problem)), budget, seed, level, limits)
+    if planner is None:
+        return None
+    paths = planner.paths()
+    ticks = max(map(len, paths))
+    return np.array([np.pad(path, ((0, ticks - len(path)), (0, 0)), mode="edge") for path in paths])
 
 
 def search(problem: Problem, gate: Gate, budget: Budget, seed: int, level: int) -> bool:
@@ -56,13 +83,26 @@ def search(problem: Problem, gate: Gate, budget: Budget, seed: int, level: int) 
     waypoints = find_waypoints(problem, budget, seed, level) if braking.is_clear else None
     if waypoints is None:
         return False
-    corridors, limits = Corridors(problem, waypoints), pacing_limits(problem)
-    proved = False
-    for passes in (0, _PASSES // 2, _PASSES // 2):
+    corridors = Corridors(problem, waypoints)
+
+    def submit(limits: Limits) -> bool:
+        if problem.smoothness.max() <= 1:
+            return gate.submit(braking.then(paced(corridors.points, limits)), METHOD)
+        for allowance in _ALLOWANCES:
+            budget.spend("limiting the jerk")
+            window, gentle = window_and_limits(problem, limits, allowance)
+            smooth = jerk_limited(problem, paced(corridors.points, gentle), window)
+            if gate.submit(braking.then(smooth), METHOD):
+                return True
+        return False
+
+    proved, usual = False, pacing_limits(problem)
+    for passes in _PASSES:
         for _ in range(passes):
             corridors.smooth(budget)
-        proved |= gate.submit(braking.then(paced(corridors.points, *limits)), METHOD)
+        proved |= submit(usual)
     if problem.duration is not None and gate.best is None:
-        flat_out = paced(corridors.points, problem.max_speed * 0.999, problem.max_accel * 0.999)
-        proved |= gate.submit(braking.then(flat_out), METHOD)
+        faster = {limit: _AMPLE**limit.order * bounds for limit, bounds in usual.items()}
+        stated = working_limits(problem, _FLAT_OUT)
+        proved |= submit({key: np.minimum(faster[key], stated.get(key, np.inf)) for key in usual})
     return proved

@@ -13,7 +13,7 @@ from ...model.tube import Tube
 from ...model.world import World
 from ..budget import Budget
 from ..gate import Gate
-from .planner import TubePlanner, submit
+from .planner import TubePlanner, cruising_bounds, submit
 
 _REPLAN_TIME = 2.0  # s
 _SLOWEST_JOIN = 1.35  # a join that slows the whole tube by more is worse than stopping
@@ -30,7 +30,7 @@ class Explorer:
     """
 
     def __init__(self, problem: Problem, sensing_range: float, seed: int) -> None:
-        if sensing_range < 6 * problem.obstacle_radius.max():
+        if sensing_range < 6 * problem.safe_radius.max():
             raise InputError(
                 "sensing_range must be at least six times the robots' radius and margin"
             )
@@ -61,26 +61,23 @@ class Explorer:
         return None if tube is before else tube
 
     def _is_blocked(self, tube: Tube) -> bool:
-        spheres, radius = tube.spheres[tube.committed :], self._problem.obstacle_radius.max()
+        spheres, radius = tube.spheres[tube.committed :], self._problem.safe_radius.max()
         distances = self._problem.world.nearest(spheres[:, :3], 2 * self._range).distance
         return bool((distances < spheres[:, 3] + radius).any())
 
     def _commit(self, tube: Tube, positions: Array) -> Tube:
         spheres = tube.spheres[tube.committed :]
         nearest = np.linalg.norm(spheres[:, None, :3] - positions, axis=2).min(1, initial=np.inf)
-        seen = nearest + spheres[:, 3] + self._problem.obstacle_radius.max() <= self._range
+        seen = nearest + spheres[:, 3] + self._problem.safe_radius.max() <= self._range
         # One seen segment is held back, so that a new way has room to branch off smoothly.
         more = len(seen) if seen.all() else max(int(seen.argmin()) - 1, 0)
         return replace(tube, committed=tube.committed + more) if more else tube
 
     def _restart(self, positions: Array) -> Tube | None:
         problem = self._problem
-        start = np.clip(positions, *problem.bounds)
+        start = np.clip(positions, *cruising_bounds(problem))
         start[problem.planar, 2] = problem.start[problem.planar, 2]
-        # A robot may stand within its margin, and must still be able to leave.
-        clearance = problem.world.nearest(start, 2 * problem.obstacle_radius.max()).distance
-        radius = np.clip(0.999 * clearance, problem.radius, problem.radius + problem.margin)
-        moved = problem.changed(start=start, obstacle_radius=radius)
+        moved = problem.changed(start=start)
         tube = self._proved(moved, None, min(self._failures, 2))
         self._failures = 0 if tube else self._failures + 1
         if tube is None and self._failures >= _MOST_FAILURES:

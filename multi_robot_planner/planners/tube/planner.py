@@ -8,12 +8,14 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import InputError, NoPlanError, listed
+from ...model.limits import ACCEL, SPEED, Z
 from ...model.plan import BY_CONTROLLER
 from ...model.problem import Problem
 from ...model.tube import CORNERS, Tube, needed_scales
 from ..budget import Budget
 from ..gate import Gate
 from ..search.region import search_region
+from ..support import refuse_unsupported
 from ..timing import pacing_limits
 from .lanes import Lanes, make_lanes, profile_times
 from .spatial import boundary_trajectories, end_state
@@ -38,10 +40,14 @@ class TubePlanner:
         extent = self.box[1] - self.box[0]
         self._first = self.box[0] + CORNERS * extent
         self._last = _goal_corners(problem, self.box)
-        speed, accel = pacing_limits(problem)
-        self.limits = float(speed.min()), float(accel.min())
-        radius = float(problem.obstacle_radius.max())
-        self._bounds, region = problem.bounds.copy(), search_region(problem, _SPARE * radius)
+        limits = pacing_limits(problem)
+        self.limits = float(limits[SPEED].min()), float(limits[ACCEL].min())
+        radius = float(problem.safe_radius.max())
+        self._bounds, region = cruising_bounds(problem), search_region(problem, _SPARE * radius)
+        lowest = min(self._bounds[0, Z] + _SPARE * radius, self._bounds[1, Z])
+        region[:, Z] = np.maximum(
+            region[:, Z], lowest if problem.floor.max() > -np.inf else -np.inf
+        )
         if problem.planar.all():
             self._bounds[:, 2] = region[:, 2] = problem.start[0, 2]
         swarm = max(float(np.linalg.norm(extent)) / 2, radius) + radius
@@ -130,9 +136,15 @@ def plan_tube(gate: Gate, budget: Budget, seed: int) -> None:
         raise NoPlanError(f"no tube found for {listed(gate.problem.names, 3)}; {cause}")
 
 
+def cruising_bounds(problem: Problem) -> Array:
+    """The low and high corner of where all the robots may move freely."""
+    bounds = problem.bounds.copy()
+    bounds[0, Z] = max(bounds[0, Z], problem.floor.max(), problem.lift.max())
+    return bounds
+
+
 def _refuse_unsuitable(problem: Problem) -> None:
-    if problem.unicycle.any():
-        raise InputError("the tube method cannot plan unicycles")
+    refuse_unsupported(METHOD, problem)
     if problem.moving:
         raise InputError("the tube method starts from rest; remove start_velocity or use auto")
     if problem.planar.any() and (not problem.planar.all() or np.ptp(problem.start[:, 2])):

@@ -1,0 +1,47 @@
+"""The verdict on a plan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..model.errors import listed
+from ..model.plan import CERTIFIED
+from ..model.problem import Problem
+from .figures import Figures, measure
+from .proof import Curves
+from .violation import Violation
+
+_MOST_LISTED = 20
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The verdict on a plan. It is true only if the plan is proved."""
+
+    violations: tuple[Violation, ...]
+    separation: str
+    _subject: tuple[Problem, Curves] | None = field(default=None, repr=False, compare=False)
+
+    def __bool__(self) -> bool:
+        return not self.violations
+
+    @cached_property
+    def figures(self) -> Figures:
+        """Least clearances, peaks and relaxed margins. They are worked out when first read."""
+        return Figures() if self._subject is None else measure(*self._subject)
+
+    @property
+    def verdict(self) -> str:
+        """The text without the figures."""
+        if self.violations:
+            return listed([str(violation) for violation in self.violations], _MOST_LISTED, "\n")
+        if self.separation == CERTIFIED:
+            return "certified: clear of robots and obstacles, within bounds and limits"
+        return (
+            "certified against obstacles, bounds and limits only: the distance between robots is "
+            "NOT proved, and is left to the controllers"
+        )
+
+    def __str__(self) -> str:
+        return f"{self.verdict}\n{self.figures}".rstrip()

@@ -1,0 +1,73 @@
+"""Proof that drones stay above the floor, and move sideways only above their lift height."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.compiled import as_int, inner, kernel
+from ..model.limits import Z
+from ..model.problem import PAD_RADIUS, TOUCH, Problem
+from .hull import PRECISION, copy, exhausted, halve
+from .motion import check_within
+from .proof import Curves, Proof, note
+from .violation import KINDS
+
+
+@inner
+def _drag_bound(curve: Array, lift: float, pads: Array) -> float:
+    """At most how far, over the hull, the robot is both below `lift` and off every pad."""
+    depth, stray = -np.inf, np.inf
+    for k in range(len(curve)):
+        depth = max(depth, lift - curve[k, Z])
+    for pad in range(len(pads)):
+        furthest = 0.0
+        for k in range(len(curve)):
+            x, y = curve[k, 0] - pads[pad, 0], curve[k, 1] - pads[pad, 1]
+            furthest = max(furthest, math.sqrt(x * x + y * y))
+        stray = min(stray, furthest - PAD_RADIUS)
+    return min(depth, stray) - TOUCH
+
+
+@inner
+def _drag(stack: Array, spans: Array, lift: float, pads: Array) -> tuple[float, float]:
+    """How far, and at which s, `stack[0]` is inside the forbidden layer. 0 is a proof."""
+    worst, where, top, nodes = 0.0, 0.0, as_int(0), as_int(0)
+    spans[0, 0], spans[0, 1] = 0.0, 1.0
+    while top >= 0:
+        at_most = _drag_bound(stack[top], lift, pads)
+        if at_most <= (worst + PRECISION if worst > 0.0 else 0.0):
+            top -= 1
+            continue
+        here = _drag_bound(stack[top, :1], lift, pads)
+        if here > worst:
+            worst, where = here, spans[top, 0]
+        nodes += 1
+        if exhausted(spans, top, nodes):
+            return (worst, where) if worst > 0.0 else (at_most, spans[top, 0])
+        halve(stack, spans, top)
+        top += 1
+    return worst, where
+
+
+@kernel
+def _check_lift(curves: Curves, lift: Array, pads: Array, kind: int, proof: Proof) -> None:
+    stack, spans, findings = proof
+    for robot in range(len(lift)):
+        for piece in range(curves.first[robot], curves.first[robot + 1]):
+            copy(curves.points[piece], stack[0])
+            amount, s = _drag(stack, spans, lift[robot], pads[robot])
+            time = curves.times[piece, 0] + s * curves.durations[piece]
+            note(findings, kind, robot, robot, time, amount)
+
+
+def check_floor(problem: Problem, curves: Curves, proof: Proof) -> None:
+    if problem.floor.max() > -np.inf:
+        corners = np.tile([[-np.inf], [np.inf]], (len(problem), 1, 3))
+        corners[:, 0, Z] = problem.floor
+        check_within(curves, "floor", corners, np.full(len(problem), TOUCH), proof)
+    if problem.lift.max() > curves.points[..., Z].min():
+        pads = np.stack([problem.start, problem.goal], axis=1)
+        _check_lift(curves, problem.lift, pads, KINDS.index("lift_height"), proof)

@@ -1,0 +1,53 @@
+"""What each method can plan. It refuses the rest by name; `auto` takes everything."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.errors import InputError, listed
+from ..model.limits import ACCEL, LIMITS, SPEED, TURN_RATE, Limit
+from ..model.problem import Problem
+from .lift import on_pads
+
+
+class _Support(NamedTuple):
+    limits: tuple[Limit, ...]
+    unicycles: bool = False
+    pads: bool = False  # starts and goals below lift_height
+
+
+_BASIC = (SPEED, ACCEL, TURN_RATE)
+_SUPPORT = {
+    "batch": _Support(LIMITS, pads=True),
+    "joint": _Support(LIMITS, pads=True),
+    "decentralized": _Support(_BASIC, unicycles=True),
+    "tube": _Support(_BASIC),
+}
+
+
+def refuse_unsupported(method: str, problem: Problem, keeps: bool = False) -> None:
+    if (support := _SUPPORT.get(method)) is None:
+        return
+
+    def refuse(what: str, who: ArrayLike) -> None:
+        if np.any(who):
+            names = listed([problem.names[i] for i in np.flatnonzero(who)])
+            raise InputError(f"the {method} method cannot plan {what} ({names}); use auto")
+
+    if keeps:
+        raise InputError(f"the {method} method cannot plan round robots to keep; use auto")
+    if len(problem.world.moving.shapes):
+        first = problem.world.describe(len(problem.world.shapes))
+        raise InputError(f"the {method} method cannot plan round the path of {first}; use auto")
+    if not support.unicycles:
+        refuse("unicycles", problem.unicycle)
+    if not support.pads:
+        refuse("a start or goal below lift_height", on_pads(problem).any(0))
+    for limit, bounds in problem.limits.items():
+        if limit not in support.limits:
+            # A robot that keeps its height meets any limit on climbing or descending.
+            binds = ~problem.planar | (limit.demand(np.array([1.0, -1.0, 0.0, 1.0])) > 0)
+            refuse(f"with {limit.key}", np.isfinite(bounds) & binds)
