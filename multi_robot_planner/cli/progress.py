@@ -6,6 +6,10 @@ import sys
 
 from ..model.compiled import working_time
 
+# In s: the silence at first, so that quick work prints nothing, and the time between lines.
+_TERMINAL_DELAY, _TERMINAL_PERIOD = 1.0, 0.2
+_LOG_DELAY, _LOG_PERIOD = 3.0, 5.0  # longer, since a log keeps every line
+
 
 class ProgressLine:
     """Silent for the first second. A terminal's line is rewritten; a log gets one now and then."""
@@ -13,11 +17,12 @@ class ProgressLine:
     def __init__(self) -> None:
         self._live = sys.stderr.isatty()
         self._began = working_time()
-        self._due, self._shown = 1.0 if self._live else 3.0, False
+        self._due, self._shown = _TERMINAL_DELAY if self._live else _LOG_DELAY, False
 
     def __call__(self, stage: str) -> None:
         if (elapsed := working_time() - self._began) >= self._due:
-            self._due, self._shown = elapsed + (0.2 if self._live else 5.0), True
+            period = _TERMINAL_PERIOD if self._live else _LOG_PERIOD
+            self._due, self._shown = elapsed + period, True
             line = f"mrp: {elapsed:.0f} s: {stage}"
             print(
                 f"\x1b[K{line}\r" if self._live else f"{line}\n",

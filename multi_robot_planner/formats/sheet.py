@@ -14,6 +14,13 @@ from ..model.errors import InputError
 from .document import PlacedError
 from .text import to_number
 
+HEADER_ROWS = 50  # in which a header is looked for, since titles and notes may come first
+
+# The delimiter is judged from the start of the text, so that a large file costs no more.
+_SAMPLE_CHARACTERS, _SAMPLE_LINES = 200_000, 200
+_FEWEST_MARKS = 2  # in a line that counts as cut; a single one may be punctuation
+_ENOUGH_LINES = 0.5  # of those that the commonest mark cuts, above which an earlier mark wins
+
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _UNIT = re.compile(r"[(\[]\s*(m|s|m/s|m/s2|m/s\^2|m/s²|rad|rad/s)\s*[)\]]$")
@@ -64,7 +71,7 @@ class Sheet:
 
     def columns_named(self, names: Sequence[str]) -> list[int] | None:
         """Where a header has all these columns, if one does. It and any title are then dropped."""
-        for k, (_, cells) in enumerate(self.rows[:50]):
+        for k, (_, cells) in enumerate(self.rows[:HEADER_ROWS]):
             header = [column_name(cell) for cell in cells]
             if set(names) <= set(header):
                 del self.rows[: k + 1]
@@ -94,8 +101,9 @@ class Sheet:
 
 def _delimiter(text: str) -> str:
     """The mark that cuts most lines. Commas may be decimal, so any other comes first."""
-    lines = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in text[:200_000].split("\n")[:200]]
+    sample = text[:_SAMPLE_CHARACTERS].split("\n")[:_SAMPLE_LINES]
+    lines = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in sample]
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
-    counts = {mark: sum(line.count(mark) >= 2 for line in lines) for mark in ";\t|,"}
+    counts = {mark: sum(line.count(mark) >= _FEWEST_MARKS for line in lines) for mark in ";\t|,"}
     most = max(counts.values())
-    return next((mark for mark, count in counts.items() if count > 0.5 * most), " ")
+    return next((mark for mark, count in counts.items() if count > _ENOUGH_LINES * most), " ")

@@ -11,9 +11,11 @@ from ..model.errors import InputError, unknown
 from ..model.scenario import MOST_ROBOTS, Scenario
 from .document import Table
 from .scenario_file import ROBOT_KEYS, VECTORS, read_robots
-from .sheet import Sheet, column_name
+from .sheet import HEADER_ROWS, Sheet, column_name
 
-DEFAULT_RADIUS = 0.15  # m
+DEFAULT_RADIUS = 0.15  # m, a small quadrotor's, for a sheet that gives no sizes
+_MISSPELT = 0.75  # difflib's similarity to a known column, from which a heading is a mistake
+_QUOTED = 40  # characters of a cell in a message, which keeps that short
 
 _log = logging.getLogger(__name__)
 _COLUMNS = [
@@ -50,7 +52,7 @@ def read_spreadsheet(text: str, source: str) -> Scenario:
 
 def robot_rows(sheet: Sheet, needed: str, bare: str = "start") -> Iterator[Table]:
     """Each row below the header as a robot's entry. Columns x, y and z belong to `bare`."""
-    headers = ([_known_as(cell, bare) for cell in cells] for _, cells in sheet.rows[:50])
+    headers = ([_known_as(cell, bare) for cell in cells] for _, cells in sheet.rows[:HEADER_ROWS])
     at, header = next(((k, names) for k, names in enumerate(headers) if needed in names), (0, []))
     if not header:
         raise sheet.error(
@@ -60,7 +62,7 @@ def robot_rows(sheet: Sheet, needed: str, bare: str = "start") -> Iterator[Table
         if name and name not in _COLUMNS:
             # A column of numbers may be a misspelt limit; one of words is only somebody's notes.
             column = "".join(row[k] + " " for _, row in sheet.rows[at + 1 :] if k < len(row))
-            if _NUMBER.match(column) or get_close_matches(name, _COLUMNS, cutoff=0.75):
+            if _NUMBER.match(column) or get_close_matches(name, _COLUMNS, cutoff=_MISSPELT):
                 raise sheet.error(sheet.rows[at][0], unknown("column", name, _COLUMNS))
             _log.warning("%s: the column %r is ignored.", sheet.source, name)
         if name and name in header[:k]:
@@ -77,7 +79,7 @@ def robot_rows(sheet: Sheet, needed: str, bare: str = "start") -> Iterator[Table
 def _fill(entry: Table, sheet: Sheet, header: list[str], cells: list[str]) -> None:
     for k, cell in enumerate(cells):
         if cell and (k >= len(header) or not header[k]):
-            raise InputError(f"{cell[:40]!r} is in column {k + 1}, which has no heading")
+            raise InputError(f"{cell[:_QUOTED]!r} is in column {k + 1}, which has no heading")
         if cell and header[k] in _COLUMNS:
             entry[header[k]] = cell if header[k] in _TEXT else sheet.decimal(header[k], cell)
     for key in VECTORS:

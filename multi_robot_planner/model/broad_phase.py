@@ -8,13 +8,20 @@ from .distances import overlaps
 from .vectors import vec
 
 _ONE_CELL = 48  # so few boxes are quicker to compare directly
+_CELL_SIZE = 1.5  # times the mean box, at first, so that a box lies in few cells
+_MOST_ACROSS = 1e5  # cells along an axis, so that the product of three cannot overflow
+_CELLS_PER_BOX = 4  # at most, since empty cells cost time and memory too
+# A grid with too many cells is coarsened by about the cube root of the excess.
+_COARSENING_POWER = 0.33
+_LEAST_COARSENING = 1.25  # factor, so that a few tries suffice
+_PAIRS_PER_BOX = 16  # that the first buffer holds; with more, the search is run again
 
 
 @inner
 def _assign_cells(boxes: Array, cells: Array) -> tuple[int, int, int]:
     """Choose a grid of about one box per cell, and write each box's first and last cell."""
     count = len(boxes)
-    coarseness = 1.5
+    coarseness = _CELL_SIZE
     while True:
         for axis in range(3):
             low, high, size = np.inf, -np.inf, 0.0
@@ -22,7 +29,7 @@ def _assign_cells(boxes: Array, cells: Array) -> tuple[int, int, int]:
                 low, high = min(low, boxes[i, axis]), max(high, boxes[i, axis + 3])
                 size += boxes[i, axis + 3] - boxes[i, axis]
             extent = high - low + 1e-9
-            across = int(min(extent / (coarseness * size / count + 1e-9), 1e5)) + 1
+            across = int(min(extent / (coarseness * size / count + 1e-9), _MOST_ACROSS)) + 1
             if count <= _ONE_CELL:
                 across = 1
             cells[count, axis] = across
@@ -31,9 +38,10 @@ def _assign_cells(boxes: Array, cells: Array) -> tuple[int, int, int]:
                 cells[i, axis] = min(int((boxes[i, axis] - low) * density), across - 1)
                 cells[i, axis + 3] = min(int((boxes[i, axis + 3] - low) * density), across - 1)
         nx, ny, nz = cells[count, 0], cells[count, 1], cells[count, 2]
-        if nx * ny * nz <= 4 * count:
+        if nx * ny * nz <= _CELLS_PER_BOX * count:
             return nx, ny, nz
-        coarseness *= max(1.25, (nx * ny * nz / (4 * count)) ** 0.33)
+        excess = nx * ny * nz / (_CELLS_PER_BOX * count)
+        coarseness *= max(_LEAST_COARSENING, excess**_COARSENING_POWER)
 
 
 @kernel
@@ -85,7 +93,7 @@ def overlapping_pairs(boxes: Array, expected: int = 0) -> tuple[Array, Array]:
     Returns `first` and `pairs`; those of group g are `pairs[first[g]:first[g + 1]]`.
     """
     first = np.zeros(len(boxes) + 1, np.int64)
-    capacity = max(expected, 16 * boxes.shape[0] * boxes.shape[1]) + 1
+    capacity = max(expected, _PAIRS_PER_BOX * boxes.shape[0] * boxes.shape[1]) + 1
     while True:
         pairs = np.empty((capacity, 2), np.int32)
         found = _find_pairs(boxes, first, pairs)

@@ -4,7 +4,14 @@ import math
 
 from .arrays import Array, Vec
 from .compiled import as_int, inner, kernel
+from .obstacles import BALL, COS, DISC, HALF, SIN
 from .vectors import along, dot, store, sub, vec
+
+_HALF_X, _HALF_Y, _HALF_Z = range(HALF.start, HALF.stop)
+
+# The search along a segment. backends/cuda_contacts.cu repeats both numbers.
+_MOST_CUTS = 12  # of the bracket; the result is a lower bound after any number
+_TIGHT = 1e-4  # of the distance that is enough; a bound this near a known distance is tight
 
 
 @inner
@@ -22,12 +29,13 @@ def _corner(a: float, b: float) -> tuple[float, float, float]:
 def surface(shape: Array, position: Vec) -> tuple[float, Vec]:
     """Signed distance to a shape and its unit gradient. The distance is convex in position."""
     x, y, z = sub(position, vec(shape))
-    cos, sin = shape[8], shape[9]
+    cos, sin = shape[COS], shape[SIN]
     u, v = cos * x + sin * y, cos * y - sin * x
-    flat, du, dv = _corner(abs(u) - shape[3], abs(v) - shape[4])
-    distance, dflat, dz = _corner(flat - shape[6], abs(z) - shape[5])
+    flat, du, dv = _corner(abs(u) - shape[_HALF_X], abs(v) - shape[_HALF_Y])
+    distance, dflat, dz = _corner(flat - shape[DISC], abs(z) - shape[_HALF_Z])
     du, dv = math.copysign(du * dflat, u), math.copysign(dv * dflat, v)
-    return distance - shape[7], (cos * du - sin * dv, sin * du + cos * dv, math.copysign(dz, z))
+    normal = cos * du - sin * dv, sin * du + cos * dv, math.copysign(dz, z)
+    return distance - shape[BALL], normal
 
 
 @inner
@@ -47,10 +55,10 @@ def segment_surface(shape: Array, a: Vec, b: Vec, enough: float) -> tuple[float,
     if right_slope <= 0.0:
         return right, 1.0, right_normal
     low, high, lower, s = 0.0, 1.0, 0.0, 0.0
-    for _ in range(12):
+    for _ in range(_MOST_CUTS):
         s = (right - left + left_slope * low - right_slope * high) / (left_slope - right_slope)
         lower = left + left_slope * (s - low)
-        if lower >= enough or min(left, right) - lower < 1e-4 * abs(enough):
+        if lower >= enough or min(left, right) - lower < _TIGHT * abs(enough):
             break
         distance, normal = surface(shape, along(a, step, s))
         slope = dot(normal, step)

@@ -17,11 +17,20 @@ from .robot import Robot
 from .scenario import MOST_ROBOTS, Scenario
 from .settings import EXAMPLES, PlannerSettings
 
+_DECIMALS = 4  # of a place in m, so that a scenario's file is short to read
+_DRAWS_PER_POINT = 200  # on average, after which the box is taken to be full
+_USUAL_ROBOTS, _FOREST_ROBOTS = 16, 6  # unless a count is given; the forest must be simulated
+
 
 def fleet(starts: Iterable[Any], goals: Iterable[Any], **shared: Any) -> list[Robot]:
     """Robots r0, r1, ... with their places rounded to a tenth of a millimetre."""
     return [
-        Robot(name=f"r{i}", start=np.round(start, 4) + 0.0, goal=np.round(goal, 4) + 0.0, **shared)
+        Robot(
+            name=f"r{i}",
+            start=np.round(start, _DECIMALS) + 0.0,
+            goal=np.round(goal, _DECIMALS) + 0.0,
+            **shared,
+        )
         for i, (start, goal) in enumerate(zip(starts, goals, strict=True))
     ]
 
@@ -31,7 +40,7 @@ def scattered(count: int, low: Any, high: Any, apart: float, random: np.random.G
     cells: dict[tuple[int, ...], list[Array]] = {}
     around = list(product((-1, 0, 1), repeat=len(low)))
     points: list[Array] = []
-    for _ in range(200 * count):
+    for _ in range(_DRAWS_PER_POINT * count):
         point = random.uniform(low, high)
         cell = tuple((point // apart).astype(int).tolist())
         near = (cells.get(tuple(map(sum, zip(cell, step, strict=True))), ()) for step in around)
@@ -135,4 +144,5 @@ def example(name: str, count: int | None = None) -> Scenario:
         raise InputError(unknown("example", name, EXAMPLES))
     if count is not None and not 1 <= count <= MOST_ROBOTS:
         raise InputError(f"--robots must be from 1 to {MOST_ROBOTS:,}")
-    return _MAKERS[EXAMPLES.index(name)](count or (6 if name == "forest" else 16))
+    usual = _FOREST_ROBOTS if name == "forest" else _USUAL_ROBOTS
+    return _MAKERS[EXAMPLES.index(name)](count or usual)

@@ -11,10 +11,11 @@ from .arrays import Array
 from .bezier import bernstein, derivative, elevate, interpolation
 from .errors import InputError
 
-MAX_DEGREE = 7
+MAX_DEGREE = 7  # that of a Crazyflie's polynomial pieces
 # A piece must move the clock on even late in a long plan, or the proof would pass over it.
-SHORTEST_PIECE, LONGEST_PIECE = 1e-6, 2e7
-FARTHEST = 1e8
+SHORTEST_PIECE, LONGEST_PIECE = 1e-6, 2e7  # s
+FARTHEST = 1e8  # m or rad; beyond any scenario's coordinates, since control points overshoot
+_SHORTEST_CUT = 100 * SHORTEST_PIECE  # s; a cut leaves no piece that rounding could make too short
 
 
 def check_pieces(durations: Array, points: Array) -> None:
@@ -79,7 +80,7 @@ def joined(parts: Sequence[Trajectory]) -> Trajectory:
 
 def between(trajectory: Trajectory, begin: float, end: float) -> Trajectory:
     """The part from `begin` to `end`, moved to start at t = 0."""
-    gap = 100 * SHORTEST_PIECE
+    gap = _SHORTEST_CUT
     inside = trajectory.knots[(trajectory.knots > begin + gap) & (trajectory.knots < end - gap)]
     knots = np.concatenate([[begin], inside, [max(end, begin + gap)]])
     nodes, fit = interpolation(max(trajectory.control_points.shape[1] - 1, 1))

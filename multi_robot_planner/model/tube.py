@@ -16,10 +16,14 @@ from .arrays import Array
 from .bezier import bernstein
 from .pieces import Pieces
 
-DEGREE = 5
+DEGREE = 5  # the least that fixes position, velocity and acceleration at both ends of a segment
+CENTER, RADIUS = slice(0, 3), 3  # the columns of a table of spheres
 CORNERS = np.array(list(product((0.0, 1.0), repeat=3)))
 # Each simplex walks from corner 0 to corner 7, along the axes in one order.
 SIMPLICES = np.array([np.cumsum([0, *order]) for order in permutations((4, 2, 1))])
+
+_LEAST_SCALE = 1e-2  # on the times, so that the pieces of a robot that stays still have a duration
+_OUTLINE_POINTS = 6  # a segment, which is enough to draw it
 
 
 class Regions(NamedTuple):
@@ -103,16 +107,15 @@ class Tube:
         scales = np.maximum(
             self.regions.time_scales(theta), np.maximum(speed, np.sqrt(accel)).max(1)
         )
-        durations = np.maximum(scales, 1e-2)[:, None] * self.durations
+        durations = np.maximum(scales, _LEAST_SCALE)[:, None] * self.durations
         return Pieces(
             np.arange(count + 1) * segments, durations.ravel(), points.reshape(-1, DEGREE + 1, 4)
         )
 
     def outline(self) -> Array:
         """Points along each boundary trajectory, shape (8, points, 3)."""
-        return np.asarray(bernstein(DEGREE, np.linspace(0, 1, 6)) @ self.boundaries).reshape(
-            8, -1, 3
-        )
+        weights = bernstein(DEGREE, np.linspace(0, 1, _OUTLINE_POINTS))
+        return np.asarray(weights @ self.boundaries).reshape(8, -1, 3)
 
     def slowed(self, factor: float) -> Tube:
         speed, accel = self.limits

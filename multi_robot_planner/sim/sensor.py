@@ -8,6 +8,9 @@ from ..model.arrays import Array
 from ..model.obstacles import CENTER, ShapeSet, shape_extents
 from ..model.world import World
 
+_ANY_DISTANCE = 1e9  # m, a reach within which every point finds its shape
+_ON_SURFACE = 1e-6  # m of rounding; a point further inside is where the view cuts the shape
+
 
 class Sensor:
     """`world` holds the shapes that some robot has come within range of."""
@@ -52,6 +55,6 @@ def _surface(shape: Array, view: Array, spacing: float) -> Array:
         for axis in range(3)
     ]
     points = np.concatenate([face.reshape(-1, 3) for face in faces])
-    nearest = World([ShapeSet("", shape[None])]).nearest(points, 1e9)
+    nearest = World([ShapeSet("", shape[None])]).nearest(points, _ANY_DISTANCE)
     on_it = points - nearest.distance[:, None] * nearest.normal
-    return np.asarray(on_it[nearest.distance > -1e-6])
+    return np.asarray(on_it[nearest.distance > -_ON_SURFACE])

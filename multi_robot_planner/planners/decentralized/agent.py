@@ -17,7 +17,7 @@ from ...model.pieces import Pieces
 from ...model.plan import Plan
 from ...model.problem import Problem
 from ..budget import Budget
-from .first_guess import lone_way
+from .first_guess import make_first_guess
 from .graph import Network
 from .rounds import Distributed
 from .scvx import Scvx
@@ -25,8 +25,21 @@ from .slabs import Others
 from .unicycle import control_points
 
 _ITERATIONS_PER_VOTE = 4  # iterations between exchanges of exact paths
-_SHRINK = 1.1  # of the consensus trust region, as in the thesis
-_LENGTHEN = 1.15  # of the horizon, when robots have pushed each other out of time
+_PROVED, _SHORT_OF_TIME, _CLOCK = range(3)  # the columns of the votes
+_VOTES_PER_ATTEMPT = 10  # after which all start from new first guesses, since the method is local
+
+_LENGTHEN = 1.15  # factor on the horizon, when robots have pushed each other out of time
+_TIGHT_HORIZON = 0.98  # of the horizon; an unsettled path that needs more is short of time
+_VOTES_PER_LENGTHENING = 3  # even if nobody is short of time, since giving way takes some
+
+_SOLVES = 2  # convex subproblems an iteration, at most, before the estimates are renewed
+_OPENING_ITERATIONS = 2  # in which even a clear path is improved, since it is only a guess
+
+# The consensus trust region starts as the larger of these, so that a detour is within reach.
+_TRUST_OF_LENGTH = 0.25  # of the first guess
+_TRUST_RADII = 4  # safe radii
+_SHRINK = 1.1  # divides it when a penalty rises, as in the thesis
+_RISE = 1.001  # times the last penalty; a smaller rise is taken for noise
 
 
 class Agreement(NamedTuple):
@@ -36,12 +49,18 @@ class Agreement(NamedTuple):
 
 
 class Agent:
-    """`own` is this robot's problem alone, and `spare` the same with spare radius."""
+    """`own` is this robot's problem alone, and `inflated` the same with a larger safe radius."""
 
     def __init__(
-        self, index: int, network: Network, own: Problem, spare: Problem, budget: Budget, seed: int
+        self,
+        index: int,
+        network: Network,
+        own: Problem,
+        inflated: Problem,
+        budget: Budget,
+        seed: int,
     ) -> None:
-        self.index, self._network, self._own, self._spare = index, network, own, spare
+        self.index, self._network, self._own, self._inflated = index, network, own, inflated
         self._budget, self._random = budget, np.random.default_rng([seed, index])
         self.neighbours = network.neighbours[index]
         self.greeting_rounds = network.diameter + 1  # after which every agent is known to be there
@@ -63,37 +82,45 @@ class Agent:
                 yield from self._iterate(version)
             pieces = yield from self._exchange_paths()
             settled = self.scvx.settled(self._others())
-            short_of_time = not settled and self.scvx.time_needed() > 0.98 * self.scvx.horizon
+            short_of_time = (
+                not settled and self.scvx.time_needed() > _TIGHT_HORIZON * self.scvx.horizon
+            )
             votes = yield from self._flood(np.array([self._proves(pieces), short_of_time, clock()]))
-            if votes[:, 0].all():
-                return Agreement(version, pieces, float(votes[:, 2].max()))
-            self.unproved = [self._network.names[j] for j in np.flatnonzero(votes[:, 0] == 0)]
-            if version % 10 == 0:
-                yield from self._begin(version // 10)
-            elif (votes[:, 1].any() or version % 3 == 0) and self._own.duration is None:
+            if votes[:, _PROVED].all():
+                return Agreement(version, pieces, float(votes[:, _CLOCK].max()))
+            self.unproved = [self._network.names[j] for j in np.flatnonzero(votes[:, _PROVED] == 0)]
+            lengthen = votes[:, _SHORT_OF_TIME].any() or version % _VOTES_PER_LENGTHENING == 0
+            if version % _VOTES_PER_ATTEMPT == 0:
+                yield from self._begin(version // _VOTES_PER_ATTEMPT)
+            elif lengthen and self._own.duration is None:
                 self.scvx.horizon *= _LENGTHEN
 
     def _begin(self, attempt: int) -> Distributed[None]:
         """Agree on a horizon, and learn everyone's first guess."""
-        way = lone_way(self._spare, self._budget, self._random, attempt)
-        horizon = self._own.duration or float((yield from self._flood(np.array([way.takes]))).max())
-        self.scvx = Scvx(self._spare, way.places(self._network.steps, horizon), horizon)
-        self.trust = max(way.length / 4, 4 * float(self._own.safe_radius[0]))
+        guess = make_first_guess(self._inflated, self._budget, self._random, attempt)
+        horizon = self._own.duration or float(
+            (yield from self._flood(np.array([guess.duration]))).max()
+        )
+        self.scvx = Scvx(self._inflated, guess.places(self._network.steps, horizon), horizon)
+        self.trust = max(
+            _TRUST_OF_LENGTH * guess.length, _TRUST_RADII * float(self._own.safe_radius[0])
+        )
         tracks = yield from self._flood(self.scvx.track().ravel())
         self.estimates = tracks.reshape(self.estimates.shape)
         self.penalty = self.scvx.penalty(self._others())
 
     def _iterate(self, version: int) -> Distributed[None]:
         scvx, before = self.scvx, self.scvx.path
+        opening = version == 1 and self.iteration < _OPENING_ITERATIONS
         # Once clear, an agent stays put: two that both relax on stale estimates would collide.
-        if (version == 1 and self.iteration < 2) or not scvx.settled(self._others()):
-            scvx.improve(self._others(), self.trust, 2)
+        if opening or not scvx.settled(self._others()):
+            scvx.improve(self._others(), self.trust, _SOLVES)
         self.estimates[self.index] = scvx.track()
         for _ in range(self._own.scenario.planner.consensus_rounds):
             heard = yield self.estimates.ravel().copy()
             self.estimates = consensus(self.index, self.estimates, heard)
         penalty = scvx.penalty(self._others())
-        worse = penalty > self.penalty * 1.001
+        worse = penalty > self.penalty * _RISE
         if (
             worse
             and (old := scvx.penalty(self._others(), before)) < penalty

@@ -7,47 +7,61 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.obstacles import HALF
 from ...model.problem import Problem
 from ..budget import Budget
 from ..timing import least_time, turning_times, working_accel
 
+_SAMPLES = 200  # along the straight line, at which obstacles are looked for and the bow is drawn
+_END_STEPS = 3  # at each end of the path, over which its direction is taken
+_MOST_TURNING = 0.3  # of the horizon for the turn at each end, so that most of it is left to drive
 
-class Way(NamedTuple):
-    corners: Array
+# A bow to the right breaks the symmetry of robots that meet head on.
+_BOW = 0.5  # safe radii, and one more for each attempt
+_LEAST_BOW, _MOST_BOW = 0.5, 1.5  # random factor on that; in later attempts it may go left
+_WIDEST_BOW = 0.1  # of the distance to the goal, so that a short trip stays nearly straight
+
+_LEISURE, _MORE_LEISURE = 1.15, 0.2  # times the least time, for detours, and more for each attempt
+_SHORTEST_HORIZON = 1.0  # s, so that a robot at its goal has one too
+
+
+class FirstGuess(NamedTuple):
+    waypoints: Array
     length: float
     turning: tuple[float, float]  # s, before and after the drive
-    takes: float  # s, with time to spare
+    duration: float  # s, with time to spare
 
     def places(self, steps: int, horizon: float) -> Array:
         """Where the robot is at each step. Linearised at rest it could not steer, so it moves."""
-        before, after = (min(time / horizon, 0.3) for time in self.turning)
+        before, after = (min(time / horizon, _MOST_TURNING) for time in self.turning)
         driven = np.interp(np.linspace(0, 1, steps + 1), [before, 1 - after], [0, self.length])
-        marks = np.cumsum([0, *np.linalg.norm(np.diff(self.corners, axis=0), axis=1)])
-        return np.column_stack([np.interp(driven, marks, values) for values in self.corners.T])
+        marks = np.cumsum([0, *np.linalg.norm(np.diff(self.waypoints, axis=0), axis=1)])
+        return np.column_stack([np.interp(driven, marks, values) for values in self.waypoints.T])
 
 
-def lone_way(own: Problem, budget: Budget, random: np.random.Generator, attempt: int) -> Way:
+def make_first_guess(
+    own: Problem, budget: Budget, random: np.random.Generator, attempt: int
+) -> FirstGuess:
     start, goal, radius = own.start[0], own.goal[0], float(own.safe_radius[0])
-    s = np.linspace(0, 1, 200)[:, None]
-    corners = start + s * (goal - start)
-    nearest = own.world.nearest(corners, radius)
+    s = np.linspace(0, 1, _SAMPLES)[:, None]
+    waypoints = start + s * (goal - start)
+    nearest = own.world.nearest(waypoints, radius)
     rows = own.world.shapes[nearest.shape[nearest.shape >= 0]]
     # Slabs lead round a lone round obstacle, but not out of a trap.
-    if len(rows) and (attempt or rows[:, 3:5].any() or len(np.unique(rows, axis=0)) > 1):
-        corners = _searched(own, budget, attempt)
+    if len(rows) and (attempt or rows[:, HALF][:, :2].any() or len(np.unique(rows, axis=0)) > 1):
+        waypoints = _searched(own, budget, attempt)
     else:
-        bow = radius * (0.5 + attempt) * random.uniform(0.5 - attempt, 1.5)
+        bow = radius * (_BOW + attempt) * random.uniform(_LEAST_BOW - attempt, _MOST_BOW)
         right = np.array([goal[1] - start[1], start[0] - goal[0], 0.0])
-        corners += np.sin(np.pi * s) ** 2 * right * min(bow / (np.linalg.norm(right) + 1e-9), 0.1)
-    steps = np.diff(corners[:, :2], axis=0)
+        share = min(bow / (np.linalg.norm(right) + 1e-9), _WIDEST_BOW)
+        waypoints += np.sin(np.pi * s) ** 2 * right * share
+    steps = np.diff(waypoints[:, :2], axis=0)
     length = float(np.linalg.norm(steps, axis=1).sum())
-    before, after = (
-        float(time[0])
-        for time in turning_times(own, steps[:3].sum(0)[None], steps[-3:].sum(0)[None])
-    )
+    first, last = steps[:_END_STEPS].sum(0)[None], steps[-_END_STEPS:].sum(0)[None]
+    before, after = (float(time[0]) for time in turning_times(own, first, last))
     drive = float(least_time(np.array([length]), own.max_speed, working_accel(own))[0])
-    takes = (1.15 + 0.2 * attempt) * (drive + before + after)
-    return Way(corners[:, :2], length, (before, after), max(takes, 1.0))
+    duration = (_LEISURE + _MORE_LEISURE * attempt) * (drive + before + after)
+    return FirstGuess(waypoints[:, :2], length, (before, after), max(duration, _SHORTEST_HORIZON))
 
 
 def _searched(own: Problem, budget: Budget, seed: int) -> Array:

@@ -14,6 +14,10 @@ from ...model.problem import Problem
 from ..support import refuse_unsupported
 
 MOST_AGENTS = 200  # every agent estimates every other
+_STEP_LENGTH = 1.8  # of the least safe radius, on the longest trip: a little under a robot's width
+_FEWEST_STEPS, _FEWEST_WITH_OBSTACLES = 30, 48  # detours need more steps than the straight line
+_MOST_STEPS = 80  # which bounds the size of the subproblems and of the messages
+_NAMES_OFFERED = 50  # in place of an unknown one, so that the message stays short
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Network:
     steps: int
 
 
-def make_network(problem: Problem, spare: Problem) -> Network:
+def make_network(problem: Problem, inflated: Problem) -> Network:
     refuse_unsupported("decentralized", problem)
     if not problem.unicycle.all():
         others = listed([problem.names[i] for i in np.flatnonzero(~problem.unicycle)])
@@ -42,15 +46,12 @@ def make_network(problem: Problem, spare: Problem) -> Network:
         cut_off = listed([problem.names[i] for i in np.flatnonzero(np.isinf(hops[0]))])
         raise InputError(f"the graph is disconnected: {problem.names[0]} cannot reach {cut_off}")
     longest = np.linalg.norm(problem.goal - problem.start, axis=1).max()
-    steps = int(
-        np.clip(
-            longest / (1.8 * problem.safe_radius.min()),
-            48 if len(problem.world.shapes) else 30,
-            80,
-        )
-    )
+    fewest = _FEWEST_WITH_OBSTACLES if len(problem.world.shapes) else _FEWEST_STEPS
+    steps = int(np.clip(longest / (_STEP_LENGTH * problem.safe_radius.min()), fewest, _MOST_STEPS))
     neighbours = [np.flatnonzero(row).tolist() for row in linked]
-    return Network(problem.names, problem.bodies, spare.bodies, neighbours, int(hops.max()), steps)
+    return Network(
+        problem.names, problem.bodies, inflated.bodies, neighbours, int(hops.max()), steps
+    )
 
 
 def _links(problem: Problem) -> Array:
@@ -71,6 +72,7 @@ def _links(problem: Problem) -> Array:
     for edge in settings.graph:
         for name in edge:
             if name not in index:
-                raise InputError(f"graph: {unknown('robot', name, problem.names[:50])}")
+                offered = problem.names[:_NAMES_OFFERED]
+                raise InputError(f"graph: {unknown('robot', name, offered)}")
         linked[index[edge[0]], index[edge[1]]] = True
     return linked

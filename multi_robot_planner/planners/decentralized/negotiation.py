@@ -20,9 +20,9 @@ from .scvx import SPARE
 
 def make_agents(problem: Problem, budget: Budget, seed: int, robots: Iterable[int]) -> list[Agent]:
     """Each agent gets the network and its own part of the problem, and nothing else."""
-    spare = problem.inflated(SPARE)
-    network = make_network(problem, spare)
-    return [Agent(i, network, problem.only([i]), spare.only([i]), budget, seed) for i in robots]
+    inflated = problem.inflated(SPARE)
+    network = make_network(problem, inflated)
+    return [Agent(i, network, problem.only([i]), inflated.only([i]), budget, seed) for i in robots]
 
 
 def negotiate(problem: Problem, budget: Budget, seed: int) -> tuple[Pieces, History]:

@@ -12,12 +12,16 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from ...model.arrays import Array
-from ...model.tube import DEGREE
+from ...model.tube import CENTER, DEGREE, RADIUS
 from .lanes import Lanes
 
-_ITERATIONS = 20
+_ITERATIONS = 20  # of ADMM; it need not converge, since what is left outside is then pulled in
 _INSET = 0.96  # of each sphere is aimed at, so that an unfinished iterate is still inside
-_LANE_WEIGHT, _SPHERE_WEIGHT, _JERK_WEIGHT = 1.0, 3.0, 0.05
+
+# Weights beside that of squared acceleration, with the median segment as the unit of time.
+_LANE_WEIGHT = 1.0  # on a joint's distance from its lane, or all would hug the inner corner
+_SPHERE_WEIGHT = 3.0  # ADMM's rho, which draws the control points into their spheres
+_JERK_WEIGHT = 0.05  # so that the acceleration changes gently
 
 
 def _energy(order: int) -> Array:
@@ -51,7 +55,8 @@ def end_state(points: Array, duration: float) -> Array:
 def boundary_trajectories(lanes: Lanes, times: Array, first: Array, bounds: Array) -> Array:
     """Control points (8, segments, 6, 3), from the state `first` to rest, by ADMM."""
     origin, segments = first[0, 0], len(times)
-    centres, radii = (lanes.spheres[:, :3] - origin)[:, None, None], lanes.spheres[:, 3, None, None]
+    centres = (lanes.spheres[:, CENTER] - origin)[:, None, None]
+    radii = lanes.spheres[:, RADIUS, None, None]
     box = bounds - origin
     states = np.zeros((segments + 1, 3, 8, 3))
     states[:, 0] = lanes.targets - origin

@@ -14,12 +14,29 @@ import numpy as np
 from ...model.arrays import Array, Vec
 from ...model.compiled import inner, kernel
 from ...model.distances import nearest_shape, surface
+from ...model.limits import Z
+from ...model.tube import CENTER, RADIUS
 from ...model.vectors import along, dot, norm, store, sub, vec
 from ...model.world import World
 from ..budget import Budget
 
 _BATCH = 1500  # samples between looks at the time limit
-_MOST_SPHERES = 12_000
+_BATCHES = 8  # at the least effort; a power of two, so that the last is rewired
+_REWIRE_UP_TO = 4  # each batch up to this is rewired; later ones only when their count doubles
+_MOST_SPHERES = 12_000  # growing and rewiring both take time as the square of this
+_LINE_SAMPLES = 3  # on the straight line, per radius of the largest sphere, so that they overlap
+_MOST_LINE_SAMPLES = 400  # so that a long line leaves the work to the random samples
+_LEVEL_SHARE = 0.8  # of the samples keep between the heights of the ends
+
+_RETRACTIONS = 6  # steps away from the obstacles, each of which can double the clearance
+_BACKTRACK = 0.4  # factor on the stride, after a step that gains no clearance
+_SMALLEST_SPHERE = 0.02  # of the robots' radius; a smaller one is not worth a node
+# A sphere adds nothing if its centre is near that of another, unless it is larger too.
+_NEAR_SQUARED = 0.2  # of its squared radius
+_LARGER = 1.1  # times the other's radius
+
+_SPHERE_COST = 0.05  # swarm radii of length for each sphere, so that a chain has no needless ones
+_NARROWEST_GAP = 0.05  # of the smaller sphere's radius; two that barely touch are not joined
 
 
 class Space(NamedTuple):
@@ -39,14 +56,14 @@ def _clamped(point: Vec, region: Array) -> Vec:
 
 
 @inner
-def _roomier(
+def _retracted(
     world: tuple[Array, Array], space: Space, point: Vec, wanted: float
 ) -> tuple[Vec, float]:
     """Climb away from obstacles until a radius of `wanted` fits; return centre and radius."""
     reach = space.largest + space.robot_radius
     distance, row = nearest_shape(world[0], world[1], point, reach)
     stride = 1.0
-    for _ in range(6):
+    for _ in range(_RETRACTIONS):
         if row < 0 or distance - space.robot_radius >= wanted or distance <= 0.0:
             break
         trial = _clamped(
@@ -56,7 +73,7 @@ def _roomier(
         if further > distance:
             point, distance, row = trial, further, nearest
         else:
-            stride *= 0.4
+            stride *= _BACKTRACK
     return point, distance - space.robot_radius
 
 
@@ -64,26 +81,29 @@ def _roomier(
 def _grow(
     world: tuple[Array, Array], space: Space, samples: Array, spheres: Array, count: int
 ) -> int:
-    """Add a sphere for each sample that finds new room. The first two are the ends."""
+    """Add a sphere for each sample that finds new free space. The first two are the ends."""
     for k in range(len(samples)):
         point = vec(samples[k])
         if count >= 2:
             nearest, least = 0, np.inf
             for j in range(count):
-                outside = norm(sub(point, vec(spheres[j]))) - spheres[j, 3]
+                outside = norm(sub(point, vec(spheres[j]))) - spheres[j, RADIUS]
                 if outside < least:
                     nearest, least = j, outside
             if k % 2 and least > 0.0:  # steer: step from the tree towards the sample
-                centre, radius = vec(spheres[nearest]), spheres[nearest, 3]
+                centre, radius = vec(spheres[nearest]), spheres[nearest, RADIUS]
                 point = along(centre, sub(point, centre), radius / (least + radius))
-        point, radius = _roomier(world, space, point, space.swarm_radius)
-        is_new = radius > 0.02 * space.robot_radius
+        point, radius = _retracted(world, space, point, space.swarm_radius)
+        is_new = radius > _SMALLEST_SPHERE * space.robot_radius
         for j in range(count):
             offset = sub(point, vec(spheres[j]))
-            is_new &= dot(offset, offset) > 0.2 * radius * radius or radius > 1.1 * spheres[j, 3]
+            is_new &= (
+                dot(offset, offset) > _NEAR_SQUARED * radius * radius
+                or radius > _LARGER * spheres[j, RADIUS]
+            )
         if (is_new or count < 2) and count < len(spheres):
             store(spheres[count], point)
-            spheres[count, 3] = radius
+            spheres[count, RADIUS] = radius
             count += 1
     return count
 
@@ -93,13 +113,13 @@ def _rewire(spheres: Array, swarm_radius: float, costs: Array, parents: Array) -
     """Cheapest chains from sphere 0, as far as sphere 1. A settled cost is set to -1."""
     here = 0
     while here != 1:
-        cost, radius = costs[here], spheres[here, 3]
+        cost, radius = costs[here], spheres[here, RADIUS]
         costs[here] = -1.0
         following, least = 1, np.inf
         for j in range(len(spheres)):
             if costs[j] < 0.0:
                 continue
-            offset, other = sub(vec(spheres[j]), vec(spheres[here])), spheres[j, 3]
+            offset, other = sub(vec(spheres[j]), vec(spheres[here])), spheres[j, RADIUS]
             if dot(offset, offset) < (radius + other) ** 2:
                 apart = norm(offset) + 1e-12
                 # The radius of the disc in which the two spheres meet.
@@ -108,8 +128,10 @@ def _rewire(spheres: Array, swarm_radius: float, costs: Array, parents: Array) -
                     max(min(radius**2 - height**2, other**2 - (apart - height) ** 2), 1e-18)
                 )
                 squeeze = max(swarm_radius / gap - 1.0, 0.0)
-                total = cost + apart + (apart + swarm_radius) * squeeze + 0.05 * swarm_radius
-                if gap > 0.05 * min(radius, other) and total < costs[j]:
+                total = (
+                    cost + apart + (apart + swarm_radius) * squeeze + _SPHERE_COST * swarm_radius
+                )
+                if gap > _NARROWEST_GAP * min(radius, other) and total < costs[j]:
                     costs[j], parents[j] = total, here
             if costs[j] < least:
                 following, least = j, costs[j]
@@ -126,20 +148,22 @@ def sphere_chain(
 ) -> Array | None:
     """Centres and radii from `ends[0]` to `ends[1]`; an end with four numbers is a given sphere."""
     shapes, spheres = (world.shapes, world.tree), np.empty((_MOST_SPHERES, 4))
-    count = _grow(shapes, space, np.ascontiguousarray(ends[:, :3]), spheres, 0)
-    spheres[:2] = np.where(np.isnan(ends[:, 3:]), spheres[:2], ends)
-    if spheres[:2, 3].min() <= 0:
+    count = _grow(shapes, space, np.ascontiguousarray(ends[:, CENTER]), spheres, 0)
+    spheres[:2] = np.where(np.isnan(ends[:, RADIUS:]), spheres[:2], ends)
+    if spheres[:2, RADIUS].min() <= 0:
         return None
     # First the straight line, which is all that open space needs.
-    steps = int(min(np.linalg.norm(ends[1, :3] - ends[0, :3]) / space.largest * 3, 400)) + 2
-    samples = np.linspace(ends[0, :3], ends[1, :3], steps).repeat(2, axis=0)
-    for batch in range(8 * 2**effort):
+    start, goal = ends[:, CENTER]
+    length = np.linalg.norm(goal - start)
+    steps = int(min(length / space.largest * _LINE_SAMPLES, _MOST_LINE_SAMPLES)) + 2
+    samples = np.linspace(start, goal, steps).repeat(2, axis=0)
+    for batch in range(_BATCHES * 2**effort):
         budget.spend("growing the tube")
         count = _grow(
             shapes, space, np.vstack([samples, _samples(space, ends, random)]), spheres, count
         )
         samples = samples[:0]
-        if batch < effort or (batch > 4 and batch & (batch + 1)):
+        if batch < effort or (batch > _REWIRE_UP_TO and batch & (batch + 1)):
             continue
         costs, parents = np.full(count, np.inf), np.full(count, -1)
         costs[0] = 0.0
@@ -155,6 +179,6 @@ def sphere_chain(
 def _samples(space: Space, ends: Array, random: np.random.Generator) -> Array:
     """Most samples keep between the heights of the ends, since most obstacles stand upright."""
     samples = random.uniform(space.region[0], space.region[1], (_BATCH, 3))
-    level = random.random(_BATCH) < 0.8
-    samples[level, 2] = random.uniform(ends[:, 2].min(), ends[:, 2].max(), level.sum())
+    level = random.random(_BATCH) < _LEVEL_SHARE
+    samples[level, Z] = random.uniform(ends[:, Z].min(), ends[:, Z].max(), level.sum())
     return samples

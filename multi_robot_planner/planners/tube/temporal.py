@@ -20,9 +20,13 @@ from ...model.tube import CORNERS, DEGREE, SIMPLICES, Regions, blend_weights
 from ...model.vectors import along, dot, norm, scale, vec
 from ..budget import Budget
 
-_ASCENT_STEPS = 60
-_MOST_REGIONS = 1500
-_LEAST_VOLUME = 1e-8  # the look-up inverts each simplex, so none may be split until it is flat
+_ASCENT_STEPS = 60  # at most; the bound holds after any number, and more only tighten it
+_MOST_REGIONS = 1500  # which bounds the time to plan a tube, and its size
+_LEAST_VOLUME = 1e-8  # of the unit box; the look-up inverts each simplex, so none may be flat
+
+_INWARD = 0.05  # added to each weight of the worst point, so that a split there leaves no sliver
+_EDGE_PROBES = 0.3, 0.5, 0.7  # shares of an edge at which to measure; the second is its midpoint
+_EDGE_ERROR, _FACE_ERROR = 0.5, 0.75  # of the allowed error, above which these are split first
 
 _log = logging.getLogger(__name__)
 
@@ -99,27 +103,27 @@ def _split_point(rows: Array, floors: Array, optima: Array, worst: Array, allowe
 
     An edge or face that is nearly too far off goes first, or it would be passed on to slivers.
     """
-    inside = worst + 0.05
+    inside = worst + _INWARD
     face = np.where(np.arange(4) == worst.argmin(), 0.0, inside) if len(rows) == 4 else inside
     edges = _edge_probes(len(rows))
     probes = np.vstack([edges, face / face.sum(), inside / inside.sum()])
     vectors = np.tensordot(probes, rows, 1)
     errors = probes @ optima - (np.sqrt(np.einsum("pri,pri->pr", vectors, vectors)) + floors).max(1)
-    if errors[:-2].max() > allowed / 2:
+    if errors[:-2].max() > _EDGE_ERROR * allowed:
         return np.asarray(edges[errors[:-2].argmax()])
-    if errors[-2] > 0.75 * allowed:
+    if errors[-2] > _FACE_ERROR * allowed:
         return np.asarray(probes[-2])
     if errors[-1] > allowed:
         return np.asarray(probes[-1])
     # Only the bound is loose, which a smaller simplex cures.
-    halves = edges[1::3]
+    halves = edges[1 :: len(_EDGE_PROBES)]
     return np.asarray(max(halves, key=lambda half: np.abs(np.subtract(*rows[half > 0])).max()))
 
 
 @cache
 def _edge_probes(count: int) -> Array:
     edges = list(combinations(np.eye(count), 2))
-    return np.array([s * a + (1 - s) * b for a, b in edges for s in (0.3, 0.5, 0.7)])
+    return np.array([s * a + (1 - s) * b for a, b in edges for s in _EDGE_PROBES])
 
 
 def _volume(simplex: Array) -> float:
