@@ -10,10 +10,13 @@ from ..model.vectors import along, dot, nearest_fraction, norm, scale, sideways,
 from .intent import DOWNWASH, FORECAST, HEADING, RADIUS, REFERENCE, SEGMENTS, expected_at
 
 AVOIDANCE_RADIUS = 1.6  # times the distance at which two robots touch
-_SWERVE = 0.3
+_SWERVE = 0.3  # of the push, to the right
 _LANE = 1.2  # times that distance: paths that come so close are one lane
-_QUEUE_GAP = 1.5
-_HEADWAY = 0.8  # s
+_QUEUE_GAP = 1.5  # times that distance, kept behind the robot ahead
+_HEADWAY = 0.8  # s in which to close up to that gap
+_SAME_WAY = 0.2  # the cosine between headings from which robots may queue
+_TIE_BREAK = 1e-3, 7e-4, 4e-4  # so that of two robots abreast, one is ahead
+_SPEED_TIME = 0.2  # s over which a neighbour's speed is taken
 
 
 @kernel
@@ -67,15 +70,15 @@ def queue_speed(
     most = np.inf
     for k in range(len(neighbours)):
         other = neighbours[k]
-        if dot(vec(heading), vec(other[HEADING:])) < 0.2:
+        if dot(vec(heading), vec(other[HEADING:])) < _SAME_WAY:
             continue
         common = along(vec(heading), vec(other[HEADING:]), 1.0)
         common = scale(common, 1.0 / norm(common))
         theirs, touching = expected_at(other, time), body[0] + other[RADIUS]
         offset = sub(theirs, vec(path[0]))
         squash = 1.0 / np.maximum(body[1], other[DOWNWASH])
-        ahead = dot(offset, common) + 1e-3 * (offset[0] + 0.7 * offset[1] + 0.4 * offset[2])
+        ahead = dot(offset, common) + dot(offset, _TIE_BREAK)
         if ahead > 0.0 and _shares_lane(path, other, _LANE * touching, squash):
-            speed = dot(sub(expected_at(other, time + 0.2), theirs), common) / 0.2
+            speed = dot(sub(expected_at(other, time + _SPEED_TIME), theirs), common) / _SPEED_TIME
             most = min(most, speed + (ahead - _QUEUE_GAP * touching) / _HEADWAY)
     return max(most, 0.0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.problem import Problem
+from ..model.settings import RESPONSE_TIME
 from ..model.trajectory import Trajectory
 from ..model.validation import number
 from .avoidance import avoidance
@@ -17,9 +18,22 @@ from .intent import NOBODY, SEGMENTS, make_intent
 from .progress import Progress
 from .reference import Reference, drift_of
 from .safety import NO_SPHERES, SafetyFilter
+from .servo import Servo
 
 _UNLIMITED = 1e6
-_DAMPING = 0.5
+_GAIN = 0.55  # over the lead: the pull on an error in position, in 1/s
+_DAMPING = 0.5  # on an error in velocity
+_AVOIDANCE = 0.5  # of the gain
+# A command may ask for this times max_accel, so that a robot which answers more slowly than its
+# response time says can still do what the plan needs.
+_OVERDRIVE = 1.25
+# The forecast covers so many response times, times the time to stop, and s besides.
+_HORIZON_LAGS, _HORIZON_STOPS, _HORIZON_SPARE, _SHORTEST_HORIZON = 2.5, 1.1, 0.2, 0.8
+_LEAST_CRUISE, _NOMINAL_SPEED = 0.5, 1.0  # share of max_speed for coming back, and m/s at most
+_SPEED_SAMPLES = 20  # for the top speed of a trajectory, beside two for each piece
+_AT_REST = 0.05  # of the cruising speed
+_BLOCKED_MEMORY = 0.8  # the share that outlives a period
+_BLOCKED_ERROR = 0.25  # of the tolerance, from which a robot that is held up swerves
 _SWERVE = 0.5 * np.array([[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])  # to the right
 STILL = np.zeros(3)
 
@@ -29,7 +43,7 @@ class Tuning:
     """`response_time` is how long the robot takes to reach 63% of a step in commanded velocity."""
 
     period: float = 0.05
-    response_time: float = 0.15
+    response_time: float = RESPONSE_TIME
 
     def __post_init__(self) -> None:
         number("period", self.period, 1e-3, 0.2)
@@ -65,10 +79,11 @@ class Controller:
         lead = tuning.period / -math.expm1(-tuning.period / tuning.response_time)
         self.progress = Progress(problem, index, (tuning.period, lead))
         self.safety = SafetyFilter(problem, index)
-        self._lag, self._gain = tuning.response_time, 0.55 / lead
+        self._lag, self._gain = tuning.response_time, _GAIN / lead
         self._max_speed = min(float(problem.max_speed[index]), _UNLIMITED)
         self._max_accel = min(float(problem.max_accel[index]), _UNLIMITED)
-        self._max_change = self._max_accel * lead
+        self._max_change = _OVERDRIVE * self._max_accel * lead
+        self._servo = Servo(problem, index, tuning.period, lead)
         self._max_turn_rate = float(problem.max_turn_rate[index])
         has_room = problem.bounds[1] > problem.bounds[0]
         self._axes = np.diag(has_room * np.array([1.0, 1.0, not problem.planar[index]]))
@@ -83,7 +98,7 @@ class Controller:
         """
         self.progress.follow(trajectory, start_time, queues)
         self.safety.spheres, self._hold = NO_SPHERES, None
-        times = np.linspace(0.0, trajectory.duration, 2 * len(trajectory.knots) + 20)
+        times = np.linspace(0.0, trajectory.duration, 2 * len(trajectory.knots) + _SPEED_SAMPLES)
         self._set_horizon(float(np.linalg.norm(trajectory(times, 1)[:, :3], axis=1).max()))
 
     def abandon(self) -> None:
@@ -106,15 +121,17 @@ class Controller:
         velocity = self.safety.nearest(wanted, feedforward + self._correction, self._axes, *limits)
         self._note_blocking(wanted, velocity)
         turn = reference.feedforward[3] + self._gain * wrapped(reference.poses[0, 3] - state.yaw)
-        return self._command(time, reference, drift, velocity, feedforward, turn)
+        command = self._command(time, reference, drift, velocity, feedforward, turn)
+        return command._replace(velocity=self._servo.command(velocity, self._axes @ state.velocity))
 
     def _set_horizon(self, speed: float) -> None:
         """Look far enough ahead to stop from the speed that the robot will fly at."""
-        horizon = min(max(2.5 * self._lag + 0.8 * speed / self._max_accel + 0.2, 0.8), 4.0)
+        stopping = _HORIZON_LAGS * self._lag + _HORIZON_STOPS * speed / self._max_accel
+        horizon = max(stopping + _HORIZON_SPARE, _SHORTEST_HORIZON)
         self._ahead = np.linspace(0.0, horizon, SEGMENTS + 1)
         self._coast = -self._lag * np.expm1(-self._ahead / self._lag)
         self._responses = self._ahead - self._coast
-        self._cruise = max(speed, 0.5 * min(self._max_speed, 1.0))
+        self._cruise = max(speed, _LEAST_CRUISE * min(self._max_speed, _NOMINAL_SPEED))
 
     def _reference(self, time: float, state: State, neighbours: Array) -> Reference:
         reference = self.progress.advance(
@@ -122,7 +139,7 @@ class Controller:
         )
         if reference is None:
             pose = np.append(state.position, state.yaw) if self._hold is None else self._hold
-            if math.hypot(*state.velocity) < 0.05 * self._cruise:
+            if math.hypot(*state.velocity) < _AT_REST * self._cruise:
                 self._hold = pose
             reference = Reference(np.tile(pose, (SEGMENTS + 1, 1)), np.zeros(4), np.zeros(4))
         self.progress.error = math.dist(reference.poses[0, :3].tolist(), state.position.tolist())
@@ -135,7 +152,8 @@ class Controller:
         tracking = min(self._gain, most / (error + 1e-9)) * (target - state.position)
         damping = _DAMPING * (reference.rate[:3] - state.velocity)
         away = np.multiply(
-            avoidance(time, state.position, target, self.safety.body, neighbours), self._gain / 2
+            avoidance(time, state.position, target, self.safety.body, neighbours),
+            _AVOIDANCE * self._gain,
         )
         return np.asarray(
             reference.feedforward[:3] + tracking + damping + away + _SWERVE @ self._blocked
@@ -151,9 +169,12 @@ class Controller:
 
     def _note_blocking(self, wanted: Array, safe: Array) -> None:
         """Remember what neighbours and obstacles took away, to swerve right by it next time."""
-        self._blocked *= 0.8
-        if self.progress.error > 0.25 * self.progress.tolerance and self.safety.intervened:
-            self._blocked += 0.2 * (wanted - safe)
+        self._blocked *= _BLOCKED_MEMORY
+        if (
+            self.progress.error > _BLOCKED_ERROR * self.progress.tolerance
+            and self.safety.intervened
+        ):
+            self._blocked += (1 - _BLOCKED_MEMORY) * (wanted - safe)
 
     def _command(
         self,

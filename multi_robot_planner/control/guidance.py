@@ -13,6 +13,11 @@ from .intent import NOBODY
 from .reference import Reference, drift_of
 
 _PARKED = 0.03  # m; nearer to its goal than this, a robot no longer turns towards it
+# Shares of the tolerance on the error: above the first a robot leaves its path, and below the
+# second it is back on it, or below the third if it is askew by so many rad.
+_OFF_PATH, _ON_PATH, _ON_PATH_ASKEW, _ASKEW = 0.6, 0.3, 0.15, 0.5
+_AIM = 0.4  # of the gain, on an error across the path; it must act more slowly than the heading
+_CRAWL = 0.2  # of the cruising speed, below which aiming at the path fades out
 
 
 class UnicycleController(Controller):
@@ -65,10 +70,12 @@ class UnicycleController(Controller):
         elif progress.finished:
             self._off_path = progress.error > (_PARKED if self._off_path else 2 * _PARKED)
         elif self._off_path:
-            askew = abs(wrapped(reference.poses[0, 3] - state.yaw)) > 0.5
-            self._off_path = progress.error > (0.15 if askew else 0.3) * progress.tolerance
+            askew = abs(wrapped(reference.poses[0, 3] - state.yaw)) > _ASKEW
+            self._off_path = (
+                progress.error > (_ON_PATH_ASKEW if askew else _ON_PATH) * progress.tolerance
+            )
         else:
-            self._off_path = progress.error > 0.6 * progress.tolerance
+            self._off_path = progress.error > _OFF_PATH * progress.tolerance
 
     def _steer(self, state: State, reference: Reference) -> float:
         """Aim a little towards the path; the faster the robot goes, the less that takes."""
@@ -76,7 +83,9 @@ class UnicycleController(Controller):
         cos, sin = math.cos(yaw), math.sin(yaw)
         left = cos * (y - state.position[1]) - sin * (x - state.position[0])
         speed = cos * reference.rate[0] + sin * reference.rate[1]
-        aim = math.atan(0.4 * self._gain * left * speed / (speed**2 + (0.2 * self._cruise) ** 2))
+        aim = math.atan(
+            _AIM * self._gain * left * speed / (speed**2 + (_CRAWL * self._cruise) ** 2)
+        )
         return float(reference.feedforward[3] + self._gain * wrapped(yaw + aim - state.yaw))
 
 

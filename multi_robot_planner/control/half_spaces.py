@@ -24,13 +24,14 @@ from ..model.vectors import (
     sub,
     vec,
 )
-from .intent import DOWNWASH, RADIUS, SEGMENTS, YIELDS, expected_at
+from .intent import COLUMNS, DOWNWASH, RADIUS, SEGMENTS, STEP, TIME, YIELDS, expected_at
 
 _SOONEST = 0.15  # s; the least response allowed for getting out of an overlap
 _LEAST_RESPONSE = 1e-3  # s
 _ROBOT_REACH, _OBSTACLE_REACH = 4.0, 3.0  # radii within which a near miss gets a half-space
 _TUBE_REACH = 2.0  # m/s; a wall that no such correction could reach gets none
 _COLLISION = 0.2  # of the radius; a forecast that goes deeper means nothing from there on
+_DRIVES_ON = 0.005  # radii in the last step of a forecast
 _BEYOND = 0.1  # radii by which a wall moves out past a reference that lies outside
 
 
@@ -85,7 +86,14 @@ def neighbour_limits(
         share = 0.5 if other[YIELDS] else 1.0
         a = squashed(sub(vec(forecast[0]), expected_at(other, times[0])), squash)
         touching, normal = False, a
+        # Where the forecast of one who drives on ends, nothing is known of it.
+        known = np.inf
+        last_step = sub(vec(other[COLUMNS - 3 :]), vec(other[COLUMNS - 6 :]))
+        if other[YIELDS] and norm(last_step) > _DRIVES_ON * radius:
+            known = other[TIME] + (SEGMENTS + 1) * other[STEP]
         for k in range(SEGMENTS):
+            if k and times[k + 1] > known:
+                break
             b = squashed(sub(vec(forecast[k + 1]), expected_at(other, times[k + 1])), squash)
             change = sub(b, a)
             s = nearest_fraction(a, change)

@@ -13,12 +13,18 @@ from .avoidance import queue_speed
 from .reference import Reference, look_ahead
 
 _NO_HEADING = np.zeros(3)
+_NOMINAL_SPEED = 2.0  # m/s, for a robot with no max_speed
+_GENTLE_STOP, _SHORTEST_STOP = 1.4, 0.5  # times the hardest stop, to leave some for turning; s
+_TOLERANCE_RADII, _TOLERANCE_MARGINS = 2.0, 3.0  # the larger is the error at which a plan waits
+_SHORT_OF_LIMIT = 0.02  # s
+_STUCK_ERROR, _STUCK_TIME = 1.5, 2.0  # times the tolerance, and s, after which a robot goes back
+_REWIND_SAMPLES = 400
 
 
 def stopping_time(problem: Problem) -> float:
     """How long a fleet takes to stop along its paths. All slow alike, to keep their separation."""
-    speeds = np.where(np.isfinite(problem.max_speed), problem.max_speed, 2.0)
-    return max(1.4 * float((speeds / problem.max_accel).max()), 0.5)
+    speeds = np.where(np.isfinite(problem.max_speed), problem.max_speed, _NOMINAL_SPEED)
+    return max(_GENTLE_STOP * float((speeds / problem.max_accel).max()), _SHORTEST_STOP)
 
 
 class Progress:
@@ -32,11 +38,10 @@ class Progress:
         self.stopping = False
         self.heading = _NO_HEADING  # of the path, while the robot queues
         self.error = 0.0  # m from where the robot should be
-        self.tolerance = float(
-            max(2 * problem.radius[index], 3 * problem.margin[index])
-        )  # on the error
+        radius, margin = float(problem.radius[index]), float(problem.margin[index])
+        self.tolerance = max(_TOLERANCE_RADII * radius, _TOLERANCE_MARGINS * margin)  # on the error
         self._timing, self._pace_change = timing, 1 / stopping_time(problem)
-        self._time, self._queues = 0.0, False
+        self._time, self._moved, self._queues = 0.0, 0.0, False
         self._curve = np.empty(0), np.empty((0, 0, 4))
 
     def follow(self, trajectory: Trajectory, start_time: float, queues: bool) -> None:
@@ -72,6 +77,10 @@ class Progress:
         if self.trajectory is None:
             return None
         self.phase, self._time, self.heading = self.phase_at(time), time, _NO_HEADING
+        if self.pace > 0.0 or self.error < _STUCK_ERROR * self.tolerance:
+            self._moved = time
+        elif time - self._moved > _STUCK_TIME:
+            self._rewind(self.trajectory, position)
         wanted = 0.0 if self.stopping else self._free_pace(self.trajectory.duration)
         if self._queues and not self.finished:
             wanted = min(wanted, self._pace_in_queue(time, position, ahead, body, neighbours))
@@ -79,6 +88,12 @@ class Progress:
         most = self._pace_change * self._timing[0]
         self.pace += min(max(wanted - self.pace, -most), most)
         return reference
+
+    def _rewind(self, trajectory: Trajectory, position: Array) -> None:
+        """The straight way to the reference may be blocked, so go to where the path is nearest."""
+        phases = np.linspace(0.0, min(self.phase, trajectory.duration), _REWIND_SAMPLES)
+        distances = np.linalg.norm(trajectory(phases)[:, :3] - position, axis=1)
+        self.phase, self._moved = float(phases[distances.argmin()]), self._time
 
     def _look_ahead(self, ahead: Array, pace: float, wanted: float, limit: float) -> Reference:
         paces = pace, wanted, self._pace_change
@@ -89,7 +104,9 @@ class Progress:
         pace = min(max(2.0 - self.error / self.tolerance, 0.0), 1.0) if self.phase > 0.0 else 1.0
         if self.limit >= duration:
             return pace
-        return min(pace, math.sqrt(self._pace_change * max(self.limit - self.phase - 0.02, 0.0)))
+        return min(
+            pace, math.sqrt(self._pace_change * max(self.limit - self.phase - _SHORT_OF_LIMIT, 0.0))
+        )
 
     def _pace_in_queue(
         self,

@@ -12,6 +12,8 @@ EXAMPLES = ("circle", "square", "grid-to-line", "random", "hallway", "forest")
 PHYSICS = ("kinematic", "mujoco")
 GRAPHS = ("complete", "ring", "line", "range")
 
+RESPONSE_TIME = 0.15  # s in which a robot reaches 63% of a step in its commanded velocity
+
 Edges = tuple[tuple[str, str], ...]
 
 
@@ -25,6 +27,7 @@ class PlannerSettings:
     consensus_rounds: int = 5
     linearisation: str = "slab"
     error_bound: float = 0.8
+    response_time: float = RESPONSE_TIME
 
     def __post_init__(self) -> None:
         choices = {"method": METHODS, "linearisation": ("slab", "plain")}
@@ -42,5 +45,7 @@ class PlannerSettings:
                 "consensus_rounds must be a whole number from 1 to 1000", "consensus_rounds"
             )
         object.__setattr__(self, "consensus_rounds", int(self.consensus_rounds))
+        if not 0 <= self.response_time <= 2:
+            raise InputError("response_time must be from 0 to 2 seconds", "response_time")
         if not 1e-3 <= self.error_bound <= 1e6:
             raise InputError("error_bound must be from 0.001 to 1e6 seconds", "error_bound")

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 
 import numpy as np
 
 from ..backends.choice import choose_backend
 from ..certify.ends import DURATION_TOLERANCE
-from ..model.errors import CancelledError, InfeasibleError, InputError, NoPlanError, listed, unknown
+from ..model.errors import (
+    CancelledError,
+    InfeasibleError,
+    InputError,
+    NoPlanError,
+    PlannerError,
+    listed,
+    unknown,
+)
 from ..model.limits import YAW
 from ..model.pieces import Pieces
 from ..model.plan import Plan
@@ -18,6 +27,7 @@ from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..model.settings import METHODS
 from ..model.validation import number, xyz
+from .authority import flyable
 from .budget import Budget, OutOfTimeError, Progress
 from .feasibility import refuse_impossible_ends, time_shortage
 from .gate import Gate
@@ -27,6 +37,7 @@ from .support import refuse_unsupported
 from .timing import HEADROOM, turn_rate, turns
 
 _ADVICE_TIME = 3.0  # s spent on finding a duration that would do
+_RETRY_TIME = 0.5  # s spent on finding a gentler plan, beside as long as the first one took
 _ADVICE_STEP = 1.02  # between the durations tried, which are then rounded up to 0.1 s
 _TIME_LIMIT, _TIME_PER_ROBOT = 20.0, 0.01  # s
 _SAME_PLACE = 1e-9  # m
@@ -107,15 +118,31 @@ def plan_problem(problem: Problem, budget: Budget, options: Options) -> Plan:
     if gate.best is None:
         advice = _advice(problem, budget, options, min(gate.too_slow))
         raise NoPlanError(f"no plan found that takes {problem.duration:g} s{advice}")
-    return gate.best
+    return flyable(problem, gate.best, _kept(problem, options), partial(_retry, budget, options))
+
+
+def _kept(problem: Problem, options: Options) -> list[int]:
+    return (
+        [i for i, name in enumerate(problem.names) if name in options.keep] if options.keep else []
+    )
+
+
+def _retry(budget: Budget, options: Options, problem: Problem) -> Plan | None:
+    """A plan for a variant of a problem that is already solved, if one turns up soon."""
+    if time_shortage(problem):
+        return None
+    budget.seconds = min(budget.seconds, 2 * budget.elapsed + _RETRY_TIME)
+    try:
+        return _attempt(problem, budget, options).best
+    except CancelledError:
+        raise
+    except PlannerError:
+        return None
 
 
 def _attempt(problem: Problem, budget: Budget, options: Options) -> Gate:
     """A gate that holds a plan, or has at least seen one that is too slow."""
-    kept = (
-        [i for i, name in enumerate(problem.names) if name in options.keep] if options.keep else []
-    )
-    gate = Gate(problem, kept)
+    gate = Gate(problem, _kept(problem, options))
     try:
         _propose(gate, budget, options)
     except CancelledError:

@@ -28,7 +28,7 @@ class Gate:
         self._turns = ~problem.unicycle
         self._turns[list(kept)] = False
         # Whether a motion is as good at any pace.
-        self._scalable = not (problem.moving or len(problem.world.moving.shapes) or kept)
+        self.scalable = not (problem.moving or len(problem.world.moving.shapes) or kept)
 
     def submit(self, pieces: Pieces, method: str, separation: str = CERTIFIED) -> bool:
         """Whether the proposal is proved, even if it then turns out too slow.
@@ -39,7 +39,7 @@ class Gate:
         problem, takes = self.problem, float(pieces.arrivals().max())
         if not np.isfinite(takes):
             return False
-        if self._scalable:
+        if self.scalable:
             turning = float(yaw_times(problem)[self._turns].max(initial=0.0))
             pieces = pieces.stretched(max(problem.duration or 0.0, takes, turning) / takes)
         pieces = with_yaw(problem, pieces, self._turns)

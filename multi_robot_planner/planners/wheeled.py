@@ -131,12 +131,13 @@ class _Refinement:
         self._steps = steps
 
     def refine(self, gate: Gate, budget: Budget, braking: Braking) -> None:
+        at_fault = set(self._problem.names)
         for sweep in range(_SWEEPS):
             stuck = []
             for i, driver in self._drivers.items():
                 budget.spend(f"steering the unicycles, sweep {sweep + 1}")
                 others = self._others(i)
-                if not sweep or not driver.settled(others):
+                if self._problem.names[i] in at_fault or not driver.settled(others):
                     driver.improve(others, _REACH * self._problem.safe_radius[i], _SOLVES)
                     driver.close_defects()
                     self._tracks[i] = driver.track()
@@ -144,6 +145,9 @@ class _Refinement:
             proposals = self._proposals() if not stuck or sweep % 2 else ()
             if any(gate.submit(braking.then(each), "scvx") for each in proposals):
                 return
+            # Robots that look settled must move too, if the certifier disagrees.
+            violations = gate.verdict.violations if gate.verdict is not None and not stuck else ()
+            at_fault = {each.robot for each in violations}
             if stuck:
                 budget.obstruction = f"no drivable path was found for {listed(stuck)}"
             if (sweep + 1) % _LENGTHEN_EVERY == 0:

@@ -16,6 +16,8 @@ from .physics import make_physics, response_time
 from .run import ARRIVED
 
 PERIOD = 0.05  # s
+_WELL_WITHIN, _ALIGNED = 0.7, 0.05  # of the distance that counts as arrived, and rad
+_HEARING = 4.0  # radii round each forecast; the safety filter ignores what is further away
 
 
 class ClosedLoop:
@@ -41,8 +43,8 @@ class ClosedLoop:
         if not all(controller.progress.finished for controller in self.controllers):
             return False
         misses = np.linalg.norm(self.world.position - self.problem.goal, axis=1)
-        askew = [abs(wrapped(turn)) > 0.05 for turn in self.world.yaw - self.problem.goal_yaw]
-        return bool(misses.max() < 0.7 * ARRIVED) and not any(askew)
+        askew = [abs(wrapped(turn)) > _ALIGNED for turn in self.world.yaw - self.problem.goal_yaw]
+        return bool(misses.max() < _WELL_WITHIN * ARRIVED) and not any(askew)
 
     def step(self) -> None:
         world, commands = self.world, []
@@ -59,7 +61,9 @@ class ClosedLoop:
         if intents is None:
             return [NOBODY] * count
         forecasts = forecast_of(intents)
-        reach = 4 * intents[:, RADIUS, None] * np.array([1.0, 1.0, intents[:, DOWNWASH].max()])
+        reach = (
+            _HEARING * intents[:, RADIUS, None] * np.array([1.0, 1.0, intents[:, DOWNWASH].max()])
+        )
         boxes = np.hstack([forecasts.min(1) - reach, forecasts.max(1) + reach])
         pairs = overlapping_pairs(boxes[None])[1]
         listener, speaker = np.concatenate([pairs, pairs[:, ::-1]]).T

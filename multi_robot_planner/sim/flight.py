@@ -8,20 +8,26 @@ import numpy as np
 
 from ..certify.certifier import in_scenario_order, with_goals_of
 from ..control.tube_following import TubeFollower
+from ..model.arrays import Array
 from ..model.errors import CancelledError, InputError, NoPlanError
-from ..model.plan import BY_CONTROLLER, Plan
+from ..model.plan import BY_CONTROLLER, CERTIFIED, Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..model.tube import Tube
 from ..planners import entry
 from ..planners.budget import Progress
 from ..planners.feasibility import refuse_impossible_ends
+from ..planners.lag import lag_warning
 from .closed_loop import PERIOD, ClosedLoop
+from .physics import response_time
 from .run import Run
 from .sensor import Sensor
 
 _LOOK_EVERY = 4  # control periods
 _STUCK_TIME = 20.0  # s without any robot getting anywhere, after which a flight is given up
+_GOT_SOMEWHERE, _TURNED = 0.5, 0.5  # m or a radius, whichever is less, and rad
+# The longest flight is so many durations, plus one for every few robots that may queue, plus s.
+_DURATIONS, _ROBOTS_PER_DURATION, _EXTRA_TIME = 5, 4, 60.0
 
 _log = logging.getLogger(__name__)
 
@@ -45,6 +51,8 @@ def simulate(
         scenario = with_goals_of(scenario, plan)
     problem = Problem(scenario)
     loop = ClosedLoop(problem, physics, seed)
+    if plan is not None and plan.separation == CERTIFIED:
+        _warn_of_lag(problem, plan, physics)
     guide = _Guide(loop, plan, seed)
     poses, window = [loop.poses()], round(_STUCK_TIME / PERIOD)
     while len(poses) < 2 or not loop.arrived():
@@ -55,12 +63,29 @@ def simulate(
         stage = f"simulated {loop.time:.0f} s of about {guide.duration:.0f} s"
         if progress is not None and progress(stage) is False:
             raise CancelledError("the simulation was cancelled")
-        if loop.time > guide.duration and len(poses) > window:
-            moved = np.linalg.norm((poses[-1] - poses[-window])[:, :3], axis=1)
-            if (moved < problem.radius).all() or loop.time > guide.patience:
-                break
+        overdue = loop.time > guide.duration and len(poses) > window
+        if overdue and (
+            _is_stuck(problem, poses[-1] - poses[-window]) or loop.time > guide.patience
+        ):
+            break
     times = np.arange(len(poses)) * PERIOD
     return Run(problem, times, np.array(poses), plan, guide.tube, tuple(loop.world.contacts))
+
+
+def _warn_of_lag(problem: Problem, plan: Plan, physics: str) -> None:
+    warnings = (
+        lag_warning(problem, i, way, response_time(physics, problem.kinds[i]))
+        for i, way in enumerate(plan.values())
+    )
+    if found := list(filter(None, warnings)):
+        more = f" So would {len(found) - 1} more." if len(found) > 1 else ""
+        _log.warning("This plan may be unflyable: %s.%s", found[0], more)
+
+
+def _is_stuck(problem: Problem, changes: Array) -> bool:
+    """Whether no robot has got anywhere. A unicycle may have to turn for long before it can."""
+    moved = np.linalg.norm(changes[:, :3], axis=1) >= np.minimum(problem.radius, _GOT_SOMEWHERE)
+    return not (moved | (np.abs(changes[:, 3]) > _TURNED)).any()
 
 
 class _Guide:
@@ -93,7 +118,9 @@ class _Guide:
     @property
     def patience(self) -> float:
         """The longest flight to allow, which grows with the queue that may form."""
-        return (5 + len(self._followers) / 4) * self.duration + 60.0
+        return (
+            _DURATIONS + len(self._followers) / _ROBOTS_PER_DURATION
+        ) * self.duration + _EXTRA_TIME
 
     def look(self) -> bool:
         """Sense, and replan if need be. False if there turns out to be no way."""

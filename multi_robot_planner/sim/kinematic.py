@@ -10,8 +10,8 @@ from ..certify.violation import Violation
 from ..model.arrays import Array
 from ..model.limits import Z
 from ..model.problem import Problem
+from ..model.settings import RESPONSE_TIME
 
-RESPONSE_TIME = 0.15  # s
 _LONGEST_STEP = 0.0125  # s
 _GUST_TIME = 1.0  # s for which a gust lasts
 _GUST, _GUST_OF_SPEED, _GUST_RADII = 0.01, 0.01, 0.05  # m/s, of max_speed, and radii a second

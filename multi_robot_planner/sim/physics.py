@@ -10,8 +10,8 @@ from ..model.arrays import Array
 from ..model.errors import InputError, unknown
 from ..model.kinds import Kind, Propulsion
 from ..model.problem import Problem
-from ..model.settings import PHYSICS
-from .kinematic import RESPONSE_TIME, KinematicWorld
+from ..model.settings import PHYSICS, RESPONSE_TIME
+from .kinematic import KinematicWorld
 
 # s, of the inner loops in mujoco_world.py
 _MUJOCO_RESPONSE_TIMES = {Propulsion.FORCE: 0.2, Propulsion.ROTORS: 0.2, Propulsion.WHEELS: 0.115}

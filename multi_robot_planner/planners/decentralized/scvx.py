@@ -23,6 +23,7 @@ _UNITS_PER_STEP = 3.0  # at most, on average; the unit is otherwise the radius
 _TRUST, _LEAST_TRUST = 0.8, 0.01  # rad
 _TRUST_GROWTH, _TRUST_CUT = 1.5, 2.5  # after a step that is taken, and after one that is not
 _SLIP = 0.002  # the defect, as a share of the top speed, that the certifier will let pass
+_DRIFT = 0.05  # units of length, for all defects together
 _OVERLAP = 0.5  # of the spare radius, which a settled path may use up
 _OVERRUN = 1.02  # of the horizon, which a settled path may need if it can be slowed
 _HURRIED, _FLAT_OUT = 0.985, 0.999  # of the limits: for a duration, and on a fixed clock
@@ -51,6 +52,7 @@ class Scvx:
         length = float(np.linalg.norm(np.diff(places, axis=0), axis=1).sum())
         self._unit = max(float(own.safe_radius[0]), length / self._steps / _UNITS_PER_STEP)
         self._units = np.array([self._unit, self._unit, 1.0, self._unit])
+        self._min_speed = float(max(own.min_speed[0], -own.max_speed[0]))
         reverses = own.min_speed[0] <= -_REVERSES * min(own.max_speed[0], 2 * length / horizon)
         yaws = float(own.start_yaw[0]), float(own.goal_yaw[0])
         forward = own.start_velocity[0, :2] @ [np.cos(yaws[0]), np.sin(yaws[0])]
@@ -61,7 +63,7 @@ class Scvx:
         self.program = Program(
             self._steps, bool(np.isnan(yaws[1])), length / self._steps / self._unit
         )
-        self.trust, self._top_speed = _TRUST, float(own.stated_speed()[0])
+        self.trust = _TRUST
 
     def track(self) -> Array:
         """What others need to know of the path: a row of `Others.tracks`."""
@@ -93,10 +95,11 @@ class Scvx:
         return float(-gaps.min() / (SPARE * self._own.safe_radius[0]))
 
     def slip(self) -> float:
-        """The largest defect, as a share of what is tolerated."""
-        top = self._top_speed * self.horizon / self._steps
-        top = np.abs(self.path[:, SPEED]).max() if np.isinf(top) else top
-        return float(np.linalg.norm(defects(self.path), axis=1).max() / (_SLIP * top + 1e-12))
+        """The largest defect, or all of them together, as a share of what is tolerated."""
+        sizes, speeds = np.linalg.norm(defects(self.path), axis=1), np.abs(self.path[:, SPEED])
+        return float(
+            max(sizes.max() / (_SLIP * speeds.max() + 1e-12), sizes.sum() / (_DRIFT * self._unit))
+        )
 
     def settled(self, others: Others | Movers) -> bool:
         return self.slip() < 1.0 and self.overlap(others) < _OVERLAP and not self._overruns()
@@ -110,7 +113,7 @@ class Scvx:
         use = _FLAT_OUT if self._fixed_clock else HEADROOM if own.duration is None else _HURRIED
         step = max(
             speed[1:].max() / (use * own.max_speed[0]),
-            speed[1:].min() / (use * own.min_speed[0]) if own.min_speed[0] else 0.0,
+            speed[1:].min() / (use * self._min_speed) if self._min_speed else 0.0,
             np.abs(np.diff(self.path[:, HEADING])).max() / (use * turn_rate(own)[0]),
             (np.abs(np.diff(speed)).max() / (use * working_accel(own)[0])) ** 0.5,
             0.0 if self._fixed_clock else _SHORTEST_STEP,
@@ -178,7 +181,7 @@ class Scvx:
         own, step = self._own, self.horizon / self._steps
         most = _LONGEST_STEP * self._unit + abs(self._first_speed)
         speeds = (
-            max(HEADROOM * own.min_speed[0] * step, -most),
+            max(HEADROOM * self._min_speed * step, -most),
             min(HEADROOM * own.max_speed[0] * step, most),
         )
         change = min(HEADROOM * working_accel(own)[0] * step**2, most)

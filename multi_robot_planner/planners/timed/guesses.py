@@ -7,16 +7,24 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.limits import SPEED, Limits, Z
+from ...model.limits import ACCEL, SPEED, Limits, Z
 from ...model.problem import Problem
 from ...model.trajectory import Trajectory
 from ..budget import Budget
 from ..lift import pad_times
-from ..timing import limits_along, ramp_time, straight_time, turning_times
+from ..timing import (
+    limits_along,
+    pacing_limits,
+    ramp_time,
+    straight_distances,
+    straight_time,
+    turning_times,
+)
 from ..traffic import Traffic
 from .spline_optimiser import Guess
 
 _SAMPLES = 33
+_DETOUR, _DETOUR_RADII = 1.2, 4.0  # a usual way is so many times the straight one, plus radii
 _BOW = 0.3  # radii to the right, which breaks the tie of a head-on meeting
 _SPLINE_RAMPS = 0.7  # ramp times that a spline loses at its two ends
 _PAD_RAMPS = 0.7  # and over each pad
@@ -25,6 +33,14 @@ _LAST_STRETCH = 0.8  # of its way that a robot may have behind it before its goa
 _SAME_END = 0.1  # radii by which an earlier plan's end may differ
 _SQUEEZE = 1.5  # times the duration, up to which a guess is sped up to fit it
 _SHORTEST = 0.05  # s
+
+
+def usual_limits(problem: Problem) -> Limits:
+    """Limits to pace by, with no speed that a robot's way is too short to reach."""
+    limits = pacing_limits(problem)
+    way = _DETOUR * straight_distances(problem) + _DETOUR_RADII * problem.safe_radius
+    reachable = np.sqrt(limits[ACCEL] * way) + np.linalg.norm(problem.start_velocity, axis=1)
+    return limits | {SPEED: np.minimum(limits[SPEED], reachable)}
 
 
 def along(trajectory: Trajectory) -> Guess:

@@ -22,7 +22,7 @@ from ..alternating.optimiser import Joint
 from ..budget import Budget
 from ..gate import Gate
 from ..options import Options
-from ..timing import HEADROOM, pacing_limits, working_limits
+from ..timing import HEADROOM, working_limits
 from ..traffic import Movers, Traffic
 from . import guesses
 from .spline_optimiser import Guess, Pace, SplineOptimiser, Surroundings
@@ -88,7 +88,7 @@ class TimedPlanner:
         """Odd levels search only for the robots that the level before left stuck."""
         problem, options = self._gate.problem, self._options
         spare, share = _LEVELS[(level + 1) // 2 % len(_LEVELS)]
-        usual = pacing_limits(problem)
+        usual = guesses.usual_limits(problem)
         slowed = {limit: share**limit.order * bounds for limit, bounds in usual.items()}
         limits = working_limits(problem, _HURRIED if problem.duration and level % 2 else HEADROOM)
         if level % 2 == 0 or not self._stuck:

@@ -1,0 +1,90 @@
+"""Whether a robot that lags its commands can follow a trajectory.
+
+To follow one, it must be commanded the velocity that it will need a response time later. Where that
+command is beyond its limits, the robot falls behind by what is cut off.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.limits import YAW
+from ..model.problem import Problem
+from ..model.trajectory import Trajectory
+
+_STEP, _MOST_STEPS = 0.025, 4000  # s
+_TOLERATED = 0.25  # radii on top of the margin, which the safety filter makes up for
+_WORTH_A_WARNING = 2.0  # times what is tolerated
+_SLOWER, _SLOWEST = 1.08, 10.0  # the step and the end of the search for a slowdown
+
+
+def tolerated_stray(problem: Problem) -> Array:
+    return np.asarray(problem.margin + _TOLERATED * problem.radius)
+
+
+def may_stray(problem: Problem, response_time: float) -> Array:
+    """Who could stray too far at all, given their limits."""
+    speed = np.where(problem.unicycle, problem.max_speed, 0.0)
+    turning = speed * np.where(problem.unicycle, problem.max_turn_rate, 0.0)
+    accel = np.where(problem.unicycle | np.isfinite(problem.max_speed), problem.max_accel, 0.0)
+    return np.asarray(
+        (accel / 2 + turning) > tolerated_stray(problem) / max(response_time, 1e-9) ** 2
+    )
+
+
+def stray(
+    problem: Problem,
+    robot: int,
+    trajectory: Trajectory,
+    response_time: float,
+    slowdown: float = 1.0,
+) -> tuple[float, float]:
+    """About how far in m, and when, the robot would be off a trajectory that is slowed down."""
+    count = int(min(slowdown * trajectory.duration / _STEP, _MOST_STEPS)) + 2
+    times = np.linspace(0.0, trajectory.duration, count)
+    rates, step = trajectory(times, 1) / slowdown, slowdown * times[1]
+    commands = rates[:-1] + response_time * np.diff(rates, axis=0) / step
+    speeds = np.linalg.norm(commands[:, :YAW], axis=1)
+    strays = [_backlog(speeds, problem.max_speed[robot], step)]
+    if problem.unicycle[robot]:
+        yaw = trajectory(times[:-1])[:, YAW]
+        forward = commands[:, 0] * np.cos(yaw) + commands[:, 1] * np.sin(yaw)
+        strays.append(_backlog(-forward, -problem.min_speed[robot], step))
+        unturned = _backlog(np.abs(commands[:, YAW]), problem.max_turn_rate[robot], step)
+        strays.append(np.minimum(unturned, 1.0) * np.abs(forward) * response_time)
+    worst = np.max(strays, axis=0)
+    return float(worst.max()), float(times[worst.argmax()])
+
+
+def slowdown_needed(problem: Problem, ways: dict[int, Trajectory], response_time: float) -> float:
+    """The factor on time at which these robots can all follow their trajectories."""
+    slowdown, tolerated = 1.0, tolerated_stray(problem)
+    for robot, way in ways.items():
+        while (
+            slowdown < _SLOWEST
+            and stray(problem, robot, way, response_time, slowdown)[0] > tolerated[robot]
+        ):
+            slowdown *= _SLOWER
+    return slowdown
+
+
+def lag_warning(
+    problem: Problem, robot: int, trajectory: Trajectory, response_time: float
+) -> str | None:
+    """Says so if the robot would stray by clearly more than its margin."""
+    distance, time = stray(problem, robot, trajectory, response_time)
+    if distance <= _WORTH_A_WARNING * tolerated_stray(problem)[robot]:
+        return None
+    return (
+        f"with a response time of {response_time:g} s, {problem.names[robot]} would stray about "
+        f"{distance:.2g} m at t = {time:.1f} s, with a margin of {problem.margin[robot]:g} m"
+    )
+
+
+def _backlog(commands: Array, limit: float, step: float) -> Array:
+    """The integral of the excess over a limit, which is worked off again below it."""
+    if limit == np.inf:
+        return np.zeros(len(commands))
+    total = np.cumsum(commands - limit) * step
+    return np.asarray(total - np.minimum.accumulate(np.minimum(total, 0.0)))
