@@ -14,9 +14,10 @@ from ..model.settings import RESPONSE_TIME
 from ..model.trajectory import Trajectory
 from ..model.validation import number
 from .avoidance import avoidance
+from .forecast import Response, forecast_of_offsets
 from .intent import NOBODY, SEGMENTS, make_intent
 from .progress import Progress
-from .reference import Reference, drift_of
+from .reference import Reference
 from .safety import NO_SPHERES, SafetyFilter
 from .servo import Servo
 
@@ -31,6 +32,7 @@ _OVERDRIVE = 1.25
 _HORIZON_LAGS, _HORIZON_STOPS, _HORIZON_SPARE, _SHORTEST_HORIZON = 2.5, 1.1, 0.2, 0.8
 _LEAST_CRUISE, _NOMINAL_SPEED = 0.5, 1.0  # share of max_speed for coming back, and m/s at most
 _SPEED_SAMPLES = 20  # for the top speed of a trajectory, beside two for each piece
+_GRAZE = 0.3  # radii; a forecast that overlaps by more shows that the path itself is blocked
 _AT_REST = 0.05  # of the cruising speed
 _BLOCKED_MEMORY = 0.8  # the share that outlives a period
 _BLOCKED_ERROR = 0.25  # of the tolerance, from which a robot that is held up swerves
@@ -66,12 +68,23 @@ class Command(NamedTuple):
     intent: Array
 
 
+class Outlook(NamedTuple):
+    """A forecast under a command, and how it moves for each unit by which that changes."""
+
+    forecast: Array
+    responses: Array
+    command: Array
+    feedforward: Array  # the part of the command that is not a correction
+
+
 def wrapped(angle: float) -> float:
     return (angle + math.pi) % math.tau - math.pi
 
 
 class Controller:
     """Drives a robot that can move in any direction. Call `step` once per period."""
+
+    _settling = 1.0  # the share of the gain with which an error dies away
 
     def __init__(self, problem: Problem, index: int, tuning: Tuning | None = None) -> None:
         tuning = tuning or Tuning()
@@ -80,10 +93,13 @@ class Controller:
         self.progress = Progress(problem, index, (tuning.period, lead))
         self.safety = SafetyFilter(problem, index)
         self._lag, self._gain = tuning.response_time, _GAIN / lead
+        self._step_share = tuning.period / lead  # of a change of command that one period brings
         self._max_speed = min(float(problem.max_speed[index]), _UNLIMITED)
         self._max_accel = min(float(problem.max_accel[index]), _UNLIMITED)
         self._max_change = _OVERDRIVE * self._max_accel * lead
         self._servo = Servo(problem, index, tuning.period, lead)
+        # A larger error needs more acceleration to correct than the robot has.
+        self._settles_within = min(self.progress.tolerance, self._max_accel / self._gain**2)
         self._max_turn_rate = float(problem.max_turn_rate[index])
         has_room = problem.bounds[1] > problem.bounds[0]
         self._axes = np.diag(has_room * np.array([1.0, 1.0, not problem.planar[index]]))
@@ -109,19 +125,13 @@ class Controller:
     def step(self, time: float, state: State, neighbours: Array = NOBODY) -> Command:
         """The command for this period. `neighbours` has the latest intent of each, as rows."""
         reference = self._reference(time, state, neighbours)
-        drift = drift_of(
-            state.position, state.velocity, reference.poses, reference.rate, self._coast
-        )
-        self._look(time, reference, drift, neighbours)
-        wanted, feedforward = (
-            self._wanted(time, state, reference, neighbours),
-            reference.feedforward[:3],
-        )
+        wanted = self._wanted(time, state, reference, neighbours)
+        outlook = self._look(time, state, reference, wanted, neighbours)
         limits = (self._axes @ state.velocity, self._max_change), (STILL, self._max_speed)
-        velocity = self.safety.nearest(wanted, feedforward + self._correction, self._axes, *limits)
+        velocity = self.safety.nearest(wanted, outlook.command, self._axes, *limits)
         self._note_blocking(wanted, velocity)
         turn = reference.feedforward[3] + self._gain * wrapped(reference.poses[0, 3] - state.yaw)
-        command = self._command(time, reference, drift, velocity, feedforward, turn)
+        command = self._command(time, reference, outlook, velocity, turn)
         return command._replace(velocity=self._servo.command(velocity, self._axes @ state.velocity))
 
     def _set_horizon(self, speed: float) -> None:
@@ -129,8 +139,10 @@ class Controller:
         stopping = _HORIZON_LAGS * self._lag + _HORIZON_STOPS * speed / self._max_accel
         horizon = max(stopping + _HORIZON_SPARE, _SHORTEST_HORIZON)
         self._ahead = np.linspace(0.0, horizon, SEGMENTS + 1)
-        self._coast = -self._lag * np.expm1(-self._ahead / self._lag)
-        self._responses = self._ahead - self._coast
+        self._open_loop = Response.open_loop(self._ahead, self._lag)
+        self._closed_loop = Response.closed_loop(
+            self._ahead, self._lag, self._settling * self._gain, _DAMPING
+        )
         self._cruise = max(speed, _LEAST_CRUISE * min(self._max_speed, _NOMINAL_SPEED))
 
     def _reference(self, time: float, state: State, neighbours: Array) -> Reference:
@@ -159,12 +171,36 @@ class Controller:
             reference.feedforward[:3] + tracking + damping + away + _SWERVE @ self._blocked
         )
 
-    def _forecast(self, drift: Array) -> Array:
-        return np.asarray(drift + self._responses[:, None] * self._correction)
+    def _look(
+        self, time: float, state: State, reference: Reference, wanted: Array, neighbours: Array
+    ) -> Outlook:
+        """Find the near misses. A robot on a clear path counts on tracking to bring it back to it.
 
-    def _look(self, time: float, reference: Reference, drift: Array, neighbours: Array) -> None:
+        Otherwise a small error would be carried along the whole forecast, into every close pass.
+        """
+        progress, poses = self.progress, reference.poses
+        offsets = state.position - poses[0, :3], state.velocity - reference.rate[:3]
+        if progress.error < self._settles_within and progress.keeps_time:
+            forecast = forecast_of_offsets(poses, self._closed_loop, *offsets, STILL)
+            outlook = Outlook(
+                forecast, self._closed_loop.to_correction, wanted, reference.feedforward[:3]
+            )
+            self._find_near_misses(time, reference, outlook, neighbours)
+            if self.safety.least_gap > -_GRAZE * self.safety.body[0]:
+                return outlook
+        forecast = forecast_of_offsets(poses, self._open_loop, *offsets, self._correction)
+        feedforward = reference.feedforward[:3]
+        outlook = Outlook(
+            forecast, self._open_loop.to_correction, feedforward + self._correction, feedforward
+        )
+        self._find_near_misses(time, reference, outlook, neighbours)
+        return outlook
+
+    def _find_near_misses(
+        self, time: float, reference: Reference, outlook: Outlook, neighbours: Array
+    ) -> None:
         self.safety.look(
-            time + self._ahead, self._forecast(drift), reference.poses, self._responses, neighbours
+            time + self._ahead, outlook.forecast, reference.poses, outlook.responses, neighbours
         )
 
     def _note_blocking(self, wanted: Array, safe: Array) -> None:
@@ -177,19 +213,12 @@ class Controller:
             self._blocked += (1 - _BLOCKED_MEMORY) * (wanted - safe)
 
     def _command(
-        self,
-        time: float,
-        reference: Reference,
-        drift: Array,
-        velocity: Array,
-        feedforward: Array,
-        turn: float,
+        self, time: float, reference: Reference, outlook: Outlook, velocity: Array, turn: float
     ) -> Command:
-        self._correction = velocity - feedforward
+        self._correction = velocity - outlook.feedforward
+        forecast = outlook.forecast + outlook.responses[:, None] * (velocity - outlook.command)
         times, place = (time, self._ahead[1]), reference.poses[0, :3]
-        intent = make_intent(
-            times, self.safety.body, place, self.progress.heading, self._forecast(drift)
-        )
+        intent = make_intent(times, self.safety.body, place, self.progress.heading, forecast)
         return Command(
             velocity, min(max(float(turn), -self._max_turn_rate), self._max_turn_rate), intent
         )

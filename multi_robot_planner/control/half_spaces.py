@@ -1,6 +1,7 @@
 """Near misses in a forecast, as half-spaces for the change of the command.
 
-A row of `limits` is a normal, the least that the change must have along it, and a multiplier.
+A row of `limits` holds a normal, the least that the change must have along it, a multiplier, and
+the gap in m.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ from ..model.vectors import (
 )
 from .intent import COLUMNS, DOWNWASH, RADIUS, SEGMENTS, STEP, TIME, YIELDS, expected_at
 
+LEAST, MULTIPLIER, GAP = 3, 4, 5  # the columns after the normal
 _SOONEST = 0.15  # s; the least response allowed for getting out of an overlap
 _LEAST_RESPONSE = 1e-3  # s
 _ROBOT_REACH, _OBSTACLE_REACH = 4.0, 3.0  # radii within which a near miss gets a half-space
@@ -43,12 +45,12 @@ def _add(limits: Array, count: int, normal: Vec, gap: float, share: float, respo
     if count == len(limits):
         slot = 0
         for k in range(count):
-            if limits[k, 3] < limits[slot, 3]:
+            if limits[k, LEAST] < limits[slot, LEAST]:
                 slot = k
-        if needed < limits[slot, 3]:
+        if needed < limits[slot, LEAST]:
             return count
     store(limits[slot], normal)
-    limits[slot, 3] = needed
+    limits[slot, LEAST], limits[slot, GAP] = needed, gap
     return min(count + 1, len(limits))
 
 

@@ -60,6 +60,11 @@ class Progress:
         return min(self.phase + self.pace * (time - self._time), self.limit)
 
     @property
+    def keeps_time(self) -> bool:
+        """Whether the robot follows a plan that keeps it apart from others, at that plan's pace."""
+        return self.trajectory is not None and not self._queues and self.pace == 1.0
+
+    @property
     def finished(self) -> bool:
         return self.trajectory is None or self.phase >= self.trajectory.duration
 

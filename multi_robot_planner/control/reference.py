@@ -77,14 +77,3 @@ def look_ahead(
             rate[axis] + (next_pace * feedforward[axis] - rate[axis]) * lead / period
         )
     return poses, rate, feedforward
-
-
-@kernel
-def drift_of(position: Array, velocity: Array, poses: Array, rate: Array, coast: Array) -> Array:
-    """The forecast under the feedforward alone: the reference, plus an error that coasts out."""
-    drift = np.empty((len(poses), 3))
-    for k in range(len(poses)):
-        for axis in range(3):
-            error = position[axis] - poses[0, axis] + coast[k] * (velocity[axis] - rate[axis])
-            drift[k, axis] = poses[k, axis] + error
-    return drift

@@ -1,6 +1,6 @@
 """The safety filter: the least change to a command that keeps the robot's forecast clear.
 
-A correction w, held from now on, moves the forecast at time s by w * response(s). Each near miss
+A correction w to the command moves the forecast at time s by w * response(s). Each near miss
 in the forecast is then a half-space for w. Neighbours send their own forecasts, which follow
 their plans, so a close pass that was planned raises no alarm.
 """
@@ -15,6 +15,9 @@ from ..model.limits import Z
 from ..model.problem import Problem
 from ..model.vectors import along, dot, norm, sub, vec
 from .half_spaces import (
+    GAP,
+    LEAST,
+    MULTIPLIER,
     moving_obstacle_limits,
     neighbour_limits,
     obstacle_limits,
@@ -51,7 +54,11 @@ class SafetyFilter:
         self._walls = np.array([low + inset, high - inset, low - _OUTSIDE, high + _OUTSIDE])
         if (floor := problem.floor[index]) >= low[Z]:  # a drone whose reference lands must land
             self._walls[::2, Z] = floor + inset[Z]
-        self._limits, self._balls, self._count = np.zeros((_MOST_LIMITS, 5)), np.zeros((2, 4)), 0
+        self._limits, self._balls, self._count = (
+            np.zeros((_MOST_LIMITS, GAP + 1)),
+            np.zeros((2, 4)),
+            0,
+        )
 
     def look(
         self, times: Array, forecast: Array, poses: Array, responses: Array, neighbours: Array
@@ -81,9 +88,18 @@ class SafetyFilter:
         (balls[0, :3], balls[0, 3]), (balls[1, :3], balls[1, 3]) = reachable, allowed
         return np.array(_nearest_safe(wanted, previous, axes, balls, self._limits, self._count))
 
+    def nearest_speed(self, wanted: float, previous: Array, heading: Array) -> float:
+        """The same for a robot that can only choose its speed along a heading."""
+        return _nearest_speed(wanted, previous, heading, self._limits, self._count)
+
+    @property
+    def least_gap(self) -> float:
+        """Of the near misses last found; below zero, the forecast overlaps."""
+        return float(self._limits[: self._count, GAP].min()) if self._count else np.inf
+
     @property
     def intervened(self) -> bool:
-        return bool(self._limits[: self._count, 4].any())
+        return bool(self._limits[: self._count, MULTIPLIER].any())
 
 
 @inner
@@ -105,16 +121,16 @@ def _nearest_safe(
     """Dykstra's projections. Whatever the limits, it ends within the balls, the last above all."""
     command = _project(axes, vec(wanted))
     for k in range(count):
-        limits[k, 4] = 0.0
+        limits[k, MULTIPLIER] = 0.0
     first_excess = second_excess = 0.0, 0.0, 0.0
     for _ in range(_SWEEPS):
         moved = 0.0
         for k in range(count):
             normal = _project(axes, vec(limits[k]))
-            miss = limits[k, 3] - dot(vec(limits[k]), sub(command, vec(previous)))
-            step = (miss - _SOFTNESS * limits[k, 4]) / (dot(normal, normal) + _SOFTNESS)
-            step = max(step, -limits[k, 4])
-            limits[k, 4] += step
+            miss = limits[k, LEAST] - dot(vec(limits[k]), sub(command, vec(previous)))
+            step = (miss - _SOFTNESS * limits[k, MULTIPLIER]) / (dot(normal, normal) + _SOFTNESS)
+            step = max(step, -limits[k, MULTIPLIER])
+            limits[k, MULTIPLIER] += step
             command = along(command, normal, step)
             moved += abs(step)
         before = along(command, first_excess, 1.0)
@@ -128,3 +144,21 @@ def _nearest_safe(
         if moved < _CONVERGED:
             break
     return _into_ball(_into_ball(command, balls[0]), balls[1])
+
+
+@kernel
+def _nearest_speed(
+    wanted: float, previous: Array, heading: Array, limits: Array, count: int
+) -> float:
+    """Where one limit asks for more speed and another for less, the one nearer to rest wins."""
+    least, most = -np.inf, np.inf
+    for k in range(count):
+        leverage = dot(vec(limits[k]), vec(heading))
+        miss = limits[k, LEAST] + dot(vec(limits[k]), vec(previous)) - leverage * wanted
+        limits[k, MULTIPLIER] = max(miss, 0.0)
+        bound = wanted + miss * leverage / (leverage * leverage + _SOFTNESS * (miss > 0.0) + 1e-30)
+        if leverage > 0.0:
+            least = max(least, bound)
+        elif leverage < 0.0:
+            most = min(most, bound)
+    return min(max(wanted, least), most) if least <= most else min(max(0.0, most), least)

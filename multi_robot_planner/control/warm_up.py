@@ -19,5 +19,6 @@ def compile_controller() -> None:
     walker = Sphere(radius=1.0, path=((0, 9, 9),))
     controller = Controller(Problem(Scenario(robots=[robot], obstacles=[walker])), 0)
     controller.follow(standing(np.zeros(4)), 0.0, queues=True)
+    controller.safety.nearest_speed(0.0, np.zeros(3), np.zeros(3))
     controller.safety.spheres = np.ones((1, 4))
     controller.step(0.0, State(np.zeros(3), np.zeros(3), 0.0))

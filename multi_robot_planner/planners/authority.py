@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
+from ..model.arrays import Array
 from ..model.limits import ACCEL, SPEED
 from ..model.plan import CERTIFIED, Plan
 from ..model.problem import Problem
@@ -14,7 +15,10 @@ from .gate import Gate
 from .lag import lag_warning, may_stray, slowdown_needed
 from .timing import HEADROOM
 
-_RETRIES = (1.1, 1.5, 0.7)  # powers of the slowdown by which the limits are lowered, in turn
+_RETRIES = 3
+_MOST_DERATING = 3.0
+_OVERSHOOT = 1.5  # the power of the slowdown still needed by which limits are lowered further
+_BETTER = 0.7  # of the slowdowns, in logarithms, that a gentler plan must get below
 
 _log = logging.getLogger(__name__)
 
@@ -31,25 +35,31 @@ def flyable(
     if not robots or plan.separation != CERTIFIED:
         return plan
 
-    def slowdown_of(plan: Plan) -> float:
-        return slowdown_needed(problem, {i: plan.pieces.trajectory(i) for i in robots}, lag)
+    def slowdowns_of(plan: Plan) -> Array:
+        slowdowns = np.ones(len(problem))
+        slowdowns[robots] = [
+            slowdown_needed(problem, i, plan.pieces.trajectory(i), lag) for i in robots
+        ]
+        return slowdowns
 
-    least = first = slowdown_of(plan)
-    for power in _RETRIES:
-        if least == 1.0:
+    slowdowns = factors = slowdowns_of(plan)
+    for _ in range(_RETRIES):
+        if slowdowns.max() == 1.0:
             return plan
         gate = Gate(problem, kept)
         if gate.scalable and problem.duration is None:
-            other: Plan | None = Plan(problem.names, plan.pieces.stretched(least), plan.method)
+            pieces = plan.pieces.stretched(slowdowns.max())
+            other: Plan | None = Plan(problem.names, pieces, plan.method)
         else:
-            other = replan(_slowed(problem, kept, first**power))
-        if (
-            other is not None
-            and gate.submit_whole(other)
-            and (slowdown := slowdown_of(other)) < least
-        ):
+            other = replan(_slowed(problem, np.minimum(factors, _MOST_DERATING)))
+        if other is None or not gate.submit_whole(other):
+            factors = np.sqrt(factors)
+            continue
+        left = slowdowns_of(other)
+        factors = factors * left**_OVERSHOOT
+        if np.log(left).sum() < _BETTER * np.log(slowdowns).sum():
             other.history = other.history or plan.history
-            plan, least = other, slowdown
+            plan, slowdowns = other, left
     for i in robots:
         if warning := lag_warning(problem, i, plan.pieces.trajectory(i), lag):
             _log.warning("This plan may be unflyable: %s.", warning)
@@ -57,10 +67,8 @@ def flyable(
     return plan
 
 
-def _slowed(problem: Problem, kept: Collection[int], slowdown: float) -> Problem:
-    """With lower limits, as far as the start states allow."""
-    factors = np.full(len(problem), slowdown)
-    factors[list(kept)] = 1.0
+def _slowed(problem: Problem, factors: Array) -> Problem:
+    """With each robot's limits as if it were slowed by its factor, where its start allows."""
     limits = {limit: bounds / factors**limit.order for limit, bounds in problem.limits.items()}
     # It must still be able to stop within about its radius.
     speeds = np.linalg.norm(problem.start_velocity, axis=1)

@@ -13,21 +13,28 @@ from ..model.limits import YAW
 from ..model.problem import Problem
 from ..model.trajectory import Trajectory
 
+# Times acceleration and the squared response time: the error if that time is out by a tenth.
+_MISJUDGED = 0.2
 _STEP, _MOST_STEPS = 0.025, 4000  # s
-_TOLERATED = 0.25  # radii on top of the margin, which the safety filter makes up for
+# Radii on top of the margin that the safety filter makes up for. It cannot move wheels sideways.
+_TOLERATED, _TOLERATED_ON_WHEELS = 0.25, 0.06
 _WORTH_A_WARNING = 2.0  # times what is tolerated
-_SLOWER, _SLOWEST = 1.08, 10.0  # the step and the end of the search for a slowdown
+_SLOWER, _SLOWEST = 1.08, 6.0  # the step and the end of the search for a slowdown
 
 
 def tolerated_stray(problem: Problem) -> Array:
-    return np.asarray(problem.margin + _TOLERATED * problem.radius)
+    return np.asarray(
+        problem.margin
+        + np.where(problem.unicycle, _TOLERATED_ON_WHEELS, _TOLERATED) * problem.radius
+    )
 
 
 def may_stray(problem: Problem, response_time: float) -> Array:
     """Who could stray too far at all, given their limits."""
     speed = np.where(problem.unicycle, problem.max_speed, 0.0)
     turning = speed * np.where(problem.unicycle, problem.max_turn_rate, 0.0)
-    accel = np.where(problem.unicycle | np.isfinite(problem.max_speed), problem.max_accel, 0.0)
+    clipped = problem.unicycle | np.isfinite(problem.max_speed) | np.isfinite(problem.max_accel)
+    accel = np.where(clipped, problem.max_accel, 0.0)
     return np.asarray(
         (accel / 2 + turning) > tolerated_stray(problem) / max(response_time, 1e-9) ** 2
     )
@@ -44,9 +51,13 @@ def stray(
     count = int(min(slowdown * trajectory.duration / _STEP, _MOST_STEPS)) + 2
     times = np.linspace(0.0, trajectory.duration, count)
     rates, step = trajectory(times, 1) / slowdown, slowdown * times[1]
+    rates[0, YAW] = 0.0  # no robot is turning yet
     commands = rates[:-1] + response_time * np.diff(rates, axis=0) / step
     speeds = np.linalg.norm(commands[:, :YAW], axis=1)
     strays = [_backlog(speeds, problem.max_speed[robot], step)]
+    if problem.unicycle[robot] or np.isfinite(problem.max_accel[robot]):
+        accel = np.linalg.norm(np.diff(rates[:, :YAW], axis=0), axis=1) / step
+        strays.append(_MISJUDGED * response_time**2 * accel)
     if problem.unicycle[robot]:
         yaw = trajectory(times[:-1])[:, YAW]
         forward = commands[:, 0] * np.cos(yaw) + commands[:, 1] * np.sin(yaw)
@@ -57,15 +68,16 @@ def stray(
     return float(worst.max()), float(times[worst.argmax()])
 
 
-def slowdown_needed(problem: Problem, ways: dict[int, Trajectory], response_time: float) -> float:
-    """The factor on time at which these robots can all follow their trajectories."""
-    slowdown, tolerated = 1.0, tolerated_stray(problem)
-    for robot, way in ways.items():
-        while (
-            slowdown < _SLOWEST
-            and stray(problem, robot, way, response_time, slowdown)[0] > tolerated[robot]
-        ):
-            slowdown *= _SLOWER
+def slowdown_needed(
+    problem: Problem, robot: int, trajectory: Trajectory, response_time: float
+) -> float:
+    """The factor on time at which a robot can follow its trajectory."""
+    slowdown, tolerated = 1.0, tolerated_stray(problem)[robot]
+    while (
+        slowdown < _SLOWEST
+        and stray(problem, robot, trajectory, response_time, slowdown)[0] > tolerated
+    ):
+        slowdown *= _SLOWER
     return slowdown
 
 
