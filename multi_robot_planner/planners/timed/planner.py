@@ -26,6 +26,7 @@ from ..timing import HEADROOM, working_limits
 from ..traffic import Movers, Traffic
 from . import guesses
 from .spline_optimiser import Guess, Pace, SplineOptimiser, Surroundings
+from .unicycle_jerk import gentle_unicycles
 
 METHOD = "timed"
 # By pair of levels: the share of the radius kept spare, and that of its limits that a guess uses.
@@ -87,6 +88,7 @@ class TimedPlanner:
     def attempt(self, level: int) -> None:
         """Odd levels search only for the robots that the level before left stuck."""
         problem, options = self._gate.problem, self._options
+        problem, windows = gentle_unicycles(problem, guesses.usual_limits(problem))
         spare, share = _LEVELS[(level + 1) // 2 % len(_LEVELS)]
         usual = guesses.usual_limits(problem)
         slowed = {limit: share**limit.order * bounds for limit, bounds in usual.items()}
@@ -119,7 +121,7 @@ class TimedPlanner:
             )
         if found is not None:
             self._refine(
-                problem.inflated(spare), found, Pace(limits, usual, 1.0), settled=level == 0
+                problem.inflated(spare), found, Pace(limits, usual, windows), settled=level == 0
             )
 
     def _without_traffic(self) -> dict[int, Trajectory]:

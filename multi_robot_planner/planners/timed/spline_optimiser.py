@@ -50,7 +50,8 @@ class Pace(NamedTuple):
 
     limits: Limits
     usual: Limits
-    fineness: float  # the factor on the length of a span
+    windows: Array  # s over which each unicycle's path is averaged, or 0
+    fineness: float = 1.0  # the factor on the length of a span
 
 
 class SplineOptimiser:

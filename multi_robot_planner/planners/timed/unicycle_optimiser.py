@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model.arrays import Array
 from ...model.problem import Problem
 from ...model.trajectory import Trajectory
 from ..decentralized.scvx import Scvx
 from ..timing import end_directions, turning_times
 from .spline_optimiser import Guess, Pace, SplineOptimiser, Surroundings
+from .unicycle_jerk import MovingAverage
 
 _STEP_RADII = 1.2  # that a step covers at most
 _FEWEST_STEPS, _MOST_STEPS = 24, 600
@@ -39,19 +39,25 @@ class UnicycleOptimiser:
         slower = {limit: _SKETCH_PACE * bounds for limit, bounds in pace.limits.items()}
         pauses = 0.0 if self._own.moving else before, after
         self._sketch = SplineOptimiser(problem, robot, guess, pace._replace(limits=slower), pauses)
+        window = float(pace.windows[robot])
+        self._average = MovingAverage(self._own, self.horizon, window) if window else None
         self._scvx: Scvx | None = None
 
     def improve(self, surroundings: Surroundings) -> Trajectory:
+        own, lead = (self._average.inner, self._average.lead) if self._average else (self._own, 0.0)
+        takes = self.horizon - 2 * lead
         if self._scvx is None:
             sketch = self._sketch.improve(surroundings)
-            places = sketch(np.linspace(0.0, self.horizon, self._steps(sketch) + 1))[:, :2]
-            self._scvx = Scvx(self._own, places, self.horizon, fixed_clock=True)
+            places = sketch(lead + np.linspace(0.0, takes, self._steps(sketch) + 1))[:, :2]
+            places[0], places[-1] = own.start[0, :2], own.goal[0, :2]
+            self._scvx = Scvx(own, places, takes, fixed_clock=True)
         scvx = self._scvx
-        movers = surroundings(np.linspace(0.0, self.horizon, len(scvx.path)), scvx.track()[:, :3])
-        scvx.improve(movers, _REACH * float(self._own.safe_radius[0]), _SOLVES)
+        movers = surroundings(lead + np.linspace(0.0, takes, len(scvx.path)), scvx.track()[:, :3])
+        scvx.improve(movers, _REACH * float(own.safe_radius[0]), _SOLVES)
         scvx.close_defects()
-        points: Array = scvx.control_points()
-        return Trajectory(np.full(len(points), self.horizon / len(points)), points)
+        points = scvx.control_points()
+        path = Trajectory(np.full(len(points), takes / len(points)), points)
+        return self._average.of(path) if self._average else path
 
     def _steps(self, sketch: Trajectory) -> int:
         own = self._own
