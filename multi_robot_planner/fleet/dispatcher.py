@@ -20,13 +20,17 @@ from ..model.scenario import Scenario
 from ..planners.entry import plan
 from ..planners.feasibility import refuse_impossible_ends
 from .request import Request
-from .snapshot import ARRIVED, Flight, likely_places, snapshot, states_at_rest, states_on
-from .status import HANDSHAKE, LEAD, STALLED, TIMEOUT, Status, plan_id_for
+from .snapshot import ASTRAY, Flight, likely_places, snapshot, states_at_rest, states_on
+from .status import ANSWER_TIMEOUTS, HANDSHAKE, LEAD, STALLED, TIMEOUT, Status, plan_id_for
 
 _ROLL_CALL = 5.0  # s for which the first plan waits for robots that are not yet well
 _MOST_OFFERS = 3
 _MOST_WAITING = 100
 _RETRY_AFTER = 3.0  # s between plans that nobody asked for
+_MOST_DOUBLINGS = 3  # of the lead, for plans that come too late; after that, waiting is quicker
+_LEAST_NOTICE = HANDSHAKE / 2  # s before its start, after which a plan is not worth sending
+# A robot is at rest below a share of its max_speed or a speed, plus what odometry's noise adds.
+_CALM_SHARE, _CALM_SPEED, _SPEED_NOISE = 0.05, 0.05, 0.02  # of max_speed, m/s and m/s
 
 _log = logging.getLogger(__name__)
 
@@ -158,7 +162,7 @@ class Dispatcher:
         return {i: status for i, status in self.statuses.items() if troubles.get(i) in allowed}
 
     def _at_rest(self, present: dict[int, Status]) -> bool:
-        calm = np.minimum(0.05 * self._problem.max_speed, 0.05) + 0.02
+        calm = np.minimum(_CALM_SHARE * self._problem.max_speed, _CALM_SPEED) + _SPEED_NOISE
         return all(
             status.finished and np.linalg.norm(status.state[4:]) < calm[i]
             for i, status in present.items()
@@ -174,7 +178,7 @@ class Dispatcher:
             misses = [
                 np.linalg.norm(status.state[:3] - self.goals[i]) for i, status in present.items()
             ]
-            return bool(np.nanmax([0.0, *misses]) > 2 * ARRIVED)
+            return bool(np.nanmax([0.0, *misses]) > ASTRAY)
         return False
 
     def _begin(self, request: Request) -> None:
@@ -197,7 +201,7 @@ class Dispatcher:
         elif self._at_rest(present):
             states, onward = states_at_rest(present), None
         elif flight is not None and not request.from_rest and self._in_step(flight, present):
-            onward = flight.plan_id, self._now + LEAD * 2 ** min(request.tries, 3)
+            onward = flight.plan_id, self._now + LEAD * 2 ** min(request.tries, _MOST_DOUBLINGS)
             states = states_on(flight, problem, onward[1])
         else:
             request.stage = "waiting for the fleet to come to rest"
@@ -275,7 +279,7 @@ class Dispatcher:
             request.flight = flight
             request.finish()
         elif job.onward is None or (
-            start_time - self._now > HANDSHAKE / 2 and self._is_on(job.onward[0])
+            start_time - self._now > _LEAST_NOTICE and self._is_on(job.onward[0])
         ):
             self._offered, self._offered_goals = flight, job.goals
             request.offers += 1
@@ -295,7 +299,7 @@ class Dispatcher:
             )
             request.flight = flight
             request.finish()
-        elif self._now > flight.start_time + 2 * self._timeout:
+        elif self._now > flight.start_time + ANSWER_TIMEOUTS * self._timeout:
             self._offered = None
             if request.offers >= _MOST_OFFERS:
                 raise PlannerError("the plan did not reach every robot, so none took it up")

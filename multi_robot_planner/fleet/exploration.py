@@ -11,7 +11,7 @@ from ..model.arrays import Array
 from ..model.problem import Problem
 from ..model.world import World
 from ..planners.tube.explorer import Explorer
-from .status import LEAD, Order, Status, plan_id_for
+from .status import ANSWER_TIMEOUTS, LEAD, Order, Status, plan_id_for
 from .voxels import VoxelMap
 
 _OLDEST_CLOUD = 1.0  # s
@@ -57,7 +57,7 @@ class Exploration:
             self.pause()
             return
         if order is not None and any(each.plan_id != order.plan_id for each in well):
-            if -2 * self._timeout < order.start_time - now <= LEAD or not all(
+            if -ANSWER_TIMEOUTS * self._timeout < order.start_time - now <= LEAD or not all(
                 each.finished or each.plan_id == order.plan_id for each in well
             ):
                 return  # the swarm is taking up the tube, or is coming to rest after a fault

@@ -11,6 +11,9 @@ from ..model.arrays import Array
 
 _FASTEST = 100.0  # m/s, for a robot with no max_speed
 _SMOOTHING = 0.04  # s, on a velocity found from poses
+# A measured speed is believed up to a multiple of max_speed plus a margin: a robot may be pushed.
+_OVERSPEED, _SPEED_MARGIN = 3, 2.0  # a factor, and m/s
+_QUATERNION_SQUARES = 0.5, 2.0  # its squared length; outside this it was never meant as a unit one
 
 
 def rotation(x: float, y: float, z: float, w: float) -> Array:
@@ -30,7 +33,7 @@ def about_z(yaw: float) -> Array:
 
 
 class Locator:
-    """PrioritisedPlanner measurements in a robot's odometry frame into a state in the world.
+    """Turns measurements in a robot's odometry frame into a state in the world.
 
     `origin` is that frame's x, y, z and yaw in the world. A planar robot gets a fixed `height`.
     """
@@ -39,7 +42,7 @@ class Locator:
         self, origin: Array, max_speed: float, height: float | None, timeout: float
     ) -> None:
         self._offset, self._turn = origin[:3], about_z(float(origin[3]))
-        self._fastest = min(3 * max_speed + 2.0, _FASTEST)
+        self._fastest = min(_OVERSPEED * max_speed + _SPEED_MARGIN, _FASTEST)
         self._height, self._timeout = height, timeout
         self._measured: State | None = None
         self._stamp = self._received = -math.inf
@@ -56,7 +59,7 @@ class Locator:
         stamp = times[0] or times[1]
         if (
             not np.isfinite(pose).all()
-            or not 0.5 < pose[3:] @ pose[3:] < 2.0
+            or not _QUATERNION_SQUARES[0] < pose[3:] @ pose[3:] < _QUATERNION_SQUARES[1]
             or stamp == self._stamp
         ):
             return

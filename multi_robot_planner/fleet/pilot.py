@@ -25,6 +25,13 @@ _LONGEST_WAIT = 60.0  # s until a plan's start; a later one is from before a clo
 _CLOCK_JUMP = 1.0  # s between steps
 _MOST_DELAY = 0.5  # s behind the plan
 _RECOVERY = 1.0  # s of good odometry before a robot takes part again
+_CLOCK_JITTER = 1e-3  # s by which a clock may step back without having jumped
+_FAR_OFF = 1.5  # tracking tolerances, beyond which a robot has left its plan
+# Disobedience is the running mean of the share of its commanded velocity that a robot misses.
+_DISOBEDIENCE_GAIN = 0.1  # per period, so that one gust does not count
+_STALLED_ABOVE = 0.4  # more than lag alone explains
+_LEAST_COMMAND = 1e-3  # m/s, so that a command to stand does not divide by zero
+_STANDING_STEP = 0.1  # s between the places in the forecast of a robot that stands
 
 
 class Pilot:
@@ -70,7 +77,7 @@ class Pilot:
 
     def step(self, now: float, state: State | None) -> tuple[Command, Status]:
         """`state` is None if there is no fresh and finite measurement."""
-        if self._time is not None and not -1e-3 <= now - self._time <= _CLOCK_JUMP:
+        if self._time is not None and not -_CLOCK_JITTER <= now - self._time <= _CLOCK_JUMP:
             self._give_up("the clock jumped")
             self._blind_until = min(self._blind_until, now)
         self._time = now
@@ -86,9 +93,9 @@ class Pilot:
             return self._report(now, self._standstill(now))
         command = self.controller.step(now, state, self._neighbours(now))
         shortfall = math.dist(command.velocity, state.velocity) / (
-            math.hypot(*command.velocity) + 1e-3
+            math.hypot(*command.velocity) + _LEAST_COMMAND
         )
-        self._disobedience += 0.1 * (min(shortfall, 1.0) - self._disobedience)
+        self._disobedience += _DISOBEDIENCE_GAIN * (min(shortfall, 1.0) - self._disobedience)
         return self._report(now, command)
 
     def leaving(self, now: float) -> Status:
@@ -156,9 +163,9 @@ class Pilot:
         if progress.finished and progress.error < progress.tolerance:
             return ""
         behind = not order.queues and now - order.start_time - progress.phase_at(now) > _MOST_DELAY
-        if behind or progress.error > 1.5 * progress.tolerance:
+        if behind or progress.error > _FAR_OFF * progress.tolerance:
             # A robot that does as it is told is only held up, and can be planned for again.
-            if self._disobedience > 0.4:
+            if self._disobedience > _STALLED_ABOVE:
                 self._stalled = True
                 self.controller.abandon()
                 return STALLED
@@ -186,7 +193,7 @@ class Pilot:
     def _standstill(self, now: float) -> Command:
         position = self._state.position
         intent = make_intent(
-            (now, 0.1),
+            (now, _STANDING_STEP),
             self.controller.safety.body,
             position,
             np.zeros(3),

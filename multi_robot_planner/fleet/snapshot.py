@@ -18,7 +18,13 @@ from ..model.world import World
 from .status import NO_ODOMETRY, Status
 
 ARRIVED = 0.07  # m
+ASTRAY = 2 * ARRIVED  # m from its place, beyond which a robot at rest is worth a plan
 _UNCERTAINTY = 0.3  # of its radius is added round a robot that has dropped out
+_STOPPING_PLACES = 16  # along the way on which it may have stopped, so that their discs overlap
+_PLACE_DECIMALS = 2  # of a metre; places that agree this far make one obstacle
+_ELBOW_ROOM = 1.02  # radii kept free round the others, so that their starts stay valid
+# Without a max_speed: the peak over the mean speed of a smooth move with a detour, and a least.
+_PEAK_OVER_MEAN, _SLOWEST_CRUISE = 2.5, 1.0  # a factor, and m/s
 
 
 class Flight(NamedTuple):
@@ -49,12 +55,12 @@ def likely_places(status: Status, flight: Flight | None, name: str, stopping: fl
     """Where a robot that has dropped out may be: on its last forecast, or on along its plan."""
     places = forecast_of(status.intent)
     if status.fault == NO_ODOMETRY:  # it went on unseen, until it noticed and had braked
-        coasted = np.linspace(0.0, stopping, 16)[:, None] * status.state[4:]
+        coasted = np.linspace(0.0, stopping, _STOPPING_PLACES)[:, None] * status.state[4:]
         places = np.vstack([places, status.state[:3] + coasted])
     if flight is not None and status.plan_id == flight.plan_id and name in flight.plan:
-        times = status.time - flight.start_time + np.linspace(0.0, stopping, 16)
+        times = status.time - flight.start_time + np.linspace(0.0, stopping, _STOPPING_PLACES)
         places = np.vstack([places, flight.plan[name](times)[:, :3]])
-    return np.unique(places.round(2), axis=0)
+    return np.unique(places.round(_PLACE_DECIMALS), axis=0)
 
 
 def snapshot(
@@ -117,10 +123,8 @@ def _cruise(problem: Problem, robot: int) -> float:
     """For a robot with no max_speed: about what the scenario's own duration has it fly at."""
     if np.isfinite(problem.max_speed[robot]) or problem.duration is None:
         return np.inf
-    return max(
-        2.5 * float(np.linalg.norm(problem.goal - problem.start, axis=1).max()) / problem.duration,
-        1.0,
-    )
+    longest = float(np.linalg.norm(problem.goal - problem.start, axis=1).max())
+    return max(_PEAK_OVER_MEAN * longest / problem.duration, _SLOWEST_CRUISE)
 
 
 def _lost_robots_as_obstacles(
@@ -136,7 +140,7 @@ def _lost_robots_as_obstacles(
         offsets = places[:, None] - starts
         level = np.abs(offsets[..., 2]) < half_height + radii
         clearance = np.where(
-            level, np.linalg.norm(offsets[..., :2], axis=2) - 1.02 * radii, np.inf
+            level, np.linalg.norm(offsets[..., :2], axis=2) - _ELBOW_ROOM * radii, np.inf
         ).min(1)
         shapes[:, DISC] = np.minimum(radius, clearance)
         found.append(

@@ -11,6 +11,7 @@ from ..model.tube import Tube
 TIMEOUT = 0.6  # s of silence after which a robot counts as lost
 LEAD = 1.0  # s from making a plan to flying it
 HANDSHAKE = 0.4  # s that the robots need to tell each other that they hold a plan
+ANSWER_TIMEOUTS = 2  # timeouts after a plan's start: one for the switch, and one to hear of it
 
 NO_ODOMETRY, STALLED, SHUT_DOWN = "no odometry", "stalled", "shut down"
 HALTED = "halted"

@@ -21,6 +21,9 @@ SAMPLED_COLUMNS = ("t", "x", "y", "z", "yaw", "vx", "vy", "vz", "yaw_rate", "ax"
 _SLOWDOWNS = (1.0, 1.03, 1.07, 1.15, 1.3, 1.6)
 _ROUNDING = 1e-5  # m by which single precision may move a robot that stands on the bounds
 _MOST_SAMPLES = 50_000_000
+_SAMPLE_DECIMALS = 7  # 0.1 µm, which is the certifier's own tolerance
+_WHOLE_STEP = 1e-9  # of a step, so that rounding does not add a sample
+_SMOOTHNESS = (5, 3, 2)  # continuous derivatives of a refit; fewer let it follow more closely
 
 _log = logging.getLogger(__name__)
 
@@ -59,10 +62,10 @@ def _table(columns: Sequence[str], rows: Array) -> str:
 
 
 def _samples(trajectory: Trajectory, duration: float, rate: float) -> Array:
-    times = np.arange(np.ceil(duration * rate - 1e-9) + 1) / rate
+    times = np.arange(np.ceil(duration * rate - _WHOLE_STEP) + 1) / rate
     return np.column_stack(
         [times, trajectory(times), trajectory(times, 1), trajectory(times, 2)[:, :3]]
-    ).round(7)
+    ).round(_SAMPLE_DECIMALS)
 
 
 def _crazyflie_rows(plan: Plan, problem: Problem | None) -> dict[str, Array]:
@@ -118,7 +121,7 @@ def _fits(plan: Plan, problem: Problem, flying: list[str]) -> Iterator[dict[str,
     from .refit import refitted  # SciPy is slow to import
 
     workspaces = dict(zip(plan, problem.workspace(), strict=True))
-    for smoothness in (5, 3, 2):
+    for smoothness in _SMOOTHNESS:
         yield fitted | {
             name: refitted(plan[name], MOST_PIECES, smoothness, workspaces[name]) for name in long
         }

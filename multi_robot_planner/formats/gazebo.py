@@ -21,6 +21,8 @@ from .gazebo_models import RELEASES, add, add_robot, kind_of, plugin, shape, sta
 _MOST_SHAPES = 5000
 _STEP = 0.004  # s
 _GOLDEN_ANGLE = 2.39996
+_SPAWN_ROOM = 1.1  # safe radii round a drone on the floor, so that it can take off with its margin
+_MOST_SPAWN_TRIES = 10_000  # places on a spiral, which by then is a hundred radii wide
 
 
 def world_sdf(problem: Problem, release: str) -> str:
@@ -93,7 +95,7 @@ def _spawn_places(problem: Problem) -> list[Array]:
             raise InputError(f"Gazebo's floor is at z = 0, which does not suit {robot.name}")
         if kind_of(robot) != "puck":
             places[i][2] = standing_height(robot)
-    reach = 1.1 * (problem.radius + problem.margin)
+    reach = _SPAWN_ROOM * (problem.radius + problem.margin)
     for i in flying:
         others = [j for j in range(len(robots)) if j < i or j not in flying]
         for k in count():
@@ -103,7 +105,7 @@ def _spawn_places(problem: Problem) -> list[Array]:
                 * np.array([np.cos(k * _GOLDEN_ANGLE), np.sin(k * _GOLDEN_ANGLE), 0])
             )
             place = places[i] + offset
-            if k > 10_000:
+            if k > _MOST_SPAWN_TRIES:
                 raise InputError(f"there is no free floor for {robots[i].name} to take off from")
             crowded = any(
                 np.linalg.norm((place - places[j])[:2]) < reach[i] + reach[j] for j in others

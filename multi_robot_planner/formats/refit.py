@@ -11,6 +11,9 @@ from ..model.trajectory import MAX_DEGREE, Trajectory
 
 _SAMPLES = 24  # per piece
 _ROUNDS = 6
+# Knots are spread by a root of the error, which falls steeply as a piece gets shorter.
+_ERROR_POWER = 0.25
+_ERROR_BASE, _LEAST_ERROR = 0.05, 1e-12  # of the largest, and m: exact stretches keep some knots
 
 
 def refitted(trajectory: Trajectory, pieces: int, smoothness: int, workspace: Array) -> Trajectory:
@@ -22,7 +25,9 @@ def refitted(trajectory: Trajectory, pieces: int, smoothness: int, workspace: Ar
     for _ in range(_ROUNDS):
         fitted, errors = _fit(trajectory, breaks, smoothness, workspace)
         best = min(best, (float(errors.max()), fitted), key=lambda each: each[0])
-        density = np.cumsum([0, *(errors + 0.05 * errors.max() + 1e-12) ** 0.25])
+        density = np.cumsum(
+            [0, *(errors + _ERROR_BASE * errors.max() + _LEAST_ERROR) ** _ERROR_POWER]
+        )
         breaks = np.interp(np.linspace(0, density[-1], pieces + 1), density, breaks)
     return best[1]
 

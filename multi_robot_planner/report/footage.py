@@ -17,6 +17,8 @@ from ..model.tube import Tube
 from ..sim.run import Run
 
 _MOST_SOLIDS = 3000  # beyond this, obstacles are drawn as dots
+_MOST_DOTS = 30_000  # more only slow the drawing
+_PLACES, _SAMPLE_COUNTS = 200_000, (60, 600)  # for the whole fleet, and the fewest and most times
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Footage:
 
     @classmethod
     def of_plan(cls, problem: Problem, plan: Plan) -> Footage:
-        times = np.linspace(0.0, plan.duration, int(np.clip(200_000 // len(plan), 60, 600)))
+        times = np.linspace(0.0, plan.duration, int(np.clip(_PLACES // len(plan), *_SAMPLE_COUNTS)))
         title = f"Plan for {len(plan)} robots, {plan.duration:.1f} s ({plan.method})"
         return cls(
             problem, times, plan.pieces.sample(times)[..., :3], title, plan.tube, plan.history
@@ -70,7 +72,7 @@ class Footage:
         ]
         if len(shown) <= _MOST_SOLIDS:
             return solids(shown, self.view), np.empty((0, 3))
-        return [], shown[:: len(shown) // 30_000 + 1, CENTER]
+        return [], shown[:: len(shown) // _MOST_DOTS + 1, CENTER]
 
     def frames(self, most: int) -> Array:
         """Indices of up to `most` evenly spaced samples, the first and last among them."""

@@ -19,6 +19,8 @@ from .footage import Footage
 from .meshes import mesh
 
 _NAMED_UP_TO = 64  # robots with a line each; a larger fleet shares one
+_PLACES, _FRAME_COUNTS = 100_000, (20, 200)  # in the replay, and its fewest and most frames
+_MOST_VIOLATIONS, _MOST_LIMITS = 50, 6  # that are shown; more would not be read
 _LOOK = {"template": "plotly_white", "margin": {"l": 50, "r": 20, "t": 10, "b": 40}}
 
 
@@ -47,7 +49,8 @@ def report_page(run: Run, certificate: Certificate | None, title: str) -> str:
         summary=escape(run.summary()),
         flight=_verdict(
             not run.violations,
-            [str(each) for each in run.violations[:50]] or ["No contact, and every robot arrived."],
+            [str(each) for each in run.violations[:_MOST_VIOLATIONS]]
+            or ["No contact, and every robot arrived."],
         ),
         certificate=_verdict(
             certificate is None or bool(certificate),
@@ -87,7 +90,7 @@ def _replay(footage: Footage) -> Any:
     problem, view = footage.problem, footage.view
     names = [escape(name, quote=False) for name in problem.names]  # Plotly reads tags in labels
     colours = [colour(i) for i in range(len(names))]
-    frames = footage.frames(int(np.clip(100_000 // len(names), 20, 200)))
+    frames = footage.frames(int(np.clip(_PLACES // len(names), *_FRAME_COUNTS)))
     paths = footage.positions[frames].swapaxes(0, 1)
     solids, dots = footage.obstacles()
     traces = [
@@ -239,7 +242,7 @@ def _speed(footage: Footage) -> Any:
             )
             for i, name in enumerate(problem.names)
         ]
-    limits = np.unique(problem.max_speed[np.isfinite(problem.max_speed)])[-6:]
+    limits = np.unique(problem.max_speed[np.isfinite(problem.max_speed)])[-_MOST_LIMITS:]
     return _chart(
         [
             *lines,

@@ -28,6 +28,8 @@ _STYLE: dict[Any, Any] = {
 }
 _NAMED_UP_TO = 12  # robots
 _GIF_FRAMES = 80
+_GIF_DELAYS = 40, 120  # ms a frame: viewers ignore less, and more looks jerky
+_LEVEL = 0.01  # m of change in height, below which a side view shows nothing
 
 
 def picture(footage: Footage, path: Path) -> bytes:
@@ -43,7 +45,7 @@ def picture(footage: Footage, path: Path) -> bytes:
 
 def _still(footage: Footage) -> Figure:
     history = footage.history
-    side = "side" if np.ptp(footage.positions[..., 2]) > 0.01 else "gaps"
+    side = "side" if np.ptp(footage.positions[..., 2]) > _LEVEL else "gaps"
     layout: list[Any] = [["top", "top", side, side], ["top", "top", "gaps", "gaps"]]
     if history is not None:
         layout.append(["penalty", "error", "trust", "distance"])
@@ -162,5 +164,5 @@ def _animate(footage: Footage, out: io.BytesIO) -> None:
         canvas.draw()
         figure.set_layout_engine("none")  # so that the picture does not shift between frames
         images.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
-    delay = float(np.clip(1000 * np.ptp(footage.times) / len(frames), 40, 120))
+    delay = float(np.clip(1000 * np.ptp(footage.times) / len(frames), *_GIF_DELAYS))
     images[0].save(out, "GIF", save_all=True, append_images=images[1:], duration=delay, loop=0)

@@ -21,9 +21,11 @@ from ..planners.decentralized.rounds import Message, Rounds
 from ..planners.feasibility import refuse_impossible_ends
 from ..planners.warm_up import compile_planners
 from . import convert, topics
-from .base import LATCHED, FleetNode, Inbox, lossy, run
+from .base import LATCHED, FleetNode, Inbox, lossy, run, status_qos
 
 _POLL, _RESEND = 0.005, 0.05  # s
+_DIAGNOSE_PERIOD = 1.0  # s, as is usual for /diagnostics
+_SAID_DEPTH, _HEARD_DEPTH = 4, 8  # messages: the recent rounds, and those with one repeat
 
 
 class AgentNode(FleetNode):
@@ -55,14 +57,17 @@ class AgentNode(FleetNode):
         identity = repr((problem.scenario.robots, problem.scenario.planner, problem.duration, seed))
         self._session = int(hashlib.sha256(identity.encode()).hexdigest()[:15], 16)
         self._random = np.random.default_rng([seed, self._index])
-        self._out = self.create_publisher(msg.Negotiation, "negotiation", lossy(4))
+        self._out = self.create_publisher(msg.Negotiation, "negotiation", lossy(_SAID_DEPTH))
         self._inboxes = {
             j: Inbox(
-                self, msg.Negotiation, fleet + topics.of(problem.names[j], "negotiation"), lossy(8)
+                self,
+                msg.Negotiation,
+                fleet + topics.of(problem.names[j], "negotiation"),
+                lossy(_HEARD_DEPTH),
             )
             for j in self._agent.neighbours
         }
-        self._statuses = Inbox(self, msg.Status, fleet + topics.STATUS, lossy(4 * len(problem)))
+        self._statuses = Inbox(self, msg.Status, fleet + topics.STATUS, status_qos(len(problem)))
         self._trajectory = self.create_publisher(msg.Trajectory, "trajectory", LATCHED)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._progressed = self._sent = time.monotonic()
@@ -70,7 +75,7 @@ class AgentNode(FleetNode):
         self.state, self.failed = "waiting for the robot and the neighbours", False
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = self.create_timer(_POLL, self._tick, clock=steady)
-        self.create_timer(1.0, self._diagnose, clock=steady)
+        self.create_timer(_DIAGNOSE_PERIOD, self._diagnose, clock=steady)
 
     def _tick(self) -> None:
         if not self._robot_is_ready:

@@ -25,10 +25,19 @@ from . import topics
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 Value = TypeVar("Value")
+_STATUS_DEPTH = 4  # messages for each robot, so that a late turn of a timer loses none
+_SIGNAL_POLL = 0.1  # s between looks for a signal
+_FLUSH = 0.1  # s for the middleware to send the last words, and to wind down
+_MOST_SUGGESTED = 50  # robots' names, in the answer to an unknown one
 
 
 def lossy(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def status_qos(robots: int) -> QoSProfile:
+    """For hearing the whole fleet."""
+    return lossy(_STATUS_DEPTH * robots)
 
 
 class _NeverRuns(CallbackGroup):
@@ -104,7 +113,7 @@ class FleetNode(Node):
         """A robot by its name, or by its name's ROS spelling."""
         spelt = {ros_name(name): i for name, i in self.indices.items()}
         if (index := self.indices.get(robot, spelt.get(robot))) is None:
-            raise InputError(unknown("robot", robot, self.problem.names[:50]))
+            raise InputError(unknown("robot", robot, self.problem.names[:_MOST_SUGGESTED]))
         return index
 
     def own_robot(self) -> tuple[int, str]:
@@ -142,15 +151,15 @@ def run(make: Callable[[], FleetNode], name: str) -> int:
         node = make()
         executor.add_node(node)
         while not signals:
-            executor.spin_once(timeout_sec=0.1)
+            executor.spin_once(timeout_sec=_SIGNAL_POLL)
     except PlannerError as error:
         rclpy.logging.get_logger(name).error(str(error))
         return 2
     finally:
         if node is not None:
             node.farewell()
-            time.sleep(0.1)  # for the middleware to send it
+            time.sleep(_FLUSH)
             node.destroy_node()
-        executor.shutdown(timeout_sec=0.1)  # left to the collector, it may free a handle twice
+        executor.shutdown(timeout_sec=_FLUSH)  # left to the collector, it may free a handle twice
         rclpy.try_shutdown()
     return 0

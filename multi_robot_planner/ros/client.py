@@ -17,10 +17,12 @@ from ..model.errors import PlannerError
 from ..model.problem import Problem
 from ..sim.run import ARRIVED
 from . import convert, topics
-from .base import Inbox, lossy
+from .base import Inbox, status_qos
 from .processes import Processes
 
 _START_UP = 240.0  # s, with time to compile
+_POLL = 0.03  # s; under a control period, so that no status is missed
+_WELL_WITHIN = 0.7 * ARRIVED  # m, so that a robot which drifts a little still counts as arrived
 
 
 class Client:
@@ -33,7 +35,7 @@ class Client:
         self.node = rclpy.create_node("client", namespace=namespace, context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
-        self._inbox = Inbox(self.node, msg.Status, topics.STATUS, lossy(4 * len(problem)))
+        self._inbox = Inbox(self.node, msg.Status, topics.STATUS, status_qos(len(problem)))
         self._action = ActionClient(self.node, action.Plan, topics.PLAN)
         self.statuses: dict[str, Any] = {}
 
@@ -53,7 +55,7 @@ class Client:
                 raise PlannerError(f"{ended[0]} has ended:\n{self._processes.output(ended[0])}")
             if time.monotonic() > deadline:
                 raise PlannerError(f"gave up after {seconds:g} s waiting for {what}")
-            self._executor.spin_once(timeout_sec=0.03)
+            self._executor.spin_once(timeout_sec=_POLL)
             self.statuses.update((message.robot, message) for message in self._inbox)
 
     def result_of(self, future: Any, seconds: float = 60.0) -> Any:
@@ -82,6 +84,6 @@ class Client:
         return all(
             (status := self.statuses.get(name)) is not None
             and status.finished
-            and np.linalg.norm(status.state[:3] - goal) < 0.7 * ARRIVED
+            and np.linalg.norm(status.state[:3] - goal) < _WELL_WITHIN
             for name, goal in goals.items()
         )

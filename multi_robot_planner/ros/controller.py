@@ -18,10 +18,11 @@ from ..model.errors import InputError
 from ..model.validation import number
 from ..model.world import World
 from . import convert, topics
-from .base import LATCHED, FleetNode, Inbox, lossy, run
+from .base import LATCHED, FleetNode, Inbox, lossy, run, status_qos
 from .robot_io import RobotIo
 
 _WATCHDOG = 0.25  # s on the steady clock
+_LONGEST_PAUSE = 4 * _WATCHDOG  # s without a step, after which the last command must not stand
 
 
 class ControllerNode(FleetNode):
@@ -43,7 +44,7 @@ class ControllerNode(FleetNode):
             self.pilot.controller.safety.world = World([])  # the tube is all that it knows
         self._io = RobotIo(self, index)
         self._statuses = Inbox(
-            self, msg.Status, fleet + topics.STATUS, lossy(4 * len(self.problem))
+            self, msg.Status, fleet + topics.STATUS, status_qos(len(self.problem))
         )
         self._status = self.create_publisher(msg.Status, fleet + topics.STATUS, lossy())
         self._orders = [
@@ -86,7 +87,7 @@ class ControllerNode(FleetNode):
 
     def _watch(self) -> None:
         """The control timer runs on the ROS clock, which may not have started, or may halt."""
-        if time.monotonic() - self._stepped > 4 * _WATCHDOG:
+        if time.monotonic() - self._stepped > _LONGEST_PAUSE:
             self._io.command(self.now(), np.zeros(3), 0.0)
 
     def farewell(self) -> None:

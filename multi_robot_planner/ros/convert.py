@@ -25,6 +25,7 @@ from ..model.tube import DEGREE, Regions, Tube
 
 _SAMPLE_PERIOD, _MOST_SAMPLES = 0.1, 2000
 _FIELD_TYPES = {PointField.FLOAT32: "f4", PointField.FLOAT64: "f8"}
+_SINGLE_REACH = 1e4  # m from the origin, within which single precision keeps a millimetre
 
 
 def stamp(seconds: float, kind: Any = Time) -> Any:
@@ -177,7 +178,7 @@ def multi_dof(trajectory: Trajectory, start_time: float, robot: str, frame: str)
 def cloud_message(points: Array, time: float, frame: str) -> Any:
     kind = (
         PointField.FLOAT32
-        if np.abs(points[np.isfinite(points)]).max(initial=0) < 1e4
+        if np.abs(points[np.isfinite(points)]).max(initial=0) < _SINGLE_REACH
         else PointField.FLOAT64
     )
     data = points.astype("<" + _FIELD_TYPES[kind])

@@ -23,6 +23,9 @@ from .client import Client
 from .layout import simulated_fleet
 from .processes import Processes, keep_ros_local
 
+# On a busy machine simulated time runs slowly, so the wait is a multiple of the plan, and more.
+_SLOWEST, _EXTRA_WAIT = 10, 30  # a factor, and s
+
 
 def fly(source: Path, folder: Path) -> Run:
     scenario, path, log = load_scenario(source), folder / "scenario.yaml", folder / "run.csv"
@@ -39,7 +42,9 @@ def fly(source: Path, folder: Path) -> Run:
         if not (result := client.plan()).success:
             raise PlannerError(result.message)
         print(f"Planning time {1000 * result.planning_time:.1f} ms: {result.message}", flush=True)
-        client.wait("the robots to arrive", client.has_arrived, 10 * result.duration + 30)
+        client.wait(
+            "the robots to arrive", client.has_arrived, _SLOWEST * result.duration + _EXTRA_WAIT
+        )
     return read_run(problem, log)
 
 

@@ -15,7 +15,7 @@ from ..fleet.status import TIMEOUT, Status
 from ..model.errors import InputError
 from ..model.tube import Tube
 from . import convert, topics
-from .base import LATCHED, FleetNode, Inbox, lossy, run
+from .base import LATCHED, FleetNode, Inbox, run, status_qos
 from .markers import Painter, path_message
 
 _PERIOD = 0.1  # s
@@ -147,7 +147,7 @@ class DisplayNode(FleetNode):
         self._display = Display(
             self, self.setting("timeout", TIMEOUT, "s until a silent robot is lost")
         )
-        self._statuses = Inbox(self, msg.Status, topics.STATUS, lossy(4 * len(self.problem)))
+        self._statuses = Inbox(self, msg.Status, topics.STATUS, status_qos(len(self.problem)))
         self.create_timer(_PERIOD, self._listen)
 
     def _listen(self) -> None:

@@ -22,12 +22,17 @@ from . import convert
 _KINDS = {"sphere": Marker.SPHERE, "cylinder": Marker.CYLINDER, "box": Marker.CUBE}
 _GREY, _BLUE, _RED, _WHITE = "#909090", "#4090e0", "#ff3030", "#ffffff"
 _MOST_SOLIDS, _MOST_DOTS = 2000, 30_000
+_SAMPLE_RATE, _SAMPLE_COUNTS = 5, (20, 200)  # Hz, and the fewest and most: smooth, yet small
 _EDGES = [(a, a | bit) for a in range(8) for bit in (1, 2, 4) if not a & bit]
 
 
 def samples(trajectory: Trajectory) -> Array:
     return trajectory(
-        np.linspace(0.0, trajectory.duration, int(np.clip(5 * trajectory.duration, 20, 200)))
+        np.linspace(
+            0.0,
+            trajectory.duration,
+            int(np.clip(_SAMPLE_RATE * trajectory.duration, *_SAMPLE_COUNTS)),
+        )
     )
 
 

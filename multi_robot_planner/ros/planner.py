@@ -18,7 +18,7 @@ from .. import action, msg, srv
 from ..certify.certifier import check
 from ..fleet.dispatcher import Dispatcher
 from ..fleet.request import Request
-from ..fleet.snapshot import ARRIVED
+from ..fleet.snapshot import ASTRAY
 from ..fleet.status import TIMEOUT
 from ..formats.plan_file import parse_plan
 from ..model.arrays import Array
@@ -27,7 +27,7 @@ from ..model.settings import BACKENDS
 from ..model.validation import number, point
 from ..planners.warm_up import compile_planners
 from . import convert, topics
-from .base import FleetNode, Inbox, lossy, run
+from .base import FleetNode, Inbox, run, status_qos
 from .display import Display
 from .radio import RosRadio
 from .sensing import Sensing
@@ -65,7 +65,7 @@ class PlannerNode(FleetNode):
         )
         self._display = Display(self, timeout)
         self._display.statuses = self.dispatcher.statuses
-        self._statuses = Inbox(self, msg.Status, topics.STATUS, lossy(4 * len(self.problem)))
+        self._statuses = Inbox(self, msg.Status, topics.STATUS, status_qos(len(self.problem)))
         self._watched: list[tuple[Request, Callable[[], None]]] = []
         self._announced = 0
         self._offer_interfaces()
@@ -118,7 +118,7 @@ class PlannerNode(FleetNode):
         elif self._sensing is not None:
             self._sensing.exploration.paused = False
         elif all(
-            np.linalg.norm(status.state[:3] - problem.start[status.robot]) < 2 * ARRIVED
+            np.linalg.norm(status.state[:3] - problem.start[status.robot]) < ASTRAY
             for status in statuses
         ):
             self.dispatcher.submit(Request())

@@ -13,6 +13,7 @@ from pathlib import Path
 from .layout import NodeSpec
 
 _LAST_WORDS = 10.0  # s
+_FIRST_DOMAIN, _DOMAINS = 20, 80  # above those that people pick, and below the ephemeral ports
 
 
 def keep_ros_local() -> None:
@@ -21,7 +22,7 @@ def keep_ros_local() -> None:
     os.environ.update({local: "1"} if local else {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"})
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(name, None)
-    os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
+    os.environ["ROS_DOMAIN_ID"] = str(_FIRST_DOMAIN + os.getpid() % _DOMAINS)
 
 
 class Processes:

@@ -17,6 +17,7 @@ from . import convert
 from .base import FleetNode, Inbox, lossy
 
 _FRAMES = ("body", "world")
+_POSE_DEPTH = 8  # messages: a control period of fast motion capture
 
 
 class RobotIo:
@@ -33,9 +34,9 @@ class RobotIo:
             setting("twist_frame", "body", "of the odometry's twist", _FRAMES) == "body"
         )
         qos = (
-            lossy(8)
+            lossy(_POSE_DEPTH)
             if setting("best_effort", True, "also hears reliable publishers")
-            else QoSProfile(depth=8)
+            else QoSProfile(depth=_POSE_DEPTH)
         )
         topic = self._topic(index, "pose_topic", "odom")
         self._inbox = Inbox(node, Odometry if self._has_twist else PoseStamped, topic, qos)

@@ -15,6 +15,8 @@ from .base import FleetNode, Inbox, lossy
 from .radio import RosRadio
 
 _PERIOD = 0.2  # s
+_LEAST_CLOUDS = 4  # in the queue: a period of one fast sensor
+_WARN_EVERY = 5.0  # s, so that a wrong sensor does not flood the log
 
 
 class Sensing:
@@ -28,7 +30,9 @@ class Sensing:
         self.exploration = Exploration(
             node.problem, positive("voxel_size", size), radio.send_tube, timeout
         )
-        self._clouds = Inbox(node, PointCloud2, topics.POINTS, lossy(max(len(node.problem), 4)))
+        self._clouds = Inbox(
+            node, PointCloud2, topics.POINTS, lossy(max(len(node.problem), _LEAST_CLOUDS))
+        )
         node.create_timer(_PERIOD, self._tick)
 
     def _tick(self) -> None:
@@ -43,7 +47,7 @@ class Sensing:
                     convert.to_points(cloud), convert.seconds(cloud.header.stamp), self._statuses
                 )
             except InputError as error:
-                node.get_logger().warning(str(error), throttle_duration_sec=5.0)
+                node.get_logger().warning(str(error), throttle_duration_sec=_WARN_EVERY)
         try:
             self.exploration.tick(node.now(), self._statuses)
         except PlannerError as error:

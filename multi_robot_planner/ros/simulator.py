@@ -30,6 +30,7 @@ _EPOCH = 100.0  # s; a clock at zero means none, and it must have room to jump b
 _COMMAND_TIMEOUT = 0.5  # s, as in real drivers
 _MOST_AHEAD, _PATIENCE = 0.075, 0.7  # simulated s ahead of a controller, and real s to wait for one
 _SENSE_EVERY = 5  # steps
+_POINT_SPACING = 0.9  # of the smallest radius, so that the points leave no voxel out
 _STRENGTHS = {"stall": 0.0, "lag": 0.4}  # the share of its command that the robot achieves
 _FAULTS = (*_STRENGTHS, "no_odometry", "nan_odometry", "clear", "clock_jump")
 
@@ -124,7 +125,9 @@ class SimulatorNode(FleetNode):
         problem, workspace = self.problem, self.problem.workspace()
         reach = 2 * problem.safe_radius.max()
         heights = workspace[:, 2].min() - reach, workspace[:, 5].max() + reach
-        return self._sensor.points(self._world.position, 0.9 * float(problem.radius.min()), heights)
+        return self._sensor.points(
+            self._world.position, _POINT_SPACING * float(problem.radius.min()), heights
+        )
 
     def _inject(self, request: Any, response: Any) -> Any:
         try:
