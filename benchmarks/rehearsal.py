@@ -11,6 +11,7 @@ from multi_robot_planner.fleet.request import Request
 from multi_robot_planner.fleet.status import Order
 from multi_robot_planner.model.clearance import clearances
 from multi_robot_planner.model.problem import Problem
+from multi_robot_planner.sim.floor import FloorMonitor
 from multi_robot_planner.sim.kinematic import KinematicWorld
 
 PERIOD = 0.05
@@ -31,11 +32,28 @@ class Rehearsal:
         self.problem = problem = Problem(scenario)
         self.world = KinematicWorld(problem, seed)
         self.pilots = [Pilot(problem, i, Tuning()) for i in range(len(problem))]
-        self.dispatcher = Dispatcher(problem, self, AtOnce(), "cpu")
+        self.dispatcher = Dispatcher(problem, self, self, "cpu")
         self.now, self.least_gap, self.hardest_push, self.statuses = 100.0, np.inf, 0.0, []
         self.no_plans, self.deaf, self.mute, self.blind = set(), set(), set(), set()
         self.strength = np.ones(len(problem))  # the share of its command that each robot achieves
+        self.bias = np.zeros((len(problem), 3))  # of each robot's measured position
+        self.planning_time, self._jobs = 0.0, []  # simulated s until the planner's work is done
+        # The world's own time never jumps. Its obstacles set off when the planner says.
+        self.elapsed, self.world.obstacle_epoch, self.told = 0.0, np.inf, np.inf
+        self.floor = FloorMonitor(problem)
         self.run(0.2)
+
+    def submit(self, work):
+        self._jobs.append((self.elapsed + self.planning_time, AtOnce().submit(work), Future()))
+        return self._jobs[-1][2]
+
+    def _deliver(self):
+        while self._jobs and self._jobs[0][0] <= self.elapsed:
+            _, done, promised = self._jobs.pop(0)
+            if done.exception() is None:
+                promised.set_result(done.result())
+            else:
+                promised.set_exception(done.exception())
 
     def send(self, flight):
         for i, name in enumerate(self.problem.names):
@@ -45,6 +63,12 @@ class Rehearsal:
                         flight.plan_id, flight.start_time, flight.plan[name], False, flight.absent
                     )
                 )
+
+    def announce(self, epoch):
+        if epoch != self.told and not np.isnan(epoch):
+            self.told, self.world.obstacle_epoch = epoch, epoch - self.now + self.elapsed
+        for pilot in self.pilots:
+            pilot.hear_epoch(epoch)
 
     def halt(self):
         for pilot in self.pilots:
@@ -58,23 +82,29 @@ class Rehearsal:
             state = (
                 None
                 if i in self.blind
-                else State(world.position[i], world.velocity[i], world.yaw[i])
+                else State(world.position[i] + self.bias[i], world.velocity[i], world.yaw[i])
             )
             command, status = pilot.step(self.now, state)
             commands.append(np.append(command.velocity, command.yaw_rate) * self.strength[i])
             if i not in self.mute:
                 self.statuses.append(status)
                 self.dispatcher.hear(status)
+                if pilot.epoch is not None:
+                    self.dispatcher.obstacle_clock.hear(i, pilot.epoch)
+        self._deliver()
         self.dispatcher.tick(self.now)
         before = world.velocity
         world.advance(np.array(commands), PERIOD)
         self.now += PERIOD
+        self.elapsed += PERIOD
+        self.floor.observe(self.elapsed, world.position)
+        on_paths = np.array([self.elapsed - world.obstacle_epoch])
         self.hardest_push = max(
             self.hardest_push, np.linalg.norm(world.velocity - before, axis=1).max() / PERIOD
         )
         self.least_gap = min(
             self.least_gap,
-            *(gap[0] for gap in clearances(self.problem, world.position[None], np.zeros(1))),
+            *(gap[0] for gap in clearances(self.problem, world.position[None], on_paths)),
         )
 
     def run(self, seconds, until=lambda: False):

@@ -11,6 +11,7 @@
             <topic>/*/path</topic>
             <topic>/fleet/tube</topic>
             <topic>/fleet/halt</topic>
+            <topic>/fleet/obstacle_epoch</topic>
             <topic>/fleet/markers</topic>
             <topic>/fleet/robot_markers</topic>
             <topic>/goal_pose</topic>
@@ -49,6 +50,7 @@
             <topic>/fleet/status</topic>
             <topic>/fleet/tube</topic>
             <topic>/fleet/halt</topic>
+            <topic>/fleet/obstacle_epoch</topic>
             <topic>/parameter_events</topic>
           </topics>
           <services reply="ALLOW" request="ALLOW">

@@ -18,14 +18,22 @@ from ..control.tube_following import TubeFollower
 from ..model.arrays import Array
 from ..model.problem import Problem
 from ..model.tube import Tube
-from .status import HALTED, NO_ODOMETRY, SHUT_DOWN, STALLED, TIMEOUT, Order, Status
+from .status import (
+    HALTED,
+    NO_ODOMETRY,
+    SHUT_DOWN,
+    STALLED,
+    TIMEOUT,
+    Order,
+    Status,
+    is_jump,
+    plan_id_for,
+)
 
 _GRACE = 0.3  # s after a change of plan in which a neighbour may still be on the old one
 _LONGEST_WAIT = 60.0  # s until a plan's start; a later one is from before a clock jump
-_CLOCK_JUMP = 1.0  # s between steps
 _MOST_DELAY = 0.5  # s behind the plan
 _RECOVERY = 1.0  # s of good odometry before a robot takes part again
-_CLOCK_JITTER = 1e-3  # s by which a clock may step back without having jumped
 _FAR_OFF = 1.5  # tracking tolerances, beyond which a robot has left its plan
 # Disobedience is the running mean of the share of its commanded velocity that a robot misses.
 _DISOBEDIENCE_GAIN = 0.1  # per period, so that one gust does not count
@@ -51,6 +59,10 @@ class Pilot:
         self._disobedience = 0.0
         self._stalled = self._has_flown = False
         self.stop_reason = ""
+        # When obstacles set off on their paths: None until it is told, and NaN if that is lost.
+        self.epoch: float | None = None
+        self._has_paths = bool(len(problem.world.moving.shapes))
+        self.controller.safety.obstacle_epoch = math.inf
         self._state = State(
             problem.start[index], np.zeros(3), float(np.nan_to_num(problem.start_yaw[index]))
         )
@@ -62,6 +74,20 @@ class Pilot:
             and status.intent[1] > 0
         ):
             self._others[status.robot] = status
+
+    def hear_epoch(self, epoch: float) -> None:
+        before, self.epoch, safety = self.epoch, epoch, self.controller.safety
+        if math.isnan(epoch):
+            if safety.obstacle_epoch == math.inf:  # it has no estimate, and plans avoid the paths
+                safety.world = self._problem.world.standing_still()
+            return
+        safety.world, safety.obstacle_epoch = self._problem.world, epoch
+        if before is not None and math.isfinite(before) and before != epoch:
+            mission = plan_id_for(before)
+            if self._offered is not None and self._offered.plan_id == mission:
+                self._offered = None
+            if self._active is not None and self._active.plan_id == mission:
+                self._stop("the obstacles did not set off as planned")
 
     def offer(self, order: Order) -> None:
         """Hold a plan until its start. A newer part of the tube being flown applies at once."""
@@ -77,7 +103,10 @@ class Pilot:
 
     def step(self, now: float, state: State | None) -> tuple[Command, Status]:
         """`state` is None if there is no fresh and finite measurement."""
-        if self._time is not None and not -_CLOCK_JITTER <= now - self._time <= _CLOCK_JUMP:
+        if self._time is not None and is_jump(now - self._time):
+            if self.epoch is not None and self.epoch != math.inf:
+                self.epoch = math.nan
+                self.controller.safety.obstacle_epoch += now - self._time  # the best guess
             self._give_up("the clock jumped")
             self._blind_until = min(self._blind_until, now)
         self._time = now
@@ -115,7 +144,7 @@ class Pilot:
 
     def _consider_offer(self, now: float) -> None:
         order = self._offered
-        if order is None or now < self._blind_until:
+        if order is None or now < self._blind_until or (self._has_paths and self.epoch is None):
             return
         if not self._ready:
             # A plan whose start has passed is an old one, kept by a latched topic.

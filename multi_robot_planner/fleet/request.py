@@ -20,7 +20,8 @@ class Request:
     dry_run: bool = False
     retry_stalled: bool = False
     from_rest: bool = False  # whether to let the running plan end first
-    height: float | None = None  # for every flying robot to go to, straight up or down
+    height: float | None = None  # above the floor, for every flying robot to go straight to
+    prepares: bool = False  # whether it is not the mission, even if it has the scenario's goals
 
     stage: str = "waiting for its turn"
     cancelled: bool = False
@@ -30,6 +31,7 @@ class Request:
     planning_time: float = 0.0
     began: float = inf
     tries: int = 0
+    late: int = 0  # plans from rest that missed the start time they were made for
     offers: int = 0
 
     def finish(self, error: str = "") -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,15 +10,19 @@ import numpy as np
 
 from ..control.intent import forecast_of
 from ..model.arrays import Array
-from ..model.obstacles import DISC, Bounds, ShapeSet, shape_rows
+from ..model.limits import JERK, Z
+from ..model.obstacles import DISC, Bounds, Obstacle, ShapeSet, shape_rows
 from ..model.plan import Plan
 from ..model.problem import Problem, speed_limit
-from ..model.scenario import Scenario
+from ..model.scenario import Scenario, floor_height
 from ..model.world import World
+from ..planners.lift import on_pads
 from .status import NO_ODOMETRY, Status
 
 ARRIVED = 0.07  # m
 ASTRAY = 2 * ARRIVED  # m from its place, beyond which a robot at rest is worth a plan
+_STILL = 1e-6  # m/s and m/s^2; a robot that stands on a plan has rounding for its rates
+_WITHOUT_PADS = ("tube", "decentralized")  # methods that can neither take off nor land
 _UNCERTAINTY = 0.3  # of its radius is added round a robot that has dropped out
 _STOPPING_PLACES = 16  # along the way on which it may have stopped, so that their discs overlap
 _PLACE_DECIMALS = 2  # of a metre; places that agree this far make one obstacle
@@ -45,10 +49,24 @@ def states_on(flight: Flight, problem: Problem, time: float) -> dict[int, Array]
     }
 
 
-def states_at_rest(statuses: Mapping[int, Status]) -> dict[int, Array]:
+def states_at_rest(problem: Problem, statuses: Mapping[int, Status]) -> dict[int, Array]:
     return {
-        i: np.array([status.state[:4], np.zeros(4), np.zeros(4)]) for i, status in statuses.items()
+        i: np.array([above_floor(problem, i, status.state[:4]), np.zeros(4), np.zeros(4)])
+        for i, status in statuses.items()
     }
+
+
+def above_floor(problem: Problem, robot: int, measured: Array) -> Array:
+    """A drone measured a little below the floor stands on it. More is left to be refused."""
+    place = np.array(measured)
+    if 0 < problem.floor[robot] - place[Z] <= problem.radius[robot]:
+        place[Z] = problem.floor[robot]
+    return place
+
+
+def ground(problem: Problem) -> float:
+    """The height that robots land on."""
+    return floor_height(problem.scenario) or 0.0
 
 
 def likely_places(status: Status, flight: Flight | None, name: str, stopping: float) -> Array:
@@ -69,6 +87,7 @@ def snapshot(
     goals: Array,
     lost: Mapping[int, Array],
     first: bool,
+    obstacles: Sequence[Obstacle],
 ) -> Scenario:
     """Robots in `states` go to their goals, round the `lost` ones, which have places instead.
 
@@ -82,17 +101,24 @@ def snapshot(
     ends = goals[rows].copy()
     reach = problem.radius[rows] + problem.margin[rows]
     blocked = World(keep_out).nearest(ends, 2 * reach.max()).distance < reach
-    resting = np.array([not states[i][1:, :3].any() for i in rows])
+    resting = np.array([np.abs(states[i][1:, :Z]).max() < _STILL for i in rows])
     stays = blocked | (
         problem.unicycle[rows] & resting & (np.linalg.norm(ends - starts, axis=1) < ARRIVED)
     )
     ends[stays] = starts[stays]
+    # To move the last centimetre sideways, a drone on the floor would have to hop.
+    low = (
+        np.maximum(starts[:, Z], ends[:, Z])
+        < np.maximum(problem.lift, problem.floor + ARRIVED)[rows]
+    )
+    landed = low & resting & (np.linalg.norm((ends - starts)[:, :Z], axis=1) < ARRIVED)
+    ends[landed, :Z] = starts[landed, :Z]
     robots = []
     for i, start, end in zip(rows, starts, ends, strict=True):
         robot, (pose, rate, accel) = scenario.robots[i], states[i]
         flat = np.array([1.0, 1.0, not robot.planar])
         velocity = robot.kind.nearest_velocity(rate[:3] * flat, pose[3], robot.min_speed)
-        if robot.kind.nonholonomic:
+        if robot.kind.nonholonomic and problem.limits[JERK][i] == np.inf:
             accel = np.zeros(4)
         own_goal = np.linalg.norm(end - problem.goal[i]) < ARRIVED
         robots.append(
@@ -112,11 +138,19 @@ def snapshot(
     return replace(
         scenario,
         robots=robots,
-        obstacles=[*scenario.obstacles, *keep_out],
-        bounds=_widened(scenario.bounds, starts, ends),
+        obstacles=[*obstacles, *keep_out],
+        bounds=_widened(scenario.bounds, starts, ends, ground(problem)),
+        floor=floor_height(scenario),  # `auto` would come and go with the starts and goals
         duration=scenario.duration if first else None,
         sensing_range=None,
     )
+
+
+def able_to_land(scenario: Scenario, vertical: bool) -> Scenario:
+    """A method that knows no pads gives way to `auto`, if the plan has one or is `vertical`."""
+    if scenario.planner.method in _WITHOUT_PADS and (vertical or on_pads(Problem(scenario)).any()):
+        return replace(scenario, planner=replace(scenario.planner, method="auto"))
+    return scenario
 
 
 def _cruise(problem: Problem, robot: int) -> float:
@@ -149,7 +183,7 @@ def _lost_robots_as_obstacles(
     return found
 
 
-def _widened(bounds: Bounds | None, starts: Array, ends: Array) -> Bounds | None:
+def _widened(bounds: Bounds | None, starts: Array, ends: Array, lowest: float) -> Bounds | None:
     """Bounds that hold robots which stand outside them, and that let drones land."""
     if bounds is None:
         return None
@@ -159,5 +193,5 @@ def _widened(bounds: Bounds | None, starts: Array, ends: Array) -> Bounds | None
         np.maximum(bounds.max, starts.max(0)[:axes]),
     )
     if axes == 3:
-        low[2] = min(low[2], max(ends[:, 2].min(), 0.0))
+        low[2] = min(low[2], max(ends[:, 2].min(), lowest))
     return Bounds(low, high)

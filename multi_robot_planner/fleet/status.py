@@ -12,6 +12,8 @@ TIMEOUT = 0.6  # s of silence after which a robot counts as lost
 LEAD = 1.0  # s from making a plan to flying it
 HANDSHAKE = 0.4  # s that the robots need to tell each other that they hold a plan
 ANSWER_TIMEOUTS = 2  # timeouts after a plan's start: one for the switch, and one to hear of it
+_CLOCK_JUMP = 1.0  # s between steps
+_CLOCK_JITTER = 1e-3  # s by which a clock may step back without having jumped
 
 NO_ODOMETRY, STALLED, SHUT_DOWN = "no odometry", "stalled", "shut down"
 HALTED = "halted"
@@ -49,6 +51,11 @@ class Order(NamedTuple):
     way: Trajectory | Tube
     queues: bool = False  # whether keeping apart is left to the controllers
     absent: frozenset[int] = frozenset()  # robots that the plan treats as obstacles
+
+
+def is_jump(step: float, waited: float = 0.0) -> bool:
+    """Whether a clock jumped, that moved by `step` while `waited` s are known to have passed."""
+    return not -_CLOCK_JITTER <= step <= waited + _CLOCK_JUMP
 
 
 def plan_id_for(start_time: float) -> int:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from rclpy.clock import Clock, ClockType
-from std_msgs.msg import Empty
+from std_msgs.msg import Empty, Float64
 
 from .. import msg
 from ..control.controller import Tuning
@@ -51,6 +52,11 @@ class ControllerNode(FleetNode):
             Inbox(self, msg.Trajectory, "trajectory", LATCHED),
             Inbox(self, msg.Tube, fleet + topics.TUBE, LATCHED),
         ]
+        self._epochs: Iterable[Any] = ()
+        self._echoed = repr(None)
+        if len(self.problem.world.moving.shapes):
+            self._epochs = Inbox(self, Float64, fleet + topics.EPOCH, LATCHED)
+            self._echo = self.create_publisher(Float64, topics.EPOCH_ECHO, LATCHED)
         self.create_subscription(Empty, fleet + topics.HALT, lambda _: self.pilot.halt(), 10)
         self._last: Status | None = None
         self._stepped = -np.inf
@@ -62,12 +68,17 @@ class ControllerNode(FleetNode):
         for message in self._statuses:
             if (heard := convert.to_status(message, self.indices)) is not None:
                 self.pilot.hear(heard)
+        for message in self._epochs:
+            self.pilot.hear_epoch(message.data)
         for inbox in self._orders:
             for message in inbox:
                 self._take(message)
         command, status = self.pilot.step(now, self._io.state(now))
         self._io.command(now, command.velocity, command.yaw_rate)
         self._status.publish(convert.status_message(status, self._name))
+        if (epoch := repr(self.pilot.epoch)) != self._echoed:  # as text, NaN equals itself
+            self._echoed = epoch
+            self._echo.publish(Float64(data=self.pilot.epoch))
         if status.stop_reason and (
             self._last is None or status.stop_reason != self._last.stop_reason
         ):

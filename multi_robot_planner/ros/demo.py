@@ -45,7 +45,9 @@ def fly(source: Path, folder: Path) -> Run:
         client.wait(
             "the robots to arrive", client.has_arrived, _SLOWEST * result.duration + _EXTRA_WAIT
         )
-    return read_run(problem, log)
+    run = read_run(problem, log)
+    begun = run.times >= 0  # before that, the fleet and any moving obstacles waited for the plan
+    return Run(problem, run.times[begun], run.poses[begun])
 
 
 def main() -> int:

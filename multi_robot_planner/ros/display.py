@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from importlib.util import find_spec
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Transform, TransformStamped, Vector3
 from nav_msgs.msg import Path
+from std_msgs.msg import Float64
 from visualization_msgs.msg import Marker, MarkerArray
 
 from .. import msg
@@ -32,6 +34,7 @@ class Display:
             Inbox(node, msg.Trajectory, topics.of(name, "trajectory"), LATCHED) for name in names
         ]
         self._tubes = Inbox(node, msg.Tube, topics.TUBE, LATCHED)
+        self._epochs, self._epoch = Inbox(node, Float64, topics.EPOCH, LATCHED), math.inf
         self._paths = [
             node.create_publisher(Path, topics.of(name, "path"), LATCHED) for name in names
         ]
@@ -57,12 +60,15 @@ class Display:
         ]
         if any(changed):
             self._redraw()
+        for message in self._epochs:
+            self._epoch = message.data
         if self._robots.get_subscription_count():
             markers = [
                 marker
                 for status in self.statuses.values()
                 for marker in self._painter.robot(status, *self._state(status, now))
             ]
+            markers += self._painter.moving_obstacles(now - self._epoch)
             self._robots.publish(MarkerArray(markers=markers))
         if self._tf is not None:
             self._tf.publish(

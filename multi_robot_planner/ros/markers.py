@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,14 @@ from ..model.arrays import Array
 from ..model.obstacles import CENTER, shape_extents, solids
 from ..model.palette import colour
 from ..model.problem import Problem
+from ..model.scenario import floor_height
 from ..model.trajectory import Trajectory
 from ..model.tube import CORNERS, Tube
 from . import convert
 
 _KINDS = {"sphere": Marker.SPHERE, "cylinder": Marker.CYLINDER, "box": Marker.CUBE}
 _GREY, _BLUE, _RED, _WHITE = "#909090", "#4090e0", "#ff3030", "#ffffff"
+_ORANGE = "#e08a1e"  # for obstacles that move
 _MOST_SOLIDS, _MOST_DOTS = 2000, 30_000
 _SAMPLE_RATE, _SAMPLE_COUNTS = 5, (20, 200)  # Hz, and the fewest and most: smooth, yet small
 _EDGES = [(a, a | bit) for a in range(8) for bit in (1, 2, 4) if not a & bit]
@@ -48,6 +51,7 @@ def path_message(trajectory: Trajectory, frame: str) -> Any:
 class Painter:
     def __init__(self, problem: Problem, frame: str) -> None:
         self._problem, self._frame = problem, frame
+        self._view = problem.view()
         self._line = 0.25 * float(problem.radius.min())
 
     def _marker(
@@ -77,15 +81,16 @@ class Painter:
         marker.points = [convert.point(point) for point in points]
         return marker
 
+    def _solids(self, group: str, shapes: Array, paint: str) -> list[Any]:
+        return [
+            self._marker(group, k, _KINDS[kind], 2 * np.array(half), (paint, 0.8), (*center, yaw))
+            for k, (kind, center, half, yaw) in enumerate(solids(shapes, self._view))
+        ]
+
     def world(self) -> list[Any]:
-        problem, shapes, view = self._problem, self._problem.world.shapes, self._problem.view()
+        problem, shapes, view = self._problem, self._problem.world.shapes, self._view
         if len(shapes) <= _MOST_SOLIDS:
-            found = [
-                self._marker(
-                    "obstacles", k, _KINDS[kind], 2 * np.array(half), (_GREY, 0.8), (*center, yaw)
-                )
-                for k, (kind, center, half, yaw) in enumerate(solids(shapes, view))
-            ]
+            found = self._solids("obstacles", shapes, _GREY)
         else:
             size = 2 * np.median(shape_extents(shapes)[:, 0]) + self._line
             found = [self._marker("obstacles", 0, Marker.CUBE_LIST, size, (_GREY, 0.8))]
@@ -96,6 +101,23 @@ class Painter:
             low, high = np.where(np.abs(problem.bounds) < 1e8, problem.bounds, 0.0)
             corners = (low + CORNERS * (high - low))[np.ravel(_EDGES)]
             found.append(self._stroke("bounds", 0, Marker.LINE_LIST, corners, (_GREY, 0.5)))
+        if floor := floor_height(problem.scenario):  # at z = 0, RViz's grid shows it
+            size, place = (*np.ptp(view, axis=0)[:2], 0.001), (*view.mean(0)[:2], floor, 0.0)
+            found.append(self._marker("floor", 0, Marker.CUBE, size, (_GREY, 0.3), place))
+        for k in range(len(problem.world.moving.shapes)):
+            way = problem.world.moving.pieces.trajectory(k)
+            found.append(
+                self._stroke("obstacle paths", k, Marker.LINE_STRIP, way(way.knots), (_ORANGE, 0.8))
+            )
+        return found
+
+    def moving_obstacles(self, elapsed: float) -> list[Any]:
+        """Where they are at a time on their paths. If that is NaN, they are not shown."""
+        lost = math.isnan(elapsed)
+        shapes = self._problem.world.moving.at(0.0 if lost else elapsed)
+        found = self._solids("moving obstacles", shapes, _ORANGE)
+        for marker in found if lost else ():
+            marker.action = Marker.DELETE
         return found
 
     def path(self, robot: int, trajectory: Trajectory) -> Any:

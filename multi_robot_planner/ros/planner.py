@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -12,13 +13,14 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
+from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from .. import action, msg, srv
 from ..certify.certifier import check
 from ..fleet.dispatcher import Dispatcher
 from ..fleet.request import Request
-from ..fleet.snapshot import ASTRAY
+from ..fleet.snapshot import ASTRAY, above_floor
 from ..fleet.status import TIMEOUT
 from ..formats.plan_file import parse_plan
 from ..model.arrays import Array
@@ -27,7 +29,7 @@ from ..model.settings import BACKENDS
 from ..model.validation import number, point
 from ..planners.warm_up import compile_planners
 from . import convert, topics
-from .base import FleetNode, Inbox, run, status_qos
+from .base import LATCHED, FleetNode, Inbox, run, status_qos
 from .display import Display
 from .radio import RosRadio
 from .sensing import Sensing
@@ -46,8 +48,12 @@ class PlannerNode(FleetNode):
             "autostart", False, "fly the scenario once every robot is heard"
         )
         self._heights = {
-            "takeoff": number("takeoff_height", self.setting("takeoff_height", 1.0, "m")),
-            "land": number("land_height", self.setting("land_height", 0.0, "m"), 0.0),
+            "takeoff": number(
+                "takeoff_height", self.setting("takeoff_height", 1.0, "m above the floor")
+            ),
+            "land": number(
+                "land_height", self.setting("land_height", 0.0, "m above the floor"), 0.0
+            ),
         }
         self.setting(
             "selected_robot",
@@ -66,6 +72,11 @@ class PlannerNode(FleetNode):
         self._display = Display(self, timeout)
         self._display.statuses = self.dispatcher.statuses
         self._statuses = Inbox(self, msg.Status, topics.STATUS, status_qos(len(self.problem)))
+        self._echoes = [
+            Inbox(self, Float64, topics.of(name, topics.EPOCH_ECHO), LATCHED)
+            for name in (self.problem.names if len(self.problem.world.moving.shapes) else ())
+        ]
+        self._ticked = time.monotonic()
         self._watched: list[tuple[Request, Callable[[], None]]] = []
         self._announced = 0
         self._offer_interfaces()
@@ -96,7 +107,11 @@ class PlannerNode(FleetNode):
         for message in self._statuses:
             if (status := convert.to_status(message, self.indices)) is not None:
                 dispatcher.hear(status)
-        dispatcher.tick(self.now())
+        for robot, inbox in enumerate(() if dispatcher.obstacle_clock.settled else self._echoes):
+            for message in inbox:
+                dispatcher.obstacle_clock.hear(robot, message.data)
+        before, self._ticked = self._ticked, time.monotonic()
+        dispatcher.tick(self.now(), self._ticked - before)
         if self._autostart and not dispatcher.troubles():
             self._autostart = False
             self._start_mission()
@@ -123,7 +138,7 @@ class PlannerNode(FleetNode):
         ):
             self.dispatcher.submit(Request())
         else:
-            self.dispatcher.submit(Request(dict(enumerate(problem.start))))
+            self.dispatcher.submit(Request(dict(enumerate(problem.start)), prepares=True))
             self.dispatcher.submit(Request(dict(enumerate(problem.goal)), from_rest=True))
 
     def _submit(self, request: Request) -> Request:
@@ -201,7 +216,7 @@ class PlannerNode(FleetNode):
             )
             place, status = convert.xyz(message.pose.position), self.dispatcher.statuses.get(robot)
             if place[2] == 0.0 and status is not None:
-                place[2] = status.destination[2]
+                place[2] = above_floor(self.problem, robot, status.destination)[2]
             self._submit(Request(self._goal_for(robot, place)))
         except InputError as error:
             self.get_logger().error(str(error))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from std_msgs.msg import Empty
+from std_msgs.msg import Empty, Float64
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from .. import msg
@@ -31,6 +31,7 @@ class RosRadio:
         }
         self._tube = node.create_publisher(msg.Tube, topics.TUBE, LATCHED)
         self._halt = node.create_publisher(Empty, topics.HALT, 10)
+        self._epoch = node.create_publisher(Float64, topics.EPOCH, LATCHED)
 
     def send(self, flight: Flight) -> None:
         node, plan = self._node, flight.plan
@@ -61,6 +62,9 @@ class RosRadio:
 
     def halt(self) -> None:
         self._halt.publish(Empty())
+
+    def announce(self, epoch: float) -> None:
+        self._epoch.publish(Float64(data=float(epoch)))
 
     def _message(self, order: Order, robot: str) -> Any:
         return convert.order_message(order, robot, self._node.problem.names, self._node.frame)

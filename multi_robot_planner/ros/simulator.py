@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from typing import Any
 
@@ -13,20 +14,22 @@ from rclpy.clock import ClockType
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Float64
 
 from .. import srv
 from ..fleet.frames import about_z
 from ..model.errors import InputError, unknown
 from ..model.settings import PHYSICS
 from ..model.validation import number
+from ..sim.floor import FloorMonitor
 from ..sim.physics import make_physics
 from ..sim.run import Run
 from ..sim.sensor import Sensor
 from . import convert, topics
-from .base import FleetNode, Inbox, lossy, run
+from .base import LATCHED, FleetNode, Inbox, lossy, run
 
 STEP = 0.05  # s: one control period
-_EPOCH = 100.0  # s; a clock at zero means none, and it must have room to jump back
+_CLOCK_START = 100.0  # s; a clock at zero means none, and it must have room to jump back
 _COMMAND_TIMEOUT = 0.5  # s, as in real drivers
 _MOST_AHEAD, _PATIENCE = 0.075, 0.7  # simulated s ahead of a controller, and real s to wait for one
 _SENSE_EVERY = 5  # steps
@@ -43,6 +46,10 @@ class SimulatorNode(FleetNode):
         problem, count = self.problem, len(self.problem)
         physics = self.setting("physics", "kinematic", "the kind of world", PHYSICS)
         self._world = make_physics(physics, problem, abs(self.setting("seed", 0, "for the gusts")))
+        self._world.obstacle_epoch = self._told = math.inf
+        self._epochs = Inbox(self, Float64, topics.EPOCH, LATCHED)
+        self._floor = FloorMonitor(problem)
+        self._floor.observe(0.0, self._world.position)
         self._log = self.setting("log", "", "a file to write the run to at the end")
         speed = number(
             "real_time_factor", self.setting("real_time_factor", 1.0, "at most"), 0.01, 100.0
@@ -65,7 +72,7 @@ class SimulatorNode(FleetNode):
             self._sense()  # compiles
         self._commands, self._faults = np.zeros((count, 4)), [""] * count
         self._heard_at, self._heard_really = np.full((2, count), -np.inf)
-        self._steps, self._offset, self._poses = 0, _EPOCH, [self._pose()]
+        self._steps, self._offset, self._poses = 0, _CLOCK_START, [self._pose()]
         self.create_service(srv.InjectFault, topics.INJECT_FAULT, self._inject)
         self.create_timer(
             STEP / speed, self._tick, clock=RosClock(clock_type=ClockType.STEADY_TIME)
@@ -92,8 +99,13 @@ class SimulatorNode(FleetNode):
         )
         for command, yaw in zip(commands, self._world.yaw, strict=True):
             command[:3] = about_z(yaw) @ command[:3]
+        for message in self._epochs:
+            # The obstacles keep to the world's own time, whatever the clock has done since.
+            if message.data != self._told and not math.isnan(message.data):
+                self._told, self._world.obstacle_epoch = message.data, message.data - self._offset
         self._world.advance(commands, STEP)
         self._steps += 1
+        self._floor.observe(self._steps * STEP, self._world.position)
         self._publish(self._steps * STEP + self._offset)
         if self._log:
             self._poses.append(self._pose())
@@ -147,12 +159,13 @@ class SimulatorNode(FleetNode):
         return response
 
     def farewell(self) -> None:
-        for contact in self._world.contacts:
+        for contact in (*self._world.contacts, *self._floor.contacts):
             self.get_logger().error(str(contact))
         if self._log:
-            Run(self.problem, np.arange(len(self._poses)) * STEP, np.array(self._poses)).save(
-                self._log
-            )
+            times = np.arange(len(self._poses)) * STEP
+            if len(self.problem.world.moving.shapes):  # then the log keeps the time of the paths
+                times -= min(self._world.obstacle_epoch, times[-1])
+            Run(self.problem, times, np.array(self._poses)).save(self._log)
 
 
 def main() -> int:

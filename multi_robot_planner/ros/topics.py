@@ -5,6 +5,8 @@ from ..model.names import ros_name
 STATUS = "fleet/status"
 HALT = "fleet/halt"
 TUBE = "fleet/tube"
+EPOCH = "fleet/obstacle_epoch"
+EPOCH_ECHO = "obstacle_epoch"  # in a robot's namespace
 MARKERS = "fleet/markers"
 ROBOT_MARKERS = "fleet/robot_markers"
 PLAN = "fleet/plan"
