@@ -30,9 +30,10 @@ def to_rows(trajectory: Trajectory) -> Array:
     points, durations = trajectory.control_points, trajectory.durations
     powers = _TO_POWERS @ elevate(points - points[:, :1], 7)
     powers[:, points.shape[1] :], powers[:, 0] = 0.0, points[:, 0]
-    stored = durations.astype(np.float32).astype(float)
-    longest = stored.argmax()
-    stored[longest] += durations.sum() - stored.sum()  # so that rounding does not add up
+    stored, carried = np.empty(len(durations)), 0.0
+    for k in np.argsort(-durations):  # so that the sum is as exact as the shortest piece
+        stored[k] = np.float32(durations[k] + carried)
+        carried += durations[k] - stored[k]
     powers /= (stored[:, None] ** np.arange(8))[..., None]
     with np.errstate(over="ignore"):
         return (
