@@ -77,6 +77,13 @@ def test_what_gazebo_cannot_hold_is_refused():
         world_sdf(Problem(families.dead_end()), "harmonic")
     with pytest.raises(InputError, match="does not suit low"):
         world_sdf(Problem(Scenario(robots=[replace(ROBOTS[0], goal=(4, 0, -1))])), "harmonic")
+    walker = Cylinder(radius=0.2, path=((0, 2, -5), (9, 2, 5)))
+    with pytest.raises(InputError, match=r"the path of obstacles\[0\]"):
+        world_sdf(Problem(Scenario(robots=ROBOTS, obstacles=[walker])), "harmonic")
+    for floor, word in ((0.5, "0.5"), (-1, "-1"), (None, "null")):
+        with pytest.raises(InputError, match=f"floor cannot be {word}"):
+            world_sdf(Problem(Scenario(robots=ROBOTS, floor=floor)), "harmonic")
+    assert "ground_" in world_sdf(Problem(Scenario(robots=ROBOTS, floor=0)), "harmonic")
 
 
 def test_rviz_listens_to_what_the_planner_publishes():

@@ -32,6 +32,12 @@ def world_sdf(problem: Problem, release: str) -> str:
         raise InputError(f"a Gazebo world takes up to {_MOST_SHAPES:,} obstacle shapes")
     if problem.scenario.sensing_range:
         raise InputError("the Gazebo models carry no range sensor; remove sensing_range")
+    if len(problem.world.moving.shapes):
+        first = problem.world.describe(len(problem.world.shapes))
+        raise InputError(f"a Gazebo world cannot move obstacles; remove the path of {first}")
+    if (floor := problem.scenario.floor) not in ("auto", 0.0):
+        given = "null" if floor is None else f"{floor:g}"
+        raise InputError(f"Gazebo's floor is at z = 0, so floor cannot be {given}")
     # The names of the scenery end in an underscore, as no robot's does.
     root = Element("sdf", version="1.8")
     world = add(root, "world", name="fleet")
