@@ -10,13 +10,17 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.clearance import clearances
 from ..model.history import History
-from ..model.obstacles import CENTER, Solid, shape_extents, solids
+from ..model.obstacles import CENTER, TALL, Solid, shape_extents, solids
 from ..model.plan import Plan
 from ..model.problem import Problem
+from ..model.scenario import floor_height
 from ..model.tube import Tube
 from ..sim.run import Run
 
 _MOST_SOLIDS = 3000  # beyond this, obstacles are drawn as dots
+_NEARBY = 0.5  # of the size of the robots' own view: how far it grows to show something else
+_PASS_SAMPLES = 2000  # of the obstacles' paths, to find when they have gone by
+_PASSING = 4.0  # safe radii from a goal, within which an obstacle is still worth watching
 _MOST_DOTS = 30_000  # more only slow the drawing
 _PLACES, _SAMPLE_COUNTS = 200_000, (60, 600)  # for the whole fleet, and the fewest and most times
 
@@ -32,7 +36,12 @@ class Footage:
 
     @classmethod
     def of_plan(cls, problem: Problem, plan: Plan) -> Footage:
-        times = np.linspace(0.0, plan.duration, int(np.clip(_PLACES // len(plan), *_SAMPLE_COUNTS)))
+        count = int(np.clip(_PLACES // len(plan), *_SAMPLE_COUNTS))
+        times = np.linspace(0.0, plan.duration, count)
+        if (end := _last_pass(problem)) > plan.duration + times[1]:
+            # However long the wait for an obstacle, the robots' own motion keeps its samples.
+            more = min(int((end - plan.duration) / times[1]), count)
+            times = np.append(times, np.linspace(plan.duration, end, more + 1)[1:])
         title = f"Plan for {len(plan)} robots, {plan.duration:.1f} s ({plan.method})"
         return cls(
             problem, times, plan.pieces.sample(times)[..., :3], title, plan.tube, plan.history
@@ -45,7 +54,34 @@ class Footage:
 
     @cached_property
     def view(self) -> Array:
-        return self.problem.view(self.positions)
+        """Round the robots, what moves near them, and the floor if it is not far below."""
+        view = self.problem.view(self.positions)
+        reach = _NEARBY * np.ptp(view, axis=0).max()
+        nearby = view + np.array([[-reach], [reach]])
+        extents = shape_extents(self.problem.world.moving.shapes)
+        for track, extent in zip(self.obstacle_tracks, extents, strict=True):
+            box = np.clip([track.min(0) - extent, track.max(0) + extent], *nearby)
+            shown = (extent < TALL) & (box[0] < box[1]).all()
+            view[0, shown] = np.minimum(view[0], box[0])[shown]
+            view[1, shown] = np.maximum(view[1], box[1])[shown]
+        if self.floor is not None and self.floor > nearby[0, 2]:
+            view[0, 2] = min(view[0, 2], self.floor - self.problem.radius.max())
+        return view
+
+    @cached_property
+    def floor(self) -> float | None:
+        """If any robot is held above one."""
+        return floor_height(self.problem.scenario) if self.problem.floor.max() > -np.inf else None
+
+    @cached_property
+    def obstacle_tracks(self) -> list[Array]:
+        """The corners of each moving obstacle's path, from time 0 to its end."""
+        moving = self.problem.world.moving
+        ways = map(moving.pieces.trajectory, range(len(moving.shapes)))
+        return [way(way.knots)[:, :3] for way in ways]
+
+    def moving_obstacles(self, time: float) -> list[Solid]:
+        return solids(self.problem.world.moving.at(time), self.view)
 
     @cached_property
     def gaps(self) -> dict[str, Array]:
@@ -64,7 +100,7 @@ class Footage:
         )
 
     def obstacles(self) -> tuple[list[Solid], Array]:
-        """Those in view, as solids or, if there are very many, as dots."""
+        """Those in view that stand still, as solids or, if there are very many, as dots."""
         shapes = self.problem.world.shapes
         centres, extents = shapes[:, CENTER], shape_extents(shapes)
         shown = shapes[
@@ -77,3 +113,16 @@ class Footage:
     def frames(self, most: int) -> Array:
         """Indices of up to `most` evenly spaced samples, the first and last among them."""
         return np.unique(np.linspace(0, len(self.times) - 1, most).round().astype(int))
+
+
+def _last_pass(problem: Problem) -> float:
+    """When an obstacle last moves near a goal, since robots that have arrived must be clear too."""
+    moving = problem.world.moving
+    times, last = np.linspace(0.0, moving.end, _PASS_SAMPLES), 0.0
+    for shape, track in zip(moving.shapes, moving.centres(times).swapaxes(0, 1), strict=True):
+        reach = shape_extents(shape[None]) + _PASSING * problem.safe_radius[:, None]
+        for k in np.flatnonzero(np.diff(track, axis=0).any(1))[::-1] + 1:
+            if (np.abs(problem.goal - track[k]) < reach).all(1).any():
+                last = max(last, float(times[k]))
+                break
+    return last

@@ -21,6 +21,7 @@ from .meshes import mesh
 _NAMED_UP_TO = 64  # robots with a line each; a larger fleet shares one
 _PLACES, _FRAME_COUNTS = 100_000, (20, 200)  # in the replay, and its fewest and most frames
 _MOST_VIOLATIONS, _MOST_LIMITS = 50, 6  # that are shown; more would not be read
+_MOVING = "#333333"  # for obstacles with a path: no robot has this colour
 _LOOK = {"template": "plotly_white", "margin": {"l": 50, "r": 20, "t": 10, "b": 40}}
 
 
@@ -54,14 +55,23 @@ def report_page(run: Run, certificate: Certificate | None, title: str) -> str:
         ),
         certificate=_verdict(
             certificate is None or bool(certificate),
-            [proof] if certificate is None else str(certificate).split("\n"),
+            [proof] if certificate is None else certificate.verdict.split("\n"),
         ),
+        figures="" if certificate is None else _figures(certificate),
     )
 
 
 def _verdict(good: bool, lines: list[str]) -> str:
     items = "".join(f"<li>{escape(line)}</li>" for line in lines)
     return f'<ul class="{"good" if good else "bad"}">{items}</ul>'
+
+
+def _figures(certificate: Certificate) -> str:
+    lines = (line.partition(": ") for line in str(certificate.figures).splitlines())
+    rows = "".join(
+        f"<tr><th>{escape(what)}</th><td>{escape(value)}</td></tr>" for what, _, value in lines
+    )
+    return f"<table>{rows}</table>"
 
 
 def _xyz(points: Array) -> dict[str, Any]:
@@ -86,11 +96,25 @@ def _surface(solids: list[Solid], name: str, view: Array, **style: Any) -> Any:
     )
 
 
+def _moving_vertices(footage: Footage, frame: int) -> dict[str, Any]:
+    vertices, _ = mesh(footage.moving_obstacles(footage.times[frame]))
+    return _xyz(np.clip(vertices, *footage.view))
+
+
+def _floor(footage: Footage) -> list[Any]:
+    if (floor := footage.floor) is None or floor < footage.view[0, 2]:
+        return []
+    (x, y, _), (width, depth, _) = footage.view.mean(0), np.ptp(footage.view, axis=0) / 2
+    sheet = Solid("box", (x, y, floor), (width, depth, 0.0), 0.0)
+    return [_surface([sheet], "floor", footage.view, color="#b8b8b8", opacity=0.2)]
+
+
 def _replay(footage: Footage) -> Any:
     problem, view = footage.problem, footage.view
     names = [escape(name, quote=False) for name in problem.names]  # Plotly reads tags in labels
     colours = [colour(i) for i in range(len(names))]
-    frames = footage.frames(int(np.clip(_PLACES // len(names), *_FRAME_COUNTS)))
+    places = len(names) + len(mesh(footage.moving_obstacles(0.0))[0])
+    frames = footage.frames(int(np.clip(_PLACES // places, *_FRAME_COUNTS)))
     paths = footage.positions[frames].swapaxes(0, 1)
     solids, dots = footage.obstacles()
     traces = [
@@ -116,7 +140,17 @@ def _replay(footage: Footage) -> Any:
             **_xyz(dots), mode="markers", marker={"color": "grey", "size": 1}, hoverinfo="skip"
         ),
         _surface(solids, "obstacles", view, color="grey", opacity=0.45),
+        *_floor(footage),
     ]
+    moving = [len(traces)] if footage.obstacle_tracks else []
+    if moving:
+        bodies = footage.moving_obstacles(footage.times[0])
+        traces.append(_surface(bodies, "moving obstacles", view, color=_MOVING, opacity=0.7))
+        line = {"color": _MOVING, "width": 2, "dash": "dash"}
+        # A path without heights is drawn at z = 0, or as near to that as the view goes.
+        for track in footage.obstacle_tracks:
+            shown = np.column_stack([track[:, :2], np.clip(track[:, 2], *view[:, 2])])
+            traces.append(go.Scatter3d(**_xyz(shown), mode="lines", line=line, hoverinfo="skip"))
     if (tube := footage.tube) is not None:
         balls = [
             Solid("sphere", (x, y, z), (r, r, r), 0.0)
@@ -135,7 +169,14 @@ def _replay(footage: Footage) -> Any:
     figure = go.Figure(
         traces,
         frames=[
-            go.Frame(data=[go.Scatter3d(**_xyz(paths[:, k]))], traces=[0], name=label)
+            go.Frame(
+                data=[
+                    go.Scatter3d(**_xyz(paths[:, k])),
+                    *(go.Mesh3d(**_moving_vertices(footage, frames[k])) for _ in moving),
+                ],
+                traces=[0, *moving],
+                name=label,
+            )
             for k, label in enumerate(labels)
         ],
     )

@@ -12,11 +12,11 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import EllipseCollection, LineCollection, PatchCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Rectangle
+from matplotlib.patches import Circle, Patch, Rectangle
 from PIL import Image
 
 from ..model.history import History
-from ..model.obstacles import Solid
+from ..model.obstacles import HALF, TALL, Solid
 from ..model.palette import colour
 from .footage import Footage
 
@@ -26,7 +26,15 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "font.size": 9,
 }
+_LEGEND: dict[str, Any] = {
+    "frameon": False,
+    "loc": "lower left",
+    "bbox_to_anchor": (0, 1),
+    "ncols": 2,
+    "fontsize": 8,
+}
 _NAMED_UP_TO = 12  # robots
+_MOVING = "0.2"  # for obstacles with a path: no robot has this colour
 _GIF_FRAMES = 80
 _GIF_DELAYS = 40, 120  # ms a frame: viewers ignore less, and more looks jerky
 _LEVEL = 0.01  # m of change in height, below which a side view shows nothing
@@ -54,8 +62,15 @@ def _still(footage: Footage) -> Figure:
     figure.suptitle(footage.title)
     _draw_scene(axes["top"], footage, 1)
     _draw_bodies(axes["top"], footage, 0)
+    _draw_moving(axes["top"], footage, 1, footage.times[0])
+    if footage.obstacle_tracks:
+        key = Patch(facecolor="0.8", edgecolor=_MOVING, hatch="////")
+        label = "moving obstacle, at its start; its path is dashed"
+        axes["top"].legend([key], [label], **_LEGEND)
     if side == "side":
         _draw_scene(axes["side"], footage, 2)
+        _draw_moving(axes["side"], footage, 2, footage.times[0])
+        _draw_floor(axes["side"], footage)
     _draw_gaps(axes["gaps"], footage)
     if history is not None:
         _draw_history(axes, history)
@@ -81,6 +96,7 @@ def _draw_scene(axes: Any, footage: Footage, up: int, strength: float = 0.9) -> 
         PatchCollection(patches, facecolor="0.45", edgecolor="none", alpha=0.6 if up == 1 else 0.2)
     )
     axes.plot(*dots[:, plane].T, ".", color="0.45", markersize=1)
+    _draw_tracks(axes, footage, up)
     if (tube := footage.tube) is not None:
         circles = [Circle(row[plane], row[3]) for row in np.unique(tube.spheres, axis=0)]
         axes.add_collection(
@@ -115,6 +131,36 @@ def _draw_scene(axes: Any, footage: Footage, up: int, strength: float = 0.9) -> 
         axes.set_aspect("equal")
 
 
+def _draw_tracks(axes: Any, footage: Footage, up: int) -> None:
+    """Each moving obstacle's path, and its outline where that ends."""
+    world = footage.problem.world
+    for track, half in zip(footage.obstacle_tracks, world.moving.shapes[:, HALF], strict=True):
+        if up == 1 or half[up] < TALL:
+            axes.plot(*track[:, [0, up]].T, color=_MOVING, linestyle="dashed", linewidth=1)
+    ends = [_patch(solid, up) for solid in footage.moving_obstacles(world.moving.end)]
+    axes.add_collection(
+        PatchCollection(ends, facecolor="none", edgecolor=_MOVING, linestyle="dotted")
+    )
+
+
+def _draw_moving(axes: Any, footage: Footage, up: int, time: float) -> Any:
+    patches = [_patch(solid, up) for solid in footage.moving_obstacles(time)]
+    alpha = 0.8 if up == 1 else 0.3
+    return axes.add_collection(
+        PatchCollection(patches, facecolor="0.8", edgecolor=_MOVING, hatch="////", alpha=alpha)
+    )
+
+
+def _draw_floor(axes: Any, footage: Footage) -> None:
+    if (floor := footage.floor) is None or floor < footage.view[0, 2]:
+        return
+    axes.axhspan(footage.view[0, 2], floor, color="0.85", linewidth=0, zorder=0)
+    axes.axhline(floor, color="0.4", linewidth=1, zorder=1, label="floor")
+    if (lift := footage.problem.lift.max()) > floor:
+        axes.axhline(lift, color="0.4", linewidth=0.8, linestyle="dotted", label="lift_height")
+    axes.legend(**_LEGEND)
+
+
 def _draw_bodies(axes: Any, footage: Footage, frame: int) -> Any:
     size = 2 * footage.problem.radius
     colours = [colour(i) for i in range(len(size))]
@@ -137,7 +183,8 @@ def _draw_gaps(axes: Any, footage: Footage) -> None:
         axes.plot(footage.times, gap, label=f"{label} (least {gap.min():.3f} m)")
     axes.axhline(0.0, color="#d62728", linewidth=1)
     axes.set(xlabel="time (s)", ylabel="least clearance (m)")
-    axes.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize=8)
+    if footage.gaps:
+        axes.legend(**_LEGEND)
 
 
 def _draw_history(axes: dict[Any, Any], history: History) -> None:
@@ -160,8 +207,10 @@ def _animate(footage: Footage, out: io.BytesIO) -> None:
     bodies, images, frames = _draw_bodies(axes, footage, 0), [], footage.frames(_GIF_FRAMES)
     for frame in frames:
         bodies.set_offsets(footage.positions[frame, :, :2])
+        moving = _draw_moving(axes, footage, 1, footage.times[frame])
         axes.set_title(f"{footage.title}\nt = {footage.times[frame]:.1f} s")
         canvas.draw()
+        moving.remove()
         figure.set_layout_engine("none")  # so that the picture does not shift between frames
         images.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
     delay = float(np.clip(1000 * np.ptp(footage.times) / len(frames), *_GIF_DELAYS))

@@ -23,7 +23,7 @@ from . import convert
 
 _KINDS = {"sphere": Marker.SPHERE, "cylinder": Marker.CYLINDER, "box": Marker.CUBE}
 _GREY, _BLUE, _RED, _WHITE = "#909090", "#4090e0", "#ff3030", "#ffffff"
-_ORANGE = "#e08a1e"  # for obstacles that move
+_SAND = "#e8dcb0"  # for obstacles that move: no robot has this colour
 _MOST_SOLIDS, _MOST_DOTS = 2000, 30_000
 _SAMPLE_RATE, _SAMPLE_COUNTS = 5, (20, 200)  # Hz, and the fewest and most: smooth, yet small
 _EDGES = [(a, a | bit) for a in range(8) for bit in (1, 2, 4) if not a & bit]
@@ -107,7 +107,7 @@ class Painter:
         for k in range(len(problem.world.moving.shapes)):
             way = problem.world.moving.pieces.trajectory(k)
             found.append(
-                self._stroke("obstacle paths", k, Marker.LINE_STRIP, way(way.knots), (_ORANGE, 0.8))
+                self._stroke("obstacle paths", k, Marker.LINE_STRIP, way(way.knots), (_SAND, 0.8))
             )
         return found
 
@@ -115,7 +115,7 @@ class Painter:
         """Where they are at a time on their paths. If that is NaN, they are not shown."""
         lost = math.isnan(elapsed)
         shapes = self._problem.world.moving.at(0.0 if lost else elapsed)
-        found = self._solids("moving obstacles", shapes, _ORANGE)
+        found = self._solids("moving obstacles", shapes, _SAND)
         for marker in found if lost else ():
             marker.action = Marker.DELETE
         return found
