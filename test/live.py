@@ -10,8 +10,10 @@ pytest.importorskip(
     "multi_robot_planner.msg", reason="ROS 2 or the built interfaces are missing; use make test"
 )
 
+from dataclasses import replace
+
 import numpy as np
-from oracle import least_gaps
+from oracle import distance_to, least_gaps
 from std_srvs.srv import Trigger
 
 from multi_robot_planner import srv
@@ -103,5 +105,14 @@ def live(
         yield fleet
     for label in specs:
         assert "Traceback" not in processes.output(label), processes.output(label)
-    poses = read_run(problem, log).poses[..., :3]
-    assert min(least_gaps(scenario, poses.swapaxes(0, 1), margins=False)) > 0
+    run = read_run(problem, log)
+    tracks = run.poses[..., :3].swapaxes(0, 1)
+    still = replace(scenario, obstacles=[each for each in scenario.obstacles if each.path is None])
+    assert min(least_gaps(still, tracks, margins=False)) > 0
+    for each in (each for each in scenario.obstacles if each.path is not None):
+        when, *axes = np.array(each.path).T
+        offsets = tracks.copy()
+        for k, axis in enumerate(axes):
+            offsets[..., k] -= np.interp(run.times.clip(0), when, axis)
+        centred = replace(each, center=(0.0,) * len(axes), path=None)
+        assert (distance_to(centred, offsets).min(1) > problem.radius).all()

@@ -15,18 +15,32 @@ from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from oracle import ROOT, glide, rover, swap
 from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import Float64
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-from multi_robot_planner import Bounds, InputError, Scenario, Sphere, load_scenario, msg, plan, srv
+from multi_robot_planner import (
+    Bounds,
+    Cylinder,
+    InputError,
+    Robot,
+    Scenario,
+    Sphere,
+    load_scenario,
+    msg,
+    plan,
+    srv,
+)
 from multi_robot_planner.fleet.status import Order
 from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.examples import example, fleet
+from multi_robot_planner.model.presets import PRESETS
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.ros import convert, topics
 from multi_robot_planner.ros.base import LATCHED, lossy
 from multi_robot_planner.ros.layout import NodeSpec
 from multi_robot_planner.ros.processes import Processes
+from multi_robot_planner.sim.run import read_run
 
 DRONES = Scenario(
     robots=fleet(*families.ring(3, 2.5, 1.2), **families.DRONE),
@@ -108,6 +122,49 @@ def test_live_operation(tmp_path):
                     s.finished and abs(s.state[2] - z) < 0.05 for s in live.statuses.values()
                 ),
             )
+
+
+def test_drones_leave_a_raised_floor_and_keep_time_with_a_walker_across_restarts(tmp_path):
+    robots = [
+        Robot(name=f"cf{k}", start=(0, k, 0.5), goal=(3, k, 1.5), **PRESETS["crazyflie"])
+        for k in range(2)
+    ]
+    walker = Cylinder(radius=0.3, path=((0, 1.5, 0), (3, 1.5, 2), (60, 1.5, -1)))
+    scenario = Scenario(robots=robots, obstacles=[walker], floor=0.5)
+    with ros.live(scenario, tmp_path, physics="mujoco") as live:
+        epochs = live.collect(Float64, topics.EPOCH, LATCHED)
+        scene = live.collect(MarkerArray, topics.MARKERS, LATCHED)
+        live.command("takeoff")
+        live.arrive({"cf0": (0, 0, 1.5), "cf1": (0, 1, 1.5)})
+        assert epochs[-1].data == np.inf
+        epoch = convert.seconds(live.plan({r.name: r.goal for r in robots}).start_time)
+        live.processes.end("planner", signal.SIGKILL)
+        epochs.clear()
+        live.processes.start(live.specs["planner"])
+        live.wait("the new planner", lambda: epochs, 240)
+        assert [each.data for each in epochs] == [pytest.approx(epoch, abs=1e-6)]
+        shown = live.collect(MarkerArray, topics.ROBOT_MARKERS)
+        live.wait("markers", lambda: len(shown) > 2)
+        (body,) = (each for each in shown[-1].markers if each.ns == "moving obstacles")
+        y = np.interp(live.now() - epoch, (0, 3, 60), (0, 2, -1))
+        assert body.pose.position.y == pytest.approx(y, abs=0.3)
+        assert {"floor", "obstacle paths"} <= {marker.ns for marker in scene[-1].markers}
+        assert live.plan({"cf0": (0, 0, 1.5)}).success
+        live.arrive({"cf0": (0, 0, 1.5), "cf1": (3, 1, 1.5)})
+        live.command("land")
+        live.arrive({"cf0": (0, 0, 0.5), "cf1": (3, 1, 0.5)})
+    assert "[ERROR]" not in live.processes.output("simulator")
+    run = read_run(live.problem, tmp_path / "run.csv")
+    assert run.times[0] == pytest.approx(100.0 - epoch)
+
+
+def test_an_agent_refuses_an_obstacle_with_a_path(tmp_path):
+    walker = Cylinder(radius=0.3, path=((0, 2, -3), (6, 2, 3)))
+    (tmp_path / "s.yaml").write_text(scenario_yaml(swap(obstacles=[walker])))
+    spec = NodeSpec("agent", "a", {"scenario": str(tmp_path / "s.yaml")})
+    with Processes(tmp_path, [spec]) as processes:
+        assert processes.running[spec.label].wait(60) == 2
+        assert "the path of obstacles[0]" in processes.output(spec.label)
 
 
 def test_a_request_can_be_cancelled(tmp_path):
