@@ -55,7 +55,7 @@ def export_files(plan: Plan, scenario: Scenario | None, form: str, rate: float) 
             raise InputError(f"more than {_MOST_SAMPLES:,} samples; lower --rate")
         tables = {name: _samples(each, plan.duration, rate) for name, each in plan.items()}
         if problem is not None:
-            _refuse_sparse_samples(problem, list(tables.values()), rate)
+            _warn_of_sparse_samples(problem, list(tables.values()), rate)
     elif problem is None or scenario is None:
         tables = _unproved_rows(plan)
     else:
@@ -75,7 +75,7 @@ def _samples(trajectory: Trajectory, duration: float, rate: float) -> Array:
     ).round(_SAMPLE_DECIMALS)
 
 
-def _refuse_sparse_samples(problem: Problem, tables: list[Array], rate: float) -> None:
+def _warn_of_sparse_samples(problem: Problem, tables: list[Array], rate: float) -> None:
     """A robot that goes straight from sample to sample may use up its margin, but no more."""
     poses = np.array([table[:, 1:5] for table in tables])
     lines = np.stack([poses[:, :-1], poses[:, 1:]], axis=2)
@@ -85,7 +85,9 @@ def _refuse_sparse_samples(problem: Problem, tables: list[Array], rate: float) -
         lift=problem.lift - _CHORD_SLACK,
     )
     if found := contacts(bodies, Pieces.in_step(np.full(lines.shape[1], 1 / rate), lines)):
-        raise InputError(f"between samples at {rate:g} Hz, {found[0]}; raise --rate")
+        _log.warning(
+            "On straight lines between samples at %g Hz, %s; raise --rate.", rate, found[0]
+        )
 
 
 def _unproved_rows(plan: Plan) -> dict[str, Array]:

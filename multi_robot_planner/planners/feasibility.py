@@ -39,6 +39,11 @@ def refuse_impossible_ends(problem: Problem) -> None:
     if len(problem.relaxed.others) and (margins := relaxed_margins(problem)):
         who = describe_margins(margins)
         _log.warning("No room for the full margin at a start or goal; planning with less: %s", who)
+    ends = np.minimum(problem.start[:, Z], problem.goal[:, Z])
+    if (slides := (ends < problem.floor + TOUCH) & np.isinf(problem.lift)).any():
+        slides &= (problem.goal - problem.start)[:, :Z].any(1)
+        if who := listed([problem.names[i] for i in np.flatnonzero(slides)]):
+            _log.warning("With no lift_height, these may slide along the floor: %s", who)
 
 
 def time_shortage(problem: Problem) -> str | None:

@@ -14,7 +14,8 @@ from ..model.problem import Problem
 from ..model.trajectory import Trajectory
 
 # Times acceleration and the squared response time: the error if that time is out by a tenth.
-_MISJUDGED = 0.2
+# A unicycle also turns up to a control period late, and is slow to steer back.
+_MISJUDGED, _MISJUDGED_ON_WHEELS = 0.2, 0.5
 _STEP, _MOST_STEPS = 0.025, 4000  # s
 # Radii on top of the margin that the safety filter makes up for. It cannot move wheels sideways.
 _TOLERATED, _TOLERATED_ON_WHEELS = 0.25, 0.06
@@ -57,7 +58,8 @@ def stray(
     strays = [_backlog(speeds, problem.max_speed[robot], step)]
     if problem.unicycle[robot] or np.isfinite(problem.max_accel[robot]):
         accel = np.linalg.norm(np.diff(rates[:, :YAW], axis=0), axis=1) / step
-        strays.append(_MISJUDGED * response_time**2 * accel)
+        share = _MISJUDGED_ON_WHEELS if problem.unicycle[robot] else _MISJUDGED
+        strays.append(share * response_time**2 * accel)
     if problem.unicycle[robot]:
         yaw = trajectory(times[:-1])[:, YAW]
         forward = commands[:, 0] * np.cos(yaw) + commands[:, 1] * np.sin(yaw)

@@ -12,7 +12,7 @@ from ..model.limits import ACCEL, SPEED, Limits
 from ..model.problem import Problem
 
 HEADROOM = 0.97  # of each limit is used by choice; the rest is left to the controller
-UP = np.array([0.0, 0.0, 1.0])
+FORWARD, UP = np.array([1.0, 0.0, 0.0]), np.array([0.0, 0.0, 1.0])
 _NOMINAL_RAMP = 0.5  # s to reach full speed, for a robot with no max_accel
 _AMPLE_SPEED = 3.0  # times the mean that a duration asks for, where there is no max_speed
 _NOMINAL_TURN_RATE, _FASTEST_TURN = 3.0, 100.0  # rad/s with no max_turn_rate, and with a duration

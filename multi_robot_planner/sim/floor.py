@@ -7,12 +7,13 @@ import numpy as np
 from ..certify.violation import Violation
 from ..model.arrays import Array
 from ..model.limits import Z
-from ..model.problem import Problem
+from ..model.problem import PAD_RADIUS, Problem
 
 # A drone is on the floor within a share of its lift_height, or else of its radius.
 _SKIN_OF_LIFT, _SKIN_OF_RADIUS = 0.25, 0.1
 # There it may slide by so many radii; by more if it has no lift_height, and so takes off slantwise.
 _SLIDE_WITH_LIFT, _SLIDE = 1 / 3, 1.0
+_HARDEST_BRAKING = 200.0  # radii/s², for a robot with no max_accel
 _TOUCHING = 0.02  # radii
 _HARD_LANDING, _HARD_LANDING_RADII = 0.5, 3.0  # m/s, or radii a second if that is more
 
@@ -27,7 +28,7 @@ class FloorMonitor:
         self._skin = problem.floor + np.maximum(
             _SKIN_OF_LIFT * lift_height, _SKIN_OF_RADIUS * radius
         )
-        self._slide = radius * np.where(lifts, _SLIDE_WITH_LIFT, _SLIDE)
+        self._slide = np.maximum(radius * np.where(lifts, _SLIDE_WITH_LIFT, _SLIDE), 3 * PAD_RADIUS)
         self._hard = np.maximum(_HARD_LANDING, _HARD_LANDING_RADII * radius)
         self._before: tuple[float, Array, Array] | None = None  # time, places, and sinking speeds
         self._landed_at = problem.start[:, :Z].copy()
@@ -45,7 +46,7 @@ class FloorMonitor:
             sinking = (before[:, Z] - positions[:, Z]) / (time - then)
             # The step that meets the floor is cut short by it, so the one before counts too.
             touches = positions[:, Z] < problem.floor + _TOUCHING * problem.radius
-            speed = np.maximum(sinking, sank)
+            speed = np.maximum(sinking, self._least_impact(sank, before[:, Z], time - then))
             self._note("strike", time, speed, touches & (speed > self._hard))
             low &= before[:, Z] < self._skin
         arrives = ~low | (self._before is None)
@@ -53,6 +54,16 @@ class FloorMonitor:
         slid = np.linalg.norm(positions[:, :Z] - self._landed_at, axis=1)
         self._note("drag", time, slid, slid > self._slide)
         self._before = time, positions.copy(), sinking
+
+    def _least_impact(self, sank: Array, heights: Array, step: float) -> Array:
+        """The speed at the floor of one who braked flat out from the middle of the step before."""
+        problem = self._problem
+        accel = np.minimum(problem.max_accel, _HARDEST_BRAKING * problem.radius)
+        speed, way = (
+            np.maximum(sank - accel * step / 2, 0.0),
+            np.maximum(heights - problem.floor, 0.0),
+        )
+        return np.sqrt(np.maximum(speed**2 - 2 * accel * way, 0.0))
 
     def _note(self, kind: str, time: float, amounts: Array, who: Array) -> None:
         for i in np.flatnonzero(who).tolist():

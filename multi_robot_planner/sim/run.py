@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -44,9 +44,11 @@ class Run:
         none = np.full(len(self.problem), -np.inf)  # a flight may touch the floor, within reason
         margin = np.zeros(len(self.problem))
         bodies = self.problem.changed(margin=margin, bounds=bounds, floor=none, lift=none)
+        bodies = bodies.changed(world=bodies.world.after(float(self.times[0])))
         tracks = self.poses.swapaxes(0, 1)
         steps = np.stack([tracks[:, :-1], tracks[:, 1:]], axis=2)
         found = contacts(bodies, Pieces.in_step(np.diff(self.times), steps))
+        found = [replace(each, time=each.time + float(self.times[0])) for each in found]
         misses = np.linalg.norm(self.poses[-1, :, :3] - self.problem.goal, axis=1)
         late = [
             Violation("goal", self.problem.names[i], None, float(self.times[-1]), float(misses[i]))

@@ -11,7 +11,7 @@ from ...model.arrays import Array
 from ...model.errors import listed
 from ...model.limits import Limits
 from ..budget import Budget
-from ..timing import UP, limits_along
+from ..timing import FORWARD, UP, limits_along
 from ..traffic import Traffic
 from .reservations import ReservationTable, find_met
 from .router import Router
@@ -47,7 +47,7 @@ class PrioritisedPlanner:
     ) -> None:
         self._problem = problem = router.problem
         self._router, self._robots = router, np.array(list(distances))
-        directions = np.array([[1.0, 0.0, 0.0], UP, -UP])[:, None].repeat(len(problem), axis=1)
+        directions = np.array([FORWARD, UP, -UP])[:, None].repeat(len(problem), axis=1)
         speeds = limits_along(limits, directions)[0]
         self._times = np.array(list(distances.values())) / speeds[0, self._robots]
         half_cells = (router.spacing / 2 / speeds[0])[self._robots]

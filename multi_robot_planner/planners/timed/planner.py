@@ -24,7 +24,7 @@ from ..gate import Gate
 from ..options import Options
 from ..timing import HEADROOM, working_limits
 from ..traffic import Movers, Traffic
-from . import guesses
+from .guesses import Guesser, along, usual_limits
 from .spline_optimiser import Guess, Pace, SplineOptimiser, Surroundings
 from .unicycle_jerk import gentle_unicycles
 
@@ -88,41 +88,27 @@ class TimedPlanner:
     def attempt(self, level: int) -> None:
         """Odd levels search only for the robots that the level before left stuck."""
         problem, options = self._gate.problem, self._options
-        problem, windows = gentle_unicycles(problem, guesses.usual_limits(problem))
+        problem, windows = gentle_unicycles(problem, usual_limits(problem))
         spare, share = _LEVELS[(level + 1) // 2 % len(_LEVELS)]
-        usual = guesses.usual_limits(problem)
-        slowed = {limit: share**limit.order * bounds for limit, bounds in usual.items()}
+        usual = usual_limits(problem)
         limits = working_limits(problem, _HURRIED if problem.duration and level % 2 else HEADROOM)
         if level % 2 == 0 or not self._stuck:
             self._stuck, self._planned = self._free, {}
         found: dict[int, Guess] | None
         if level == 0:
             self._planned = self._without_traffic()
-            earlier = {
-                **(options.warm_start or {}),
-                **{problem.names[i]: way for i, way in self._planned.items()},
-            }
-            found = guesses.direct(
-                problem,
-                self._free,
-                slowed,
-                self._goal_free,
-                earlier,
-                np.random.default_rng(options.seed),
-            )
+            earlier = dict(options.warm_start or {})
+            earlier.update({problem.names[i]: way for i, way in self._planned.items()})
+            guesser = Guesser(problem, usual, share, self._goal_free)
+            found = guesser.direct(self._free, earlier, options.seed)
         else:
-            found = guesses.searched(
-                problem,
-                self._stuck,
-                slowed,
-                self._timing(),
-                self._budget,
-                (options.seed, (level - 1) // 2),
+            traffic, goal_free = self._traffic_for_search()
+            guesser = Guesser(problem, usual, share, goal_free)
+            found = guesser.searched(
+                self._stuck, traffic, self._budget, options.seed, (level - 1) // 2
             )
         if found is not None:
-            self._refine(
-                problem.inflated(spare), found, Pace(limits, usual, windows), settled=level == 0
-            )
+            self._refine(problem.inflated(spare), found, Pace(limits, usual, windows), level == 0)
 
     def _without_traffic(self) -> dict[int, Trajectory]:
         """The joint optimiser's plan for all but the unicycles. It is the better at tangles."""
@@ -141,7 +127,7 @@ class TimedPlanner:
             return {}
         return dict(zip(robots, gate.best.values(), strict=True))
 
-    def _timing(self) -> tuple[Traffic, Array]:
+    def _traffic_for_search(self) -> tuple[Traffic, Array]:
         """The traffic for a search, with all who are not stuck, and when each goal is free."""
         problem, settled = self._gate.problem, [i for i in self._free if i not in self._stuck]
         if not settled:
@@ -170,7 +156,7 @@ class TimedPlanner:
             for robot in turn:
                 self._budget.spend(f"timing the robots, sweep {sweep + 1}")
                 if robot not in optimisers:
-                    guess = found.get(robot) or guesses.along(self._planned[robot])
+                    guess = found.get(robot) or along(self._planned[robot])
                     optimisers[robot] = _optimiser(problem, robot, guess, pace)
                 self._settle(
                     robot, optimisers[robot].improve(partial(self._movers, problem, robot))
@@ -187,7 +173,7 @@ class TimedPlanner:
                     horizon = optimisers.pop(robot).horizon
                     if problem.duration is None or setbacks > 1:
                         horizon *= _LENGTHEN
-                    found[robot] = guesses.along(self._planned[robot])._replace(horizon=horizon)
+                    found[robot] = along(self._planned[robot])._replace(horizon=horizon)
             least = min(least, faults)
 
     def _fault_size(self) -> float:

@@ -15,7 +15,7 @@ from ...model.trajectory import Trajectory
 from ..lift import FIXED, Columns, cruise_bounds, on_pads, pad_times, stays_over_pad
 from ..separation import EARLY_GAP, LEAST_GAP, Path, from_movers, from_obstacles
 from ..spline import uniform_cubic
-from ..timing import limits_along, ramp_time
+from ..timing import FORWARD, limits_along, ramp_time
 from ..traffic import Movers
 from .interior_point import SAMPLING, STEPS, Task, minimise
 
@@ -23,6 +23,7 @@ from .interior_point import SAMPLING, STEPS, Task, minimise
 _SPAN_RADII, _SPAN_RAMPS = 1.5, 0.35
 _FEWEST_SPANS, _PAD_SPANS, _MOST_SPANS = 12, 5, 3000
 _MOVING_RAMPS = 0.15  # the same for a moving start, which is fixed over the first span
+_LEAST_SPAN_RADII, _LEAST_MOVING_RADII = 0.4, 0.1  # a ramp shorter than these hardly matters
 _TRUST, _REACH = 2.0, 2.5  # radii that a solve may move a coefficient, and of gap that gets a plane
 _SOLVES, _STILL = 6, 0.02  # at most, and the move in radii below which more are of no use
 _TOLERATED, _OVER_LIMIT = 0.4, 1.005  # of the spare radius, and times a limit, in a finished path
@@ -30,6 +31,7 @@ _REGAINED = 0.03  # radii of a relaxed margin, from a radius away from the start
 _JERK_EFFORT = 0.05  # beside speed and acceleration, which each cost 1 at their limit
 _INSET = 0.1  # radii from the bounds
 _OVERLAP = 2  # coefficients over a pad after the first high one, which is all that a span needs
+PAD_PAUSE = _OVERLAP + 1  # spans for which that keeps a robot over its pad
 
 Surroundings = Callable[[Array, Array], Movers]  # from times and the places that a robot has then
 
@@ -54,6 +56,16 @@ class Pace(NamedTuple):
     fineness: float = 1.0  # the factor on the length of a span
 
 
+def span_times(problem: Problem, usual: Limits) -> Array:
+    """How long a span of each robot's spline lasts, at most."""
+    speed, accel, jerk = limits_along(usual, np.tile(FORWARD, (len(problem), 1)))
+    ramp, crossing = ramp_time(speed, accel, jerk), problem.safe_radius / speed
+    from_rest = np.maximum(_SPAN_RAMPS * ramp, _LEAST_SPAN_RADII * crossing)
+    moving = np.maximum(_MOVING_RAMPS * ramp, _LEAST_MOVING_RADII * crossing)
+    starts_moving = problem.start_velocity.any(1)
+    return np.minimum(_SPAN_RADII * crossing, np.where(starts_moving, moving, from_rest))
+
+
 class SplineOptimiser:
     """`problem` is inflated. The robot stands still for `pauses` s at its start and its goal."""
 
@@ -68,7 +80,9 @@ class SplineOptimiser:
         self._problem, self._robot, self.horizon = problem, robot, guess.horizon
         self._own = own = problem.only([robot])
         usual = {limit: bounds[[robot]] for limit, bounds in pace.usual.items()}
-        spans = self._spans(usual, pace.fineness)
+        spans = math.ceil(guess.horizon / span_times(own, usual)[0])
+        spans = max(spans, _FEWEST_SPANS + _PAD_SPANS * on_pads(own).sum())
+        spans = int(min(spans / pace.fineness, _MOST_SPANS))
         self._step = step = guess.horizon / spans
         times = step * np.arange(-1, spans + 2)
         self._coefficients = guess.at(times)
@@ -151,15 +165,6 @@ class SplineOptimiser:
         planes[..., EARLY_GAP:] /= radius
         return planes
 
-    def _spans(self, usual: Limits, fineness: float) -> int:
-        speed, accel, jerk = limits_along(usual, np.array([[1.0, 0.0, 0.0]]))
-        ramp = ramp_time(speed, accel, jerk) * (_MOVING_RAMPS if self._own.moving else _SPAN_RAMPS)
-        step = np.minimum(_SPAN_RADII * self._own.safe_radius / speed, ramp)[0]
-        spans = max(
-            math.ceil(self.horizon / step), _FEWEST_SPANS + _PAD_SPANS * on_pads(self._own).sum()
-        )
-        return int(min(spans / fineness, _MOST_SPANS))
-
     def _bounds(
         self, times: Array, usual: Limits, pauses: tuple[float, float]
     ) -> tuple[Array, Array]:
@@ -170,9 +175,8 @@ class SplineOptimiser:
             # A guess may wait on its pad, land early, or never leave the pad's line.
             aloft = times[self._coefficients[:, Z] >= own.lift[0] - TOUCH]
             if len(aloft):
-                takes = np.maximum(
-                    takes, [[aloft[0] - times[FIXED - 1]], [times[-FIXED] - aloft[-1]]]
-                )
+                on_pad = [[aloft[0] - times[FIXED - 1]], [times[-FIXED] - aloft[-1]]]
+                takes = np.maximum(takes, np.array(on_pad) - PAD_PAUSE * step)
             strays = np.ptp(self._coefficients[:, :Z], axis=0).max() > 2 * PAD_RADIUS
             columns = Columns.of(own, times, takes, _OVERLAP, stays_over_pad(own) & ~strays)
             low, high = (each[:, 0] for each in columns.narrowed(own, low, high, size))

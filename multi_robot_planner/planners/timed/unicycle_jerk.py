@@ -22,7 +22,7 @@ _WINDOW = 0.65
 _FORWARD_JUMP, _SIDEWAYS_JUMP = 2.0, 1.6
 _SAMPLES = 3  # in a window
 _VARIANCE = (_SAMPLES**2 - 1) / 12 + 1 / 3  # in steps², of the average and the spline together
-_FEWEST_STEPS, _MOST_STEPS = 16, 6000
+_FEWEST_STEPS, _MOST_STEPS = 16, 3000
 
 
 def gentle_unicycles(problem: Problem, usual: Limits) -> tuple[Problem, Array]:
