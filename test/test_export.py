@@ -130,12 +130,13 @@ def test_a_fleet_is_never_slowed_among_moving_obstacles(mrp, monkeypatch):
     assert exported(mrp, scenario, result).duration > 1.02 * result.duration
 
 
-def test_samples_too_far_apart_to_keep_lift_height_are_refused(mrp):
+def test_samples_too_far_apart_to_keep_lift_height_get_a_warning(mrp, caplog):
     scenario = Scenario(robots=[crazyflie("a", (0, 0, 0), (3, 0, 0))])
     result = plan(scenario)
     assert export(mrp, scenario, result, "csv")[0] == 0
-    status, err = export(mrp, scenario, result, "csv", "--rate", 0.5)
-    assert (status, "lift_height" in err, "--rate" in err) == (2, True, True)
+    assert "--rate" not in caplog.text
+    assert export(mrp, scenario, result, "csv", "--rate", 0.5)[0] == 0
+    assert ("lift_height" in caplog.text, "--rate" in caplog.text) == (True, True)
 
 
 @pytest.mark.parametrize("form", ["crazyflie", "csv"])

@@ -164,8 +164,10 @@ def check_moving_obstacles(world: World, bodies: Bodies, curves: Curves, proof: 
 
 def _windows(curves: Curves) -> Array:
     """Cut time at one robot's knots. Where the fleet shares them, no piece needs cutting."""
-    busiest = np.diff(curves.first).argmax()
-    knots = curves.times[curves.first[busiest] : curves.first[busiest + 1], 0]
+    counts = np.diff(curves.first)
+    usual = np.flatnonzero(counts == np.sort(counts)[len(counts) // 2])
+    robot = usual[0] if 2 * len(usual) > len(counts) else counts.argmax()
+    knots = curves.times[curves.first[robot] : curves.first[robot + 1], 0]
     end = curves.times[:, 1].max()
     if len(knots) < _FEWEST_KNOTS or knots[-1] < _LEAST_COVER * end:
         return np.union1d(knots, np.linspace(0.0, end, _EVEN_WINDOWS + 1))

@@ -105,17 +105,18 @@ def _find_boxes(curves: Curves, boxes: Array) -> None:
         store(boxes[row, 1], high)
 
 
-@inner
+@inlined
 def _place(curve: Array, s: float) -> Vec:
-    """Horner's rule for the Bernstein form, from the nearer end."""
+    """The Bernstein form, summed from the nearer end."""
     degree, flip = len(curve) - 1, s > 0.5
     s = 1.0 - s if flip else s
     origin = vec(curve[degree if flip else 0])
-    total, weight, ratio = (0.0, 0.0, 0.0), 1.0, s / (1.0 - s)
+    total, weight, scale, ratio = (0.0, 0.0, 0.0), 1.0, 1.0, s / (1.0 - s)
     for k in range(1, degree + 1):
         weight *= ratio * (degree - k + 1) / k
+        scale *= 1.0 - s
         total = along(total, sub(vec(curve[degree - k if flip else k]), origin), weight)
-    return along(origin, total, (1.0 - s) ** degree)
+    return along(origin, total, scale)
 
 
 @inlined

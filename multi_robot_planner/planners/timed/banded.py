@@ -8,15 +8,15 @@ from __future__ import annotations
 import math
 
 from ...model.arrays import Array
-from ...model.compiled import inner
+from ...model.compiled import inlined, inner
 
 BANDWIDTH = 12  # a span of a cubic spline has four coefficients
 
 
-@inner
-def add_outer(band: Array, first: int, row: Array, weight: float) -> None:
-    """Add the outer product of a row whose BANDWIDTH entries begin at the unknown `first`."""
-    for i in range(BANDWIDTH):
+@inlined
+def add_outer(band: Array, first: int, width: int, row: Array, weight: float) -> None:
+    """Add the outer product of a row whose `width` entries begin at the unknown `first`."""
+    for i in range(width):
         if row[i] != 0.0:
             for j in range(i + 1):
                 band[first + i, i - j] += weight * row[i] * row[j]

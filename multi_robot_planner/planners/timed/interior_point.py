@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.compiled import as_int, inner, kernel
+from ...model.compiled import as_int, inlined, inner, kernel
 from ..separation import EARLY_GAP
 from .banded import BANDWIDTH, add_outer, solve
 
@@ -22,7 +22,8 @@ SAMPLING = np.array([[8.0, 32.0, 8.0, 0.0], [1.0, 23.0, 23.0, 1.0], [0.0, 8.0, 3
 _DIFFERENCES = np.array([[-1.0, 1.0, 0.0, 0.0], [1.0, -2.0, 1.0, 0.0], [-1.0, 3.0, -3.0, 1.0]])
 
 # A constraint is value >= 0, in radii or as a share of a limit. After its gradient come these.
-_FIRST, _VALUE, _GIVE, _SLACK, _FORCE, _WEIGHT, _TARGET, _CHANGE = range(BANDWIDTH, BANDWIDTH + 8)
+_FIRST, _WIDTH, _VALUE, _GIVE = range(BANDWIDTH, BANDWIDTH + 4)  # its first unknown, and how many
+_SLACK, _FORCE, _WEIGHT, _TARGET, _CHANGE = range(_GIVE + 1, _GIVE + 6)
 _PLANE_GIVE, _LIMIT_GIVE, _BOUND_GIVE = 1e-4, 1e-5, 1e-7  # for each unit of force
 _FIRST_BARRIER, _LAST_BARRIER, _CENTRING = 1.0, 0.01, 0.2
 _LEAST_SLACK = 0.3  # to start from
@@ -40,11 +41,10 @@ class Task(NamedTuple):
     bounds: Array  # per limit
 
 
-@inner
-def _new_row(rows: Array, count: int, first: int, value: float, give: float) -> int:
-    for column in range(BANDWIDTH):
-        rows[count, column] = 0.0
-    rows[count, _FIRST], rows[count, _VALUE], rows[count, _GIVE] = 3 * first, value, give
+@inlined
+def _new_row(rows: Array, count: int, first: int, width: int, value: float, give: float) -> int:
+    rows[count, _FIRST], rows[count, _WIDTH] = first, width
+    rows[count, _VALUE], rows[count, _GIVE] = value, give
     return count + 1
 
 
@@ -55,15 +55,22 @@ def _linear_rows(rows: Array, count: int, moves: Array, planes: Array, reach: fl
         for axis in range(3):
             for side in range(2 * (moves[0, k, axis] < moves[1, k, axis])):
                 sign = 1.0 - 2.0 * side
-                count = _new_row(rows, count, k, -sign * moves[side, k, axis], _BOUND_GIVE)
-                rows[count - 1, axis] = sign
+                count = _new_row(
+                    rows, count, 3 * k + axis, 1, -sign * moves[side, k, axis], _BOUND_GIVE
+                )
+                rows[count - 1, 0] = sign
     for step in range(len(planes)):
         for slot in range(planes.shape[1]):
             plane = planes[step, slot]
             for end in range(2):
                 if plane[EARLY_GAP + end] < reach:
                     count = _new_row(
-                        rows, count, step // STEPS, plane[EARLY_GAP + end], _PLANE_GIVE
+                        rows,
+                        count,
+                        3 * (step // STEPS),
+                        BANDWIDTH,
+                        plane[EARLY_GAP + end],
+                        _PLANE_GIVE,
                     )
                     for column in range(BANDWIDTH):
                         weight = SAMPLING[step % STEPS + end, column // 3]
@@ -71,7 +78,7 @@ def _linear_rows(rows: Array, count: int, moves: Array, planes: Array, reach: fl
     return count
 
 
-@inner
+@inlined
 def _rate(values: Array, first: int, order: int, axis: int) -> float:
     total = 0.0
     for k in range(order + 1):
@@ -87,7 +94,7 @@ def _limit_rows(rows: Array, values: Array, task: Task, curvature: Array) -> int
         order, weight = task.orders[limit], 1.0 / task.bounds[limit] ** 2
         for first in range(len(values) // 3 - order):
             row = rows[count]
-            count = _new_row(rows, count, first, 0.5, _LIMIT_GIVE)
+            count = _new_row(rows, count, 3 * first, 3 * (order + 1), 0.5, _LIMIT_GIVE)
             for axis in range(3):
                 rate = _rate(values, first, order, axis)
                 low, high = task.exempt[limit, 0, axis], task.exempt[limit, 1, axis]
@@ -120,12 +127,13 @@ def _add_effort(band: Array, descent: Array, values: Array, task: Task, curvatur
 @inner
 def _add_constraints(band: Array, descent: Array, rows: Array, barrier: float) -> None:
     for k in range(len(rows)):
-        row, first = rows[k], as_int(rows[k, _FIRST])
+        row, first, width = rows[k], as_int(rows[k, _FIRST]), as_int(rows[k, _WIDTH])
         row[_WEIGHT] = 1.0 / (row[_SLACK] / row[_FORCE] + row[_GIVE])
         row[_TARGET] = barrier / row[_FORCE] - row[_VALUE] - row[_GIVE] * row[_FORCE]
-        add_outer(band, first, row, row[_WEIGHT])
-        for column in range(BANDWIDTH):
-            descent[first + column] += row[column] * (row[_FORCE] + row[_WEIGHT] * row[_TARGET])
+        add_outer(band, first, width, row, row[_WEIGHT])
+        force = row[_FORCE] + row[_WEIGHT] * row[_TARGET]
+        for column in range(width):
+            descent[first + column] += row[column] * force
 
 
 @inner
@@ -133,9 +141,9 @@ def _advance(rows: Array, move: Array, barrier: float) -> tuple[float, float]:
     """Step the slacks and forces. Returns the share of the move to take, and their mean product."""
     primal, dual, product = 1.0, 1.0, 0.0
     for k in range(len(rows)):
-        row, change = rows[k], 0.0
-        for column in range(BANDWIDTH):
-            change += row[column] * move[as_int(row[_FIRST]) + column]
+        row, first, change = rows[k], as_int(rows[k, _FIRST]), 0.0
+        for column in range(as_int(row[_WIDTH])):
+            change += row[column] * move[first + column]
         more_force = row[_WEIGHT] * (row[_TARGET] - change)
         more_slack = (barrier - row[_SLACK] * more_force) / row[_FORCE] - row[_SLACK]
         row[_CHANGE], row[_WEIGHT], row[_TARGET] = change, more_force, more_slack
@@ -158,7 +166,7 @@ def minimise(coefficients: Array, task: Task, moves: Array, planes: Array, reach
     values, size = coefficients.reshape(-1), 3 * len(coefficients)
     most = len(coefficients) * (len(task.orders) + 6) + 2 * planes.shape[0] * planes.shape[1]
     rows, curvature = np.empty((most, _CHANGE + 1)), np.zeros((3, len(coefficients), 3))
-    band, move = np.empty((size + BANDWIDTH, BANDWIDTH)), np.empty(size + BANDWIDTH)
+    band, move = np.empty((size, BANDWIDTH)), np.empty(size)
     for k in range(len(coefficients) * len(task.orders)):
         rows[k, _FORCE] = 0.0
     rows = rows[
@@ -177,7 +185,7 @@ def minimise(coefficients: Array, task: Task, moves: Array, planes: Array, reach
         for i in range(size):
             if moves[0, i // 3, i % 3] >= moves[1, i // 3, i % 3]:
                 band[i, 0], move[i] = _PINNED, 0.0
-        solve(band, move[:size])
+        solve(band, move)
         share, product = _advance(rows, move, barrier)
         largest = 0.0
         for i in range(size):

@@ -6,8 +6,9 @@ in space and time, which finds where to wait.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
-from itertools import count
+from itertools import chain, count, repeat
 from typing import Protocol
 
 import numpy as np
@@ -80,12 +81,16 @@ class TimedPlanner:
             if not self._gate.submit(self._kept_pieces.only(np.argsort(self._kept)), METHOD):
                 self._at_fault()
             return
-        for level in count():
-            self.attempt(level)
+        levels: Iterable[tuple[int, bool]] = zip(count(), repeat(False))
+        if len(self._kept) and len(self._free) < _TANGLE:
+            # For a few robots, a search costs less than patience with a straight line.
+            levels = chain([(0, True), (1, False)], levels)
+        for level, hasty in levels:
+            self.attempt(level, hasty)
             if self._gate.best is not None or len(self._gate.too_slow) >= _SLOW_PLANS:
                 return
 
-    def attempt(self, level: int) -> None:
+    def attempt(self, level: int, hasty: bool = False) -> None:
         """Odd levels search only for the robots that the level before left stuck."""
         problem, options = self._gate.problem, self._options
         problem, windows = gentle_unicycles(problem, usual_limits(problem))
@@ -108,7 +113,8 @@ class TimedPlanner:
                 self._stuck, traffic, self._budget, options.seed, (level - 1) // 2
             )
         if found is not None:
-            self._refine(problem.inflated(spare), found, Pace(limits, usual, windows), level == 0)
+            pace = Pace(limits, usual, windows, hasty=hasty)
+            self._refine(problem.inflated(spare), found, pace, level == 0)
 
     def _without_traffic(self) -> dict[int, Trajectory]:
         """The joint optimiser's plan for all but the unicycles. It is the better at tangles."""
@@ -152,7 +158,7 @@ class TimedPlanner:
         turn.sort(key=lambda robot: -found[robot].horizon)
         optimisers: dict[int, Optimiser] = {}
         least, setbacks = np.inf, 0
-        for sweep in range(_SWEEPS):
+        for sweep in range(len(self._free) if pace.hasty else _SWEEPS):
             for robot in turn:
                 self._budget.spend(f"timing the robots, sweep {sweep + 1}")
                 if robot not in optimisers:

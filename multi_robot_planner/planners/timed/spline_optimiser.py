@@ -22,11 +22,13 @@ from .interior_point import SAMPLING, STEPS, Task, minimise
 # A span covers at most so many radii, and at most a share of the time to reach full speed.
 _SPAN_RADII, _SPAN_RAMPS = 1.5, 0.35
 _FEWEST_SPANS, _PAD_SPANS, _MOST_SPANS = 12, 5, 3000
+_HASTY_SPANS = 2.0  # times as long in haste, with a duration, which seldom needs the full limits
 _MOVING_RAMPS = 0.15  # the same for a moving start, which is fixed over the first span
 _LEAST_SPAN_RADII, _LEAST_MOVING_RADII = 0.4, 0.1  # a ramp shorter than these hardly matters
 _TRUST, _REACH = 2.0, 2.5  # radii that a solve may move a coefficient, and of gap that gets a plane
 _SOLVES, _STILL = 6, 0.02  # at most, and the move in radii below which more are of no use
 _TOLERATED, _OVER_LIMIT = 0.4, 1.005  # of the spare radius, and times a limit, in a finished path
+_CLEARING = 0.7  # of its deepest overlap, at most, is left by a solve that makes progress
 _REGAINED = 0.03  # radii of a relaxed margin, from a radius away from the start and the goal
 _JERK_EFFORT = 0.05  # beside speed and acceleration, which each cost 1 at their limit
 _INSET = 0.1  # radii from the bounds
@@ -54,6 +56,7 @@ class Pace(NamedTuple):
     usual: Limits
     windows: Array  # s over which each unicycle's path is averaged, or 0
     fineness: float = 1.0  # the factor on the length of a span
+    hasty: bool = False  # whether to give up on a path as soon as it stops getting clearer
 
 
 def span_times(problem: Problem, usual: Limits) -> Array:
@@ -78,9 +81,13 @@ class SplineOptimiser:
         pauses: tuple[float, float] = (0.0, 0.0),
     ) -> None:
         self._problem, self._robot, self.horizon = problem, robot, guess.horizon
+        self._hasty = pace.hasty
         self._own = own = problem.only([robot])
         usual = {limit: bounds[[robot]] for limit, bounds in pace.usual.items()}
-        spans = math.ceil(guess.horizon / span_times(own, usual)[0])
+        longest = span_times(own, usual)[0]
+        if pace.hasty and own.duration and not own.moving:
+            longest *= _HASTY_SPANS
+        spans = math.ceil(guess.horizon / longest)
         spans = max(spans, _FEWEST_SPANS + _PAD_SPANS * on_pads(own).sum())
         spans = int(min(spans / pace.fineness, _MOST_SPANS))
         self._step = step = guess.horizon / spans
@@ -107,13 +114,14 @@ class SplineOptimiser:
         spans = len(self._coefficients) - 3
         movers = surroundings(np.linspace(0.0, self.horizon, STEPS * spans + 1), self._coefficients)
         planes = self._planes(movers)
+        depth = np.inf
         for _ in range(_SOLVES):
-            moved = self._solve(planes)
+            moved, before = self._solve(planes), depth
             planes = self._planes(movers)
-            if moved < _STILL or (
-                planes[..., LEAST_GAP].min() > -_TOLERATED * self._problem.inflation
-                and self._meets_limits()
-            ):
+            depth = -planes[..., LEAST_GAP].min()
+            is_clear = depth < _TOLERATED * self._problem.inflation
+            is_stuck = self._hasty and not is_clear and depth > _CLEARING * before
+            if moved < _STILL or is_stuck or (is_clear and self._meets_limits()):
                 break
         points = np.zeros((spans, 4, 4))
         points[..., :3] = uniform_cubic(self._coefficients)
