@@ -14,6 +14,10 @@ __device__ inline Vec operator*(Vec a, double k) { return {a.x * k, a.y * k, a.z
 __device__ inline double dot(Vec a, Vec b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 __device__ inline Vec squashed(Vec a, double k) { return {a.x, a.y, a.z * k}; }
 
+// The search along a segment, as in model/distances.py.
+constexpr int MOST_CUTS = 12;
+constexpr double TIGHT = 1e-4;
+
 struct Body {
     double radius, squash, buffer;
 };
@@ -93,11 +97,11 @@ __device__ Tangent nearest_on_segment(const Shape& shape, Vec a, Vec b, double e
     Tangent right = tangent(shape, b, step, 1.0);
     if (right.slope <= 0.0) return right;
     double s = 0.0, lower = 0.0;
-    for (int k = 0; k < 12; ++k) {
+    for (int k = 0; k < MOST_CUTS; ++k) {
         s = (right.distance - left.distance + left.slope * left.s - right.slope * right.s) /
             (left.slope - right.slope);
         lower = left.distance + left.slope * (s - left.s);
-        if (lower >= enough || fmin(left.distance, right.distance) - lower < 1e-4 * enough) break;
+        if (lower >= enough || fmin(left.distance, right.distance) - lower < TIGHT * enough) break;
         Tangent middle = tangent(shape, a + step * s, step, s);
         (middle.slope < 0.0 ? left : right) = middle;
     }

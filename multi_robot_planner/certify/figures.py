@@ -78,6 +78,7 @@ class Figures:
             f"{each.robot} at t = {each.time:.2f} s"
             for limit in LIMITS
             if (each := self.peaks.get(limit.key))
+            and (limit in (SPEED, ACCEL) or each.value > PRECISION)
         ]
         if self.relaxed_margins:
             lines.append(f"margin relaxed: {describe_margins(self.relaxed_margins)}")

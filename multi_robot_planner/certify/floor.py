@@ -41,9 +41,11 @@ def _drag(stack: Array, spans: Array, lift: float, pads: Array) -> tuple[float, 
         if at_most <= (worst + PRECISION if worst > 0.0 else 0.0):
             top -= 1
             continue
-        here = _drag_bound(stack[top, :1], lift, pads)
-        if here > worst:
-            worst, where = here, spans[top, 0]
+        for end in range(2):
+            k = end * (stack.shape[1] - 1)
+            here = _drag_bound(stack[top, k : k + 1], lift, pads)
+            if here > worst:
+                worst, where = here, spans[top, 0] + end * spans[top, 1]
         nodes += 1
         if exhausted(spans, top, nodes):
             return (worst, where) if worst > 0.0 else (at_most, spans[top, 0])

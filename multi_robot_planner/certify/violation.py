@@ -13,7 +13,7 @@ WORDING = {
     "bounds": "{robot} is {amount:.4g} m out of bounds",
     "plane": "{robot} is {amount:.4g} m out of its plane",
     "floor": "{robot} is {amount:.4g} m below the floor",
-    "lift_height": "{robot} moves sideways {amount:.4g} m or more below its lift_height",
+    "lift_height": "{robot} is at least {amount:.4g} m off its pad and below its lift_height",
     **{each.key: f"{{robot}} exceeds {each.key} by {{amount:.4g}} {each.unit}" for each in LIMITS},
     "min_speed": "{robot} goes below min_speed by {amount:.4g} m/s",
     "slide": "{robot} slides sideways {amount:.4g} m/s faster than tolerated",

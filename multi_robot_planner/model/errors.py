@@ -30,11 +30,18 @@ class CancelledError(NoPlanError):
     """The caller stopped the planner."""
 
 
+_MOST_OFFERED = 50  # choices, so that the message stays short for a large fleet
+
+
 def unknown(what: str, word: str, known: Iterable[str]) -> str:
     """Say that `word` is not a known `what`, and what may have been meant."""
     choices = list(known)
     close = get_close_matches(word.lower(), choices, n=1)
-    hint = f"did you mean {close[0]!r}?" if close else f"expected one of {', '.join(choices)}"
+    hint = (
+        f"did you mean {close[0]!r}?"
+        if close
+        else f"expected one of {listed(choices, _MOST_OFFERED)}"
+    )
     return f"unknown {what} {word[:60]!r}; {hint}"
 
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 TOUCH = 1e-7  # m; an overlap this small is rounding
+_VIEW_BORDER = 0.05, 0.05, 0.02  # of the size of a scene, beside the robots in a picture
 PAD_RADIUS = 0.01  # m that a robot below its lift height may stray from its start or goal
 
 
@@ -180,9 +181,7 @@ class Problem:
         points = np.vstack(
             [self.start, self.goal, *([] if places is None else [places.reshape(-1, 3)])]
         )
-        pad = 2 * self.radius.max() + 0.05 * np.ptp(points, axis=0).max() * np.array(
-            [1.0, 1.0, 0.4]
-        )
+        pad = 2 * self.radius.max() + np.ptp(points, axis=0).max() * np.array(_VIEW_BORDER)
         return np.array([points.min(0) - pad, points.max(0) + pad])
 
     def changed(self, **changes: Unpack[Changes]) -> Problem:

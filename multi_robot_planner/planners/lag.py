@@ -65,7 +65,11 @@ def stray(
         forward = commands[:, 0] * np.cos(yaw) + commands[:, 1] * np.sin(yaw)
         strays.append(_backlog(-forward, -problem.min_speed[robot], step))
         unturned = _backlog(np.abs(commands[:, YAW]), problem.max_turn_rate[robot], step)
-        strays.append(np.minimum(unturned, 1.0) * np.abs(forward) * response_time)
+        sideways = np.minimum(unturned, 1.0) * np.abs(forward)
+        # It drifts off its path for as long as it cannot catch up with the turn.
+        drifted = np.cumsum(sideways) * step
+        drifted -= np.maximum.accumulate(drifted * (unturned == 0))
+        strays += [sideways * response_time, drifted]
     worst = np.max(strays, axis=0)
     return float(worst.max()), float(times[worst.argmax()])
 

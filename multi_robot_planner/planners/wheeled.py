@@ -28,7 +28,8 @@ _SLOW_PLANS = 3  # proved plans that overrun the duration, after which more are 
 _SKETCH_SPARES, _SKETCH_LEVELS = (0.2, 0.08, 0.0), 3  # of the radius, by attempt; tries with any
 _SEED_STEP = 1000  # between attempts, so that those of neighbouring seeds differ
 _SAMPLES = 200
-_STEP_RADII, _FEWEST_STEPS, _MOST_STEPS = 1.6, 32, 200  # later attempts take up to twice as many
+_STEP_RADII, _FEWEST_STEPS, _MOST_STEPS = 1.6, 32, 200  # radii that a step covers, and how many
+_MORE_STEPS = (1.0, 4 / 3, 5 / 3, 2.0)  # times as many, by attempt
 _LEAST_PAUSE = 1.5  # steps at each end, in which to turn
 _BULGE_FACTOR = 1.3  # on the stray at the middle of a step, which is not always the largest
 _FIRST_SLACK = 1.03  # on the sketch's time
@@ -102,7 +103,8 @@ class _Refinement:
             1 + (before + after) / takes
         )
         steps = int(
-            np.clip(radii / _STEP_RADII, _FEWEST_STEPS, _MOST_STEPS) * (1 + attempt % 4 / 3)
+            np.clip(radii / _STEP_RADII, _FEWEST_STEPS, _MOST_STEPS)
+            * _MORE_STEPS[attempt % len(_MORE_STEPS)]
         )
         lead, tail = (max(wait, _LEAST_PAUSE * takes / steps) for wait in (before, after))
         self._least_time = lead + takes + tail

@@ -28,7 +28,6 @@ Value = TypeVar("Value")
 _STATUS_DEPTH = 4  # messages for each robot, so that a late turn of a timer loses none
 _SIGNAL_POLL = 0.1  # s between looks for a signal
 _FLUSH = 0.1  # s for the middleware to send the last words, and to wind down
-_MOST_SUGGESTED = 50  # robots' names, in the answer to an unknown one
 
 
 def lossy(depth: int = 1) -> QoSProfile:
@@ -113,7 +112,7 @@ class FleetNode(Node):
         """A robot by its name, or by its name's ROS spelling."""
         spelt = {ros_name(name): i for name, i in self.indices.items()}
         if (index := self.indices.get(robot, spelt.get(robot))) is None:
-            raise InputError(unknown("robot", robot, self.problem.names[:_MOST_SUGGESTED]))
+            raise InputError(unknown("robot", robot, self.problem.names))
         return index
 
     def own_robot(self) -> tuple[int, str]:

@@ -22,10 +22,8 @@ _MOST_AT_FIRST, _SPAN_GROWTH, _MOST_SPANS = 60, 1.35, 120
 _MOST_ROBOT_SPANS = 1e6  # for the whole fleet, which bounds the memory
 _STEPS, _MOST_STEPS = 4, 6  # straight steps that stand for a span in the contact kernel
 
-_FIRST_GROWTH, _GROWTH_DECAY = (
-    1.5,
-    0.7,
-)  # rho grows by this share a stage, over a power of the level
+# Rho grows by this share a stage, over a power of the level.
+_FIRST_GROWTH, _GROWTH_DECAY = 1.5, 0.7
 _PATIENCE, _MORE_PATIENCE = 60, 20  # iterations without progress, and more for each level
 _LEISURE, _MORE_LEISURE = 1.1, 0.1  # times the straight time, which detours need
 _STEERING, _LESS_STEERING = 0.85, 0.87  # of its limits that a moving robot's guess uses, and factor

@@ -17,7 +17,6 @@ MOST_AGENTS = 200  # every agent estimates every other
 _STEP_LENGTH = 1.8  # of the least safe radius, on the longest trip: a little under a robot's width
 _FEWEST_STEPS, _FEWEST_WITH_OBSTACLES = 30, 48  # detours need more steps than the straight line
 _MOST_STEPS = 80  # which bounds the size of the subproblems and of the messages
-_NAMES_OFFERED = 50  # in place of an unknown one, so that the message stays short
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,6 @@ def _links(problem: Problem) -> Array:
     for edge in settings.graph:
         for name in edge:
             if name not in index:
-                offered = problem.names[:_NAMES_OFFERED]
-                raise InputError(f"graph: {unknown('robot', name, offered)}")
+                raise InputError(f"graph: {unknown('robot', name, problem.names)}")
         linked[index[edge[0]], index[edge[1]]] = True
     return linked
