@@ -128,6 +128,53 @@ def alcove(seed, body=ROVER):
     return Scenario(robots=robots, obstacles=walls, bounds=Bounds((-0.5, -2), (10.5, 3)))
 
 
+def pads(seed, count=12):
+    """Drones on the floor change places."""
+    random = np.random.default_rng(seed)
+    spots = np.pad(scattered(count, (-2, -2), (2, 2), 0.6, random), ((0, 0), (0, 1)))
+    return Scenario(robots=fleet(spots, np.roll(spots, 1, axis=0), **DRONE))
+
+
+def gentle_window(seed):
+    """From the floor, through a window and down again, with every limit."""
+    scenario, limits = window(seed), {"max_climb": 0.6, "max_descent": 0.4, "max_jerk": 6.0}
+    robots = [
+        replace(robot, start=(*robot.start[:2], 0), goal=(*robot.goal[:2], 0), **limits)
+        for robot in scenario.robots[::4]
+    ]
+    bounds = replace(scenario.bounds, min=(*scenario.bounds.min[:2], 0))
+    return replace(scenario, robots=robots, bounds=bounds)
+
+
+def walkers(seed, count=10, body=ROVER):
+    """Robots cross a street in which five people walk up and down."""
+    random = np.random.default_rng(seed)
+    starts = np.column_stack([np.full(count, -6.0), np.linspace(-5, 5, count)])
+    goals = random.permutation(starts) * [-1, 1]
+    people = []
+    for x in np.linspace(-3, 3, 5):
+        y, takes = random.choice([-7.0, 7.0]), random.uniform(10, 16)
+        people.append(Cylinder(radius=0.3, path=((0, x, y), (takes, x, -y), (2 * takes, x, y))))
+    return Scenario(robots=fleet(starts, goals, **body), obstacles=people)
+
+
+def walkers_and_unicycles(seed):
+    return walkers(seed, 5, UNICYCLE)
+
+
+def shutter(seed):
+    """The only door is shut at first."""
+    scenario = doorway(seed, 4)
+    opens = np.random.default_rng(seed).uniform(5, 8)
+    door = Box(size=(0.2, 4), path=((opens, 0.3, 0), (opens + 3, 0.3, 5.5)))
+    return replace(scenario, obstacles=[*scenario.obstacles, door])
+
+
+FLIGHT = {
+    each.__name__: each for each in (pads, gentle_window, walkers, walkers_and_unicycles, shutter)
+}
+
+
 def headings(seed, count=20, obstacles=0, **changes):
     """Unicycles with random headings at both ends."""
     random = np.random.default_rng(seed)

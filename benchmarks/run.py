@@ -1,19 +1,22 @@
 """Runs the benchmarks, or those named, and rewrites their tables in docs/benchmarks.md.
 
-python benchmarks/run.py [speed] [startup] [clutter] [unicycles] [tube] [operation]
+python benchmarks/run.py [speed] [startup] [clutter] [flight] [unicycles] [tube] [operation]
 """
 
 import re
 import sys
 
 from clutter import clutter
+from flight import flight
 from measure import HERE, machine
 from operation import operation
 from speed import speed, startup
 from tube import tube
 from unicycles import unicycles
 
-PARTS = {part.__name__: part for part in (speed, startup, clutter, unicycles, tube, operation)}
+PARTS = {
+    part.__name__: part for part in (speed, startup, clutter, flight, unicycles, tube, operation)
+}
 PAGE = HERE.parent / "docs" / "benchmarks.md"
 
 

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import BPoly
 
-from multi_robot_planner import Box, Cylinder, Plan, Robot, Scenario, Sphere, Trajectory
+from multi_robot_planner import Box, Cylinder, Plan, Robot, Scenario, Sphere, Trajectory, check
+from multi_robot_planner.model.presets import PRESETS
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -13,6 +14,18 @@ ROOT = Path(__file__).resolve().parent.parent
 def rover(name, start, goal, **changes):
     body = {"radius": 0.3, "max_speed": 1.0, "max_accel": 2.0, **changes}
     return Robot(name=name, start=start, goal=goal, **body)
+
+
+def crazyflie(name, start, goal, **changes):
+    return Robot(name=name, start=start, goal=goal, **PRESETS["crazyflie"] | changes)
+
+
+def turtlebot(name, start, goal, **changes):
+    return Robot(name=name, start=start, goal=goal, **PRESETS["turtlebot3"] | changes)
+
+
+def kinds(scenario, plan):
+    return {violation.kind for violation in check(scenario, plan).violations}
 
 
 def swap(**changes):
@@ -30,24 +43,30 @@ def glide(start, goal, duration=1.0):
 
 
 def sampled(trajectory, times, order=0):
+    if order >= trajectory.control_points.shape[1]:
+        return np.zeros((len(times), 4))
     curve = BPoly(trajectory.control_points.swapaxes(0, 1), trajectory.knots)
     return curve(np.minimum(times, trajectory.duration), order)
 
 
-def distance_to(obstacle, points):
-    """From outside; zero or less inside."""
-    offset = points[..., : len(obstacle.center)] - obstacle.center
+def distance_to(obstacle, points, times=None):
+    """From outside; zero or less inside. An obstacle that moves needs each point's time."""
+    center = obstacle.center
+    if center is None:
+        when, *axes = np.transpose(obstacle.path)
+        center = np.column_stack([np.interp(times, when, axis) for axis in axes])
+    offset = points[..., : np.shape(center)[-1]] - center
     if isinstance(obstacle, Box):
         half = np.array(obstacle.size) / 2
         return np.linalg.norm(offset - np.clip(offset, -half, half), axis=-1)
-    if isinstance(obstacle, Cylinder) and len(obstacle.center) == 3:
+    if isinstance(obstacle, Cylinder) and offset.shape[-1] == 3:
         out = np.linalg.norm(offset[..., :2], axis=-1) - obstacle.radius
         return np.hypot(out.clip(0), (np.abs(offset[..., 2]) - obstacle.height / 2).clip(0))
     assert isinstance(obstacle, Sphere | Cylinder)
     return np.linalg.norm(offset, axis=-1) - obstacle.radius
 
 
-def least_gaps(scenario, tracks, margins=True):
+def least_gaps(scenario, tracks, margins=True, times=None):
     """Between robots, and to obstacles. `tracks` has shape (robots, times, 3)."""
     radii = [robot.radius + margins * robot.margin for robot in scenario.robots]
     between = around = np.inf
@@ -56,18 +75,26 @@ def least_gaps(scenario, tracks, margins=True):
             offset = (tracks[i] - tracks[j]) / [1, 1, max(robot.downwash, other.downwash)]
             between = min(between, np.linalg.norm(offset, axis=1).min() - radii[i] - radii[j])
         for obstacle in scenario.obstacles:
-            around = min(around, distance_to(obstacle, tracks[i]).min() - radii[i])
+            around = min(around, distance_to(obstacle, tracks[i], times).min() - radii[i])
     return between, around
 
 
-def tracks_of(plan, count=1500):
-    times = np.linspace(0, plan.duration, count)
+def times_of(scenario, plan, count=1500):
+    """Until the plan is over, and then until the last obstacle has stopped."""
+    ends = [each.path[-1][0] for each in scenario.obstacles if each.path]
+    later = np.linspace(plan.duration, max([plan.duration, *ends]), count if ends else 0)
+    return np.append(np.linspace(0, plan.duration, count), later)
+
+
+def tracks_of(plan, count=1500, times=None):
+    times = np.linspace(0, plan.duration, count) if times is None else times
     return np.array([sampled(each, times)[:, :3] for each in plan.values()])
 
 
 def assert_sound(scenario, plan, margins=True):
-    tracks = tracks_of(plan)
-    between, around = least_gaps(scenario, tracks, margins)
+    times = times_of(scenario, plan)
+    tracks = tracks_of(plan, times=times)
+    between, around = least_gaps(scenario, tracks, margins, times)
     assert around > -1e-6
     assert between > -1e-6 or plan.separation == "by_controller"
     if scenario.duration is not None:
@@ -82,11 +109,21 @@ def assert_sound(scenario, plan, margins=True):
             track[-1, : len(robot.goal)], robot.goal, rtol=0, atol=1e-4
         )
         assert_within_limits(robot, plan[robot.name])
+        if robot.model == "quadrotor" and len(robot.start) == 3:
+            assert_lifts_off(scenario, robot, track)
+
+
+def assert_lifts_off(scenario, robot, track):
+    floor = 0.0 if scenario.floor == "auto" else scenario.floor
+    if floor is not None and min(track[0, 2], track[-1, 2]) >= floor:
+        assert track[:, 2].min() > floor - 1e-6
+        low = track[track[:, 2] < floor + robot.lift_height - 1e-6, None, :2]
+        assert (np.linalg.norm(low - track[[0, -1], :2], axis=2).min(1) < 0.010001).all()
 
 
 def assert_within_limits(robot, trajectory):
     times = np.linspace(0, trajectory.duration, 2000)
-    pose, rate, accel = (sampled(trajectory, times, order) for order in range(3))
+    pose, rate, accel, jerk = (sampled(trajectory, times, order) for order in range(4))
     speed, push = np.linalg.norm(rate[:, :3], axis=1), np.linalg.norm(accel[:, :3], axis=1)
     if robot.model == "unicycle":
         along = (rate[:, 0] + 1j * rate[:, 1]) * np.exp(-1j * pose[:, 3])
@@ -97,14 +134,20 @@ def assert_within_limits(robot, trajectory):
         (robot.max_speed, speed),
         (robot.max_accel, push),
         (robot.max_turn_rate, np.abs(rate[:, 3])),
+        (robot.max_climb, rate[:, 2]),
+        (robot.max_descent, -rate[:, 2]),
+        (robot.max_jerk, np.linalg.norm(jerk[:, :3], axis=1)),
     ):
         assert limit is None or values.max() < 1.002 * limit
+    if robot.max_jerk is not None:  # samples of the jerk would miss a jump
+        changes = np.diff([robot.start_acceleration, *accel[:, :3], (0, 0, 0)], axis=0)
+        assert np.linalg.norm(changes, axis=1).max() < 1.002 * robot.max_jerk * times[1] + 2e-3
     for wanted, yaw in ((robot.start_yaw, pose[0, 3]), (robot.goal_yaw, pose[-1, 3])):
         assert wanted is None or np.cos(yaw - wanted) > 0.9999
 
 
 def assert_flown(scenario, run):
     tracks = run.poses[..., :3].swapaxes(0, 1)
-    assert min(least_gaps(scenario, tracks, margins=False)) >= 0
+    assert min(least_gaps(scenario, tracks, False, run.times)) >= 0
     assert np.linalg.norm(tracks[:, -1] - run.problem.goal, axis=1).max() < 0.1
     assert run.violations == ()

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracle import glide, least_gaps, plan_of, sampled, tracks_of
+from oracle import glide, kinds, least_gaps, plan_of, sampled, tracks_of
 
 from multi_robot_planner import (
     Bounds,
@@ -31,10 +31,6 @@ def scenario_for(plan, radius=0.3, obstacles=(), bounds=None, **body):
         for name, way in plan.items()
     ]
     return Scenario(robots=robots, obstacles=obstacles, bounds=bounds)
-
-
-def kinds(scenario, plan):
-    return {violation.kind for violation in check(scenario, plan).violations}
 
 
 def wander(random, offset):

@@ -7,18 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracle import glide, plan_of, rover
+from oracle import crazyflie, glide, plan_of, rover
 
-from multi_robot_planner import Bounds, Box, Robot, Scenario, Sphere, Trajectory, check, plan
+from multi_robot_planner import Bounds, Box, Scenario, Sphere, Trajectory, check, plan
 from multi_robot_planner.formats import refit
 from multi_robot_planner.formats.crazyflie_csv import MOST_PIECES, read_folder
 from multi_robot_planner.formats.scenario_file import scenario_yaml
-from multi_robot_planner.model.presets import PRESETS
 from multi_robot_planner.model.trajectory import between, joined
-
-
-def crazyflie(name, start, goal, **changes):
-    return Robot(name=name, start=start, goal=goal, **PRESETS["crazyflie"] | changes)
 
 
 def export(mrp, scenario, result, form="crazyflie", *more):

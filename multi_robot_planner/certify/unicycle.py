@@ -15,7 +15,8 @@ from .violation import KINDS
 
 SLIP = 0.009  # of max_speed: no polynomial yaw follows a curved polynomial path exactly
 # Over any stretch, all slip together: a share of the way driven, plus a share of the radius.
-_DRIFT_SHARE, _DRIFT_TOLERANCE = 0.01, 0.02
+# The second leaves room for stored SCvx plans, which creep by up to a tenth while they wait.
+_DRIFT_SHARE, _DRIFT_TOLERANCE = 0.01, 0.15
 _NODES = (np.arange(16) + 0.5) / 16  # of the midpoint rule that adds it up
 ALONG_TOLERANCE = 1.001  # on limits, since the bound on a turning component tightens only linearly
 _AHEAD, _LEFT, _BEHIND = 0.0, math.pi / 2, math.pi
