@@ -91,6 +91,30 @@ def test_the_solvable_is_solved(name):
     assert_sound(SOLVABLE[name], plan(SOLVABLE[name], time_limit=AT_ONCE))
 
 
+WALLS = [
+    Box((1 + x * 1.62, 1 + y * 1.62), (4 - 3 * abs(x), 4 - 3 * abs(y)))
+    for x, y in ((1, 0), (-1, 0), (0, 1), (0, -1))
+]
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("room", [{"bounds": Bounds((0, 0), (2, 2))}, {"obstacles": WALLS}])
+def test_unicycles_on_the_bounds_or_against_a_wall_may_point_anywhere(room, seed):
+    random = np.random.default_rng(seed)
+    places = np.array([(0, 0), (2, 0), (2, 2), (0, 2), (1, 0), (2, 1), (0, 1.3), (0.7, 2)])
+    robots = [
+        turtlebot(name, start, goal, start_yaw=yaws[0], goal_yaw=yaws[1])
+        for name, start, goal, yaws in zip(
+            "ab",
+            *random.permutation(places).reshape(2, 4, 2),
+            random.uniform(-3, 3, (2, 2)),
+            strict=False,
+        )
+    ]
+    scenario = Scenario(robots=robots, **room)
+    assert_sound(scenario, plan(scenario, time_limit=AT_ONCE), margins="bounds" in room)
+
+
 @pytest.mark.parametrize("others", [[], [turtlebot("b", (2, 0), (2.2, 0))]])
 def test_a_turn_on_the_spot_is_quick(others):
     scenario = Scenario(robots=[turtlebot("a", (0, 0), (0, 0), goal_yaw=3.0), *others])

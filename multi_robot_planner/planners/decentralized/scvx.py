@@ -12,6 +12,7 @@ from .. import separation
 from ..timing import HEADROOM, turn_rate, working_accel
 from ..traffic import Movers
 from . import slabs as dual
+from .boundary import INWARD_SLOPE, inward_limits
 from .program import Program, StepLimits
 from .slabs import Others, Slabs
 from .unicycle import DEGREE, HEADING, SPEED, bulges, closed, control_points, defects, path_along
@@ -31,7 +32,6 @@ _SHORTEST_STEP = 1e-3  # s
 _REVERSES = 0.5  # the least speed backwards, over the one forwards, at which a guess reverses
 _NOISE = 1e-3  # units of length that the solver cannot tell from standing still
 _CLOSING = 0.3  # of the spare radius, by which closing the defects may move a place
-_INWARD_SLOPE = 0.01  # at which a path leaves the bounds, from an end that lies on them
 _REACH = 5.0  # radii of gap up to which a thing gets a slab
 _SOLVER_SLACK = 1e-7
 
@@ -60,6 +60,8 @@ class Scvx:
         self._first_speed = max(forward, own.min_speed[0]) * horizon / self._steps
         self.path = path_along(places, *yaws, reverses, self._limits().turn)
         self.path[0, SPEED] = self._first_speed
+        self._inward = inward_limits(own, self.path, self._limits().turn)
+        self.path = np.clip(self.path, *self._inward)
         self.program = Program(
             self._steps, bool(np.isnan(yaws[1])), length / self._steps / self._unit
         )
@@ -158,7 +160,7 @@ class Scvx:
         slowing = np.arange(len(path)) * limits.speed_change / 2
         low[:, SPEED] = np.minimum(limits.speeds[0], self._first_speed + slowing)
         high[:, SPEED] = np.maximum(limits.speeds[1], self._first_speed - slowing)
-        low, high = (low - path) / self._units, (high - path) / self._units
+        low, high = ((np.clip(each, *self._inward) - path) / self._units for each in (low, high))
         low[[0, -1], :2], high[[0, -1], :2], low[[0, -1], SPEED] = -1.0, 1.0, -1.0
         scaled = limits._replace(speed_change=limits.speed_change / self._unit)
         slabs = self._slabs(path, others, self._plain)
@@ -172,7 +174,7 @@ class Scvx:
         inset = SPARE * self._unit + np.pad(bulges(path), 1, mode="edge")
         inset = np.minimum(np.maximum(inset[:-1], inset[1:])[:, None], (high - low) / 2)
         ends = path[[0, -1], None, :2]
-        gained = _INWARD_SLOPE * np.linalg.norm(path[:, :2] - ends, axis=2, keepdims=True)
+        gained = INWARD_SLOPE * np.linalg.norm(path[:, :2] - ends, axis=2, keepdims=True)
         return np.minimum(low + inset, (ends + gained).min(0)), np.maximum(
             high - inset, (ends - gained).max(0)
         )
