@@ -115,6 +115,16 @@ def test_unicycles_on_the_bounds_or_against_a_wall_may_point_anywhere(room, seed
     assert_sound(scenario, plan(scenario, time_limit=AT_ONCE), margins="bounds" in room)
 
 
+@pytest.mark.parametrize("apart", [0.221, 0.25, 0.28])
+def test_unicycles_that_stand_nose_to_nose_can_leave(apart):
+    robots = [
+        turtlebot("a", (0, 0), (2, 1)),
+        turtlebot("b", (apart, 0), (-2, 0.5), start_yaw=np.pi),
+    ]
+    scenario = Scenario(robots=robots)
+    assert_sound(scenario, plan(scenario, time_limit=AT_ONCE), margins=False)
+
+
 @pytest.mark.parametrize("others", [[], [turtlebot("b", (2, 0), (2.2, 0))]])
 def test_a_turn_on_the_spot_is_quick(others):
     scenario = Scenario(robots=[turtlebot("a", (0, 0), (0, 0), goal_yaw=3.0), *others])

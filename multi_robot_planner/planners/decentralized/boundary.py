@@ -1,4 +1,4 @@
-"""Setting off from, and arriving at, a place on the bounds or against an obstacle.
+"""Setting off from, and arriving at, a place on the bounds or against an obstacle or a robot.
 
 Only the places at the ends of a step are held clear. A robot that began to drive while it still
 pointed outwards would stray in between, where it has no room, so it first turns on the spot.
@@ -12,7 +12,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.problem import Problem
-from ..separation import LEAST_GAP, Path, from_obstacles
+from .slabs import Slabs
 from .unicycle import HEADING, SPEED
 
 INWARD_SLOPE = 0.01  # at which a path leaves the boundary, from an end that lies on it
@@ -21,15 +21,17 @@ _UPRIGHT = 0.5  # the least horizontal part of a normal; a floor or a ceiling is
 _LONGEST_TURN = 0.4  # of the steps, for the turn at each end
 
 
-def inward_limits(own: Problem, path: Array, largest_turn: float) -> Array:
+def inward_limits(own: Problem, path: Array, slabs: Slabs, largest_turn: float) -> Array:
     """The least and the most of each heading and speed, shape (2, steps + 1, 4).
 
-    `largest_turn` is in rad a step.
+    The gaps of the `slabs` are in m, and `largest_turn` is in rad a step.
     """
     limits = np.array([np.full(path.shape, -np.inf), np.full(path.shape, np.inf)])
     # An arrival is a departure with time running backwards.
-    for way, part, sense in ((path, limits, 1), (path[::-1], limits[:, ::-1], -1)):
-        normals, moving = _inward_normals(own, way[0, :2]), np.flatnonzero(way[:, SPEED])
+    for end, sense in ((0, 1), (-1, -1)):
+        way, part = path[::sense], limits[:, ::sense]
+        normals = _inward_normals(own, way[0, :2], slabs.normals[end], slabs.gaps[end, :, end])
+        moving = np.flatnonzero(way[:, SPEED])
         if not len(normals) or not len(moving) or way[0, SPEED]:
             continue
         x, y = normals.T * sense * np.sign(way[moving[0], SPEED])
@@ -47,12 +49,8 @@ def inward_limits(own: Problem, path: Array, largest_turn: float) -> Array:
     return limits
 
 
-def _inward_normals(own: Problem, place: Array) -> Array:
+def _inward_normals(own: Problem, place: Array, normals: Array, gaps: Array) -> Array:
     near, axes = _ON_BOUNDARY * own.safe_radius[0], np.eye(2)
-    standing = np.tile([*place, own.start[0, 2]], (2, 1))
-    planes = from_obstacles(
-        own, Path(0, standing, np.zeros(1), np.zeros(1), np.array([near]), False)
-    )[0]
-    touches = (planes[:, LEAST_GAP] < near) & (np.hypot(*planes[:, :2].T) > _UPRIGHT)
+    touches = (gaps < near) & (np.linalg.norm(normals, axis=1) > _UPRIGHT)
     low, high = own.bounds[:, :2]
-    return np.vstack([planes[touches, :2], axes[place - low < near], -axes[high - place < near]])
+    return np.vstack([normals[touches], axes[place - low < near], -axes[high - place < near]])

@@ -60,8 +60,7 @@ class Scvx:
         self._first_speed = max(forward, own.min_speed[0]) * horizon / self._steps
         self.path = path_along(places, *yaws, reverses, self._limits().turn)
         self.path[0, SPEED] = self._first_speed
-        self._inward = inward_limits(own, self.path, self._limits().turn)
-        self.path = np.clip(self.path, *self._inward)
+        self._inward: Array | None = None  # found once the others are known
         self.program = Program(
             self._steps, bool(np.isnan(yaws[1])), length / self._steps / self._unit
         )
@@ -124,6 +123,11 @@ class Scvx:
 
     def improve(self, others: Others | Movers, reach: float, solves: int) -> None:
         """Take up to `solves` steps, moving no place further than `reach` m along an axis."""
+        if self._inward is None:
+            normals, gaps = self._slabs(self.path, others, False)
+            slabs = Slabs(normals, gaps * self._unit)
+            self._inward = inward_limits(self._own, self.path, slabs, self._limits().turn)
+            self.path = np.clip(self.path, *self._inward)
         anchor = self.path[:, :2].copy()
         for _ in range(solves):
             before = self.penalty(others)
@@ -160,7 +164,9 @@ class Scvx:
         slowing = np.arange(len(path)) * limits.speed_change / 2
         low[:, SPEED] = np.minimum(limits.speeds[0], self._first_speed + slowing)
         high[:, SPEED] = np.maximum(limits.speeds[1], self._first_speed - slowing)
-        low, high = ((np.clip(each, *self._inward) - path) / self._units for each in (low, high))
+        if self._inward is not None:
+            low, high = np.clip([low, high], *self._inward)
+        low, high = (low - path) / self._units, (high - path) / self._units
         low[[0, -1], :2], high[[0, -1], :2], low[[0, -1], SPEED] = -1.0, 1.0, -1.0
         scaled = limits._replace(speed_change=limits.speed_change / self._unit)
         slabs = self._slabs(path, others, self._plain)
