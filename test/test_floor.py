@@ -56,9 +56,11 @@ def test_the_floor_is_tight(floor, height, depth, expected):
     assert kinds(Scenario(robots=[robot], floor=floor), plan_of(a=dip(depth, height))) == expected
 
 
-def test_only_quadrotors_have_a_floor():
+def test_only_quadrotors_have_a_floor(caplog):
     robot = rover("a", (0, 0, 0.5), (2, 0, 0.5), lift_height=0.2)
     assert kinds(Scenario(robots=[robot], floor=0.0), plan_of(a=dip(0.9))) == set()
+    plan(Scenario(robots=[robot]))
+    assert "hold only quadrotors, and not: a" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,17 @@ def refuse_impossible_ends(problem: Problem) -> None:
     if len(problem.relaxed.others) and (margins := relaxed_margins(problem)):
         who = describe_margins(margins)
         _log.warning("No room for the full margin at a start or goal; planning with less: %s", who)
+    _warn_of_floor(problem)
+
+
+def _warn_of_floor(problem: Problem) -> None:
+    has_floor = isinstance(problem.scenario.floor, float)
+    if exempt := [
+        robot.name
+        for robot in problem.scenario.robots
+        if (has_floor or robot.lift_height) and not (robot.flies or robot.planar)
+    ]:
+        _log.warning("The floor and lift_height hold only quadrotors, and not: %s", listed(exempt))
     ends = np.minimum(problem.start[:, Z], problem.goal[:, Z])
     if (slides := (ends < problem.floor + TOUCH) & np.isinf(problem.lift)).any():
         slides &= (problem.goal - problem.start)[:, :Z].any(1)
