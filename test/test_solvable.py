@@ -178,6 +178,14 @@ def test_a_plan_is_slowed_for_the_response_time_unless_that_is_zero():
     assert plan(racer()).duration > 2 * ideal.duration
 
 
+def test_a_quick_robot_with_no_margin_is_given_room_to_stray():
+    robot = Robot(name="a", start=(0, 0), goal=(4, 0), radius=0.2, max_speed=8, max_accel=50)
+    scenario = Scenario(robots=[robot], obstacles=[Sphere((1, 0.1), 0.4)], duration=1.6)
+    ideal = replace(scenario, planner=PlannerSettings(response_time=0))
+    gaps = [plan(each).certificate.figures.obstacle_clearance.value for each in (scenario, ideal)]
+    assert gaps[0] > gaps[1] + 0.02
+
+
 def test_a_plan_that_lag_makes_unflyable_is_announced(caplog):
     plan(racer(duration=0.3))
     assert "may be unflyable: with a response time of 0.15 s, a would stray" in caplog.text

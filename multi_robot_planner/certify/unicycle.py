@@ -14,6 +14,7 @@ from .proof import WHO, Curves, Proof, note
 from .violation import KINDS
 
 SLIP = 0.009  # of max_speed: no polynomial yaw follows a curved polynomial path exactly
+_STANDING = 1e-6  # m/s that rounding gives a robot which stands far from the origin
 # Over any stretch, all slip together: a share of the way driven, plus a share of the radius.
 # The second leaves room for stored SCvx plans, which creep by up to a tenth while they wait.
 _DRIFT_SHARE, _DRIFT_TOLERANCE = 0.01, 0.15
@@ -103,7 +104,7 @@ def check_unicycles(problem: Problem, curves: Curves, proof: Proof) -> None:
     ends = curves.points[:, -1, :2] - curves.points[:, 0, :2]
     fastest = np.maximum.reduceat(np.hypot(*ends.T) / curves.durations, curves.first[:-1])
     stated = problem.stated_speed()
-    slip = SLIP * np.where(np.isfinite(stated), stated, fastest) + 1e-9
+    slip = SLIP * np.where(np.isfinite(stated), stated, fastest) + _STANDING
     for kind, turn, limits in (
         ("slide", _LEFT, slip),
         ("slide", -_LEFT, slip),

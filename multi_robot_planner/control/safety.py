@@ -28,7 +28,7 @@ from .half_spaces import (
 NO_SPHERES = np.empty((0, 4))
 _PAD = 0.03  # of the radius; less than planners leave spare, so the filter lets their plans be
 _MARGIN_SHARE = 0.3  # of the margin that the filter defends as well
-_LARGEST_PAD, _WALL_PAD = 0.02, 0.005  # m; the second is added at the bounds
+_WALL_PAD, _LARGEST_WALL_PAD = 0.005, 0.025  # m that are added to it at the bounds, and in all
 _OUTSIDE = 0.02  # m beyond the bounds, from which a reference is taken to be meant
 _MOST_LIMITS = 512
 _SOFTNESS = 1e-3  # so that limits which contradict each other still give a compromise
@@ -46,11 +46,11 @@ class SafetyFilter:
     def __init__(self, problem: Problem, index: int) -> None:
         self.world, self.spheres, self.obstacle_epoch = problem.world, NO_SPHERES, 0.0
         radius = float(problem.radius[index])
-        pad = min(_PAD * radius, _LARGEST_PAD)
+        pad = _PAD * radius
         defended = radius + pad + _MARGIN_SHARE * float(problem.margin[index])
         self.body = defended, float(problem.downwash[index])
         low, high = problem.bounds
-        inset = np.minimum(pad + _WALL_PAD, (high - low) / 2)
+        inset = np.minimum(min(pad + _WALL_PAD, _LARGEST_WALL_PAD), (high - low) / 2)
         self._walls = np.array([low + inset, high - inset, low - _OUTSIDE, high + _OUTSIDE])
         if (floor := problem.floor[index]) >= low[Z]:  # a drone whose reference lands must land
             self._walls[::2, Z] = floor + inset[Z]

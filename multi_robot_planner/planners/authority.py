@@ -7,14 +7,16 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
+from ..certify.certifier import contacts
 from ..model.arrays import Array
 from ..model.limits import ACCEL, SPEED
 from ..model.plan import CERTIFIED, Plan
 from ..model.problem import Problem
 from .gate import Gate
-from .lag import lag_warning, may_stray, slowdown_needed
+from .lag import lag_warning, may_stray, slowdown_needed, stray, tolerated_stray
 from .timing import HEADROOM
 
+_SLIGHT, _MOST_ROOM = 0.12, 0.25  # radii of stray beyond the margin: ignored, and given room for
 _RETRIES = 3
 _MOST_DERATING = 3.0
 _OVERSHOOT = 1.5  # the power of the slowdown still needed by which limits are lowered further
@@ -26,9 +28,9 @@ _log = logging.getLogger(__name__)
 def flyable(
     problem: Problem, plan: Plan, kept: Collection[int], replan: Callable[[Problem], Plan | None]
 ) -> Plan:
-    """The plan or, if lag would make robots stray from it, a gentler one. Failing that, it warns.
+    """The plan or, if lag would make robots stray from it, a roomier and gentler one.
 
-    `replan` tries a problem with lower limits.
+    Failing that, it warns. `replan` tries a problem with wider margins or lower limits.
     """
     lag = problem.scenario.planner.response_time
     robots = [i for i in np.flatnonzero(may_stray(problem, lag)).tolist() if i not in kept]
@@ -42,6 +44,20 @@ def flyable(
         ]
         return slowdowns
 
+    strays = np.zeros(len(problem))
+    strays[robots] = [stray(problem, i, plan.pieces.trajectory(i), lag)[0] for i in robots]
+    if (
+        strays <= np.minimum(tolerated_stray(problem), problem.margin + _SLIGHT * problem.radius)
+    ).all():
+        return plan
+    # Each robot gets the margin that it lacks, if the scenario has the room.
+    lacking = np.clip(strays - problem.margin, 0.0, _MOST_ROOM * problem.radius)
+    roomy = problem.changed(margin=problem.margin + lacking)
+    other = replan(roomy) if contacts(roomy, plan.pieces) else plan
+    if other is not None and Gate(problem, kept).submit_whole(other):
+        plan = other
+    else:
+        roomy = problem
     slowdowns = factors = slowdowns_of(plan)
     for _ in range(_RETRIES):
         if slowdowns.max() == 1.0:
@@ -49,9 +65,9 @@ def flyable(
         gate = Gate(problem, kept)
         if gate.scalable and problem.duration is None:
             pieces = plan.pieces.stretched(slowdowns.max())
-            other: Plan | None = Plan(problem.names, pieces, plan.method)
+            other = Plan(problem.names, pieces, plan.method)
         else:
-            other = replan(_slowed(problem, np.minimum(factors, _MOST_DERATING)))
+            other = replan(_slowed(roomy, np.minimum(factors, _MOST_DERATING)))
         if other is None or not gate.submit_whole(other):
             factors = np.sqrt(factors)
             continue
