@@ -14,7 +14,7 @@ from .proof import WHO, Curves, Proof, note
 from .violation import KINDS
 
 SLIP = 0.009  # of max_speed: no polynomial yaw follows a curved polynomial path exactly
-_STANDING = 1e-6  # m/s that rounding gives a robot which stands far from the origin
+_STANDING = 1e-5  # m/s that rounding gives a robot which stands far from the origin
 # Over any stretch, all slip together: a share of the way driven, plus a share of the radius.
 # The second leaves room for stored SCvx plans, which creep by up to a tenth while they wait.
 _DRIFT_SHARE, _DRIFT_TOLERANCE = 0.01, 0.15

@@ -19,6 +19,7 @@ _PARKED = 0.03  # m; nearer to its goal than this, a robot no longer turns towar
 _OFF_PATH, _ON_PATH, _ON_PATH_ASKEW, _ASKEW = 0.6, 0.3, 0.15, 0.5
 _AIM = 0.4  # of the gain, on an error across the path; it must act more slowly than the heading
 _HURRY = 1.1  # times the speed wanted, plus a crawl: the most that the filter may choose on a path
+_WIDER, _WIDEST = 0.15, 0.12  # of the error beyond the margin, and radii: extra for the filter
 _CRAWL = 0.2  # of the cruising speed, below which aiming at the path fades out
 
 
@@ -35,12 +36,14 @@ class UnicycleController(Controller):
         super().__init__(problem, index, tuning)
         self._min_speed = float(problem.min_speed[index])
         self._off_path = False
+        self._body, self._margin = self.safety.body, float(problem.margin[index])
         self._turn_rate = 0.0  # that the feedforward has brought about; it is not measured
 
     def step(self, time: float, state: State, neighbours: Array = NOBODY) -> Command:
         reference = self._reference(time, state, neighbours)
         heading = np.array([math.cos(state.yaw), math.sin(state.yaw), 0.0])
         self._choose_mode(state, reference)
+        self._widen_body()
         wanted = self._wanted(time, state, reference, neighbours)
         low, high = self._min_speed, self._max_speed
         if self._off_path:
@@ -66,6 +69,12 @@ class UnicycleController(Controller):
         speed = min(max(speed, now - self._max_change), now + self._max_change)
         velocity = heading * min(max(speed, low), high)
         return self._command(time, reference, outlook, velocity, turn)
+
+    def _widen_body(self) -> None:
+        """Far from its plan the robot is steering hard, and its forecast is less sure."""
+        radius, downwash = self._body
+        extra = min(_WIDER * max(self.progress.error - self._margin, 0.0), _WIDEST * radius)
+        self.safety.body = radius + extra, downwash
 
     def _look_from_here(
         self, time: float, state: State, reference: Reference, neighbours: Array
