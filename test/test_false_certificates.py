@@ -81,6 +81,11 @@ def test_a_unicycle_cannot_creep_where_it_cannot_drive(goal):
     assert kinds(*alone(creep, model="unicycle", max_speed=1.0)) == {"drift"}
 
 
+@pytest.mark.parametrize(("origin", "expected"), [(5e6, set()), (0.0, {"slide"})])
+def test_only_rounding_is_forgiven_a_unicycle_that_stands(origin, expected):
+    assert kinds(*alone(glide((origin, 0), (origin, 1e-7)), model="unicycle")) == expected
+
+
 def test_a_margin_is_relaxed_only_towards_what_is_too_close_and_is_named():
     robot = crazyflie("a", (0, 0, 0.15), (4, 0, 1), margin=0.3, lift_height=0)
     ground, pillar = Box((0, 0, -0.5), (20, 20, 1)), Cylinder((2, 0.651), 0.5)

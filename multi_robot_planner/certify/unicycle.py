@@ -14,7 +14,7 @@ from .proof import WHO, Curves, Proof, note
 from .violation import KINDS
 
 SLIP = 0.009  # of max_speed: no polynomial yaw follows a curved polynomial path exactly
-_STANDING = 1e-5  # m/s that rounding gives a robot which stands far from the origin
+_ROUNDING = 5e3  # last digits of its coordinates, a second: what a standing robot may seem to slip
 # Over any stretch, all slip together: a share of the way driven, plus a share of the radius.
 # The second leaves room for stored SCvx plans, which creep by up to a tenth while they wait.
 _DRIFT_SHARE, _DRIFT_TOLERANCE = 0.01, 0.15
@@ -104,7 +104,8 @@ def check_unicycles(problem: Problem, curves: Curves, proof: Proof) -> None:
     ends = curves.points[:, -1, :2] - curves.points[:, 0, :2]
     fastest = np.maximum.reduceat(np.hypot(*ends.T) / curves.durations, curves.first[:-1])
     stated = problem.stated_speed()
-    slip = SLIP * np.where(np.isfinite(stated), stated, fastest) + _STANDING
+    rounding = _ROUNDING * np.spacing(np.abs(problem.start[:, :2]).max(1))
+    slip = np.where(np.isfinite(stated), SLIP * stated, np.maximum(SLIP * fastest, rounding)) + 1e-9
     for kind, turn, limits in (
         ("slide", _LEFT, slip),
         ("slide", -_LEFT, slip),
