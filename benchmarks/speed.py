@@ -67,7 +67,8 @@ def peer(scenario, fly):
         np.linalg.norm(positions[-1] - problem.goal, axis=1).max() < 0.11 for _, positions in runs
     ]
     clear = [
-        min(gap.min() for gap in clearances(problem, positions)) > -1e-3 for _, positions in runs
+        min(gap.min() for gap in clearances(problem, positions, np.zeros(len(positions)))) > -1e-3
+        for _, positions in runs
     ]
     qualities = [quality(problem, positions) for _, positions in runs]
     return (
