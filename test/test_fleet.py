@@ -109,7 +109,7 @@ def test_a_robot_that_cannot_be_told_to_yield_is_yielded_to():
     assert fleet.misses().max() < 0.1
 
 
-@pytest.mark.parametrize("moment", [1.0, 2.2])
+@pytest.mark.parametrize("moment", [1.0, 2.2, 3.0])
 @pytest.mark.parametrize("fault", ["blind", "cut off", "stalled", "weak"])
 def test_the_rest_go_round_a_robot_that_drops_out(fault, moment):
     fleet = flying(moment)

@@ -58,6 +58,11 @@ def test_a_drone_whose_controller_is_told_to_end_at_a_crossing_stops_and_is_flow
         live.wait("the last command", lambda: commands[-1] == Twist(), 5)
         live.arrive(but="cf0")
         assert live.statuses["cf2"].plan_id == first.plan_id
+        commands = live.collect(Twist, "cf2/cmd_vel", 100)
+        assert live.plan({"cf2": (-4, 6, 1)}).success
+        live.wait("speed", lambda: commands and commands[-1].linear.x < -0.5)
+        assert live.processes.end("cf2/controller", signal.SIGINT) == 0
+        live.wait("the last command", lambda: commands[-1] == Twist(), 5)
 
 
 def test_a_drone_whose_controller_is_killed_is_flown_round_and_ignores_its_old_plan(tmp_path):

@@ -55,10 +55,8 @@ def certify(problem: Problem, plan: Plan, open_loop: bool = False) -> Certificat
     """Prove a plan whose robots are in the problem's order."""
     separation = CERTIFIED if open_loop else plan.separation
     parts: list[Part] = [*_SURROUNDINGS, check_planes, check_limits, check_unicycles, check_ends]
-    if separation == CERTIFIED:
-        parts.append(_check_robots)
     curves = Curves.of(plan.pieces)
-    violations = _prove(problem, curves, parts)
+    violations = _prove(problem, curves, parts, separation == CERTIFIED)
     violations.sort(key=lambda violation: (KINDS.index(violation.kind), -violation.amount))
     planned = problem.without_traffic
     return Certificate(tuple(violations), separation, (planned, curves.leading(len(planned))))
@@ -66,7 +64,7 @@ def certify(problem: Problem, plan: Plan, open_loop: bool = False) -> Certificat
 
 def contacts(problem: Problem, pieces: Pieces) -> list[Violation]:
     """Only where robots meet each other or their surroundings, however they move."""
-    return _prove(problem, Curves.of(pieces), [*_SURROUNDINGS, _check_robots])
+    return _prove(problem, Curves.of(pieces), _SURROUNDINGS, True)
 
 
 def is_apart(robot: int, bodies: Bodies, pieces: Pieces) -> bool:
@@ -78,10 +76,6 @@ def is_apart(robot: int, bodies: Bodies, pieces: Pieces) -> bool:
     return len(found) < MOST_FINDINGS and not (found[:, [WHO, OTHER]] == robot).any()
 
 
-def _check_robots(problem: Problem, curves: Curves, proof: Proof) -> None:
-    check_pairs(problem.bodies, curves, proof, len(problem.without_traffic))
-
-
 def _check_obstacles(problem: Problem, curves: Curves, proof: Proof) -> None:
     check_obstacles(problem.world, problem.bodies, curves, proof)
 
@@ -89,11 +83,15 @@ def _check_obstacles(problem: Problem, curves: Curves, proof: Proof) -> None:
 _SURROUNDINGS = (_check_obstacles, check_bounds, check_floor)
 
 
-def _prove(problem: Problem, curves: Curves, parts: Sequence[Part]) -> list[Violation]:
-    proof, found = Proof.about(curves), []
-    planned, own_curves = problem.without_traffic, curves.leading(len(problem.without_traffic))
+def _prove(problem: Problem, curves: Curves, parts: Sequence[Part], pairs: bool) -> list[Violation]:
+    """Traffic matters only to the pairs."""
+    proof, found, planned = Proof.about(curves), [], problem.without_traffic
+    own_curves = curves.leading(len(planned))
     for part in parts:
-        part(*((problem, curves) if part is _check_robots else (planned, own_curves)), proof)
+        part(planned, own_curves, proof)
+        found.append(proof.take())
+    if pairs:
+        check_pairs(problem.bodies, curves, proof, len(planned))
         found.append(proof.take())
     return _worst_of_each(problem, np.concatenate(found))
 

@@ -30,7 +30,7 @@ _AVOIDANCE = 0.5  # of the gain
 _OVERDRIVE = 1.25
 # The forecast covers so many response times, times the time to stop, and s besides.
 _HORIZON_LAGS, _HORIZON_STOPS, _HORIZON_SPARE, _SHORTEST_HORIZON = 2.5, 1.1, 0.2, 0.8
-_LEAST_CRUISE, _NOMINAL_SPEED = 0.5, 1.0  # share of max_speed for coming back, and m/s at most
+_LEAST_CRUISE, _BRISK = 0.5, 1.0  # for coming back: a share of max_speed, or of so many m/s
 _SPEED_SAMPLES = 20  # for the top speed of a trajectory, beside two for each piece
 _GRAZE = 0.3  # radii; a forecast that overlaps by more shows that the path itself is blocked
 _RETUNE = 0.05  # of the response time
@@ -89,7 +89,7 @@ class Controller:
     def __init__(self, problem: Problem, index: int, tuning: Tuning | None = None) -> None:
         tuning = tuning or Tuning()
         self.period, self.response_time = tuning.period, math.inf
-        self.progress = Progress(problem, index)
+        self.progress = Progress(problem, index, tuning.period)
         self.safety = SafetyFilter(problem, index)
         self._max_speed = min(float(problem.max_speed[index]), _UNLIMITED)
         self._max_accel = min(float(problem.max_accel[index]), _UNLIMITED)
@@ -109,7 +109,7 @@ class Controller:
         # A command that differs from the velocity by lead * a gives acceleration a this period.
         lead = self.period / -math.expm1(-self.period / response_time)
         self.response_time, self._gain = response_time, _GAIN / lead
-        self.progress.timing, self._servo.lead = (self.period, lead), lead
+        self.progress.lead = lead
         self._step_share = self.period / lead  # of a change of command that one period brings
         self._max_change = _OVERDRIVE * self._max_accel * lead
         # A larger error needs more acceleration to correct than the robot has.
@@ -145,7 +145,9 @@ class Controller:
         self._note_blocking(wanted, velocity)
         turn = reference.feedforward[3] + self._gain * wrapped(reference.poses[0, 3] - state.yaw)
         command = self._command(time, reference, outlook, velocity, turn)
-        return command._replace(velocity=self._servo.command(velocity, self._axes @ state.velocity))
+        return command._replace(
+            velocity=self._servo.command(velocity, self._axes @ state.velocity, self.progress.lead)
+        )
 
     def _set_horizon(self, speed: float) -> None:
         """Look far enough ahead to stop from the speed that the robot will fly at."""
@@ -157,7 +159,7 @@ class Controller:
         self._closed_loop = Response.closed_loop(
             self._ahead, self.response_time, self._settling * self._gain, _DAMPING
         )
-        self._cruise = max(speed, _LEAST_CRUISE * min(self._max_speed, _NOMINAL_SPEED))
+        self._cruise = max(speed, _LEAST_CRUISE * min(self._max_speed, _BRISK))
 
     def _reference(self, time: float, state: State, neighbours: Array) -> Reference:
         reference = self.progress.advance(

@@ -23,7 +23,7 @@ _POSITION, _VELOCITY, _WIND, _LOG_LAG, _SIZE = 0, 3, 6, 9, 10
 _FIRST_SPEED, _FIRST_WIND, _SPEED_DRIFT, _WIND_DRIFT = 0.5, 0.15, 0.015, 0.015
 _FIRST_LOG_LAG, _LOG_LAG_DRIFT = 0.6, 0.03
 _MODEL_ERROR = 0.25  # of each change of velocity
-_NOMINAL_SPEED = 2.0  # m/s, at most
+_HIGHEST_USUAL_SPEED = 2.0  # m/s
 _STRONGEST_WIND = 0.5  # of the usual speed
 _QUICKEST, _SLOWEST = 0.1, 1.5  # s of response time, unless the parameter lies outside
 _TELLING = 0.1  # of the usual speed: a command this far from the velocity shows the response time
@@ -55,7 +55,7 @@ class _Model(NamedTuple):
 
 class Estimator:
     def __init__(self, problem: Problem, index: int, tuning: Tuning) -> None:
-        self._speed = min(float(problem.max_speed[index]), _NOMINAL_SPEED)
+        self._speed = min(float(problem.max_speed[index]), _HIGHEST_USUAL_SPEED)
         self._radius, self._accel = float(problem.radius[index]), float(problem.max_accel[index])
         self._wheeled, self._configured = bool(problem.unicycle[index]), tuning.response_time
         self._floor = float(problem.floor[index])

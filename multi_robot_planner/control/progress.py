@@ -13,7 +13,7 @@ from .avoidance import queue_speed
 from .reference import Reference, look_ahead
 
 _NO_HEADING = np.zeros(3)
-_NOMINAL_SPEED = 2.0  # m/s, for a robot with no max_speed
+_ASSUMED_SPEED = 2.0  # m/s, for a robot with no max_speed
 _GENTLE_STOP, _SHORTEST_STOP = 1.4, 0.5  # times the hardest stop, to leave some for turning; s
 _TOLERANCE_RADII, _TOLERANCE_MARGINS = 2.0, 3.0  # the larger is the error at which a plan waits
 _GOVERNED_TOLERANCE = 0.4  # of that, where waiting puts nobody at risk
@@ -24,7 +24,7 @@ _REWIND_SAMPLES = 400
 
 def stopping_time(problem: Problem) -> float:
     """How long a fleet takes to stop along its paths. All slow alike, to keep their separation."""
-    speeds = np.where(np.isfinite(problem.max_speed), problem.max_speed, _NOMINAL_SPEED)
+    speeds = np.where(np.isfinite(problem.max_speed), problem.max_speed, _ASSUMED_SPEED)
     return stopping_time_from(float((speeds / problem.max_accel).max()))
 
 
@@ -33,11 +33,17 @@ def stopping_time_from(hardest: float) -> float:
     return max(_GENTLE_STOP * hardest, _SHORTEST_STOP)
 
 
+def phase_to_stop(pace: float, pace_change: float) -> float:
+    """How much further a robot goes along its trajectory if it begins to stop now."""
+    return pace**2 / (2 * pace_change)
+
+
 class Progress:
     """A trajectory keeps to the clock unless it is governed; then its pace is set each period."""
 
-    def __init__(self, problem: Problem, index: int) -> None:
-        self.timing = 1.0, 1.0  # the control period, and the lead of a command
+    def __init__(self, problem: Problem, index: int, period: float) -> None:
+        self._period = period
+        self.lead = period  # s by which a command anticipates; this suits a robot with no lag
         self.trajectory: Trajectory | None = None
         self.phase = 0.0  # s along the trajectory
         self.pace = 1.0  # the rate of the phase: below 1, the trajectory waits for the robot
@@ -66,7 +72,7 @@ class Progress:
     def allow(self, time: float, pace: float, limit: float) -> None:
         """A limit that comes too late gives way, so that the robot still stops along its path."""
         self.phase, self._time, self._allowed = self.phase_at(time), time, pace
-        self.limit = max(limit, self.phase + self.pace**2 / (2 * self._pace_change))
+        self.limit = max(limit, self.phase + phase_to_stop(self.pace, self._pace_change))
 
     @property
     def is_governed(self) -> bool:
@@ -115,7 +121,7 @@ class Progress:
         if self.queues and not self.finished:
             wanted = min(wanted, self._pace_in_queue(time, position, ahead, body, neighbours))
         reference = self._look_ahead(ahead, self.pace, wanted, self.limit)
-        most = self._pace_change * self.timing[0]
+        most = self._pace_change * self._period
         self.pace += min(max(wanted - self.pace, -most), most)
         return reference
 
@@ -126,16 +132,19 @@ class Progress:
         self.phase, self._moved = float(phases[distances.argmin()]), self._time
 
     def _look_ahead(self, ahead: Array, pace: float, wanted: float, limit: float) -> Reference:
-        paces = pace, wanted, self._pace_change
-        return Reference(*look_ahead(self._curve, ahead, self.phase, limit, paces, self.timing))
+        paces, timing = (pace, wanted, self._pace_change), (self._period, self.lead)
+        return Reference(*look_ahead(self._curve, ahead, self.phase, limit, paces, timing))
+
+    def _pace_for_error(self, tolerance: float) -> float:
+        """A robot that is held up lets its trajectory wait, so that it stays on the proved path."""
+        return min(max(2.0 - self.error / tolerance, 0.0), 1.0)
 
     def _free_pace(self, duration: float) -> float:
-        # A robot that is held up lets its trajectory wait, so that it stays on the proved path.
         if self._allowed is not None:
-            keeps_up = min(max(2.0 - self.error / (_GOVERNED_TOLERANCE * self.tolerance), 0.0), 1.0)
+            keeps_up = self._pace_for_error(_GOVERNED_TOLERANCE * self.tolerance)
             self.waits_for_robot = keeps_up < self._allowed
             return min(self._allowed, keeps_up)
-        pace = min(max(2.0 - self.error / self.tolerance, 0.0), 1.0) if self.phase > 0.0 else 1.0
+        pace = self._pace_for_error(self.tolerance) if self.phase > 0.0 else 1.0
         if self.limit >= duration:
             return pace
         return min(

@@ -26,7 +26,7 @@ class Servo:
         speed, accel = float(problem.max_speed[index]), float(problem.max_accel[index])
         radius = float(problem.radius[index])
         disturbance = min(_DISTURBANCE, _DISTURBANCE_OF_SPEED * speed, _DISTURBANCE_RADII * radius)
-        self.lead, self._period, self._accel = period, period, accel  # s, s and m/s^2
+        self._period, self._accel = period, accel
         self._most, self._kept = accel * period, 1 - period / _FORGETS
         self._missing_at_most = disturbance
         self._expected: Array | None = None
@@ -36,15 +36,15 @@ class Servo:
             if limit.order == 1 and limit.on_position and bounds[index] < math.inf
         ]
 
-    def command(self, wanted: Array, velocity: Array) -> Array:
+    def command(self, wanted: Array, velocity: Array, lead: float) -> Array:
         missing = (
             np.zeros(3) if self._expected is None else self._kept * (self._expected - velocity)
         )
         missing *= min(self._missing_at_most / (math.hypot(*missing.tolist()) + 1e-30), 1.0)
-        change = self._period / self.lead * (wanted - velocity)
+        change = self._period / lead * (wanted - velocity)
         change *= min(self._most / (math.hypot(*change.tolist()) + 1e-30), 1.0)
         self._expected = velocity + missing + change
-        gain = _STIFFEST * min(self._missing_at_most / (self._accel * self.lead), 1.0)
+        gain = _STIFFEST * min(self._missing_at_most / (self._accel * lead), 1.0)
         return self.limited(wanted + gain * missing)
 
     def limited(self, velocity: Array) -> Array:

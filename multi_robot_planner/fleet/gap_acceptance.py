@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from ..control.progress import phase_to_stop
 from ..model.arrays import Array
 from ..model.compiled import inner, kernel
 from ..model.distances import surface
@@ -39,7 +40,7 @@ def phase_to_wait_at(
     ramp = np.minimum(_AHEAD, (1 - pace) / braking.pace_change)
     phases = phase + _AHEAD - (1 - pace) * ramp + braking.pace_change * ramp**2 / 2
     centres = np.ascontiguousarray(moving.centres(elapsed + _AHEAD))
-    earliest = phase + pace**2 / (2 * braking.pace_change)
+    earliest = phase + phase_to_stop(pace, braking.pace_change)
     return _last_refuge(track, phases, (moving.shapes, centres), radius, earliest)
 
 

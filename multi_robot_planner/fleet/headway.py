@@ -45,22 +45,21 @@ class Headway:
         wary = _with_berths(self._task, bodies)
         if wary is not self._task and contacts(wary, found.pieces) and (wider := self._try(wary)):
             self._task, found = wary, wider
-        first = best = self._weigh(found)
+        first = self._weigh(found)
         self._seconds = max(self._seconds, _TRY_SHARE * (first.duration - first.plan.duration))
-        shares = [_FIRST_SHARE] if first.routes else []
-        for share in shares:
-            if _is_good(best, first):
+        if not first.routes or _is_good(first, first):
+            return first
+        best = self._better(first, first, _FIRST_SHARE)
+        is_direct = _by_clock(best) < (1 + _TOLERATED_DETOUR) * _by_clock(first)
+        for share in _IF_BEST if best is not first and is_direct else _IF_NOT:
+            if _is_good(best, first) or self._budget.elapsed > _WORTH_SEEKING * best.duration:
                 break
-            if share != _FIRST_SHARE and self._budget.elapsed > _WORTH_SEEKING * best.duration:
-                break
-            other = self._try(
-                self._task.changed(margin=self._task.margin + self._extra(first, share))
-            )
-            best = min(best, self._weigh(other), key=lambda each: each.cost) if other else best
-            if share == _FIRST_SHARE:
-                is_direct = _by_clock(best) < (1 + _TOLERATED_DETOUR) * _by_clock(first)
-                shares += _IF_BEST if best is not first and is_direct else _IF_NOT
+            best = self._better(best, first, share)
         return best
+
+    def _better(self, best: Proposal, first: Proposal, share: float) -> Proposal:
+        other = self._try(self._task.changed(margin=self._task.margin + self._extra(first, share)))
+        return min(best, self._weigh(other), key=lambda each: each.cost) if other else best
 
     def _try(self, task: Problem) -> Plan | None:
         return plan_variant(task, self._budget.part(self._seconds), self._options)

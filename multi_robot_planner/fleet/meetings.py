@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from itertools import combinations
 
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.broad_phase import overlapping_pairs
 from ..model.plan import Plan
 from ..model.problem import Problem
 from .brief import Brief, Proposal, Situation
 from .conflicts import Passage, Spacing
 from .precedence import EXIT, NO_CONDITIONS, conditions_between, conditions_near
-from .prediction import Position, Prediction
+from .prediction import Position, predict
 from .route import PHASE, SPEED, Route, braking_on, track_of
 from .run_off import run_off
 from .timetable import Meeting, Place, Reservation
@@ -43,7 +43,7 @@ def with_conditions(
     timetable.offer(_CANDIDATE, routes, meetings)
     for i in group:
         timetable.confirm(i)
-    outcome = Prediction(timetable, positions, situation.reports, 0)
+    outcome = predict(timetable, positions, situation.reports, 0)
     duration = max(outcome.rest_time(i) for i in group) - brief.start
     cost = sum(map(outcome.rest_time, outcome.routes)) - len(group) * brief.start
     cost -= sum(prediction.rest_time(j) for j in prediction.routes if j not in routes)
@@ -78,9 +78,9 @@ def _meetings(situation: Situation, new: Mapping[int, Passage]) -> Iterator[Meet
     def between(i: int, j: int, theirs: Passage) -> tuple[Array, Array, Array]:
         return conditions_between(new[i], theirs, Spacing.of(problem, i, j))
 
-    for i, j in combinations(new, 2):
-        if _overlap(boxes[i], boxes[j]):
-            yield Meeting(i, j, None, *between(i, j, new[j])[:2])
+    _, pairs = overlapping_pairs(np.array([[np.append(*boxes[i]) for i in new]]))
+    for i, j in sorted(np.array(list(new))[pairs].tolist()):
+        yield Meeting(i, j, None, *between(i, j, new[j])[:2])
     for j, held in situation.timetable.held.items():
         if j in old:
             near = (i for i in new if _overlap(boxes[i], boxes[j]))

@@ -31,62 +31,22 @@ class Position(NamedTuple):
     stop: float = np.inf  # the phase at which it is stopping for good
 
 
+_PHASE, _CLEARED, _PACE, _DELAY, _STOP = range(len(Position._fields))
+
+
 class Prediction:
     """Times count from now. Only the robots on routes are in it."""
 
     def __init__(
         self,
-        timetable: Timetable,
+        routes: Mapping[int, Reservation],
         positions: Mapping[int, Position],
-        reports: Reports,
-        trusted_from: int,
-        leaving: Mapping[int, float] | None = None,
+        phases: Array,
+        blockers: Mapping[int, int],
     ) -> None:
-        """Robots are trusted to yield, if they have not said so, from a revision on.
-
-        `leaving` has the times at which robots that stand are taken to be out of the way.
-        """
-        self.routes = {
-            i: held for i in positions if isinstance(held := timetable.held[i], Reservation)
-        }
-        self.positions, self._slots = positions, {i: k for k, i in enumerate(self.routes)}
-        self._phases = np.zeros((1, 0))
-        self.blockers: dict[int, int] = {}  # for whom each waits in vain; itself, if it is stopping
-        if not self.routes:
-            return
-        ids, slots = np.full((2, len(timetable.precedences)), -1)
-        ids[list(timetable.held)] = [each.id for each in timetable.held.values()]
-        slots[list(self.routes)] = range(len(self.routes))
-        gone = np.full(len(slots), np.inf)
-        gone[list(leaving or ())] = list((leaving or {}).values())
-        tables = []
-        for i, route in self.routes.items():
-            table = table_of(timetable.precedences[i])
-            counts = reports.unmet(table) & (table[:, ROUTE] == route.id) & (table[:, PACE] < 1.0)
-            counts &= table[:, OTHER_ROUTE] == ids[table[:, OTHER].astype(int)]
-            is_old = table[:, SINCE] < trusted_from
-            is_held = table[:, SINCE] <= max(route.id, reports.held_revision(i))
-            counts &= np.where(table[:, UNLESS_HELD] > 0, is_old, is_held | ~is_old)
-            tables.append(table[counts])
-        tracks = [each.track for each in self.routes.values()]
-        longest = max(track[-1, PHASE] - track[0, PHASE] for track in tracks)
-        states = np.array([positions[i] for i in self.routes])
-        steps = (
-            round(
-                (_SLOWEST * longest + max(states[:, 3].max(), *(leaving or {0: 0}).values())) / STEP
-            )
-            + 2
-        )
-        phases, rows = np.empty((steps, len(tracks))), np.concatenate(tables)
-        stops = np.empty(len(tracks), np.int64)
-        brakings = np.array([each.braking for each in self.routes.values()])
-        flat = (np.concatenate(tracks), _firsts(tracks)), (rows, _firsts(tables))
-        self._phases = phases[
-            : _run(*flat, (slots, gone), brakings, states, (phases, stops))
-        ].copy()
-        for k, i in enumerate(self.routes):
-            if self._phases[-1, k] < tracks[k][-1, PHASE]:
-                self.blockers[i] = int(tables[k][stops[k], OTHER]) if stops[k] >= 0 else i
+        self.routes, self.positions, self._phases = routes, positions, phases
+        self.blockers = blockers  # for whom each waits in vain; itself, if it is stopping
+        self._slots = {i: k for k, i in enumerate(routes)}
 
     @property
     def horizon(self) -> float:
@@ -119,6 +79,63 @@ class Prediction:
         return Passage(track, self.times(robot, track[:, PHASE]), route.braking)
 
 
+def predict(
+    timetable: Timetable,
+    positions: Mapping[int, Position],
+    reports: Reports,
+    trusted_from: int,
+    leaving: Mapping[int, float] | None = None,
+) -> Prediction:
+    """Robots are trusted to yield, if they have not said so, from a revision on.
+
+    `leaving` has the times at which robots that stand are taken to be out of the way.
+    """
+    routes = {i: held for i in positions if isinstance(held := timetable.held[i], Reservation)}
+    if not routes:
+        return Prediction(routes, positions, np.zeros((1, 0)), {})
+    ids = np.full(len(timetable.precedences), -1)
+    ids[list(timetable.held)] = [each.id for each in timetable.held.values()]
+    tables = [_binding(timetable, i, ids, reports, trusted_from) for i in routes]
+    gone = np.full(len(ids), np.inf)
+    gone[list(leaving or ())] = list((leaving or {}).values())
+    phases, stops = _phases(routes, np.array([positions[i] for i in routes]), tables, gone)
+    blockers = {
+        i: int(tables[k][stops[k], OTHER]) if stops[k] >= 0 else i
+        for k, (i, route) in enumerate(routes.items())
+        if phases[-1, k] < route.track[-1, PHASE]
+    }
+    return Prediction(routes, positions, phases, blockers)
+
+
+def _binding(
+    timetable: Timetable, robot: int, ids: Array, reports: Reports, trusted_from: int
+) -> Array:
+    """The conditions that a robot can be expected to obey. `ids` are of what each robot holds."""
+    table = table_of(timetable.precedences[robot])
+    counts = reports.unmet(table) & (table[:, ROUTE] == ids[robot]) & (table[:, PACE] < 1.0)
+    counts &= table[:, OTHER_ROUTE] == ids[table[:, OTHER].astype(int)]
+    is_old = table[:, SINCE] < trusted_from
+    is_held = table[:, SINCE] <= max(ids[robot], reports.held_revision(robot))
+    counts &= np.where(table[:, UNLESS_HELD] > 0, is_old, is_held | ~is_old)
+    return np.asarray(table[counts])
+
+
+def _phases(
+    routes: Mapping[int, Reservation], states: Array, tables: list[Array], gone: Array
+) -> tuple[Array, Array]:
+    """At each step, and the row of its table at which each robot stops in the end."""
+    tracks, slots = [each.track for each in routes.values()], np.full(len(gone), -1)
+    slots[list(routes)] = range(len(routes))
+    longest = max(track[-1, PHASE] - track[0, PHASE] for track in tracks)
+    last_start = max(states[:, _DELAY].max(), gone[gone < np.inf].max(initial=0.0))
+    phases = np.empty((round((_SLOWEST * longest + last_start) / STEP) + 2, len(tracks)))
+    stops = np.empty(len(tracks), np.int64)
+    brakings = np.array([each.braking for each in routes.values()])
+    flat = (np.concatenate(tracks), _firsts(tracks)), (np.concatenate(tables), _firsts(tables))
+    steps = _run(*flat, (slots, gone), brakings, states, (phases, stops))
+    return phases[:steps].copy(), stops
+
+
 def _firsts(parts: list[Array]) -> Array:
     return np.cumsum([0, *map(len, parts)])
 
@@ -134,8 +151,9 @@ def _run(
 ) -> int:
     """Writes the phases at each step and the rows at which robots stop. Returns the steps."""
     (phases, stops), (rows, first_row), (slots, gone) = out, tables, others
-    cleared, paces, binds = states[:, 1].copy(), states[:, 2].copy(), np.ones(len(rows), np.bool_)
-    phases[0] = states[:, 0]
+    cleared, paces = states[:, _CLEARED].copy(), states[:, _PACE].copy()
+    binds = np.ones(len(rows), np.bool_)
+    phases[0] = states[:, _PHASE]
     for step in range(1, len(phases)):
         is_over = True
         for k in range(len(rows)):
@@ -153,16 +171,17 @@ def _run(
             pace, stops[i] = pace_under(
                 track, rows[begin:end], binds[begin:end], at, braking, np.inf
             )
-            limit = min(states[i, 4], rows[begin + stops[i], ENTRY] if stops[i] >= 0 else np.inf)
+            limit = min(
+                states[i, _STOP], rows[begin + stops[i], ENTRY] if stops[i] >= 0 else np.inf
+            )
             pace = min(pace, pace_to_stop_at(at[0], limit, braking))
-            moving = min(max(step * STEP - states[i, 3], 0.0), STEP)
+            moving = min(max(step * STEP - states[i, _DELAY], 0.0), STEP)
             if phase != 0.0:  # from the start of its route, a robot has its pace at once
                 pace = min(pace, paces[i] + braking.pace_change * STEP)
             paces[i] = pace if moving else 0.0
             phases[step, i] = max(min(phase + pace * moving, limit, track[-1, PHASE]), phase)
-            is_over &= (moving > 0.0 and phases[step, i] == phase == cleared[i]) or cleared[
-                i
-            ] > phase
+            is_held_up = moving > 0.0 and phases[step, i] == phase == cleared[i]
+            is_over &= is_held_up or cleared[i] > phase
             reached = phases[step, i]
             cleared[i] = reached + FINISHED * (reached >= track[-1, PHASE])
         if is_over:

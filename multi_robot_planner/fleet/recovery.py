@@ -65,7 +65,7 @@ class Recovery:
             robot, status.route_id
         )
         if status.finished or not is_recalled:
-            end, is_on_plan = status.destination, status.plan_id or status.ready_id
+            end, is_on_plan = status.destination, status.has_plan
             held = self._tracker.timetable.held.get(robot)
             if status.finished and isinstance(held, Place) and robot not in self._tracker.unknown:
                 end = held.points[0]
@@ -141,8 +141,7 @@ class Recovery:
         for i in robots:
             held, status = tracker.timetable.held.get(i), monitor.statuses[i]
             if isinstance(held, Reservation):
-                is_flying = status.plan_id or status.ready_id
-                needs = is_flying and (
+                needs = status.has_plan and (
                     self._is_stuck(i, prediction) or self._is_blocked(i, prediction)
                 )
             else:

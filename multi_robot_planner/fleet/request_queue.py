@@ -217,7 +217,7 @@ class RequestQueue:
                 status.robot not in self._station.tracker.unknown
                 and self._station.signals.is_recalled(status.robot, status.route_id)
             )
-            return status.finished or is_recalled or not (status.plan_id or status.ready_id)
+            return status.finished or is_recalled or not status.has_plan
 
         is_lost_track_of = self._station.tracker.unknown - group.keys()
         return not request.dry_run and bool(

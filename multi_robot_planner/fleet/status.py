@@ -66,6 +66,11 @@ class Status(NamedTuple):
         return self.time + self.clock_offset
 
     @property
+    def has_plan(self) -> bool:
+        """Whether it flies one, has finished it, or holds one for later, and has not stopped."""
+        return bool(self.plan_id or self.ready_id)
+
+    @property
     def is_sound(self) -> bool:
         numbers = self.time, self.clock_offset, self.cleared, self.phase, self.pace, self.round_trip
         total = sum(numbers) + self.response_time + self.driver_timeout

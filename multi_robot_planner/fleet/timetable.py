@@ -136,9 +136,12 @@ class Timetable:
                 rows = each.conditions[reports.unmet(table_of([each]))]
                 kept += [each._replace(conditions=rows)] if len(rows) else []
         self.precedences[robot] = tuple(kept)
-        routes = [each for each in (held, offered) if isinstance(each, Reservation)]
-        witnesses = sorted({j for each in routes for j in each.witnesses})
-        return RightOfWay(revision, *own, tuple(kept), tuple(witnesses))
+        return RightOfWay(revision, *own, tuple(kept), self.witnesses(robot))
+
+    def witnesses(self, robot: int) -> tuple[int, ...]:
+        routes = self.held.get(robot), self.offered.get(robot)
+        found = {j for each in routes if isinstance(each, Reservation) for j in each.witnesses}
+        return tuple(sorted(found))
 
     def _ids(self, robot: int) -> list[int]:
         return [each.id for each in (self.held.get(robot), self.offered.get(robot)) if each]

@@ -7,10 +7,11 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from ..control.progress import phase_to_stop
 from ..model.arrays import Array
 from ..model.problem import Problem
 from .monitor import Monitor
-from .prediction import Position, Prediction
+from .prediction import Position, Prediction, predict
 from .route import rest_of
 from .run_off import Braking
 from .status import GIVE_UP, LANDING, NO_ODOMETRY, SHUT_DOWN, Status
@@ -71,7 +72,7 @@ class Tracker:
         ):
             if status.cleared > held.route.end and status.plan_id:
                 timetable.held[i] = Place(held.id, held.id, held.track[-1:, :3])
-            elif monitor.is_at_rest(i) and not (status.plan_id or status.ready_id):
+            elif monitor.is_at_rest(i) and not status.has_plan:
                 self._stand(i, status.route_id, status.state[None, :3], comes_down)
             elif status.wants_news:
                 self._send_news(i)
@@ -111,10 +112,6 @@ class Tracker:
         elif status.declined_id >= offered.id or status.fleet_time > lapses or is_past:
             self.timetable.withdraw(status.robot)
 
-    def _witnesses(self, robot: int) -> set[int]:
-        routes = self.timetable.held.get(robot), self.timetable.offered.get(robot)
-        return {j for each in routes if isinstance(each, Reservation) for j in each.witnesses}
-
     def _is_lost(self, status: Status) -> bool:
         """Whether it has been silent for so long that it has given its route up, if it can."""
         monitor, i = self._monitor, status.robot
@@ -124,7 +121,7 @@ class Tracker:
 
     def _is_held_back(self, robot: int) -> bool:
         """Whether no witness can have let it go on without the planner, before it gave up."""
-        monitor, witnesses = self._monitor, self._witnesses(robot)
+        monitor, witnesses = self._monitor, self.timetable.witnesses(robot)
         since, statuses = monitor.heard_at[robot], [monitor.statuses[j] for j in witnesses]
         return bool(witnesses) and all(
             each.fleet_time >= since + GIVE_UP * monitor.timeout
@@ -179,14 +176,13 @@ class Tracker:
                 age = min(max(monitor.now - status.fleet_time, 0.0), monitor.timeout)
                 phase = min(status.phase + status.pace * age, held.route.end)
                 delay = (held.start_time - monitor.now) * (held.branch is None and not status.phase)
-                stop = phase + status.pace**2 / (2 * held.braking.pace_change)
-                goes_on = status.plan_id or status.ready_id
+                stop = phase + phase_to_stop(status.pace, held.braking.pace_change)
                 found[i] = Position(
                     phase,
                     status.cleared,
                     status.pace,
                     max(delay, 0.0),
-                    math.inf if goes_on else stop,
+                    math.inf if status.has_plan else stop,
                 )
         return found
 
@@ -195,6 +191,6 @@ class Tracker:
         return round((self._monitor.now - GIVE_UP * self._monitor.timeout) * 1e6)
 
     def predict(self, leaving: Mapping[int, float] | None = None) -> Prediction:
-        return Prediction(
+        return predict(
             self.timetable, self.positions(), self._monitor.reports, self._trusted_from(), leaving
         )

@@ -18,7 +18,7 @@ from .conflicts import Passage, Spacing
 from .gap_acceptance import phase_to_wait_at
 from .pilot import Pilot
 from .precedence import conditions_between, conditions_near
-from .prediction import Position, Prediction
+from .prediction import Position, predict
 from .reports import Reports
 from .route import PHASE, Route, braking_on, track_of
 from .run_off import DRIVER_TIMEOUT, Braking, run_off
@@ -59,4 +59,4 @@ def compile_right_of_way() -> None:
     conditions_near(track, braking, problem.start, spacing, False)
     run_off(1.0, braking)
     timetable.held[0] = Reservation(route, track, braking, 0.0)
-    Prediction(timetable, {0: Position(0.0, 0.0, 0.0)}, Reports(len(problem)), 0)
+    predict(timetable, {0: Position(0.0, 0.0, 0.0)}, Reports(len(problem)), 0)
