@@ -162,6 +162,11 @@ def test_in_any_weather_nothing_touches_and_all_who_can_arrive(condition):
         assert (run["gap"] > 0, run["stranded"]) == (True, 0), (seed, run)
 
 
+def test_a_robot_whose_odometry_is_later_than_its_stamps_is_not_taken_to_be_stalled():
+    run = weather.trial("cf8", weather.CONDITIONS["odom150-restamped"], 27)
+    assert (run["stops"], run["arrived"]) == ({}, 1.0)
+
+
 @pytest.mark.parametrize("condition", ["die-kill", "wifi"])
 def test_turtlebots_do_as_well(condition):
     run = weather.trial("tb6", weather.CONDITIONS[condition], 0)

@@ -31,7 +31,11 @@ class Obedience:
         self._steady_wind = np.zeros(3)
         self._sluggish = np.zeros(3)  # the velocity of a robot that obeys, however slowly
 
-    def observe(self, command: Array, wind: Array, velocity: Array) -> None:
+    def observe(self, command: Array, wind: Array, velocity: Array, measured: Array) -> None:
+        """Either the estimated `velocity` or the `measured` one may show that the robot moves.
+
+        Odometry that is later than its stamps say can make the estimate miss that.
+        """
         progress = self._controller.progress
         if progress.finished:
             self._steady_wind = wind
@@ -39,7 +43,7 @@ class Obedience:
         gust *= min(_GUST * self._max_speed / (math.hypot(*gust.tolist()) + 1e-30), 1.0)
         wanted = command + self._steady_wind + gust
         self._sluggish += self._share * (wanted - self._sluggish)
-        speed = math.hypot(*velocity.tolist())
+        speed = max(math.hypot(*velocity.tolist()), math.hypot(*measured.tolist()))  # NaN loses
         shortfall = min(
             math.dist(wanted.tolist(), velocity.tolist())
             / (math.hypot(*wanted.tolist()) + _LEAST_COMMAND),

@@ -143,7 +143,7 @@ class Pilot:
             command = self._standstill(now)
             command.velocity[2] = self.landing.blind_climb_rate(self.controller.period, self._state)
         else:
-            command = self._fly(now)
+            command = self._fly(now, measured)
         self._estimator.commanded(now, command.velocity, command.yaw_rate)
         return command, self._report(now, command)
 
@@ -263,7 +263,7 @@ class Pilot:
         elif reason := self._in_step.reason_to_stop():
             self._stop(reason)
 
-    def _fly(self, now: float) -> Command:
+    def _fly(self, now: float, measured: Measurement) -> Command:
         controller, routes = self.controller, self._routes
         state, wind = self._state, self._estimator.wind
         controller.respond_in(self._estimator.response_time)
@@ -275,7 +275,7 @@ class Pilot:
             self._plan_id, self._has_flown = routes.route_id, True
         command = controller.step(now, state, self._neighbours.intents(self._link.clock_offset))
         command = command._replace(velocity=controller.against(wind, command.velocity))
-        self._obedience.observe(command.velocity, wind, state.velocity)
+        self._obedience.observe(command.velocity, wind, state.velocity, measured.velocity)
         return command
 
     def _standstill(self, now: float) -> Command:
