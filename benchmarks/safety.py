@@ -25,7 +25,7 @@ FAMILIES = {
     "die": "A robot fails just before a close pass",
     "switch": "A robot or the planner fails as a plan changes",
     "goals": "New goals, also on a bad radio",
-    "late": "A robot switched on 8 s late",
+    "late8": "A robot switched on 8 s late",
     "off": "A robot never switched on",
     "wifi": "A mix, as on Wi-Fi",
     "calm": "Calm",
