@@ -1,5 +1,6 @@
 """Dense sampling that shares no geometry with the package, and small builders for tests."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,14 @@ def kinds(scenario, plan):
 
 def swap(**changes):
     return Scenario(robots=[rover("a", (0, 0), (4, 0)), rover("b", (4, 0), (0, 0))], **changes)
+
+
+def with_settings(scenario, **settings):
+    return replace(scenario, planner=replace(scenario.planner, **settings))
+
+
+def together(scenario):
+    return with_settings(scenario, arrive="together")
 
 
 def plan_of(**trajectories):

@@ -5,6 +5,7 @@ import pytest
 import weather
 from bad_world import Sim, Weather
 from fleets import drones
+from oracle import together
 
 from multi_robot_planner.control.controller import Tuning
 from multi_robot_planner.control.estimator import Measurement
@@ -15,8 +16,8 @@ from multi_robot_planner.model.problem import Problem
 LANES = drones(((0, 0, 1), (5, 0, 1)), ((5, 2, 1), (0, 2, 1)))
 
 
-def flown(**conditions):
-    sim = Sim(LANES, Weather(**conditions), 0)
+def flown(scenario=LANES, **conditions):
+    sim = Sim(scenario, Weather(**conditions), 0)
     sim.run(1.0)
     sim.dispatcher.submit(Request())
     sim.run(9.0)
@@ -25,8 +26,11 @@ def flown(**conditions):
 
 @pytest.mark.parametrize(("lag", "configured"), [(0.12, 0.4), (0.15, 0.15), (0.6, 0.15)])
 def test_the_response_time_is_measured(lag, configured):
-    sim = flown(lag=lag, configured=configured, noise=0.005, speed_noise=0.02)
-    assert [each.response_time for each in sim.status] == pytest.approx(sim.lag[:, 0], rel=0.2)
+    """A flight that is flat out shows it only while it speeds up and slows down."""
+    for scenario, error in ((together(LANES), 0.2), (LANES, 0.3)):
+        sim = flown(scenario, lag=lag, configured=configured, noise=0.005, speed_noise=0.02)
+        measured = [each.response_time for each in sim.status]
+        assert measured == pytest.approx(sim.lag[:, 0], rel=error)
 
 
 def test_the_wind_is_measured_and_held_against():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracle import crazyflie, glide, plan_of, rover
+from oracle import crazyflie, glide, plan_of, rover, together
 
 from multi_robot_planner import Bounds, Box, Scenario, Sphere, Trajectory, check, plan
 from multi_robot_planner.formats import refit
@@ -72,7 +72,8 @@ def test_export_then_check_passes(mrp, seed):
 def test_drones_that_swap_on_the_lower_bound(mrp):
     robots = [crazyflie("a", (0, 0, 2.3), (3, 0, 2.3)), crazyflie("b", (3, 0, 2.3), (0, 0, 2.3))]
     scenario = Scenario(robots=robots, bounds=Bounds((-5, -5, 2.3), (5, 5, 4.3)))
-    assert 2.3 <= exported(mrp, scenario, plan(scenario))["a"](0.0)[2] < 2.3001
+    assert check(scenario, exported(mrp, scenario, plan(scenario)))
+    assert 2.3 <= exported(mrp, scenario, plan(together(scenario)))["a"](0.0)[2] < 2.3001
 
 
 @pytest.mark.parametrize("pieces", [1, 2, 31, 60])
@@ -107,9 +108,10 @@ def test_a_refit_from_pad_to_pad_keeps_time_with_a_moving_obstacle(mrp, max_jerk
         bounds=Bounds((-4, -3, 0.7), (4, 3, 2.3)),
         floor=0.7,
     )
-    result = plan(scenario)
-    assert len(result["a"].durations) > MOST_PIECES
-    assert exported(mrp, scenario, result).duration == pytest.approx(result.duration, abs=1e-5)
+    results = plan(together(scenario)), plan(scenario)
+    assert len(results[0]["a"].durations) > MOST_PIECES
+    for result in results:
+        assert exported(mrp, scenario, result).duration == pytest.approx(result.duration, abs=1e-5)
 
 
 def test_a_fleet_is_never_slowed_among_moving_obstacles(mrp, monkeypatch):

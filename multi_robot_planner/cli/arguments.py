@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from .. import __version__
-from ..model.settings import BACKENDS, EXAMPLES, METHODS, PHYSICS
+from ..model.settings import ARRIVALS, BACKENDS, EXAMPLES, METHODS, PHYSICS
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".gif")
 _STATUSES = "exit status: 0 success, 1 a violation, 2 bad or impossible input, 3 no plan found"
@@ -54,6 +54,14 @@ def parser() -> argparse.ArgumentParser:
         help="leave that plan's robots on their trajectories, and plan the others round them",
     )
     plan.add_argument("--method", choices=METHODS, default="auto")
+    plan.add_argument(
+        "--arrive",
+        choices=ARRIVALS,
+        help="minimise the sum of arrival times (the default with no duration), or the last",
+    )
+    plan.add_argument(
+        "--effort", type=float, metavar="X", help="times the usual work on improving the plan"
+    )
     plan.add_argument("--backend", choices=BACKENDS, default="auto")
     plan.add_argument(
         "--time-limit", type=float, metavar="S", help="default: 20, plus 1 per 100 robots"

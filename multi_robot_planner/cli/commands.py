@@ -6,6 +6,7 @@ import json
 import os
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from ..certify import certifier
@@ -15,6 +16,7 @@ from ..formats.loading import load_scenario
 from ..formats.plan_file import load_plan, scenario_of
 from ..formats.scenario_file import scenario_yaml
 from ..model import examples
+from ..model.arrivals import arrival_times
 from ..model.compiled import working_time
 from ..model.errors import InputError
 from ..model.files import write_files
@@ -24,6 +26,7 @@ from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..model.validation import number
 from ..planners import entry
+from ..planners.timing import least_arrivals
 from .progress import ProgressLine
 
 Outputs = dict[Path, str | bytes]
@@ -33,7 +36,13 @@ def plan(arguments: Namespace) -> bool:
     inputs = [arguments.scenario, arguments.goals, arguments.keep]
     _refuse_overwriting(inputs, [arguments.output, arguments.plot])
     keep = load_plan(arguments.keep) if arguments.keep else None
-    scenario, began = _scenario(arguments), working_time()
+    scenario = _scenario(arguments)
+    chosen = {key: vars(arguments)[key] for key in ("arrive", "effort")}
+    settings = {key: value for key, value in chosen.items() if value is not None}
+    scenario, began = (
+        replace(scenario, planner=replace(scenario.planner, **settings)),
+        working_time(),
+    )
     with ProgressLine() as progress:
         choices = arguments.method, arguments.backend, arguments.seed
         result = entry.plan(
@@ -47,10 +56,19 @@ def plan(arguments: Namespace) -> bool:
     told = sys.stderr if str(arguments.output) == "/dev/stdout" else sys.stdout
     motion = f"{len(result)} robots, {result.duration:.2f} s of motion"
     print(f"{motion}, planned by {result.method} in {took:.3f} s", file=told)
-    print(result.certificate, file=told)
+    print(_arrivals(scenario, result), result.certificate, sep="\n", file=told)
     if not arguments.output:
         print("not saved; give -o FILE for that")
     return True
+
+
+def _arrivals(scenario: Scenario, result: Plan) -> str:
+    times = arrival_times(result.pieces)
+    least = least_arrivals(Problem(certifier.with_goals_of(scenario, result)))
+    return (
+        f"arrival times: sum {times.sum():.2f} s, last {times.max():.2f} s; "
+        f"lower bound: sum {least.sum():.2f} s, last {least.max():.2f} s"
+    )
 
 
 def check(arguments: Namespace) -> bool:

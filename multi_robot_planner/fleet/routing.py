@@ -22,6 +22,7 @@ from .others import among, bodies_of
 from .snapshot import snapshot
 from .timetable import Place
 
+_LIVE_EFFORT = 0.2  # of the scenario's, since robots are waiting
 _WITHOUT_PADS = ("tube", "decentralized")  # methods that can neither take off nor land
 
 
@@ -39,7 +40,11 @@ def propose(situation: Situation, brief: Brief, budget: Budget) -> Proposal:
     bodies = list(bodies_of(problem, held, situation.prediction, brief.start, starts))
     task, traffic = among(scenario, world, bodies)
     method = "auto" if traffic else _method(brief, task)
-    options = Options(method, choose_backend(brief.backend, len(group)), brief.seed, None, traffic)
+    backend, effort = (
+        choose_backend(brief.backend, len(group)),
+        _LIVE_EFFORT * scenario.planner.effort,
+    )
+    options = Options(method, backend, brief.seed, None, traffic, effort)
     try:
         found = plan_problem(task, budget, options)
     except InfeasibleError as error:

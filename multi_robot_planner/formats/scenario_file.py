@@ -28,7 +28,7 @@ SHAPES: dict[str, type[Sphere | Box | Cylinder]] = {
     "cylinder": Cylinder,
 }
 _SIZES = ("radius", "size")  # which have no real default
-_WORDS = ("model", "method", "linearisation")
+_WORDS = ("model", "method", "linearisation", "arrive")
 VECTORS = ("start", "goal", "start_velocity", "start_acceleration", "center", "size", "min", "max")
 
 

@@ -10,6 +10,7 @@ METHODS = ("auto", "batch", "joint", "decentralized", "tube")
 BACKENDS = ("auto", "cpu", "cuda")
 EXAMPLES = ("circle", "square", "grid-to-line", "random", "hallway", "forest")
 PHYSICS = ("kinematic", "mujoco")
+EARLIEST, TOGETHER = ARRIVALS = ("earliest", "together")
 GRAPHS = ("complete", "ring", "line", "range")
 
 RESPONSE_TIME = 0.15  # s in which a robot reaches 63% of a step in its commanded velocity
@@ -28,11 +29,15 @@ class PlannerSettings:
     linearisation: str = "slab"
     error_bound: float = 0.8
     response_time: float = RESPONSE_TIME
+    arrive: str | None = None  # EARLIEST without a duration, and TOGETHER with one
+    effort: float = 1.0
 
     def __post_init__(self) -> None:
         choices = {"method": METHODS, "linearisation": ("slab", "plain")}
         if isinstance(self.graph, str):
             choices["graph"] = GRAPHS
+        if self.arrive is not None:
+            choices["arrive"] = ARRIVALS
         for key, known in choices.items():
             if getattr(self, key) not in known:
                 raise InputError(unknown(key, str(getattr(self, key)), known), key)
@@ -47,5 +52,7 @@ class PlannerSettings:
         object.__setattr__(self, "consensus_rounds", int(self.consensus_rounds))
         if not 0 <= self.response_time <= 2:
             raise InputError("response_time must be from 0 to 2 seconds", "response_time")
+        if not 0 <= self.effort <= 1e6:
+            raise InputError("effort must be from 0 to 1e6", "effort")
         if not 1e-3 <= self.error_bound <= 1e6:
             raise InputError("error_bound must be from 0.001 to 1e6 seconds", "error_bound")

@@ -13,10 +13,10 @@ from ..model.limits import ACCEL, SPEED
 from ..model.plan import CERTIFIED, Plan
 from ..model.problem import Problem
 from .gate import Gate
-from .lag import lag_warning, may_stray, slowdown_needed, stray, tolerated_stray
+from .lag import SLIGHT, lag_warning, may_stray, slowdown_needed, stray, tolerated_stray
 from .timing import HEADROOM
 
-_SLIGHT, _MOST_ROOM = 0.12, 0.25  # radii of stray beyond the margin: ignored, and given room for
+_MOST_ROOM = 0.25  # radii of stray beyond the margin that a robot is given room for
 _RETRIES = 3
 _MOST_DERATING = 3.0
 _OVERSHOOT = 1.5  # the power of the slowdown still needed by which limits are lowered further
@@ -47,7 +47,7 @@ def flyable(
     strays = np.zeros(len(problem))
     strays[robots] = [stray(problem, i, plan.pieces.trajectory(i), lag)[0] for i in robots]
     if (
-        strays <= np.minimum(tolerated_stray(problem), problem.margin + _SLIGHT * problem.radius)
+        strays <= np.minimum(tolerated_stray(problem), problem.margin + SLIGHT * problem.radius)
     ).all():
         return plan
     # Each robot gets the margin that it lacks, if the scenario has the room.

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from ..model.compiled import working_time
 from ..model.errors import CancelledError, NoPlanError
@@ -21,7 +22,7 @@ class Budget:
     def __init__(self, seconds: float, progress: Progress | None = None) -> None:
         self.seconds = seconds
         self.obstruction = ""  # what stands in the way, for the message if time runs out
-        self._progress = progress
+        self._progress, self._whole, self._was_interrupted = progress, self, False
         self._began = self._reported = working_time()
 
     @property
@@ -34,7 +35,23 @@ class Budget:
 
     def part(self, seconds: float) -> Budget:
         """For some of the time that is left, from now."""
-        return Budget(min(seconds, self.left), self._progress)
+        part = Budget(min(seconds, self.left), self._progress)
+        part._whole = self._whole
+        return part
+
+    @property
+    def was_interrupted(self) -> bool:
+        return self._whole._was_interrupted
+
+    @contextmanager
+    def optional(self) -> Iterator[None]:
+        """For work that only improves a result. The time limit or an interrupt just ends it."""
+        try:
+            yield
+        except OutOfTimeError:
+            pass
+        except (CancelledError, KeyboardInterrupt):
+            self._whole._was_interrupted = True
 
     def spend(self, stage: str) -> None:
         """Report progress now and then. Raises once the caller cancels or time is up."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..backends.choice import choose_backend
 from ..certify.ends import DURATION_TOLERANCE
+from ..model.arrivals import arrival_times
 from ..model.errors import (
     CancelledError,
     InfeasibleError,
@@ -29,11 +30,12 @@ from ..model.settings import METHODS
 from ..model.validation import number, xyz
 from .authority import flyable
 from .budget import Budget, OutOfTimeError, Progress
+from .crowds import with_grid
 from .feasibility import refuse_impossible_ends, time_shortage
 from .gate import Gate
 from .holonomic import plan_holonomic
 from .options import Options
-from .support import refuse_unsupported
+from .support import arrives_earliest, refuse_unsupported
 from .timing import HEADROOM, turn_rate, turns
 
 _ADVICE_TIME = 3.0  # s spent on finding a duration that would do
@@ -62,6 +64,8 @@ def plan(
     about ten times a second, and cancels the work by returning False. The robots of the plan
     `keep` stay on their trajectories, and the others are planned round them.
 
+    While a plan is being improved, the time limit, a cancellation or Ctrl-C returns the best yet.
+
     Raises InputError for bad arguments, InfeasibleError for a scenario that evidently has no
     solution, and NoPlanError if none was found.
     """
@@ -76,7 +80,8 @@ def plan(
         if not isinstance(given, Plan | None):
             raise InputError(f"{name} must be a Plan, not {type(given).__name__}")
     method = scenario.planner.method if method == "auto" else method
-    options = Options(method, choose_backend(backend, len(scenario.robots)), seed, warm_start, keep)
+    chosen = choose_backend(backend, len(scenario.robots))
+    options = Options(method, chosen, seed, warm_start, keep, scenario.planner.effort)
     problem = Problem(scenario if keep is None else _with_kept_goals(scenario, keep))
     result = plan_problem(problem, budget, options)
     result.source = scenario
@@ -122,15 +127,31 @@ def plan_problem(problem: Problem, budget: Budget, options: Options) -> Plan:
     if gate.best is None:
         advice = _advice(problem, budget, options, min(gate.too_slow))
         raise NoPlanError(f"no plan found that takes {problem.duration:g} s{advice}")
-    return flyable(problem, gate.best, _kept(problem, options), partial(_retry, budget, options))
+    return _finished(problem, gate.best, budget, options)
 
 
 def plan_variant(problem: Problem, budget: Budget, options: Options) -> Plan | None:
     """As `plan_problem`, for a stricter form of one that it has solved. None if it finds none."""
     found = _quietly(problem, budget, options)
-    return found and flyable(
-        problem, found, _kept(problem, options), partial(_retry, budget, options)
-    )
+    return found and _finished(problem, found, budget, options)
+
+
+def _finished(problem: Problem, found: Plan, budget: Budget, options: Options) -> Plan:
+    kept = _kept(problem, options)
+    found = flyable(problem, found, kept, partial(_retry, budget, options))
+    if not (options.effort and arrives_earliest(options.method, problem)):
+        return found
+    if found.method == "stay" or budget.was_interrupted:
+        return found
+    gate = Gate(problem)
+    _submit_warm_start(gate, options)
+    if gate.best is not None:
+        found = min(found, gate.best, key=lambda each: arrival_times(each.pieces).sum())
+    with budget.optional():
+        from .earliest.entry import improved  # it loads more compiled code
+
+        return improved(problem, found, kept, budget, options)
+    return found
 
 
 def _kept(problem: Problem, options: Options) -> list[int]:
@@ -141,8 +162,7 @@ def _kept(problem: Problem, options: Options) -> list[int]:
 
 def _retry(budget: Budget, options: Options, problem: Problem) -> Plan | None:
     """A plan for a variant of a problem that is already solved, if one turns up soon."""
-    budget.seconds = min(budget.seconds, 2 * budget.elapsed + _RETRY_TIME)
-    return _quietly(problem, budget, options)
+    return _quietly(problem, budget.part(budget.elapsed + _RETRY_TIME), options)
 
 
 def _quietly(problem: Problem, budget: Budget, options: Options) -> Plan | None:
@@ -169,16 +189,22 @@ def _attempt(problem: Problem, budget: Budget, options: Options) -> Gate:
     return gate
 
 
-def _propose(gate: Gate, budget: Budget, options: Options) -> None:
+def _submit_warm_start(gate: Gate, options: Options) -> None:
+    """What is left of an earlier plan may do as it is. Then the planners can only better it."""
     problem, earlier = gate.problem, options.warm_start
-    if options.keep is None:
-        if _stays(gate):
-            return
-        # What is left of an earlier plan may do as it is. Then the planners can only better it.
-        if earlier is not None and options.method != "tube" and set(problem.names) <= set(earlier):
-            rest = earlier.only(problem.names)
-            if abs(rest.duration - (problem.duration or rest.duration)) <= DURATION_TOLERANCE:
-                gate.submit_whole(Plan(problem.names, rest.pieces, earlier.method))
+    if earlier is None or options.keep is not None or options.method == "tube":
+        return
+    if set(problem.names) <= set(earlier):
+        rest = earlier.only(problem.names)
+        if abs(rest.duration - (problem.duration or rest.duration)) <= DURATION_TOLERANCE:
+            gate.submit_whole(Plan(problem.names, rest.pieces, earlier.method))
+
+
+def _propose(gate: Gate, budget: Budget, options: Options) -> None:
+    problem = gate.problem
+    if options.keep is None and _stays(gate):
+        return
+    _submit_warm_start(gate, options)
     # The other planners are imported only when used: their solvers are slow to load.
     if options.keep is not None or len(problem.world.moving.shapes):
         from .timed.planner import TimedPlanner
@@ -188,12 +214,16 @@ def _propose(gate: Gate, budget: Budget, options: Options) -> None:
         from .tube.planner import plan_tube
 
         plan_tube(gate, budget, options.seed)
-    elif options.method == "decentralized" or problem.unicycle.any():
-        from .wheeled import plan_decentralized, plan_wheeled
+    elif options.method == "decentralized":
+        from .wheeled import plan_decentralized
 
-        (plan_wheeled if options.method == "auto" else plan_decentralized)(gate, budget, options)
+        plan_decentralized(gate, budget, options)
+    elif problem.unicycle.any():
+        from .wheeled import plan_wheeled
+
+        with_grid(plan_wheeled, gate, budget, options)
     else:
-        plan_holonomic(gate, budget, options)
+        with_grid(plan_holonomic, gate, budget, options)
 
 
 def _stays(gate: Gate) -> bool:

@@ -9,6 +9,7 @@ from .alternating.attempt import Attempt
 from .alternating.optimiser import Batch, Joint, Optimiser
 from .braking import Braking
 from .budget import Budget
+from .crowds import try_grid
 from .gate import Gate
 from .options import Options
 
@@ -49,6 +50,8 @@ def _search(gate: Gate, budget: Budget, options: Options, level: int) -> None:
     from .search.solver import search
 
     search(gate.problem, gate, budget, options.seed, level)
+    if gate.best is None and not gate.too_slow:
+        try_grid(gate, budget, options, level)
     if gate.best is None and gate.problem.moving:  # that began by braking, which may not do
         from .timed.planner import TimedPlanner
 

@@ -9,9 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.limits import YAW
+from ..model.limits import ACCEL, YAW, Limits
 from ..model.problem import Problem
 from ..model.trajectory import Trajectory
+from .timing import pacing_limits
 
 # Times acceleration and the squared response time: the error if that time is out by a tenth.
 # A unicycle also turns up to a control period late, and is slow to steer back.
@@ -19,6 +20,8 @@ _MISJUDGED, _MISJUDGED_ON_WHEELS = 0.2, 0.5
 _STEP, _MOST_STEPS = 0.025, 4000  # s
 # Radii on top of the margin that the safety filter makes up for. It cannot move wheels sideways.
 _TOLERATED, _TOLERATED_ON_WHEELS = 0.25, 0.06
+SLIGHT = 0.12  # radii of stray beyond the margin that need no more room
+_GENTLE, _GENTLE_ON_WHEELS = 2.0, 1.6  # times a stray over the squared response time
 _WORTH_A_WARNING = 2.0  # times what is tolerated
 _SLOWER, _SLOWEST = 1.08, 6.0  # the step and the end of the search for a slowdown
 
@@ -28,6 +31,18 @@ def tolerated_stray(problem: Problem) -> Array:
         problem.margin
         + np.where(problem.unicycle, _TOLERATED_ON_WHEELS, _TOLERATED) * problem.radius
     )
+
+
+def gentle_accel(problem: Problem) -> Array:
+    """The acceleration at which a robot strays only slightly, even on its way to max_speed."""
+    stray = np.minimum(tolerated_stray(problem), problem.margin + SLIGHT * problem.radius)
+    share = np.where(problem.unicycle, _GENTLE_ON_WHEELS, _GENTLE)
+    return np.asarray(share * stray / max(problem.scenario.planner.response_time, 1e-9) ** 2)
+
+
+def gentle_limits(problem: Problem) -> Limits:
+    limits = pacing_limits(problem)
+    return limits | {ACCEL: np.minimum(limits[ACCEL], gentle_accel(problem))}
 
 
 def may_stray(problem: Problem, response_time: float) -> Array:

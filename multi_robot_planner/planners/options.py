@@ -15,3 +15,4 @@ class Options:
     seed: int
     warm_start: Plan | None = None
     keep: Plan | None = None
+    effort: float = 1.0  # on improving a plan

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..model.errors import InputError, listed
 from ..model.limits import ACCEL, LIMITS, SPEED, TURN_RATE, Limit
 from ..model.problem import Problem
+from ..model.settings import EARLIEST, TOGETHER
 from .lift import on_pads
 
 
@@ -17,15 +18,22 @@ class _Support(NamedTuple):
     limits: tuple[Limit, ...]
     unicycles: bool = False
     pads: bool = False  # starts and goals below lift_height
+    own_clocks: bool = False
 
 
 _BASIC = (SPEED, ACCEL, TURN_RATE)
 _SUPPORT = {
-    "batch": _Support(LIMITS, pads=True),
-    "joint": _Support(LIMITS, pads=True),
+    "batch": _Support(LIMITS, pads=True, own_clocks=True),
+    "joint": _Support(LIMITS, pads=True, own_clocks=True),
     "decentralized": _Support(_BASIC, unicycles=True),
     "tube": _Support(_BASIC),
 }
+
+
+def arrives_earliest(method: str, problem: Problem) -> bool:
+    usual = EARLIEST if problem.scenario.duration is None else TOGETHER
+    can = method not in _SUPPORT or _SUPPORT[method].own_clocks
+    return can and (problem.scenario.planner.arrive or usual) == EARLIEST
 
 
 def refuse_unsupported(method: str, problem: Problem, keeps: bool = False) -> None:
@@ -37,6 +45,8 @@ def refuse_unsupported(method: str, problem: Problem, keeps: bool = False) -> No
             names = listed([problem.names[i] for i in np.flatnonzero(who)])
             raise InputError(f"the {method} method cannot plan {what} ({names}); use auto")
 
+    if problem.scenario.planner.arrive == EARLIEST and not support.own_clocks:
+        raise InputError(f"the {method} method cannot plan with arrive: earliest; use auto")
     if keeps:
         raise InputError(f"the {method} method cannot plan round robots to keep; use auto")
     if len(problem.world.moving.shapes):

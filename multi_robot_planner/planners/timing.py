@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.arrivals import ARRIVED
 from ..model.bezier import subdivision
-from ..model.limits import ACCEL, SPEED, Limits
+from ..model.limits import ACCEL, SPEED, Limits, Z
 from ..model.problem import Problem
 
 HEADROOM = 0.97  # of each limit is used by choice; the rest is left to the controller
@@ -57,6 +58,23 @@ def straight_time(limits: Limits, moves: Array) -> Array:
 
 def straight_distances(problem: Problem) -> Array:
     return np.asarray(np.linalg.norm(problem.goal - problem.start, axis=1))
+
+
+def least_arrivals(problem: Problem) -> Array:
+    """A lower bound on each robot's arrival time: along a straight line, flat out and alone."""
+    moves = problem.goal - problem.start
+    moving = problem.start_velocity.any(1) | problem.start_acceleration.any(1)
+    accel = np.where(moving, np.inf, problem.max_accel)
+    # It has arrived a little short of its goal, and may go as far beyond it while it brakes.
+    sparing = np.sqrt(4 * ARRIVED / accel)
+    times = []
+    for way, speed in (
+        (np.linalg.norm(moves, axis=1), problem.max_speed),
+        (np.abs(moves[:, Z]), limits_along(problem.limits, moves * UP)[0]),
+    ):
+        without_braking = (way - ARRIVED) / speed
+        times += [least_time((way - ARRIVED).clip(0), speed, accel) - sparing, without_braking]
+    return np.asarray(np.max(times, axis=0).clip(0))
 
 
 def working_accel(problem: Problem) -> Array:

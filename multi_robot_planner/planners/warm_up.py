@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from math import inf
 
+from ..backends.choice import choose_backend
 from ..model.compiled import compiling_in_turn
 from ..model.kinds import Unicycle
 from ..model.obstacles import Bounds, Box
 from ..model.problem import Problem
 from ..model.robot import Robot
 from ..model.scenario import Scenario
+from .budget import Budget
+from .crowds import FEWEST_ON_A_GRID, fits_a_grid
 from .entry import plan
+from .gate import Gate
+from .options import Options
 
 
 @compiling_in_turn()
@@ -31,6 +37,11 @@ def compile_planners(problem: Problem, backend: str = "cpu") -> None:
         # A robot that waits for a door, as replanning in flight and moving obstacles need.
         door = Box(size=(0.2, 2.0), path=((8.0, 2.0, -2.5), (9.0, 2.0, -5.0)))
         plan(replace(behind_wall, obstacles=[wall, door]))
+        if len(problem) >= FEWEST_ON_A_GRID and fits_a_grid(problem):
+            from .grid.solver import plan_on_grid
+
+            options = Options("auto", choose_backend("cpu", len(pair)), 0)
+            plan_on_grid(Gate(Problem(open_floor)), Budget(inf), options, 0)
     if problem.unicycle.any():
         wheeled = [replace(robot, model=Unicycle.name) for robot in pair]
         plan(replace(open_floor, robots=wheeled))

@@ -20,7 +20,7 @@ from . import convert, topics
 from .base import Inbox, status_qos
 from .processes import Processes
 
-_START_UP = 240.0  # s, with time to compile
+_START_UP = 480.0  # s, with time to compile
 _POLL = 0.03  # s; under a control period, so that no status is missed
 _WELL_WITHIN = 0.7 * ARRIVED  # m, so that a robot which drifts a little still counts as arrived
 

@@ -11,9 +11,29 @@ from ...model.arrays import Array
 from ...model.bezier import bernstein, interpolation
 from ...model.limits import ACCEL, Limits
 from ...model.pieces import Pieces
+from ..braking import Braking
+from ..budget import Budget
+from ..gate import Gate
+from ..jerk import jerk_limited, window_and_limits
 from .corridors import arrival_points
 
 _FASTEST = 1e3  # spans a second
+_ALLOWANCES = (0.4, 0.12, 0.03, 0.005)  # radii by which limiting the jerk may move a robot, in turn
+
+
+def submit_paced(
+    gate: Gate, braking: Braking, points: Array, limits: Limits, budget: Budget, method: str
+) -> bool:
+    """Whether the splines of `paced` are proved, after any braking and with any jerk limited."""
+    problem = braking.problem_at_rest
+    if problem.smoothness.max() <= 1:
+        return gate.submit(braking.then(paced(points, limits)), method)
+    for allowance in _ALLOWANCES:
+        budget.spend("limiting the jerk")
+        window, gentle = window_and_limits(problem, limits, allowance)
+        if gate.submit(braking.then(jerk_limited(problem, paced(points, gentle), window)), method):
+            return True
+    return False
 
 
 def paced(points: Array, limits: Limits) -> Pieces:

@@ -13,11 +13,10 @@ from ...model.problem import Problem
 from ..braking import Braking
 from ..budget import Budget
 from ..gate import Gate
-from ..jerk import jerk_limited, window_and_limits
 from ..timing import pacing_limits, working_limits
 from .corridors import Corridors
 from .diagnosis import explain_no_way
-from .pacing import paced
+from .pacing import submit_paced
 from .prioritised import PrioritisedPlanner, Timed
 from .router import Router
 
@@ -29,7 +28,6 @@ _PATIENCE = 30  # changes of order, plus one for each robot
 _PASSES = (0, 5, 5)  # of smoothing, before each proposal
 _FLAT_OUT = 0.999  # of the limits, where a duration needs it
 _AMPLE = 100.0  # times the usual pace, for a limit that is then left out
-_ALLOWANCES = (0.4, 0.12, 0.03, 0.005)  # radii by which limiting the jerk may move a robot, in turn
 
 
 def prioritised_search(
@@ -86,15 +84,7 @@ def search(problem: Problem, gate: Gate, budget: Budget, seed: int, level: int) 
     corridors = Corridors(problem, waypoints)
 
     def submit(limits: Limits) -> bool:
-        if problem.smoothness.max() <= 1:
-            return gate.submit(braking.then(paced(corridors.points, limits)), METHOD)
-        for allowance in _ALLOWANCES:
-            budget.spend("limiting the jerk")
-            window, gentle = window_and_limits(problem, limits, allowance)
-            smooth = jerk_limited(problem, paced(corridors.points, gentle), window)
-            if gate.submit(braking.then(smooth), METHOD):
-                return True
-        return False
+        return submit_paced(gate, braking, corridors.points, limits, budget, METHOD)
 
     proved, usual = False, pacing_limits(problem)
     for passes in _PASSES:

@@ -1,0 +1,1 @@
+"""Crowds: LaCAM on a grid of cells, wherever the space fits one."""
