@@ -22,7 +22,7 @@ def one_after_another(scenario):
 
 
 def has_grid(scenario):
-    """Whether a grid of robot-wide cells, which LaCAM needs, joins each start to its goal."""
+    """Whether a grid of robot-wide cells joins each start to its goal."""
     problem = Problem(scenario)
     radius, (low, high) = problem.safe_radius.max(), problem.workspace()[0].reshape(2, 3)
     # Every other point is a cell's centre, and those between are the moves from cell to cell.

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from multi_robot_planner import Bounds, Box, Cylinder, PlannerSettings, Scenario, Sphere
 from multi_robot_planner.model.examples import fleet, scattered
@@ -185,6 +186,38 @@ def headings(seed, count=20, obstacles=0, **changes):
         for robot in fleet(starts, goals, **{**UNICYCLE, "max_accel": 1.0, **changes})
     ]
     return Scenario(robots=robots, obstacles=boxes)
+
+
+def mixed_drones(seed, count=40):
+    """Every third drone is larger and slower."""
+    random = np.random.default_rng(seed)
+    starts, goals = (scattered(count, (0, 0, 0.5), (9, 9, 3), 1.7, random) for _ in range(2))
+    robots = fleet(starts, goals, **{**DRONE, "lift_height": 0.0})
+    robots[::3] = [replace(robot, radius=0.35, max_speed=1.0) for robot in robots[::3]]
+    return Scenario(robots=robots)
+
+
+def shelves(seed, count=100, body=PRESETS["turtlebot3"], rows=8):
+    """Aisles 1 m wide between shelves, with robots anywhere on the floor."""
+    random, radius = np.random.default_rng(seed), body["radius"] + body.get("margin", 0)
+    boxes = [Box((x, 2 + 3 * row), (8, 2)) for x in (7, 16, 25) for row in range(rows)]
+    low, high = np.full(2, radius), np.array([32, 3 * rows + 1]) - radius
+    starts, goals = (
+        clear_of(boxes, 2 * count, low, high, radius, random)[:count] for _ in range(2)
+    )
+    return Scenario(robots=fleet(starts, goals, **body), obstacles=boxes, bounds=Bounds(low, high))
+
+
+def tiles(seed, count=100, side=32, blocked=0.1):
+    """Cells of 1 m, some of them blocked, with robots at their centres as on MovingAI's maps."""
+    random = np.random.default_rng(seed)
+    is_blocked = random.random((side, side)) < blocked
+    regions = ndimage.label(~is_blocked)[0]
+    free = np.argwhere(regions == np.bincount(regions[regions > 0]).argmax()) + 0.5
+    starts, goals = (random.permutation(free)[:count] for _ in range(2))
+    boxes = [Box(cell + 0.5, (1, 1)) for cell in np.argwhere(is_blocked)]
+    bounds = Bounds((0.3, 0.3), (side - 0.3, side - 0.3))
+    return Scenario(robots=fleet(starts, goals, **ROVER), obstacles=boxes, bounds=bounds)
 
 
 def crossing(graph="ring", rounds=5, count=4):

@@ -1,13 +1,14 @@
 """Runs the benchmarks, or those named, and rewrites their tables in docs/benchmarks.md.
 
 python benchmarks/run.py [speed] [startup] [clutter] [flight] [unicycles] [tube] [operation]
-                         [goals] [weather]
+                         [arrivals] [instances] [goals] [weather]
 """
 
 import re
 import sys
 
 from clutter import clutter
+from cost import arrivals, instances
 from flight import flight
 from measure import HERE, machine
 from operation import operation
@@ -18,7 +19,10 @@ from unicycles import unicycles
 
 PARTS = {
     part.__name__: part
-    for part in (speed, startup, clutter, flight, unicycles, tube, operation, goals, weather)
+    for part in (
+        *(speed, startup, arrivals, instances, clutter, flight, unicycles, tube),
+        *(operation, goals, weather),
+    )
 }
 PAGE = HERE.parent / "docs" / "benchmarks.md"
 
@@ -29,7 +33,10 @@ def main(names):
     missed = False
     for name in names or PARTS:
         setting = machine()
-        result = f"{PARTS[name]()}\n\n{setting}"
+        if (tables := PARTS[name]()) is None:
+            print(f"\n{name} was skipped. {PARTS[name].__doc__}")
+            continue
+        result = f"{tables}\n\n{setting}"
         print(f"\n{name}\n\n{result}", flush=True)
         missed |= "MISSED" in result
         before, _, after = re.split(f"<!-- /?{name} -->", PAGE.read_text(encoding="utf-8"))
