@@ -22,7 +22,8 @@ KINDS = {
     "Drones of two sizes (40)": (families.mixed_drones, 1.2),
     "A ring in the plane (32)": (lambda _: swapping(32, 6.0), 1.25),
     "Unicycles with random headings (20)": (families.headings, 1.45),
-    "Warehouse (40)": (families.warehouse, 1.5),
+    "Warehouse, aisles of 2 m (40)": (lambda seed: families.warehouse(seed, deepest=1.0), 1.5),
+    "Warehouse, aisles from 1.1 m (40)": (families.warehouse, 1.5),
     "Doorway (16)": (families.doorway, None),
     "TurtleBots among shelves (100)": (families.shelves, None),
 }

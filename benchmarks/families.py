@@ -98,9 +98,9 @@ def bugtrap(seed, body=ROVER):
     return Scenario(robots=robots, obstacles=walls, bounds=Bounds((-5, -5), (9, 5)))
 
 
-def warehouse(seed, count=40, body=ROVER):
+def warehouse(seed, count=40, body=ROVER, deepest=1.9):
     random = np.random.default_rng(seed)
-    depth = random.uniform(1.0, 1.9)
+    depth = random.uniform(1.0, deepest)
     shelves = [Box((x, y), (4, depth)) for x in (3, 9, 15) for y in (1.5, 4.5, 7.5, 10.5)]
     spots = np.array([(x, y) for x in range(19) for y in (0, 3, 6, 9, 12)], float)
     starts, goals = (random.permutation(spots)[:count] for _ in range(2))

@@ -6,7 +6,7 @@ import families
 import numpy as np
 from measure import against, span, table, timed, timed_plans
 
-from multi_robot_planner import plan, simulate
+from multi_robot_planner import PlannerSettings, plan, simulate
 
 VARIATIONS, FLOWN, KEPT_EVERY = 20, 5, 5
 
@@ -30,9 +30,11 @@ def flight():
         rows.append([name, f"{len(plans)}/{VARIATIONS}", *times, f"{flown}/{FLOWN}"])
     crowd, kept = families.crowd(100), []
     limited = [replace(robot, max_speed=1.7, max_accel=3.0) for robot in crowd.robots]
+    limited = replace(crowd, robots=limited, duration=None)
     for name, scenario, target in (
         ("99 in a crowd", crowd, 1 / 200),
-        ("The same, with limits", replace(crowd, robots=limited, duration=None), 1 / 200),
+        ("The same, with limits", limited, 1 / 200),
+        ("That, `together`", replace(limited, planner=PlannerSettings(arrive="together")), 1 / 200),
         ("39 in a warehouse", families.warehouse(0), None),
     ):
         seconds = one_round_the_rest(scenario)

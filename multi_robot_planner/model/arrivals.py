@@ -6,25 +6,41 @@ import numpy as np
 
 from .arrays import Array
 from .bezier import bernstein
+from .compiled import inner, kernel
 from .pieces import Pieces
+from .vectors import along, norm, sub, vec
 
 ARRIVED = 0.01  # m
-_SHARES = np.linspace(0.0, 1.0, 65)  # of a piece, at which it is looked at
+_STEPS = 64  # of a piece, at which it is looked at
+
+
+@inner
+def _last_step_away(curve: Array, end: Array, weights: Array) -> int:
+    for step in range(_STEPS, -1, -1):
+        offset = (0.0, 0.0, 0.0)
+        for k in range(len(curve)):
+            offset = along(offset, sub(vec(curve[k]), vec(end)), weights[step, k])
+        if norm(offset) > ARRIVED:
+            return step
+    return -1
+
+
+@kernel
+def _find_arrivals(pieces: Pieces, weights: Array, times: Array) -> None:
+    first, durations, points = pieces
+    for robot in range(len(times)):
+        last, step = first[robot + 1] - 1, -1
+        for piece in range(last, first[robot] - 1, -1):
+            if step >= 0:
+                times[robot] += durations[piece]
+            else:
+                step = _last_step_away(points[piece], points[last, -1], weights)
+                times[robot] = durations[piece] * min((step + 1) / _STEPS, 1.0)
 
 
 def arrival_times(pieces: Pieces) -> Array:
     """In s, and late by up to 1/64 of a piece."""
-    owners, places = pieces.owners(), pieces.points[..., :3]
-    offsets = places - places[pieces.first[1:] - 1, -1][owners, None]
-    away = np.einsum("ijk,ijk->ij", offsets, offsets) > ARRIVED**2
-    # Only from the last piece that begins away from the goal can the arrival be.
-    rows, times = np.arange(len(owners)), np.zeros(len(pieces.first) - 1)
-    since = np.maximum.reduceat(rows * away[:, 0], pieces.first[:-1])
-    rows = rows[(rows >= since[owners]) & away.any(1)]
-    samples = bernstein(places.shape[1] - 1, _SHARES) @ offsets[rows]
-    outside = np.linalg.norm(samples, axis=2) > ARRIVED
-    shares = (outside * np.minimum(_SHARES + _SHARES[1], 1.0)).max(1, initial=0.0)
-    begins = np.cumsum(pieces.durations) - pieces.durations
-    ends = begins[rows] - begins[pieces.first[owners[rows]]] + shares * pieces.durations[rows]
-    np.maximum.at(times, owners[rows], ends * (shares > 0))
+    times = np.zeros(len(pieces.first) - 1)
+    weights = bernstein(pieces.points.shape[1] - 1, np.arange(_STEPS + 1) / _STEPS)
+    _find_arrivals(pieces, weights, times)
     return times

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,16 @@ class Pieces(NamedTuple):
         first = np.concatenate([[0], np.cumsum(counts)])
         rows = np.arange(first[-1]) + np.repeat(self.first[robots] - first[:-1], counts)
         return Pieces(first, self.durations[rows], self.points[rows])
+
+    def replaced(self, trajectories: Mapping[int, Trajectory]) -> Pieces:
+        """With other trajectories for some of the robots."""
+        if not trajectories:
+            return self
+        count = len(self.first) - 1
+        stay = np.flatnonzero(~np.isin(np.arange(count), list(trajectories)))
+        groups = [self.only(stay)] if len(stay) else []
+        both = Pieces.gathered([*groups, Pieces.of(list(trajectories.values()))])
+        return both.only(np.argsort(np.append(stay, list(trajectories))))
 
     def trajectory(self, robot: int) -> Trajectory:
         own = slice(self.first[robot], self.first[robot + 1])

@@ -21,6 +21,7 @@ from .trajectories import trajectory_of
 from .way import Way, settings_of
 from .workspace import Workspace
 
+_SAMPLES_AT_ONCE = 20_000
 _GETTING_AWAY = 3.0  # radii of travel for which a robot that has no route yet holds its start
 
 
@@ -68,9 +69,13 @@ class Schedule:
         traffic = Traffic.of(problem, np.arange(len(problem)), self._first)
         ends = np.append(self._first.arrivals(), problem.world.moving.pieces.arrivals())
         times = self.tick * (np.arange(ticks) + 0.5)
-        for index, count in enumerate(times.searchsorted(ends).tolist()):
-            samples = traffic.tracks(times[: count + 1], np.array([index]))[0]
-            tracks.append(Track(samples[:, :BULGE].copy(), float(samples[:, BULGE].max())))
+        counts, batch = times.searchsorted(ends) + 1, max(_SAMPLES_AT_ONCE // ticks, 1)
+        for rows in np.split(np.arange(len(ends)), range(batch, len(ends), batch)):
+            samples = traffic.tracks(times[: counts[rows].max()], rows)
+            places, bulges = samples[..., :BULGE].copy(), samples[..., BULGE].max(1).tolist()
+            tracks += [
+                Track(places[k, : counts[i]], bulges[k]) for k, i in enumerate(rows.tolist())
+            ]
         return tracks
 
     def router(self, robot: int) -> Router:
@@ -135,13 +140,8 @@ class Schedule:
 
     def pieces(self) -> Pieces:
         problem, routes = self._problem, self.routes
-        pieces = Pieces.of(
-            [
-                trajectory_of(routes[robot], self._routers[robot].way)
-                if robot in routes
-                else self._first.trajectory(robot)
-                for robot in range(len(problem))
-            ]
+        pieces = self._first.replaced(
+            {robot: trajectory_of(each, self._routers[robot].way) for robot, each in routes.items()}
         )
         return with_yaw(
             problem, pieces, np.isin(range(len(problem)), list(routes)) & ~problem.unicycle
