@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from .model.errors import InputError as InputError
     from .model.errors import NoPlanError as NoPlanError
     from .model.errors import PlannerError as PlannerError
+    from .model.mission import Formation as Formation
+    from .model.mission import Waypoint as Waypoint
     from .model.obstacles import Bounds as Bounds
     from .model.obstacles import Box as Box
     from .model.obstacles import Cylinder as Cylinder
@@ -48,6 +50,7 @@ _HOMES = {
         "NoPlanError",
         "PlannerError",
     ],
+    "model.mission": ["Formation", "Waypoint"],
     "model.obstacles": ["Bounds", "Box", "Cylinder", "Sphere"],
     "model.plan": ["Plan"],
     "model.robot": ["Robot"],

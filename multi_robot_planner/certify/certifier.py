@@ -12,10 +12,12 @@ from ..model.margins import Bodies
 from ..model.pieces import Pieces
 from ..model.plan import CERTIFIED, Plan
 from ..model.problem import Problem
-from ..model.scenario import Scenario, assign_goals
+from ..model.scenario import Scenario, assign_goals, with_goals
+from ..model.validation import LARGEST
 from .certificate import Certificate
 from .ends import check_ends
 from .floor import check_floor
+from .mission import missed_formations, missed_waypoints
 from .motion import check_bounds, check_limits, check_planes
 from .obstacles import check_obstacles
 from .pairs import check_pairs
@@ -48,7 +50,11 @@ def in_scenario_order(scenario: Scenario, plan: Plan) -> Plan:
 
 def with_goals_of(scenario: Scenario, plan: Plan) -> Scenario:
     """Share out interchangeable goals as a plan, in the scenario's order, does."""
-    return assign_goals(scenario, plan.pieces.points[plan.pieces.first[1:] - 1, -1, :3])
+    ends = plan.pieces.points[plan.pieces.first[1:] - 1, -1, :3]
+    if scenario.formations and not scenario.goals:  # a robot with no goal may end anywhere
+        free = [i for i, robot in enumerate(scenario.robots) if robot.goal is None]
+        return with_goals(scenario, {i: ends[i].clip(-LARGEST, LARGEST).tolist() for i in free})
+    return assign_goals(scenario, ends)
 
 
 def certify(problem: Problem, plan: Plan, open_loop: bool = False) -> Certificate:
@@ -57,9 +63,15 @@ def certify(problem: Problem, plan: Plan, open_loop: bool = False) -> Certificat
     parts: list[Part] = [*_SURROUNDINGS, check_planes, check_limits, check_unicycles, check_ends]
     curves = Curves.of(plan.pieces)
     violations = _prove(problem, curves, parts, separation == CERTIFIED)
-    violations.sort(key=lambda violation: (KINDS.index(violation.kind), -violation.amount))
     planned = problem.without_traffic
-    return Certificate(tuple(violations), separation, (planned, curves.leading(len(planned))))
+    own = curves.leading(len(planned))
+    if planned.is_mission:
+        violations += [
+            *missed_waypoints(planned, own),
+            *missed_formations(planned, own, plan.formations),
+        ]
+    violations.sort(key=lambda violation: (KINDS.index(violation.kind), -violation.amount))
+    return Certificate(tuple(violations), separation, (planned, own))
 
 
 def contacts(problem: Problem, pieces: Pieces) -> list[Violation]:

@@ -55,14 +55,26 @@ def _drag(stack: Array, spans: Array, lift: float, pads: Array) -> tuple[float, 
 
 
 @kernel
-def _check_lift(curves: Curves, lift: Array, pads: Array, kind: int, proof: Proof) -> None:
+def _check_lift(
+    curves: Curves, lift: Array, pads: tuple[Array, Array], kind: int, proof: Proof
+) -> None:
+    """`pads` are the index of each robot's first, and the places of all."""
     stack, spans, findings = proof
     for robot in range(len(lift)):
+        own = pads[1][pads[0][robot] : pads[0][robot + 1]]
         for piece in range(curves.first[robot], curves.first[robot + 1]):
             copy(curves.points[piece], stack[0])
-            amount, s = _drag(stack, spans, lift[robot], pads[robot])
+            amount, s = _drag(stack, spans, lift[robot], own)
             time = curves.times[piece, 0] + s * curves.durations[piece]
             note(findings, kind, robot, robot, time, amount)
+
+
+def _pads(problem: Problem) -> tuple[Array, Array]:
+    pads = np.stack([problem.start, problem.goal], axis=1)
+    if not any(problem.via):
+        return 2 * np.arange(len(problem) + 1), pads.reshape(-1, 3)
+    rows = [np.vstack([own, problem.places_via(robot)]) for robot, own in enumerate(pads)]
+    return np.cumsum([0, *map(len, rows)]), np.concatenate(rows)
 
 
 def check_floor(problem: Problem, curves: Curves, proof: Proof) -> None:
@@ -71,5 +83,4 @@ def check_floor(problem: Problem, curves: Curves, proof: Proof) -> None:
         corners[:, 0, Z] = problem.floor
         check_within(curves, "floor", corners, np.full(len(problem), TOUCH), proof)
     if problem.lift.max() > curves.points[..., Z].min():
-        pads = np.stack([problem.start, problem.goal], axis=1)
-        _check_lift(curves, problem.lift, pads, KINDS.index("lift_height"), proof)
+        _check_lift(curves, problem.lift, _pads(problem), KINDS.index("lift_height"), proof)

@@ -36,6 +36,13 @@ WORDING = {
     "strike": "{robot} strikes the floor at {amount:.2g} m/s",
     "drag": "{robot} drags along the floor for {amount:.2g} m",
     "duration": "{robot}, the last to arrive, misses the duration by {amount:.4g} s",
+    "waypoint": "{robot} misses {other} by {amount:.4g} m",
+    "waypoint_order": "{robot} has {amount:.4g} s of earlier waypoints left when {other} is due",
+    "hold": "{robot} does not hold {other} for {amount:.4g} s after reaching it",
+    "formation": "{other} has {amount:.0f} too few robots that stay at its points",
+    "formation_time": "{robot} is {amount:.4g} s early or late for {other}",
+    "formation_count": "the plan times {amount:.0f} formations, and the scenario has {other},",
+    "formation_unseen": "{robot} never comes within {amount:.2g} m of {other}, having set off",
 }
 KINDS = tuple(WORDING)
 ROBOT, OBSTACLE = KINDS.index("robot"), KINDS.index("obstacle")
@@ -51,5 +58,10 @@ class Violation:
     time: float
     amount: float
 
+    @property
+    def what(self) -> str:
+        """In words, without the time."""
+        return WORDING[self.kind].format(**vars(self))
+
     def __str__(self) -> str:
-        return f"{WORDING[self.kind].format(**vars(self))} at t = {self.time:.3f} s"
+        return f"{self.what} at t = {self.time:.3f} s"

@@ -13,10 +13,12 @@ from ..model.arrays import Array
 from ..model.bezier import elevate
 from ..model.errors import InputError
 from ..model.files import PathLike
+from ..model.mission import Span
 from ..model.plan import CERTIFIED, FORMAT, Plan
 from ..model.robot import check_name
 from ..model.scenario import Scenario
 from ..model.trajectory import MAX_DEGREE, Trajectory
+from ..model.validation import number
 from .document import parse_document
 from .scenario_file import read_scenario
 from .text import MEGABYTE, read_text
@@ -81,8 +83,19 @@ def _plan(document: Any) -> Plan:
             raise InputError(f"{place}: {error}") from None
     method, separation = document.get("method", "unknown"), document.get("separation", CERTIFIED)
     plan = Plan.of(trajectories, str(method), str(separation))
+    plan.formations = _spans(document.get("formations") or [])
     plan.source = document["scenario"] if isinstance(document.get("scenario"), dict) else None
     return plan
+
+
+def _spans(entries: Any) -> tuple[Span, ...]:
+    if not isinstance(entries, list) or not all(isinstance(each, dict) for each in entries):
+        raise InputError("formations must be a list of objects, each with from and until")
+    spans = []
+    for k, entry in enumerate(entries):
+        begin = number(f"formations[{k}].from", entry.get("from"), 0.0)
+        spans.append((begin, number(f"formations[{k}].until", entry.get("until"), begin)))
+    return tuple(spans)
 
 
 def _trajectory(pieces: list[Any]) -> Trajectory:

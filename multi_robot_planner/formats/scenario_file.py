@@ -16,10 +16,11 @@ from ..model.robot import Robot
 from ..model.scenario import MOST_ROBOTS, Scenario
 from ..model.settings import PlannerSettings
 from .document import Table, to_numbers
+from .mission import read_formations, read_via
 
 KEYS = (
     *("format", "floor", "duration", "bounds", "sensing_range", "planner", "defaults"),
-    *("robots", "goals", "obstacles", "map", "point_cloud"),
+    *("robots", "goals", "formations", "obstacles", "map", "point_cloud"),
 )
 ROBOT_KEYS = ("preset", *(field.name for field in dataclasses.fields(Robot)))
 SHAPES: dict[str, type[Sphere | Box | Cylinder]] = {
@@ -47,7 +48,8 @@ def read_scenario(document: Table, folder: Path) -> Scenario:
         with bounds.locate_errors("bounds"):
             box = _build(Bounds, bounds) if bounds else None
         return Scenario(
-            robots=read_robots(document.tables("robots"), document.table("defaults")),
+            robots=read_robots(document.tables("robots"), document.table("defaults"), folder),
+            formations=read_formations(document, folder),
             obstacles=obstacles + _shape_sets(document, folder),
             bounds=box,
             goals=[to_numbers("goals", goal) for goal in document.sequence("goals")],
@@ -64,10 +66,10 @@ def _floor(document: Table) -> float | Literal["auto"] | None:
     return None if document["floor"] is None else document.number("floor")
 
 
-def read_robots(entries: list[Table], defaults: Table) -> list[Robot]:
+def read_robots(entries: list[Table], defaults: Table, folder: Path = Path()) -> list[Robot]:
     with defaults.locate_errors("defaults"):
         defaults.allow(ROBOT_KEYS)
-        _values(defaults, [key for key in defaults if key != "preset"])
+        _values(defaults, [key for key in defaults if key not in ("preset", "via")])
         defaults = _with_preset(defaults)
     robots = []
     lines: dict[str, int] = {}
@@ -80,7 +82,8 @@ def read_robots(entries: list[Table], defaults: Table) -> list[Robot]:
             merged = defaults.under(_with_preset(entry))
         merged.setdefault("name", f"r{k}")
         with merged.locate_errors(f"robot {repr(str(merged['name'])[:60])[1:-1]}"):
-            robot = _build(Robot, merged)
+            via = {} if merged.get("via") is None else {"via": read_via(merged, folder)}
+            robot = _build(Robot, merged, "via", **via)
             if robot.name in lines:
                 raise InputError(f"the name is repeated; first on line {lines[robot.name]}", "name")
         robots.append(robot)
@@ -121,13 +124,13 @@ def _values(entry: Table, keys: Any) -> dict[str, Any]:
     return values
 
 
-def _build(kind: Any, entry: Table, *extra: str) -> Any:
+def _build(kind: Any, entry: Table, *extra: str, **given: Any) -> Any:
     known = kind.__dataclass_fields__
     entry.allow([*known, *extra])
     for key, field in known.items():
         if field.default is dataclasses.MISSING or key in _SIZES:
             entry.require(key)
-    return kind(**_values(entry, [key for key in entry if key not in extra]))
+    return kind(**_values(entry, [key for key in entry if key not in extra]), **given)
 
 
 def _obstacle(entry: Table, index: int) -> Obstacle:

@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 _COLUMNS = [
     column
     for key in ROBOT_KEYS
+    if key != "via"
     for column in ([f"{key}_{axis}" for axis in "xyz"] if key in VECTORS else [key])
 ]
 _TEXT = ("name", "model", "preset")

@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from .obstacles import ShapeSet
+from .robot import Robot
 from .scenario import Scenario
 
 FORMAT = 1
-_NEVER_SHARED = ("name", "start", "goal", "start_yaw", "goal_yaw")
+_NEVER_SHARED = ("name", "start", "goal", "start_yaw", "goal_yaw", "via")
 
 
 def outline(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
     """What all robots share goes in `defaults`. Files are named from `folder`, or in full."""
-    robots = [_entry(robot) for robot in scenario.robots]
+    robots = [_robot_entry(robot) for robot in scenario.robots]
     defaults = {
         key: value
         for key, value in robots[0].items()
@@ -30,6 +31,7 @@ def outline(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
         "defaults": defaults,
         "robots": [{k: v for k, v in robot.items() if k not in defaults} for robot in robots],
         "goals": list(scenario.goals),
+        "formations": [_entry(each) for each in scenario.formations],
         "obstacles": [],
     }
     for each in scenario.obstacles:
@@ -45,6 +47,13 @@ def outline(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
             document["point_cloud"] = {"file": file, "radius": each.point_radius}
     floor = {} if scenario.floor == "auto" else {"floor": scenario.floor}
     return {"format": FORMAT} | floor | {key: value for key, value in document.items() if value}
+
+
+def _robot_entry(robot: Robot) -> dict[str, Any]:
+    entry = _entry(robot)
+    if robot.via:
+        entry["via"] = [own if len(own) > 1 else own["at"] for own in map(_entry, robot.waypoints)]
+    return entry
 
 
 def _entry(value: Any) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .errors import InputError, listed, unknown
 from .files import PathLike, write_file
+from .mission import Span
 from .outline import outline
 from .pieces import Pieces
 from .scenario import Scenario
@@ -39,6 +40,7 @@ class Plan(Mapping[str, Trajectory]):
         self.pieces = pieces
         self.method = method
         self.separation = separation
+        self.formations: tuple[Span, ...] = ()  # from when, and until when, each stands
         self.certificate: Certificate | None = None  # of a plan that `plan` has just made
         # What some methods add, for robots and pictures. Neither is saved.
         self.tube: Tube | None = None
@@ -84,12 +86,18 @@ class Plan(Mapping[str, Trajectory]):
         if not names:
             raise InputError("a plan needs at least one robot")
         pieces = self.pieces.only(np.array([self._index[name] for name in names]))
-        return Plan(names, pieces, self.method, self.separation)
+        other = Plan(names, pieces, self.method, self.separation)
+        other.formations = self.formations
+        return other
 
     def after(self, time: float) -> Plan:
         """What is left of the plan at `time`, moved to start at t = 0."""
         rest = {name: between(each, time, each.duration) for name, each in self.items()}
-        return Plan.of(rest, self.method, self.separation)
+        later = Plan.of(rest, self.method, self.separation)
+        later.formations = tuple(
+            (max(begin - time, 0.0), end - time) for begin, end in self.formations if end >= time
+        )
+        return later
 
     def to_json(self) -> str:
         head: dict[str, Any] = {
@@ -97,6 +105,8 @@ class Plan(Mapping[str, Trajectory]):
             "method": self.method,
             "separation": self.separation,
         }
+        if self.formations:
+            head["formations"] = [{"from": begin, "until": end} for begin, end in self.formations]
         if self.source is not None:
             head["scenario"] = (
                 outline(self.source) if isinstance(self.source, Scenario) else self.source

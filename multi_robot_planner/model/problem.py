@@ -16,6 +16,7 @@ from .broad_phase import close_pairs
 from .kinds import Kind
 from .limits import ACCEL, LIMITS, SPEED, TURN_RATE, Limits, Z
 from .margins import Bodies, Relaxed, shape_id
+from .mission import Formation, Waypoint
 from .obstacles import corners
 from .robot import DEFAULT_MAX_SPEED, Robot
 from .scenario import Scenario, assign_goals, floor_height
@@ -61,6 +62,8 @@ class Changes(_PerRobot, total=False):
     bounds: Array
     duration: float | None
     inflation: float
+    via: Sequence[Sequence[Waypoint]]
+    formations: Sequence[Formation]
 
 
 class Problem:
@@ -77,6 +80,8 @@ class Problem:
         self.bounds = corners(scenario.bounds)
         self.duration = scenario.duration
         self.kinds: Sequence[Kind] = [robot.kind for robot in scenario.robots]
+        self.via: Sequence[Sequence[Waypoint]] = [robot.waypoints for robot in scenario.robots]
+        self.formations = scenario.formations
         table = np.array([_row(robot) for robot in scenario.robots])
         vectors = table[:, :12].reshape(-1, 4, 3).transpose(1, 0, 2).copy()
         self.start, self.goal, self.start_velocity, self.start_acceleration = vectors
@@ -114,6 +119,11 @@ class Problem:
     def unicycle(self) -> Array:
         """Who can move only along their heading."""
         return np.array([kind.nonholonomic for kind in self.kinds])
+
+    @cached_property
+    def is_mission(self) -> bool:
+        """Whether there is more to do than to reach the goals."""
+        return bool(self.formations) or any(self.via)
 
     @cached_property
     def moving(self) -> bool:
@@ -180,6 +190,10 @@ class Problem:
         """max_speed as the scenario gives it, without the default."""
         return np.array([robot.max_speed or inf for robot in self.scenario.robots])
 
+    def places_via(self, robot: int) -> Array:
+        """Its waypoints' centres, shape (waypoints, 3)."""
+        return np.reshape([xyz(each.at) for each in self.via[robot]], (-1, 3))
+
     def workspace(self) -> Array:
         """The low and high corner of where each robot's centre may be, shape (robots, 6)."""
         box = np.tile(self.bounds.ravel(), (len(self), 1))
@@ -209,6 +223,7 @@ class Problem:
         return self.changed(
             scenario=replace(self.scenario, robots=[self.scenario.robots[i] for i in rows]),
             kinds=[self.kinds[i] for i in rows],
+            via=[self.via[i] for i in rows],
             limits={limit: bounds[rows] for limit, bounds in self.limits.items()},
             **{key: vars(self)[key][rows] for key in _PerRobot.__annotations__},
         )

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 from .arrays import Point
 from .errors import InputError, unknown
 from .kinds import KINDS, Kind
 from .limits import LIMITS
+from .mission import Waypoint, to_waypoints
 from .validation import LARGEST, SMALLEST, number, point, settle, xyz
 
 DEFAULT_MAX_SPEED = 1.0  # m/s, in a scenario with no duration
 LONGEST_NAME = 100
+_NONE: tuple[Waypoint, ...] = ()
 
 _OPTIONAL_RANGES = {
     **{limit.key: (SMALLEST, LARGEST) for limit in LIMITS},
@@ -58,6 +62,7 @@ class Robot:
     max_descent: float | None = None
     max_jerk: float | None = None
     lift_height: float = 0.0
+    via: Sequence[Waypoint | Point] = _NONE
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -74,6 +79,7 @@ class Robot:
             min_speed=number("min_speed", self.min_speed, high=0.0),
             start_velocity=xyz(point("start_velocity", self.start_velocity)),
             start_acceleration=xyz(point("start_acceleration", self.start_acceleration)),
+            via=() if self.via is _NONE else to_waypoints(self.via),
         )
         for key, (low, high) in _OPTIONAL_RANGES.items():
             if (value := getattr(self, key)) is not None:
@@ -96,15 +102,21 @@ class Robot:
         """Whether the floor and lift_height apply to it."""
         return self.kind.airborne and not self.planar
 
+    @property
+    def waypoints(self) -> tuple[Waypoint, ...]:
+        """`via`, in which bare points have become waypoints."""
+        return cast(tuple[Waypoint, ...], self.via)
+
     def _check_height(self) -> None:
-        if not self.planar:
-            if self.goal is not None and len(self.goal) == 2:
-                raise InputError("start has three coordinates, so goal needs three", "goal")
-            return
+        places = [("goal", "goal", self.goal)] if self.goal is not None else []
+        places += [("via", f"via[{k}]", each.at) for k, each in enumerate(self.waypoints)]
         height = xyz(self.start)[2]
         why = f"this robot stays at z = {height:g}"
-        if self.goal is not None and xyz(self.goal)[2] != height:
-            raise InputError(f"goal is at z = {xyz(self.goal)[2]:g}, but {why}", "goal")
-        for key in ("start_velocity", "start_acceleration"):
+        for key, label, place in places:
+            if not self.planar and len(place) == 2:
+                raise InputError(f"start has three coordinates, so {label} needs three", key)
+            if self.planar and xyz(place)[2] != height:
+                raise InputError(f"{label} is at z = {xyz(place)[2]:g}, but {why}", key)
+        for key in ("start_velocity", "start_acceleration") if self.planar else ():
             if getattr(self, key)[2]:
                 raise InputError(f"{key} has a vertical part, but {why}", key)

@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from .arrays import Array, Point
+from .assignment import assign
 from .errors import InputError, listed
+from .mission import MOST_FORMATIONS, Formation
 from .obstacles import Bounds, Obstacle
 from .robot import Robot
 from .settings import PlannerSettings
 from .validation import number, point, positive, settle, xyz
 
 MOST_ROBOTS = 50_000
-MOST_FREE_GOALS = 10_000  # the assignment needs a square matrix
+MOST_FREE_GOALS = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     """What to plan. Robots with no goal of their own share out `goals`.
+
+    With `formations` and no `goals`, such robots stay where the last formation leaves them.
 
     `floor` is a height in m, or None for no floor. Left out, it is 0 unless a quadrotor starts or
     ends below that.
@@ -36,6 +40,7 @@ class Scenario:
     sensing_range: float | None = None
     planner: PlannerSettings = field(default_factory=PlannerSettings)
     floor: float | Literal["auto"] | None = "auto"
+    formations: Sequence[Formation] = ()
 
     def __post_init__(self) -> None:
         goals = tuple(point("goals", goal) for goal in self.goals)
@@ -56,13 +61,36 @@ class Scenario:
         if twice := [name for name, count in Counter(self.names).items() if count > 1]:
             raise InputError(f"more than one robot is called {listed(twice)}", "robots")
         free = [robot.name for robot in self.robots if robot.goal is None]
-        if len(free) > len(goals):
+        self._check_mission()
+        if len(free) > len(goals) and (goals or not self.formations):
             offered = f", and goals lists only {len(goals)}" if goals else ""
             raise InputError(f"no goal for {listed(free)}{offered}", "robots")
         if goals and not free:
             raise InputError("goals is unused: every robot has a goal of its own", "goals")
         if len(goals) > MOST_FREE_GOALS:
             raise InputError(f"goals may list at most {MOST_FREE_GOALS:,} points", "goals")
+
+    def _check_mission(self) -> None:
+        formations = self.formations
+        if not isinstance(formations, Sequence) or not all(
+            isinstance(each, Formation) for each in formations
+        ):
+            raise InputError("formations must be a list of Formation", "formations")
+        if len(formations) > MOST_FORMATIONS:
+            raise InputError(f"at most {MOST_FORMATIONS:,} formations", "formations")
+        settle(self, formations=tuple(formations))
+        has_via = [robot.name for robot in self.robots if robot.via]
+        if formations and has_via:
+            cause = f"a scenario has formations or via, not both; {listed(has_via)} has via"
+            raise InputError(cause, "formations")
+        if (formations or has_via) and self.sensing_range is not None:
+            cause = "via and formations need a known world, so sensing_range cannot be set"
+            raise InputError(cause, "sensing_range")
+        if formations and not any(robot.planar for robot in self.robots):
+            for k, each in enumerate(formations):
+                if min(map(len, each.points)) < 3:
+                    cause = f"the robots have three coordinates, so formations[{k}] needs three"
+                    raise InputError(cause, "formations")
 
     @property
     def names(self) -> list[str]:
@@ -81,29 +109,35 @@ def floor_height(scenario: Scenario) -> float | None:
     return 0.0 if min((end[2] for end in ends), default=-1.0) >= 0 else None
 
 
-def assign_goals(scenario: Scenario, positions: Array | None = None) -> Scenario:
+def assign_goals(
+    scenario: Scenario,
+    positions: Array | None = None,
+    spend: Callable[[str], None] = lambda stage: None,
+) -> Scenario:
     """Share out the interchangeable goals, by least squared distance from `positions`.
 
-    They default to the starts. The square keeps straight paths from running into each other.
+    They default to each robot's start or last waypoint. The square keeps straight paths from
+    running into each other. `spend` is called often, and may raise.
     """
     if not scenario.goals:
         return scenario
-    from scipy.optimize import linear_sum_assignment  # slow to import
-    from scipy.spatial.distance import cdist
-
     robots = list(scenario.robots)
     free = [i for i, robot in enumerate(robots) if robot.goal is None]
-    starts = np.array([xyz(robot.start) for robot in robots])
+    if positions is None:
+        positions = np.array([xyz(r.waypoints[-1].at if r.via else r.start) for r in robots])
     goals = np.array([xyz(goal) for goal in scenario.goals])
-    cost = cdist((starts if positions is None else positions)[free], goals, "sqeuclidean")
-    for row, i in enumerate(free):
-        if robots[i].planar:
-            cost[row, goals[:, 2] != starts[i, 2]] = np.inf
-    try:
-        chosen = linear_sum_assignment(cost)[1]
-    except ValueError:
+    heights = np.array([xyz(robots[i].start)[2] if robots[i].planar else np.nan for i in free])
+    if (chosen := assign(positions[free], goals, heights, spend)) is None:
         grounded = listed([robots[i].name for i in free if robots[i].planar])
-        raise InputError(f"goals has too few points at the height of {grounded}", "goals") from None
-    for i, goal in zip(free, goals[chosen].tolist(), strict=True):
+        raise InputError(f"goals has too few points at the height of {grounded}", "goals")
+    return with_goals(scenario, dict(zip(free, goals[chosen].tolist(), strict=True)))
+
+
+def with_goals(scenario: Scenario, goals: dict[int, list[float]]) -> Scenario:
+    """These goals, by the index of the robot, in place of the interchangeable ones."""
+    robots = list(scenario.robots)
+    for i, (x, y, z) in goals.items():
+        goal = x, y, xyz(robots[i].start)[2] if robots[i].planar else z
         robots[i] = replace(robots[i], goal=goal[: len(robots[i].start)])
-    return replace(scenario, robots=robots, goals=())
+    floor = floor_height(scenario) if scenario.formations else scenario.floor
+    return replace(scenario, robots=robots, goals=(), floor=floor)

@@ -12,7 +12,7 @@ from .arrays import Array
 from .distances import find_close, find_nearest, mark_within
 from .obstacles import BALL, CENTER, ENDLESS, HALF, SHAPE_COLUMNS, Obstacle, ShapeSet, shape_extents
 from .pieces import NO_PIECES, Pieces
-from .trajectory import SHORTEST_PIECE
+from .trajectory import SHORTEST_PIECE, between
 
 # Entry k is the ten bits of k, each followed by two zeros: one axis of a Morton code.
 _SPREAD = sum(((np.arange(1024) >> bit) & 1) << (3 * bit) for bit in range(10))
@@ -82,6 +82,18 @@ class World:
         later._obstacles = [each.after(time) for each in self._obstacles]
         later.moving = _moving([each for each in later._obstacles if each.path is not None])
         return later
+
+    def until(self, time: float) -> World:
+        """The same world, in which all obstacles stop at `time`."""
+        if time >= self.moving.end:
+            return self
+        earlier, ways = (
+            copy(self),
+            map(self.moving.pieces.trajectory, range(len(self.moving.shapes))),
+        )
+        pieces = Pieces.of([between(way, 0.0, time) for way in ways])
+        earlier.moving = self.moving._replace(pieces=pieces)
+        return earlier
 
     def standing_still(self) -> World:
         """The same world without the obstacles that move."""

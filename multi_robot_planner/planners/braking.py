@@ -44,6 +44,10 @@ class Braking:
             duration=problem.duration and max(problem.duration - takes, _SHORTEST),
         )
 
+    def trajectory(self, robot: int) -> Trajectory:
+        """Until all are at rest."""
+        return self._stops[robot]
+
     def then(self, pieces: Pieces) -> Pieces:
         """The braking, followed by motion from rest that is slowed to fill any duration."""
         if not self._stops:

@@ -25,7 +25,7 @@ from ..model.limits import YAW
 from ..model.pieces import Pieces
 from ..model.plan import Plan
 from ..model.problem import Problem
-from ..model.scenario import Scenario
+from ..model.scenario import Scenario, assign_goals
 from ..model.settings import METHODS
 from ..model.validation import number, xyz
 from .authority import flyable
@@ -42,6 +42,7 @@ _ADVICE_TIME = 3.0  # s spent on finding a duration that would do
 _RETRY_TIME = 0.5  # s spent on finding a gentler plan, beside as long as the first one took
 _ADVICE_STEP = 1.02  # between the durations tried, which are then rounded up to 0.1 s
 _TIME_LIMIT, _TIME_PER_ROBOT = 20.0, 0.01  # s
+_WAYPOINTS_PER_LEG = 20
 _SAME_PLACE = 1e-9  # m
 _PAUSE, _SHORTEST_TURN = 1.0, 0.1  # s that a plan lasts in which no robot leaves its place
 
@@ -59,10 +60,11 @@ def plan(
 ) -> Plan:
     """Plan a scenario and prove the plan. The same seed gives the same plan.
 
-    `time_limit` is in seconds, not counting compilation; it defaults to 20, plus 1 for every 100
-    robots. `warm_start` is an earlier plan to begin from. `progress` is called with a line of text
-    about ten times a second, and cancels the work by returning False. The robots of the plan
-    `keep` stay on their trajectories, and the others are planned round them.
+    `time_limit` is in seconds, not counting compilation. It defaults to 20, plus 1 for every 100
+    robots, and that again for each formation and for every 20 waypoints of one robot. `warm_start`
+    is an earlier plan to begin from. `progress` is called with a line of text about ten times a
+    second, and cancels the work by returning False. The robots of the plan `keep` stay on their
+    trajectories, and the others are planned round them.
 
     While a plan is being improved, the time limit, a cancellation or Ctrl-C returns the best yet.
 
@@ -74,7 +76,7 @@ def plan(
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed must be a whole number from 0, not {seed!r}")
     if time_limit is None:
-        time_limit = usual_time_limit(len(scenario.robots))
+        time_limit = usual_time_limit(len(scenario.robots)) * _legs(scenario)
     budget = Budget(number("time_limit", time_limit, 1e-6), progress)
     for name, given in (("warm_start", warm_start), ("keep", keep)):
         if not isinstance(given, Plan | None):
@@ -82,14 +84,25 @@ def plan(
     method = scenario.planner.method if method == "auto" else method
     chosen = choose_backend(backend, len(scenario.robots))
     options = Options(method, chosen, seed, warm_start, keep, scenario.planner.effort)
-    problem = Problem(scenario if keep is None else _with_kept_goals(scenario, keep))
-    result = plan_problem(problem, budget, options)
+    if scenario.formations:
+        from .missions.formations import plan_formations
+
+        result = plan_formations(scenario, budget, options)
+    else:
+        whole = scenario if keep is None else _with_kept_goals(scenario, keep)
+        result = plan_problem(Problem(assign_goals(whole, spend=budget.spend)), budget, options)
     result.source = scenario
     return result
 
 
 def usual_time_limit(robots: int) -> float:
     return _TIME_LIMIT + robots * _TIME_PER_ROBOT
+
+
+def _legs(scenario: Scenario) -> float:
+    """How many usual time limits a mission gets."""
+    waypoints = max(len(robot.via) for robot in scenario.robots)
+    return 1 + len(scenario.formations) + waypoints / _WAYPOINTS_PER_LEG
 
 
 def _with_kept_goals(scenario: Scenario, keep: Plan) -> Scenario:
@@ -121,6 +134,15 @@ def _with_kept_goals(scenario: Scenario, keep: Plan) -> Scenario:
 def plan_problem(problem: Problem, budget: Budget, options: Options) -> Plan:
     refuse_unsupported(options.method, problem, options.keep is not None)
     refuse_impossible_ends(problem.without_traffic)
+    if problem.is_mission:
+        from .missions.entry import plan_waypoints  # it loads more compiled code
+
+        return plan_waypoints(problem, budget, options)
+    return plan_leg(problem, budget, options)
+
+
+def plan_leg(problem: Problem, budget: Budget, options: Options) -> Plan:
+    """From the starts straight on to the goals, which have been checked."""
     if shortage := time_shortage(problem.without_traffic):
         raise InfeasibleError(shortage + _advice(problem, budget, options, None))
     gate = _attempt(problem, budget, options)
@@ -132,6 +154,15 @@ def plan_problem(problem: Problem, budget: Budget, options: Options) -> Plan:
 
 def plan_variant(problem: Problem, budget: Budget, options: Options) -> Plan | None:
     """As `plan_problem`, for a stricter form of one that it has solved. None if it finds none."""
+    if problem.is_mission:
+        from .missions.entry import plan_waypoints
+
+        try:
+            return plan_waypoints(problem, budget, replace(options, advises=False))
+        except CancelledError:
+            raise
+        except PlannerError:
+            return None
     found = _quietly(problem, budget, options)
     return found and _finished(problem, found, budget, options)
 
@@ -241,7 +272,9 @@ def _stays(gate: Gate) -> bool:
 
 def _advice(problem: Problem, budget: Budget, options: Options, quickest: float | None) -> str:
     """A duration with which this same call is seen to succeed, if one turns up in time."""
-    budget.seconds = min(budget.seconds, 2 * budget.elapsed + _ADVICE_TIME)
+    if not options.advises:
+        return ""
+    budget = budget.part(budget.elapsed + _ADVICE_TIME)
     try:
         if quickest is None and (
             free := _attempt(problem.changed(duration=None), budget, options).best

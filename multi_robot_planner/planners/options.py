@@ -16,3 +16,5 @@ class Options:
     warm_start: Plan | None = None
     keep: Plan | None = None
     effort: float = 1.0  # on improving a plan
+    advises: bool = True  # whether to look for a time that would do, where one does not
+    may_be_late: bool = False  # whether waypoints are met later if their times cannot be kept

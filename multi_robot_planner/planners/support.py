@@ -19,12 +19,13 @@ class _Support(NamedTuple):
     unicycles: bool = False
     pads: bool = False  # starts and goals below lift_height
     own_clocks: bool = False
+    formations: bool = False
 
 
 _BASIC = (SPEED, ACCEL, TURN_RATE)
 _SUPPORT = {
-    "batch": _Support(LIMITS, pads=True, own_clocks=True),
-    "joint": _Support(LIMITS, pads=True, own_clocks=True),
+    "batch": _Support(LIMITS, pads=True, own_clocks=True, formations=True),
+    "joint": _Support(LIMITS, pads=True, own_clocks=True, formations=True),
     "decentralized": _Support(_BASIC, unicycles=True),
     "tube": _Support(_BASIC),
 }
@@ -37,6 +38,8 @@ def arrives_earliest(method: str, problem: Problem) -> bool:
 
 
 def refuse_unsupported(method: str, problem: Problem, keeps: bool = False) -> None:
+    if keeps and problem.formations:
+        raise InputError("formations are for the whole fleet, so no robots can be kept")
     if (support := _SUPPORT.get(method)) is None:
         return
 
@@ -52,6 +55,9 @@ def refuse_unsupported(method: str, problem: Problem, keeps: bool = False) -> No
     if len(problem.world.moving.shapes):
         first = problem.world.describe(len(problem.world.shapes))
         raise InputError(f"the {method} method cannot plan round the path of {first}; use auto")
+    refuse("via", [bool(each) for each in problem.via])
+    if problem.formations and not support.formations:
+        raise InputError(f"the {method} method cannot plan formations; use auto")
     if not support.unicycles:
         refuse("unicycles", problem.unicycle)
     if not support.pads:

@@ -19,10 +19,10 @@ from ..lag import slowdown_needed
 from ..options import Options
 from ..timing import least_arrivals
 from .improvement import Improvement
-from .schedule import can_be_routed
+from .schedule import Schedule, can_be_routed
 
-_LATER = 1.08  # times the first plan's last arrival, which no robot may exceed
-_PROOF_TIME = 2e-5  # s of the time limit that are kept for the last proof, for each piece
+LATER = 1.08  # times the first plan's last arrival, which no robot may exceed
+PROOF_TIME = 2e-5  # s of the time limit that are kept for the last proof, for each piece
 _LATE = 1.3  # times its least time, from which a robot with no route is planned by the optimiser
 _RETIMING = 400  # such robots times the size of the fleet, at an effort of 1
 
@@ -36,11 +36,12 @@ def improved(
     if problem.duration is not None:  # of those who take that long, the one who needs it most stays
         ends = plan.pieces.arrivals()
         free[np.argmax((least + 1) * np.isclose(ends, ends.max(), 1e-9))] = False
-    budget = budget.part(budget.left - _PROOF_TIME * len(plan.pieces.durations))
-    later = _LATER if options.warm_start is None else 1.0  # or each replan could add to it
+    budget = budget.part(budget.left - PROOF_TIME * len(plan.pieces.durations))
+    later = LATER if options.warm_start is None else 1.0  # or each replan could add to it
     latest = later * float(arrival_times(plan.pieces).max()), later * plan.duration
     if robots := np.flatnonzero(free & can_be_routed(problem)).tolist():
-        improvement = Improvement(problem, plan, robots, latest, budget, options.seed)
+        schedule = Schedule(problem, plan.pieces, robots, latest, options.seed)
+        improvement = Improvement(problem, plan, robots, schedule, budget)
         with budget.optional():
             improvement.run(options.effort)
         with budget.optional():

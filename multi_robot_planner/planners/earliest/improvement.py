@@ -13,7 +13,7 @@ from ...model.problem import Problem
 from ..budget import Budget
 from ..gate import Gate
 from .rebuild import rebuild
-from .router import Route
+from .route import AnyRoute
 from .schedule import Schedule
 
 # The work at an effort of 1: for each robot, for each of the first few besides, and for any fleet.
@@ -31,23 +31,19 @@ _PROOF_EVERY = 3  # times the work so far, so that a failed proof loses only a p
 
 
 class Improvement:
-    """`best` is always certified. Only the `robots` are replanned; `latest` is the schedule's."""
+    """`best` is always certified, and is at first what the schedule holds.
+
+    Only the `robots` are replanned.
+    """
 
     def __init__(
-        self,
-        problem: Problem,
-        first: Plan,
-        robots: list[int],
-        latest: tuple[float, float],
-        budget: Budget,
-        seed: int,
+        self, problem: Problem, first: Plan, robots: list[int], schedule: Schedule, budget: Budget
     ) -> None:
         self._problem, self.best, self._budget = problem, first, budget
-        self._robots = list(robots)
-        self._schedule = Schedule(problem, first.pieces, robots, latest, seed)
+        self._robots, self._schedule = list(robots), schedule
         self._cost = float(arrival_times(first.pieces).sum())  # s, of `best`
         self._gained = 0.0  # s, since then
-        self._proved: Mapping[int, Route] = {}
+        self._proved: Mapping[int, AnyRoute] = schedule.routes
         self._allowed = 0.0  # work
         self.unroutable: list[int] = []
 
@@ -96,11 +92,9 @@ class Improvement:
         schedule = self._schedule
         named = {name for each in verdict.violations for name in (each.robot, each.other)}
         for robot, route in schedule.routes.items():
-            if self._problem.names[robot] in named and route is not self._proved.get(robot):
-                router = schedule.router(robot)
-                if router.body.is_cautious:
-                    self._give_up(robot)
-                router.body = router.body._replace(is_cautious=True)
+            is_new = self._problem.names[robot] in named and route is not self._proved.get(robot)
+            if is_new and not schedule.router(robot).take_more_care():
+                self._give_up(robot)
         schedule.restore(self._proved)
 
     def _give_up(self, robot: int) -> None:

@@ -48,11 +48,17 @@ def usable_limits(problem: Problem, lengths: Array) -> Limits:
     return limits | {SPEED: np.minimum(limits[SPEED], reachable), ACCEL: accel}
 
 
-def tick_for(problem: Problem, limits: Limits, robots: list[int], horizon: float) -> float:
+def tick_for(
+    problem: Problem,
+    limits: Limits,
+    robots: list[int],
+    horizon: float,
+    most_ticks: int = _MOST_TICKS,
+) -> float:
     speed, accel, radius = limits[SPEED][robots], limits[ACCEL][robots], problem.safe_radius[robots]
     fine = np.minimum(_STRIDE * radius / speed, np.sqrt(8 * _BULGE * radius / accel)).min()
     longest_ramp = (speed / accel).max()
-    ticks = min(_MOST_TICKS, _MOST_SAMPLES / len(problem))
+    ticks = min(most_ticks, _MOST_SAMPLES / len(problem))
     return float(max(fine, 2 * longest_ramp / MOST_LEVELS, horizon / ticks))
 
 

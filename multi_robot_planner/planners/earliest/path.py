@@ -65,15 +65,24 @@ def _round_corner(
     return -1.0
 
 
+def turning_radius(mobility: Mobility) -> float:
+    """Of an arc that is flown at full speed."""
+    return mobility.stride**2 / (mobility.accel * (1.0 if mobility.turn else _SIDEWAYS))
+
+
+_turning_radius = inner(turning_radius)
+
+
 @kernel
-def lay_out(sight: Sight, vertices: Array, mobility: Mobility, end_cuts: Array) -> Array:
+def lay_out(sight: Sight, vertices: Array, mobility: Mobility, cut_ranges: Array) -> Array:
     """Lines and arcs in turn, or no rows if the way is not clear.
 
-    The first and the last corner are cut by at most `end_cuts`. No two vertices may be the same.
+    `cut_ranges` has the least and the most by which to cut each corner, if there is room. No two
+    vertices may be the same.
     """
     count = len(vertices) - 1
     path, cuts, angles = np.zeros((2 * count - 1, COLUMNS)), np.zeros(count + 1), np.zeros(count)
-    radius = mobility.stride**2 / (mobility.accel * (1.0 if mobility.turn else _SIDEWAYS))
+    radius = _turning_radius(mobility)
     for k in range(count):
         line, way = path[2 * k], sub(vec(vertices[k + 1]), vec(vertices[k]))
         line[LENGTH] = norm(way)
@@ -84,8 +93,8 @@ def lay_out(sight: Sight, vertices: Array, mobility: Mobility, end_cuts: Array) 
             angles[k] = math.atan2(norm(normal), dot(after, before))
             store(path[2 * k - 1, TANGENT:], before)
             store(path[2 * k - 1, NORMAL:], scale(normal, 1.0 / max(norm(normal), 1e-300)))
-            cuts[k] = radius * math.tan(angles[k] / 2) * (norm(normal) > _STRAIGHT)
-    cuts[1], cuts[count - 1] = min(cuts[1], end_cuts[0]), min(cuts[count - 1], end_cuts[1])
+            cut = min(max(radius * math.tan(angles[k] / 2), cut_ranges[k, 0]), cut_ranges[k, 1])
+            cuts[k] = cut * (norm(normal) > _STRAIGHT)
     for k in range(count):
         share = min(path[2 * k, LENGTH] / (cuts[k] + cuts[k + 1] + 1e-300), 1.0)
         cuts[k], cuts[k + 1] = share * cuts[k], share * cuts[k + 1]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .router import Route
+from .route import AnyRoute
 from .schedule import Schedule
 from .tracks import FOREVER
 
@@ -22,8 +22,8 @@ def rebuild(schedule: Schedule, robots: list[int], work: float, spend: Callable[
     """The longest ways go first; if that fails, other orders do. Returns the ticks gained."""
     for attempt in range(_ATTEMPTS):
         noise = schedule.shared.random.random(len(robots)) ** attempt
-        ideals = np.array([schedule.router(robot).ideal for robot in robots])
-        order = [robots[k] for k in np.argsort(-noise * ideals, kind="stable")]
+        priorities = np.array([schedule.router(robot).priority for robot in robots])
+        order = [robots[k] for k in np.argsort(-noise * priorities, kind="stable")]
         found, stubborn = _route_all(schedule, order, spend)
         gain = schedule.adopt(found, order)
         is_close = len(found) >= _NEARLY_ALL * len(robots)
@@ -35,7 +35,7 @@ def rebuild(schedule: Schedule, robots: list[int], work: float, spend: Callable[
 
 def _route_all(
     schedule: Schedule, order: list[int], spend: Callable[[], None]
-) -> tuple[dict[int, Route], set[int]]:
+) -> tuple[dict[int, AnyRoute], set[int]]:
     """The routes, and the robots that failed most.
 
     One that finds no route goes first instead, and those who held it up are routed again. If that
@@ -43,7 +43,7 @@ def _route_all(
     """
     waiting, found, failures, shared = (
         deque(order),
-        dict[int, Route](),
+        dict[int, AnyRoute](),
         Counter[int](),
         schedule.shared,
     )

@@ -10,11 +10,14 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.limits import Z
+from ...model.trajectory import Trajectory
 from .path import allowed_speeds, places_along
 from .polyline import length_of, simplified, taut
 from .proposals import Proposer
+from .route import Route
 from .speed_profile import WHO, Course, Window, earliest_profile
 from .tracks import Body, Track, last_visit
+from .trajectories import trajectory_of
 from .way import Layout, Way
 from .workspace import WORK_PER_CALL, Workspace
 
@@ -27,17 +30,6 @@ _HOPEFUL = 1.06  # times a tick, up to which an estimate may still meet it
 _CHANGES, _MOST_CHANGES = 3, 16  # small changes of path: for a route, and for want of one
 _WORK_PER_CELL, _WORK_PER_VERTEX = 30, 2_500
 _ENOUGH_WORK = 3e6  # on one route, after which it takes what it has
-
-
-class Route(NamedTuple):
-    vertices: Array
-    layout: Layout
-    cells: Array  # at each tick
-    track: Track
-
-    @property
-    def arrival(self) -> int:
-        return len(self.track.places) - 1
 
 
 class _Trial(NamedTuple):
@@ -55,13 +47,13 @@ class Router:
 
     def __init__(self, shared: Workspace, robot: int, way: Way, samples: Array) -> None:
         self._shared, self.way = shared, way
-        self.body = Body(robot, way.mobility.stride, way.mobility.bulge, False)
-        self.ideal = math.inf  # the arrival on its shortest path, if it were alone
-        self.blockers: set[int] = set()  # who held it up when it was last routed
+        self.body = Body(robot, way.mobility.stride, way.mobility.bulge)
+        self.ideal = math.inf
+        self.blockers: set[int] = set()
         self._free = self._latest = 0  # ticks: from when its goal is free, and for arriving
         self._best: _Trial | None = None
-        self._proposer = Proposer(shared, way)
-        self._shortest = self._followed = way.tops
+        self.proposer = Proposer(shared, way)
+        self.shortest = self._followed = way.tops
         if way.setting.is_vertical:
             self._lay_out(way.tops)
         elif (way.tops[:, Z] <= way.setting.box[1, Z]).all():
@@ -73,13 +65,13 @@ class Router:
         samples = np.vstack([way.tops[0], cruise.clip(*box), way.tops[1]])
         self._followed = simplified(way.sight, samples, box, _FAITHFUL * way.radius)
         self._shared.work += _WORK_PER_VERTEX * len(samples) // 4
-        self._shortest = self._pulled_taut(self._followed)
-        if self._lay_out(self._shortest) is None:
+        self.shortest = self._pulled_taut(self._followed)
+        if self._lay_out(self.shortest) is None:
             self._lay_out(self._followed)
-        is_direct = length_of(self._shortest) <= _ROUNDABOUT * length_of(way.tops)
+        is_direct = length_of(self.shortest) <= _ROUNDABOUT * length_of(way.tops)
         if is_direct and self.ideal < math.inf:
             return
-        if len(found := self._proposer.alone(self.body, self._shortest)):
+        if len(found := self.proposer.alone(self.body, self.shortest)):
             self._lay_out(self._pulled_taut(found))
 
     def _pulled_taut(self, vertices: Array) -> Array:
@@ -88,21 +80,34 @@ class Router:
         self._shared.work += WORK_PER_CALL + 20 * _WORK_PER_VERTEX * (len(vertices) - 2)
         return vertices
 
+    @property
+    def priority(self) -> float:
+        return self.ideal
+
+    def leaving(self) -> tuple[Array, int]:
+        return self.way.ends[:1], self.way.getting_away()
+
+    def take_more_care(self) -> bool:
+        can = self.body.is_tight_at_start
+        self.body = self.body._replace(is_tight_at_start=False, is_tight_at_goal=False)
+        return can
+
+    def trajectory(self, route: Route) -> Trajectory:
+        return trajectory_of(route, self.way)
+
     def find_blockers(self) -> list[int]:
-        """Who keeps it from arriving on its shortest path as if it were alone."""
         if visitor := self._last_visitor():
             return visitor
-        trial = self._try(self._shortest, int(self.ideal) + 1)
+        trial = self._try(self.shortest, int(self.ideal) + 1)
         return trial.hold_ups[:, WHO].tolist() if trial and not trial.route else []
 
     def route(self, latest: int, current: Route | None, wait: float = 0.0) -> Route | None:
-        """The best that is found if it arrives by a tick. It loses at least `wait` ticks."""
         self.blockers, began = set(self._last_visitor()), self._shared.work
         self._free = max(self._free, int(self.ideal + wait) * bool(wait))
         self._latest, least = min(latest, self._shared.deadlines[0]), max(self._free, self.ideal)
         if least > self._latest:
             return None
-        self._best = self._try(self._shortest, min(self._latest, int(least) + _SLACK))
+        self._best = self._try(self.shortest, min(self._latest, int(least) + _SLACK))
         self.blockers.update(self._best.hold_ups[:, WHO].tolist() if self._best else ())
         for attempt in self._attempts(current):
             if route := self._route:
@@ -125,10 +130,10 @@ class Router:
         for _ in range(_DETOURS * may_stray):
             if self._shared.work - began < _ENOUGH_WORK:
                 yield self._detour
-        if usual is not self._shortest:
+        if usual is not self.shortest:
             yield lambda: self._try(usual, self._latest)
         if not self._route:
-            yield lambda: self._try(self._shortest, self._latest)
+            yield lambda: self._try(self.shortest, self._latest)
         for count in range(_MOST_CHANGES * may_stray):
             if (self._route and count >= _CHANGES) or self._shared.work - began > 3 * _ENOUGH_WORK:
                 return
@@ -145,12 +150,12 @@ class Router:
         """Round the others, all the way."""
         mobility, pads = self.way.mobility, self.way.setting.pads
         # The search knows nothing of the ticks for turning, climbing and speeding up.
-        lost = max(self.ideal - length_of(self._shortest) / mobility.stride, 0.0)
+        lost = max(self.ideal - length_of(self.shortest) / mobility.stride, 0.0)
         after = min(mobility.levels / mobility.change + mobility.window, lost) / 2
         if pads[1]:
             after = lost / 2 if pads[0] else lost - after
         window = lost - after, self._free - after, _HOPEFUL * self._latest
-        found, arrival = self._proposer.whole(self.body, self._shortest, window)
+        found, arrival = self.proposer.whole(self.body, self.shortest, window)
         if len(found) < 3:
             return None
         return self._try(found, min(self._latest, int(_HOPEFUL * arrival + after) + _SLACK))
@@ -158,7 +163,7 @@ class Router:
     def _change(self) -> _Trial | None:
         if (best := self._best) is None:
             return None
-        changed = self._proposer.changed(
+        changed = self.proposer.changed(
             self.body, best.vertices, best.layout, best.hold_ups, not best.route
         )
         return self._try(changed, self._latest)
@@ -167,7 +172,7 @@ class Router:
         self._shared.work += WORK_PER_CALL + _WORK_PER_VERTEX * len(vertices)
         layout = self.way.lay_out(vertices) if len(vertices) else None
         if layout and layout.arrival < self.ideal:
-            self._shortest, self.ideal = vertices, layout.arrival
+            self.shortest, self.ideal = vertices, layout.arrival
         return layout
 
     def _try(self, vertices: Array, latest: int) -> _Trial | None:

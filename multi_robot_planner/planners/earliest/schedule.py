@@ -9,20 +9,19 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.arrivals import arrival_times
-from ...model.limits import JERK, SPEED
+from ...model.limits import JERK, SPEED, Limits
 from ...model.pieces import Pieces
 from ...model.problem import Problem
 from ..traffic import BULGE, Traffic
 from ..yaw import with_yaw
 from .mobility import mobility_of, tick_for, usable_limits
-from .router import Route, Router
+from .route import AnyRoute, AnyRouter
+from .router import Router
 from .tracks import FOREVER, Track, enter, make_tracks
-from .trajectories import trajectory_of
 from .way import Way, settings_of
 from .workspace import Workspace
 
 _SAMPLES_AT_ONCE = 20_000
-_GETTING_AWAY = 3.0  # radii of travel for which a robot that has no route yet holds its start
 
 
 def can_be_routed(problem: Problem) -> Array:
@@ -47,20 +46,19 @@ class Schedule:
     ) -> None:
         self._problem, self._first = problem, first
         arrivals = arrival_times(first)
-        hulls = np.linalg.norm(np.diff(first.points[..., :3], axis=1), axis=2).sum(1)
-        lengths = np.add.reduceat(hulls, first.first[:-1])
-        self._limits = usable_limits(problem, lengths)
         horizon = min(latest[1], problem.duration or math.inf)
-        self.tick = tick = tick_for(problem, self._limits, robots, horizon)
-        self.flat_out = lengths / self._limits[SPEED] / tick  # for the way that each first takes
+        self._limits, self.tick, self.flat_out = self._pace(robots, horizon)
+        tick = self.tick
         deadlines = int(latest[0] / tick) - 1, int(horizon / tick) - 1
         ticks = math.ceil(horizon / tick) + 2
         self.shared = Workspace(make_tracks(problem, ticks), deadlines, seed)
         self._first_tracks = self._sampled(ticks)
         self._first_arrivals = (arrivals / tick - 1).clip(0)
         self._settings = settings_of(problem)
-        self._routers: dict[int, Router] = {}
-        self.routes: Mapping[int, Route] = {}  # replaced whole, so that an interrupt splits nothing
+        self._routers: dict[int, AnyRouter] = {}
+        self.routes: Mapping[
+            int, AnyRoute
+        ] = {}  # replaced whole, so that an interrupt splits nothing
         for index, track in enumerate(self._first_tracks):
             enter(self.shared.tracks, index, *track, FOREVER)
 
@@ -78,12 +76,24 @@ class Schedule:
             ]
         return tracks
 
-    def router(self, robot: int) -> Router:
+    def _pace(self, robots: list[int], horizon: float) -> tuple[Limits, float, Array]:
+        """The limits to use, the tick, and the ticks in which each could fly its first way."""
+        problem, first = self._problem, self._first
+        hulls = np.linalg.norm(np.diff(first.points[..., :3], axis=1), axis=2).sum(1)
+        lengths = np.add.reduceat(hulls, first.first[:-1])
+        limits = usable_limits(problem, lengths)
+        tick = tick_for(problem, limits, robots, horizon)
+        return limits, tick, lengths / limits[SPEED] / tick
+
+    def router(self, robot: int) -> AnyRouter:
         if robot not in self._routers:
-            mobility = mobility_of(self._problem, self._limits, robot, self.tick)
-            way = Way(self._problem, robot, mobility, self._settings[robot], self.tick)
-            self._routers[robot] = Router(self.shared, robot, way, self._first_tracks[robot].places)
+            self._routers[robot] = self._new_router(robot)
         return self._routers[robot]
+
+    def _new_router(self, robot: int) -> AnyRouter:
+        mobility = mobility_of(self._problem, self._limits, robot, self.tick)
+        way = Way(self._problem, robot, mobility, self._settings[robot], self.tick)
+        return Router(self.shared, robot, way, self._first_tracks[robot].places)
 
     def arrival(self, robot: int) -> float:
         """In ticks."""
@@ -117,7 +127,7 @@ class Schedule:
             self.try_out(robot, route)
         return self.adopt(found, group)
 
-    def adopt(self, found: Mapping[int, Route], robots: Collection[int]) -> float:
+    def adopt(self, found: Mapping[int, AnyRoute], robots: Collection[int]) -> float:
         """Keep new routes for the robots, if all have one and they are no worse together.
 
         Returns the ticks gained.
@@ -129,11 +139,11 @@ class Schedule:
         self.routes = {**self.routes, **found}
         return gain
 
-    def try_out(self, robot: int, route: Route) -> None:
+    def try_out(self, robot: int, route: AnyRoute) -> None:
         """The others are planned round it, until `adopt` decides."""
         enter(self.shared.tracks, robot, *route.track, FOREVER)
 
-    def restore(self, routes: Mapping[int, Route]) -> None:
+    def restore(self, routes: Mapping[int, AnyRoute]) -> None:
         changed = [robot for robot, route in self.routes.items() if routes.get(robot) is not route]
         self.routes = routes
         self._enter(changed)
@@ -141,7 +151,7 @@ class Schedule:
     def pieces(self) -> Pieces:
         problem, routes = self._problem, self.routes
         pieces = self._first.replaced(
-            {robot: trajectory_of(each, self._routers[robot].way) for robot, each in routes.items()}
+            {robot: self._routers[robot].trajectory(each) for robot, each in routes.items()}
         )
         return with_yaw(
             problem, pieces, np.isin(range(len(problem)), list(routes)) & ~problem.unicycle
@@ -149,10 +159,8 @@ class Schedule:
 
     def hold(self, robot: int) -> None:
         """Take its route out. It stands at its start for as long as it needs to get away."""
-        mobility = self.router(robot).way.mobility
-        way = _GETTING_AWAY * self._problem.safe_radius[robot]
-        until = int(way / mobility.stride + mobility.levels / mobility.change / 2) + mobility.window
-        enter(self.shared.tracks, robot, self._problem.start[robot : robot + 1], 0.0, until)
+        places, until = self.router(robot).leaving()
+        enter(self.shared.tracks, robot, places, 0.0, until)
 
     def _enter(self, robots: Collection[int]) -> None:
         for robot in robots:

@@ -6,6 +6,7 @@ follows from the last by a few operations on whole words, so the search is both 
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ from .tracks import (
 
 TICK, CELL, WHO = range(3)  # the columns of a hold-up
 _BODY, _FIRST, _LAST = range(3)  # the rows of the list of those who are near
+NO_GATES = np.empty((0, 3))  # rows of a tick, a cell, and how long before that tick it is passed
+_AGO, _FLAT_OUT = 2, 64.0  # the last of those columns, and a speed above all
 _MOST_HOLD_UPS = 24
 _REGAINED = 0.2  # m of allowance for each m from a start or a goal that has no room for it
 _WORK_PER_DISTANCE, _WORK_PER_SET = 12, 4  # beside 1 for each word or box
@@ -49,10 +52,13 @@ class Window(NamedTuple):
     departure: int  # the earliest
     earliest: int  # arrival
     latest: int
+    begin: int = 0  # from when it stands at the start
+    is_paced: bool = False  # whether to spread the way evenly over the time, and not to hurry
+    gates: Array = NO_GATES
 
 
 class Profile(NamedTuple):
-    cells: Array  # at each tick; none if it cannot arrive in time
+    cells: Array  # at each tick from the beginning; none if it cannot arrive in time
     hold_ups: Array  # where its lead was held up, and by whom
     furthest: int  # cell
     work: int
@@ -181,37 +187,70 @@ def _holds(layers: Array, bases: Array, tick: int, speed: int, cell: int) -> boo
 
 
 @inner
-def _trace_back(course: Course, layers: Array, bases: Array, cells: Array) -> None:
-    """As fast as can be from the end, so that the robot waits early and then does not stop."""
-    speed, most = 0, course.changes.shape[1] - 1
-    for tick in range(len(cells) - 1, 0, -1):
-        cell, old = cells[tick], min(speed + most, layers.shape[1] - 1)
-        while not (
-            _holds(layers, bases, tick, old, cell)
-            and has(course.changes[min(old, speed), abs(old - speed)], cell)
-        ):
-            old -= 1
-        speed, cells[tick - 1] = old, cell - old
+def _wanted_speed(window: Window, tick: int, cell: int, speed: int) -> float:
+    """For the step into a tick. A paced robot changes its speed only when that is a level off."""
+    since, origin, is_paced = float(window.departure), 0.0, window.is_paced
+    for k in range(len(window.gates)):
+        if window.gates[k, TICK] < tick:
+            since, origin = window.gates[k, TICK], window.gates[k, CELL]
+        else:
+            is_paced = True
+    if not is_paced:
+        return _FLAT_OUT
+    even = max((cell - origin) / max(tick - since, 1.0), 1.0)
+    return float(speed) if speed and abs(even - speed) < 1.0 else even
+
+
+@inner
+def _trace_back(course: Course, window: Window, layers: Array, bases: Array, cells: Array) -> None:
+    """Unless paced, as fast as can be: then the robot waits early, and does not stop again."""
+    speed, most = as_int(0), course.changes.shape[1] - 1
+    for step in range(len(cells) - 1, 0, -1):
+        cell, best = cells[step], -1
+        wanted = _wanted_speed(window, window.begin + step, cell, speed)
+        for old in range(min(speed + most, layers.shape[1] - 1), max(speed - most, 0) - 1, -1):
+            if best >= 0 and abs(old - wanted) >= abs(best - wanted):
+                break
+            changes = course.changes[min(old, speed), abs(old - speed)]
+            if _holds(layers, bases, step, old, cell) and has(changes, cell):
+                best = old
+        speed, cells[step - 1] = best, cell - best
+
+
+@inner
+def _pass_gate(gate: Array, layer: Array, base: int) -> None:
+    """Keep, for each speed, the one cell from which the gate was passed on time."""
+    for speed in range(len(layer)):
+        bit = math.floor(gate[CELL] + gate[_AGO] * speed + 0.5) - base
+        remove(layer[speed], as_int(0), min(bit, 64 * layer.shape[1]) - 1)
+        remove(layer[speed], max(bit + 1, 0), 64 * layer.shape[1] - 1)
 
 
 @kernel
 def _search(
     tracks: Tracks, own: Body, course: Course, window: Window, scratch: _Scratch
 ) -> tuple[int, int, int, int]:
-    """Returns the arrival or -1, the hold-ups noted, the furthest cell and the work done."""
+    """Returns the steps to the arrival or -1, the hold-ups, the furthest cell and the work."""
     (layers, bases, free, near, hold_ups, cells), last = scratch, len(course.places) - 1
     top, found, count, furthest, work = len(course.steps) - 1, 0, 0, 0, 0
-    for tick in range(len(layers)):
-        layer, needed = layers[tick], max(last - top * (window.latest - tick), 0)
-        bases[tick], base = needed >> 6, needed >> 6 << 6
-        if tick:
+    gates, gate, needed = window.gates, 0, 0
+    for step in range(len(layers)):
+        tick, layer = window.begin + step, layers[step]
+        needed = max(last - top * (window.latest - tick), needed)
+        if gate < len(gates):
+            needed = max(int(gates[gate, CELL] - top * (gates[gate, TICK] - tick)), needed)
+        bases[step], base = needed >> 6, needed >> 6 << 6
+        if step:
             moves = top if tick > window.departure else 0
-            _advance(course, layers[tick - 1], layer, (bases[tick - 1], bases[tick]), moves)
+            _advance(course, layers[step - 1], layer, (bases[step - 1], bases[step]), moves)
+        while gate < len(gates) and gates[gate, TICK] == tick:
+            _pass_gate(gates[gate], layer, base)
+            gate += 1
         low, high = _union(layer, free)
         low, high = max(low + base, needed), min(high + base, last)
         if low > high:
             break
-        if tick % CHUNK == 0:
+        if tick % CHUNK == 0 or step == 0:
             ahead = tick // CHUNK, low, min(high + CHUNK * top, last)
             count, tried = _list_near(tracks, own, course, ahead, near)
             work += near.shape[1] + _WORK_PER_DISTANCE * tried
@@ -235,29 +274,39 @@ def _search(
                 found += 1
             if stands_for_good(tracks, leader, tick):
                 break
-        for speed in range(course.changes.shape[1] if tick >= window.earliest else 0):
-            if _holds(layers, bases, tick, speed, last):
-                cells[tick] = last
-                _trace_back(course, layers, bases, cells[: tick + 1])
-                return tick, found, last, work
+        may_arrive = tick >= window.earliest and gate == len(gates)
+        for speed in range(course.changes.shape[1] if may_arrive else 0):
+            if _holds(layers, bases, step, speed, last):
+                cells[step] = last
+                _trace_back(course, window, layers, bases, cells[: step + 1])
+                return step, found, last, work
     return -1, found, furthest, work
 
 
+def _most_cells(window: Window, last: int, top: int) -> int:
+    """That one layer may span, or -1 if there is evidently not the time."""
+    spare = top * (window.latest - window.departure) - last
+    if spare < 0 or not len(window.gates):
+        return -1 if spare < 0 else min(last, spare + 2 * top + 2)
+    marks = np.vstack([[window.departure, 0], window.gates[:, :_AGO], [window.latest, last]])
+    ticks, cells = np.diff(marks, axis=0).T
+    spares = top * ticks - cells
+    return -1 if spares[0] < 0 else int(np.minimum(cells, spares).max()) + 3 * top + 2
+
+
 def earliest_profile(
-    tracks: Tracks, own: Body, course: Course, window: Window, sets: Array
+    tracks: Tracks, own: Body, course: Course, window: Window, sets: Array, stretches: int = 1
 ) -> Profile:
-    """`sets` is scratch."""
-    last, speeds = len(course.places) - 1, len(course.steps)
-    spare = (speeds - 1) * (window.latest - window.departure) - last
-    width = min(last, max(spare, 0) + 2 * speeds) // 64 + 2
-    ticks = min(window.latest + 1, len(sets) // (width * speeds)) if spare >= 0 else 0
+    """`sets` is scratch. More hold-ups are noted for a path of more `stretches`."""
+    speeds = len(course.steps)
+    most = _most_cells(window, len(course.places) - 1, speeds - 1)
+    width = max(most, 0) // 64 + 2
+    ticks = min(window.latest + 1 - window.begin, len(sets) // (width * speeds)) * (most >= 0)
     layers = sets[: ticks * speeds * width].reshape(ticks, speeds, width)
     layers[:1], layers[:1, 0, 0] = 0, 1
-    (bases, cells), near = (
-        np.empty((2, ticks), np.int64),
-        np.empty((3, len(tracks.bodies) + 1), np.int64),
-    )
-    hold_ups = np.empty((_MOST_HOLD_UPS, 3), np.int64)
+    bases, cells = np.empty((2, ticks), np.int64)
+    near = np.empty((3, len(tracks.bodies) + 1), np.int64)
+    hold_ups = np.empty((stretches * _MOST_HOLD_UPS, 3), np.int64)
     scratch = _Scratch(layers, bases, np.empty(width, np.uint64), near, hold_ups, cells)
-    arrival, found, furthest, work = _search(tracks, own, course, window, scratch)
-    return Profile(cells[: arrival + 1], hold_ups[:found], furthest, work)
+    steps, found, furthest, work = _search(tracks, own, course, window, scratch)
+    return Profile(cells[: steps + 1], hold_ups[:found], furthest, work)

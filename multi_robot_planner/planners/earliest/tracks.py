@@ -42,7 +42,9 @@ class Body(NamedTuple):
     robot: int
     stride: float
     bulge: float
-    is_cautious: bool  # whether to keep its whole allowance from those it starts or ends beside
+    # Whether it may keep less than its allowance from those it starts beside, and ends beside.
+    is_tight_at_start: bool = True
+    is_tight_at_goal: bool = True
 
 
 def make_tracks(problem: Problem, ticks: int) -> Tracks:
@@ -115,12 +117,11 @@ def to_keep(tracks: Tracks, own: Body, other: int, tick: int) -> float:
 @inlined
 def at_ends(tracks: Tracks, own: Body, other: int, start: Vec, goal: Vec) -> tuple[float, float]:
     """What two bodies keep at their starts, and at their goals, which must be enough there."""
-    if own.is_cautious:
-        return np.inf, np.inf
     body = tracks.bodies[other]
     first = distance(tracks, own.robot, other, sub(start, vec(body[START:]))) - TOUCH / 4
     last = distance(tracks, own.robot, other, sub(goal, vec(body[GOAL:]))) - TOUCH / 4
-    return first, last if tracks.spans[other, _UNTIL] == FOREVER else np.inf
+    stays = own.is_tight_at_goal and tracks.spans[other, _UNTIL] == FOREVER
+    return first if own.is_tight_at_start else np.inf, last if stays else np.inf
 
 
 @inlined
@@ -159,3 +160,19 @@ def last_visit(tracks: Tracks, own: Body, goal: Array) -> tuple[int, int]:
         if free:
             break
     return free, who
+
+
+@kernel
+def visitors(tracks: Tracks, own: Body, stop: Array) -> Array:
+    """For each tick, who is in the way of a robot that stands at `stop[0]`, or -1."""
+    near, place = np.empty(len(tracks.bodies) + 1, np.int64), vec(stop[0])
+    who = np.full(CHUNK * len(tracks.boxes), -1)
+    for chunk in range(len(tracks.boxes)):
+        for other in near[: find_near(tracks, own, chunk, stop, near)]:
+            enough = min(at_ends(tracks, own, other, place, place))
+            for tick in range(chunk * CHUNK, (chunk + 1) * CHUNK):
+                offset = sub(place, place_of(tracks, other, tick))
+                needed = min(to_keep(tracks, own, other, tick), enough)
+                if distance(tracks, own.robot, other, offset) < needed:
+                    who[tick] = other
+    return who

@@ -14,7 +14,7 @@ from ...model.trajectory import Trajectory, joined, standing
 from ..spline import uniform_cubic
 from ..turning import trapezoid, turn_time
 from .path import BEGIN, CURVATURE, LENGTH, NORMAL, TANGENT, places_along
-from .router import Route
+from .route import Route
 from .way import Way
 
 _SAME = 1e-6  # cells; spans whose highest differences are this alike make one piece

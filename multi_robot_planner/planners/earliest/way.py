@@ -18,6 +18,7 @@ from .path import BEGIN, CORNER_CUT, LENGTH, TANGENT, lay_out
 
 _NO_TURN = 0.004  # rad; the certificate allows more than this at a start or a goal
 _PAD_CUT = 0.75  # radii by which the corner above a pad is rounded
+_GETTING_AWAY = 3.0  # radii of travel
 _BLENDED = 1.5  # ticks ahead, whose places still count in a spline's
 
 
@@ -56,6 +57,7 @@ class Way:
     def __init__(
         self, problem: Problem, robot: int, mobility: Mobility, setting: Setting, tick: float
     ) -> None:
+        self.least_turn = _NO_TURN
         self.mobility, self.setting, self.tick = mobility, setting, tick
         self.radius, self.world = float(problem.safe_radius[robot]), problem.world
         self.ends = np.array([problem.start[robot], problem.goal[robot]])
@@ -76,10 +78,22 @@ class Way:
         speed = math.sqrt(2 * mobility.accel * height) + mobility.accel * ticks / 2
         return min(speed, mobility.stride, max(mobility.climb, mobility.descent)) * ticks
 
-    def lay_out(self, vertices: Array) -> Layout | None:
+    def getting_away(self) -> int:
+        """The ticks that it needs to leave its start."""
         mobility = self.mobility
+        travel = _GETTING_AWAY * self.radius / mobility.stride
+        return int(travel + mobility.levels / mobility.change / 2) + mobility.window
+
+    def lay_out(self, vertices: Array, cuts: Array | None = None) -> Layout | None:
+        """`cuts` are for corners that must be cut by so much, and NaN for the others."""
+        mobility, first = self.mobility, len(self._pads[0])
         vertices = np.concatenate([self._pads[0], vertices, self._pads[1]])
-        if not len(path := lay_out(self.sight, vertices, mobility, self._end_cuts)):
+        ranges = np.full((len(vertices), 2), (0.0, np.inf))
+        ranges[1, 1] = self._end_cuts[0]
+        ranges[-2, 1] = min(ranges[-2, 1], self._end_cuts[1])
+        if cuts is not None:
+            ranges[first + np.flatnonzero(cuts >= 0)] = cuts[cuts >= 0, None]
+        if not len(path := lay_out(self.sight, vertices, mobility, ranges)):
             return None
         length = path.item(-1, BEGIN) + path.item(-1, LENGTH)
         cells = math.ceil(length * mobility.levels / mobility.stride)
@@ -101,7 +115,7 @@ class Way:
         angles = (
             float(shortest_turn(each)) for each in (first - self.yaws[0], self.yaws[1] - last)
         )
-        before, after = (angle if abs(angle) > _NO_TURN else 0.0 for angle in angles)
+        before, after = (angle if abs(angle) > self.least_turn else 0.0 for angle in angles)
         return before, after
 
 

@@ -1,0 +1,154 @@
+"""Proof that waypoints are met and that formations stand."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.mission import Formation, Span, Waypoint
+from ..model.pieces import Pieces
+from ..model.problem import Problem
+from ..model.validation import xyz
+from .ends import END_TOLERANCE
+from .proof import Curves, Proof
+from .stays import CENTRE, DUE, RADIUS, find_stays
+from .violation import Violation
+
+TIME_TOLERANCE = 1e-4  # s, for a formation's duration
+_HOLD_TOLERANCE = 1e-7  # s
+_SAMPLES = 4000  # in which the size of a miss is looked for
+_PLACES_AT_ONCE = 200_000
+
+
+def _stays(via: Sequence[Waypoint], tolerance: Array | float) -> Array:
+    rows = [(*xyz(w.at), w.within, np.nan if w.time is None else w.time, w.hold) for w in via]
+    stays = np.reshape(rows, (-1, 6))
+    stays[:, RADIUS] += tolerance
+    return stays
+
+
+def meeting_times(
+    via: Sequence[Sequence[Waypoint]], curves: Curves, tolerance: Array | float = END_TOLERANCE
+) -> list[Array]:
+    """When each robot first meets each of its waypoints; from one that it misses on, inf."""
+    counts = [len(each) for each in via]
+    robots = np.repeat(np.arange(len(via)), counts)
+    stays = _stays(list(chain(*via)), np.broadcast_to(tolerance, len(via))[robots])
+    return np.split(find_stays(curves, robots, stays, Proof.about(curves)), np.cumsum(counts)[:-1])
+
+
+def missed_waypoints(
+    problem: Problem, curves: Curves, tolerance: Array | float = END_TOLERANCE
+) -> Iterator[Violation]:
+    """The first that each robot misses."""
+    found = meeting_times(problem.via, curves, tolerance) if any(problem.via) else []
+    for robot, times in enumerate(found):
+        if len(times) and times[-1] == np.inf:
+            via, k = problem.via[robot], int(np.isinf(times).argmax())
+            free = times[k - 1] + via[k - 1].hold if k else 0.0
+            slack = float(np.broadcast_to(tolerance, len(problem))[robot])
+            kind, time, amount = _miss(curves.pieces.only(np.array([robot])), via[k], free, slack)
+            yield Violation(kind, problem.names[robot], f"via[{k}]", time, amount)
+
+
+def _miss(way: Pieces, waypoint: Waypoint, free: float, slack: float) -> tuple[str, float, float]:
+    """The kind, the time and the size of a miss, from samples."""
+    if waypoint.time is not None and waypoint.time < free:
+        return "waypoint_order", waypoint.time, free - waypoint.time
+    begin, end = free, max(free, float(way.arrivals()[0]))
+    if waypoint.time is not None:
+        begin, end = waypoint.time, waypoint.time + waypoint.hold
+    times = np.linspace(begin, end, _SAMPLES)
+    misses = (
+        np.linalg.norm(way.sample(times)[:, 0, :3] - xyz(waypoint.at), axis=1) - waypoint.within
+    )
+    k = int(misses.argmin() if waypoint.time is None else misses.argmax())
+    if waypoint.time is None and waypoint.hold:
+        passing = [[Waypoint(waypoint.at, waypoint.within)]]
+        stays, curves = _stays(passing[0], slack), Curves.of(way)
+        stays = np.vstack([[0.0, 0.0, 0.0, np.inf, free, 0.0], stays])
+        if (
+            met := find_stays(curves, np.zeros(2, np.int64), stays, Proof.about(curves))[1]
+        ) < np.inf:
+            return "hold", float(met), waypoint.hold
+    return "waypoint", float(times[k]), max(float(misses[k]), slack)
+
+
+def missed_formations(
+    problem: Problem, curves: Curves, spans: Sequence[Span]
+) -> Iterator[Violation]:
+    """`spans` say when each is claimed to stand."""
+    free, whole = 0.0, "the fleet"
+    for k, formation in enumerate(problem.formations):
+        label = f"formations[{k}]"
+        if len(spans) != len(problem.formations):
+            yield Violation("formation_count", whole, str(len(problem.formations)), 0.0, len(spans))
+            return
+        begin, end = spans[k]
+        off = (
+            max(free - begin, 0.0)
+            if formation.duration is None
+            else begin - free - formation.duration
+        )
+        if abs(off) > TIME_TOLERANCE:
+            yield Violation("formation_time", whole, label, begin, abs(off))
+        if end - begin < formation.hold - _HOLD_TOLERANCE:
+            yield Violation("hold", whole, label, begin, formation.hold)
+        if gaps := _gaps(formation, curves, (begin, end)):
+            yield Violation("formation", whole, label, begin, gaps)
+        free = end
+
+
+def _gaps(formation: Formation, curves: Curves, span: Span) -> int:
+    """How many more points could have a robot at them throughout."""
+    points, places = (
+        np.array([xyz(p) for p in formation.points]),
+        curves.pieces.sample(np.array(span[:1])),
+    )
+    nearest = _tree(points).query(places[0, :, :3])[1]
+    stays = np.tile([0.0, 0.0, 0.0, END_TOLERANCE, span[0], span[1] - span[0]], (len(nearest), 1))
+    stays[:, CENTRE] = points[nearest]
+    times = find_stays(curves, np.arange(len(nearest)), stays, Proof.about(curves))
+    return min(len(points), len(nearest)) - len(np.unique(nearest[times == stays[:, DUE]]))
+
+
+def find_formations(
+    formations: Sequence[Formation], pieces: Pieces, times: Array, tolerance: float
+) -> list[float]:
+    """For as many as are seen in turn: the first of the rising `times` at which it is complete."""
+    found: list[float] = []
+    for formation in formations:
+        points = np.array([xyz(point) for point in formation.points])
+        tree, needed = _tree(points), min(len(points), len(pieces.first) - 1)
+        batch = max(_PLACES_AT_ONCE // len(pieces.first), 1)
+        for some in np.split(times, range(batch, len(times), batch)):
+            nearest = tree.query(pieces.sample(some)[..., :3], distance_upper_bound=tolerance)[1]
+            nearest = np.sort(nearest, axis=1)
+            taken = ((np.diff(nearest, axis=1, prepend=-1) > 0) & (nearest < len(points))).sum(1)
+            if (taken >= needed).any():
+                found.append(float(some[(taken >= needed).argmax()]))
+                times = times[times >= found[-1]]
+                break
+        else:
+            break
+    return found
+
+
+def unseen_formations(
+    problem: Problem, pieces: Pieces, times: Array, tolerance: float
+) -> Iterator[Violation]:
+    """For a record that does not say when they stand: the first that is not seen at the times."""
+    found = find_formations(problem.formations, pieces, times, tolerance)
+    if len(found) < len(problem.formations):
+        label, since = f"formations[{len(found)}]", max(found, default=float(times[0]))
+        yield Violation("formation_unseen", "the fleet", label, since, tolerance)
+
+
+def _tree(points: Array) -> Any:
+    from scipy.spatial import cKDTree  # slow to import
+
+    return cKDTree(points)

@@ -1,0 +1,1 @@
+"""Whole missions: waypoints and formations."""

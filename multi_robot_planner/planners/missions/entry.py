@@ -1,0 +1,56 @@
+"""A plan for a fleet with waypoints, or the reason why there is none and times that would do."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+from ...model.errors import InfeasibleError, NoPlanError, listed
+from ...model.plan import Plan
+from ...model.problem import Problem
+from ..budget import Budget, OutOfTimeError
+from ..options import Options
+from .times import impossible_times
+from .waypoints import WaypointPlanner
+
+_FIRST_DELAY, _LONGER = 0.2, 1.6  # s by which a time is put off, and the factor for each next try
+_MOST_DELAYS = 16
+_ADVICE_TIME = 5.0  # s, beside twice what has been spent
+_MOST_REASONS = 3
+
+
+def plan_waypoints(problem: Problem, budget: Budget, options: Options) -> Plan:
+    planner = WaypointPlanner(problem, budget, options)
+    if options.may_be_late:
+        if (found := _with_later_times(planner, False)) is None:
+            raise NoPlanError(budget.obstruction)
+        return planner.improved(found)
+    impossible = listed(list(impossible_times(problem, planner.robots)), _MOST_REASONS, "; ")
+    if not impossible and (found := planner.solve()):
+        return planner.improved(found)
+    cause = impossible or f"no plan found that keeps the times: {budget.obstruction}"
+    advice, budget.seconds = "", min(budget.seconds, 2 * budget.elapsed + _ADVICE_TIME)
+    with suppress(OutOfTimeError):
+        if options.advises and _with_later_times(planner, True):
+            advice = _changes(problem, planner.problem)
+    raise (InfeasibleError if impossible else NoPlanError)(cause + advice)
+
+
+def _with_later_times(planner: WaypointPlanner, may_hurry: bool) -> Plan | None:
+    for attempt in range(_MOST_DELAYS):
+        if found := planner.solve(may_hurry, patient=False):
+            return found
+        planner.put_off(_FIRST_DELAY * _LONGER**attempt)
+    return None
+
+
+def _changes(problem: Problem, later: Problem) -> str:
+    """The times with which the same call has been seen to succeed."""
+    changes = [
+        f"a time of {new.time:g} s for via[{k}] of {name}"
+        for name, before, after in zip(problem.names, problem.via, later.via, strict=True)
+        for k, (old, new) in enumerate(zip(before, after, strict=True))
+        if new.time != old.time
+    ]
+    if later.duration != problem.duration:
+        changes.insert(0, f"a duration of {later.duration:g} s")
+    return f"; {listed(changes, separator=' with ')} would do" if changes else ""

@@ -1,0 +1,129 @@
+"""A mission as legs that the whole fleet flies from rest to rest, one after another."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.errors import CancelledError, PlannerError
+from ...model.limits import YAW, Limits
+from ...model.pieces import Pieces
+from ...model.plan import Plan
+from ...model.problem import Problem
+from ...model.trajectory import SHORTEST_PIECE
+from ..budget import Budget
+from ..entry import plan_leg
+from ..options import Options
+from ..timing import pacing_limits, straight_time, turns
+
+_SAME_PLACE = 1e-9  # m
+_LEAST_TIME = 0.01  # s of a plan in which nothing happens
+_FORESIGHT = 2.0, 5.0  # times a leg's least time, and s, for which obstacles are first heeded
+
+
+class FleetLegs:
+    """The robots that `options.keep` holds must be the problem's last rows, and its traffic."""
+
+    def __init__(self, problem: Problem, budget: Budget, options: Options) -> None:
+        self._problem, self._budget = problem, budget
+        self._options = replace(options, warm_start=None)
+        own = problem.without_traffic
+        self.now, self.method = 0.0, "stay"
+        self.poses = np.column_stack([own.start, np.nan_to_num(own.start_yaw)])
+        self._parts: list[tuple[Array, Pieces]] = []  # with the robots that each is for
+        self._ends = np.zeros(len(own))  # of each robot's last piece
+
+    def plan(
+        self,
+        targets: Array,
+        duration: float | None,
+        hold: float = math.inf,
+        limits: Limits | None = None,
+    ) -> Plan | None:
+        """The next leg, or None if it would be empty. The last has an endless `hold`."""
+        task, options = self._task(targets, duration, hold == math.inf)
+        task = task.changed(limits=limits or task.limits)
+        is_done = np.abs(targets - self.poses[:, :YAW]).max() < _SAME_PLACE
+        is_still = not (
+            task.moving or turns(task)[1].any() or task.world.moving.end or options.keep
+        )
+        if is_done and is_still and duration is None:
+            return None
+        least = straight_time(pacing_limits(task), task.goal - task.start).max()
+        until = (duration or _FORESIGHT[0] * least + _FORESIGHT[1]) + hold
+        if until < task.world.moving.end:
+            # What passes after the fleet has left again is no reason to wait.
+            try:
+                brief = task.changed(world=task.world.until(until))
+                found = plan_leg(brief, self._budget.part(self._budget.left / 2), options)
+                if found.duration + hold <= until + SHORTEST_PIECE:
+                    return found
+            except PlannerError as error:
+                if duration or isinstance(error, CancelledError):
+                    raise
+        return plan_leg(task, self._budget, options)
+
+    def fly(self, leg: Plan | None, slowdown: float = 1.0) -> None:
+        if leg is None:
+            return
+        self._catch_up()
+        robots = np.arange(len(self.poses))
+        pieces = leg.pieces.only(robots).stretched(slowdown)
+        laps = np.round((self.poses[:, YAW] - pieces.points[pieces.first[:-1], 0, YAW]) / math.tau)
+        pieces.points[..., YAW] += math.tau * laps[pieces.owners(), None]
+        self._parts.append((robots, pieces))
+        self._ends += pieces.arrivals()
+        self.poses, self.now = pieces.points[pieces.first[1:] - 1, -1], float(self._ends.max())
+        self.method = leg.method if self.method == "stay" else self.method
+
+    def wait_until(self, time: float) -> None:
+        self.now = max(self.now, time)
+
+    def pieces(self) -> Pieces:
+        """Of all the robots but the traffic."""
+        self.now = self.now or _LEAST_TIME
+        if self._ends.max() < self.now:
+            self._catch_up()
+        owners = np.concatenate([robots[each.owners()] for robots, each in self._parts])
+        order, flat = (
+            np.argsort(owners, kind="stable"),
+            Pieces.gathered([each for _, each in self._parts]),
+        )
+        first = np.append(0, np.bincount(owners).cumsum())
+        return Pieces(first, flat.durations[order], flat.points[order])
+
+    def _catch_up(self) -> None:
+        """Those who have arrived stand until now."""
+        waits = self.now - self._ends
+        if len(robots := np.flatnonzero(waits > 2 * SHORTEST_PIECE)):
+            first = np.arange(len(robots) + 1)
+            self._parts.append((robots, Pieces(first, waits[robots], self.poses[robots, None])))
+            self._ends[robots] = self.now
+
+    def _task(
+        self, targets: Array, duration: float | None, is_last: bool
+    ) -> tuple[Problem, Options]:
+        problem, keep, own = self._problem, self._options.keep, slice(len(self.poses))
+        start, goal, yaw = problem.start.copy(), problem.goal.copy(), problem.start_yaw.copy()
+        start[own], goal[own] = self.poses[:, :YAW], targets
+        yaw[own] = np.where(np.isnan(yaw[own]), np.nan, self.poses[:, YAW])
+        if keep is not None and self.now:
+            keep = keep.after(self.now)
+            start[own.stop :] = [keep[name](0.0)[:YAW] for name in problem.names[own.stop :]]
+        is_first = not (self.now or self._parts)
+        task = problem.changed(
+            start=start,
+            goal=goal,
+            start_yaw=yaw,
+            goal_yaw=np.where(is_last, problem.goal_yaw, np.nan),
+            start_velocity=problem.start_velocity * is_first,
+            start_acceleration=problem.start_acceleration * is_first,
+            world=problem.world.after(self.now),
+            duration=duration,
+            via=[()] * len(problem),
+            formations=(),
+        )
+        return task, replace(self._options, keep=keep)

@@ -1,0 +1,144 @@
+"""Planning a fleet through its formations, one leg for each and one to the goals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.errors import CancelledError, InfeasibleError, NoPlanError, PlannerError
+from ...model.limits import SPEED
+from ...model.mission import SHORTEST_TIME, Span
+from ...model.plan import Plan
+from ...model.problem import Problem
+from ...model.robot import DEFAULT_MAX_SPEED
+from ...model.scenario import Scenario, assign_goals, with_goals
+from ...model.settings import EARLIEST
+from ..budget import Budget
+from ..feasibility import refuse_impossible_ends
+from ..gate import Gate
+from ..options import Options
+from ..support import refuse_unsupported
+from .casting import places_in
+from .fleet_legs import FleetLegs
+from .waiting import stand_clear
+
+_TO_SPARE = 1.02  # times the quickest mission found, for a duration that would do
+
+Flown = tuple[FleetLegs, list[Span], list[Plan | None]]
+
+
+def plan_formations(scenario: Scenario, budget: Budget, options: Options) -> Plan:
+    problem, targets = _cast(scenario, budget)
+    refuse_unsupported(options.method, problem, options.keep is not None)
+    refuse_impossible_ends(problem)
+    # A formation stands when its last robot is there, so the others gain nothing by hurrying.
+    if not (scenario.planner.arrive == EARLIEST or problem.unicycle.any()):
+        options = replace(options, effort=0.0)
+    mission = _Mission(problem, targets, budget, options)
+    legs, spans, _ = mission.in_time(problem.duration) if problem.duration else mission.soonest()
+    gate, plan = Gate(problem), Plan(problem.names, legs.pieces(), legs.method)
+    plan.formations = tuple(spans)
+    if not gate.submit_whole(plan) or gate.best is None:
+        raise NoPlanError(f"the legs do not join up: {gate.verdict and gate.verdict.verdict}")
+    return plan
+
+
+def _cast(scenario: Scenario, budget: Budget) -> tuple[Problem, list[Array]]:
+    """The problem in which every robot has its goal, and their places at the end of each leg."""
+    free = [i for i, robot in enumerate(scenario.robots) if robot.goal is None]
+    problem, targets = Problem(replace(scenario, goals=())), list[Array]()
+    for index in range(len(scenario.formations)):
+        targets.append(places_in(problem, index, [problem.start, *targets][-1], budget.spend))
+    if scenario.goals:
+        scenario = assign_goals(scenario, targets[-1], budget.spend)
+    elif free:
+        stays = np.isin(np.arange(len(problem)), free)
+        ends = np.where(stays[:, None], targets[-1], problem.goal)
+        ends = stand_clear(problem, ends, stays, budget.spend, roomy=False)
+        scenario = with_goals(scenario, {i: ends[i].tolist() for i in free})
+    problem = Problem(scenario, problem.world) if free else problem
+    return problem, [*targets, problem.goal]
+
+
+class _Mission:
+    def __init__(
+        self, problem: Problem, targets: list[Array], budget: Budget, options: Options
+    ) -> None:
+        self._problem, self._targets, self._budget, self._options = (
+            problem,
+            targets,
+            budget,
+            options,
+        )
+        self._given = [*(each.duration for each in problem.formations), None]
+        self._holds = [*(each.hold for each in problem.formations), math.inf]
+
+    def soonest(self) -> Flown:
+        speeds = self._problem.max_speed
+        usual = {SPEED: np.where(np.isfinite(speeds), speeds, DEFAULT_MAX_SPEED)}
+        paced = self._problem.changed(limits=self._problem.limits | usual)
+        return self._fly(self._given, paced)
+
+    def in_time(self, duration: float) -> Flown:
+        """The legs that have no duration share out the time as they would need it."""
+        legs, _, plans = self.soonest()
+        needed = [
+            0.0 if given or not plan else plan.duration
+            for given, plan in zip(self._given, plans, strict=True)
+        ]
+        fixed = legs.now - sum(needed)
+        advice = f"; a duration of {math.ceil(_TO_SPARE * legs.now * 10) / 10:g} s would do"
+        if duration < fixed + SHORTEST_TIME * np.count_nonzero(needed) - 1e-9:
+            cause = f"the formations' durations and holds add up to {fixed:.6g} s"
+            raise InfeasibleError(f"the duration of {duration:g} s is too short: {cause}{advice}")
+        factor = (duration - fixed) / sum(needed) if any(needed) else 1.0
+        if factor >= 1.0 and not (self._problem.moving or self._problem.world.moving.end):
+            flown = self._fly(
+                self._given, None, plans, [factor if each else 1.0 for each in needed]
+            )
+        else:
+            # With obstacles that keep their own time, only the last leg is slowed.
+            last = max((k for k, each in enumerate(needed) if each), default=-1)
+            shares = [each * min(factor, 1.0) for each in needed]
+            shares[last] += (duration - fixed - sum(shares)) * (last >= 0)
+            try:
+                flown = self._fly(
+                    [g or s or None for g, s in zip(self._given, shares, strict=True)],
+                    None,
+                    advises=False,
+                )
+            except CancelledError:
+                raise
+            except PlannerError as error:
+                cause = f"no plan found that takes {duration:g} s: {error}"
+                raise type(error)(cause + advice * (factor < 1.0)) from None
+        flown[0].wait_until(duration)
+        return flown
+
+    def _fly(
+        self,
+        durations: Sequence[float | None],
+        paced: Problem | None,
+        plans: Sequence[Plan | None] = (),
+        slowdowns: Sequence[float] = (),
+        advises: bool = True,
+    ) -> Flown:
+        """Legs are planned unless there are `plans`. One with no duration has `paced` limits."""
+        options = replace(self._options, advises=advises)
+        legs, spans, flown = FleetLegs(self._problem, self._budget, options), [], []
+        for k, (targets, hold) in enumerate(zip(self._targets, self._holds, strict=True)):
+            limits = paced.limits if paced and not durations[k] else None
+            try:
+                flown.append(plans[k] if plans else legs.plan(targets, durations[k], hold, limits))
+            except PlannerError as error:
+                target = "the goals" if hold == math.inf else f"formations[{k}]"
+                raise type(error)(f"on the leg to {target}: {error}") from None
+            legs.fly(flown[k], slowdowns[k] if plans else 1.0)
+            if hold < math.inf:
+                spans.append((legs.now, legs.now + hold))
+                legs.wait_until(legs.now + hold)
+        return legs, spans, flown

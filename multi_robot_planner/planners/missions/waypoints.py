@@ -1,0 +1,207 @@
+"""Planning a fleet with waypoints: each robot is routed in turn, and the plan is then improved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from ...model.arrivals import arrival_times
+from ...model.errors import InfeasibleError, listed
+from ...model.limits import JERK
+from ...model.mission import Waypoint
+from ...model.pieces import Pieces
+from ...model.plan import Plan
+from ...model.problem import Problem
+from ...model.settings import EARLIEST
+from ...model.trajectory import Trajectory, standing
+from ..budget import Budget
+from ..earliest.entry import LATER, PROOF_TIME
+from ..earliest.improvement import Improvement
+from ..earliest.rebuild import rebuild
+from ..gate import Gate
+from ..options import Options
+from ..support import arrives_earliest
+from .lone_ways import LoneWays
+from .rounds import in_rounds
+from .schedule import Mission, MissionSchedule
+from .stops import meeting_places
+from .times import least_times, leg_to, put_off, with_ample_limits, with_goal
+
+METHOD = "route"
+_HORIZON, _EXTRA_TIME = 2.5, 20.0  # times the slowest robot's least time, and s
+_LONGER, _MOST_LONGER = 2.0, 4  # the factor on the horizon for each level, and for how many
+_PROOFS = 3  # for one level; each that fails makes some robots take more care
+_WORK = 3e7  # for each robot, after which no other order is tried on one level
+_ROUNDS_EVERY, _TIMED_LEVELS = 2, 3  # levels; and those after which the times are blamed
+
+
+class WaypointPlanner:
+    """After `solve` has failed, `late` has the routers of the robots that missed their times."""
+
+    def __init__(self, problem: Problem, budget: Budget, options: Options) -> None:
+        self.problem, self._budget, self._options = problem, budget, options
+        keep: Mapping[str, Trajectory] = options.keep or {}
+        self._kept = [i for i, name in enumerate(problem.names) if name in keep]
+        self.robots = [i for i, name in enumerate(problem.names) if name not in keep]
+        self._places = {i: meeting_places(problem, i) for i in self.robots}
+        self._lone_ways = LoneWays(budget, options)
+        poses = np.column_stack([problem.start, np.nan_to_num(problem.start_yaw)])
+        self._standing = Pieces.of(
+            [
+                keep[name] if name in keep else standing(pose, 1e-3)
+                for name, pose in zip(problem.names, poses, strict=True)
+            ]
+        )
+        self._schedule: MissionSchedule | None = None
+        self._fails_alone = False
+        self.late: dict[int, tuple[dict[int, float], int]] = {}
+
+    def solve(self, may_hurry: bool = True, patient: bool = True) -> Plan | None:
+        """None if it is the times that stand in the way. Otherwise it tries until time is up."""
+        problem, is_hurried = self.problem, False
+        for level in count():
+            if not self._unroutable() and (found := self._route_all(level, is_hurried)):
+                return found
+            is_hopeless = bool(self.late) and self._fails_alone and (is_hurried or not may_hurry)
+            if not is_hopeless and (level % _ROUNDS_EVERY or self._unroutable()):
+                self._schedule = None
+                part = self._budget.part(self._budget.left / 2)
+                with suppress(InfeasibleError):
+                    if found := in_rounds(problem, self._places, part, self._options, level):
+                        return found
+            is_timed = bool(self.late) or (self._unroutable() and self._has_times())
+            if is_hopeless or (
+                is_timed and level + 1 >= (_TIMED_LEVELS if patient else 1 + may_hurry)
+            ):
+                return None
+            is_hurried |= may_hurry and bool(self.late)
+            self._budget.spend("routing the robots by their waypoints")
+        raise AssertionError
+
+    def improved(self, plan: Plan) -> Plan:
+        """The best that is certified when the work is done, time is up or the caller interrupts."""
+        problem, options = self.problem, self._options
+        budget = self._budget.part(self._budget.left - PROOF_TIME * len(plan.pieces.durations))
+        later = LATER if arrives_earliest(options.method, problem) else 1.0
+        robots = [i for i in self.robots if i not in self._unroutable()]
+        if not (robots and options.effort):
+            return plan
+        with budget.optional():
+            schedule = self._schedule or MissionSchedule(
+                problem,
+                self._mission(robots, False),
+                (plan.pieces, True),
+                later * plan.duration,
+                budget,
+                options.seed,
+            )
+            last = max(
+                later * float(arrival_times(plan.pieces).max()) / schedule.tick,
+                *map(schedule.arrival, robots),
+            )
+            schedule.shared.deadlines = (
+                min(int(last), schedule.shared.deadlines[0]),
+                schedule.shared.deadlines[1],
+            )
+            improvement = Improvement(problem, plan, robots, schedule, budget)
+            with budget.optional():
+                improvement.run(options.effort)
+            with budget.optional():
+                improvement.prove()
+            return improvement.best
+        return plan
+
+    def put_off(self, delay: float) -> None:
+        """Make the times later that the last try missed; by `delay` s if nothing says how much."""
+        problem, via, duration = self.problem, list(self.problem.via), self.problem.duration
+        late = self.late or {i: (dict(enumerate(least_times(problem, i))), 0) for i in self.robots}
+        for robot, (soonest, at) in late.items():
+            *via[robot], goal = put_off(with_goal(problem, robot), soonest, at, delay)
+            duration = duration and max(duration, goal.time or 0.0)
+        self.problem = problem.changed(via=via, duration=duration)
+
+    def _unroutable(self) -> list[int]:
+        """A unicycle's route has jumps in its sideways acceleration."""
+        problem = self.problem
+        return [
+            i for i in self.robots if problem.unicycle[i] and problem.limits[JERK][i] < math.inf
+        ]
+
+    def _has_times(self, robots: Sequence[int] | None = None) -> bool:
+        ways = (with_goal(self.problem, i) for i in robots or self.robots)
+        return any(each.time is not None for via in ways for each in via)
+
+    def _mission(self, robots: list[int], is_hurried: bool) -> Mission:
+        """With a duration all arrive then, or under `earliest` just the one who needs longest."""
+        problem, on_time = self.problem, robots if self.problem.duration else []
+        if on_time and problem.scenario.planner.arrive == EARLIEST:
+            on_time = [max(self.robots, key=lambda i: least_times(problem, i)[-1])]
+        via: dict[int, Sequence[Waypoint]] = {
+            i: with_goal(problem, i) if i in on_time else problem.via[i] for i in robots
+        }
+        places = {i: np.vstack([self._places[i], problem.goal[i]])[: len(via[i])] for i in robots}
+        return Mission(via, places, self._lone_ways, is_hurried)
+
+    def _horizon(self, level: int) -> float:
+        problem = with_ample_limits(self.problem, False)
+        least = max(least_times(problem, i)[-1] for i in self.robots)
+        others = max(float(self._standing.arrivals().max()), problem.world.moving.end)
+        usual = _HORIZON * least + _EXTRA_TIME
+        return usual * _LONGER ** min(level, _MOST_LONGER) + min(others, usual * 10.0**level)
+
+    def _route_all(self, level: int, is_hurried: bool) -> Plan | None:
+        problem, robots, budget = self.problem, self.robots, self._budget
+        mission, seed = self._mission(robots, is_hurried), self._options.seed + 1000 * level
+        first, horizon = (self._standing, False), problem.duration or self._horizon(level)
+        self._schedule = schedule = MissionSchedule(problem, mission, first, horizon, budget, seed)
+        failed = [i for i in robots if schedule.router(i).ideal > schedule.shared.deadlines[0]]
+        self._fails_alone, spend = bool(failed), partial(budget.spend, "routing the robots")
+        for _ in range(0 if failed else _PROOFS):
+            rebuild(schedule, robots, schedule.shared.work + _WORK * len(robots), spend)
+            for robot in (i for i in robots if i not in schedule.routes):
+                schedule.replan([robot])
+            if failed := [i for i in robots if i not in schedule.routes]:
+                failed = [i for i in failed if not schedule.router(i).is_routed] or failed
+                break
+            gate = Gate(problem, self._kept)
+            if gate.submit_whole(Plan(problem.names, schedule.pieces(), METHOD)) and gate.best:
+                return gate.best
+            if not self._take_care(schedule, gate):
+                break
+            schedule.restore({})
+        self._note_failures(schedule, failed)
+        return None
+
+    def _take_care(self, schedule: MissionSchedule, gate: Gate) -> bool:
+        """Whether all the robots that a verdict names can."""
+        assert gate.verdict is not None
+        free, named = {self.problem.names[i]: i for i in self.robots}, set()
+        for each in gate.verdict.violations:
+            if not (own := {free[name] for name in (each.robot, each.other) if name in free}):
+                raise InfeasibleError(f"the plan to keep does not fit the scenario: {each}")
+            named |= own
+            self._budget.obstruction = f"in the last proposal, {each}"
+        careful = [robot for robot in sorted(named) if schedule.router(robot).take_more_care()]
+        return 0 < len(careful) == len(named)
+
+    def _note_failures(self, schedule: MissionSchedule, failed: list[int]) -> None:
+        problem, routers = self.problem, {i: schedule.router(i) for i in failed}
+        self.late = {
+            i: (router.flat_out_times(), router.stuck_before)
+            for i, router in routers.items()
+            if router.legs
+            and any(w.time is not None for w in with_goal(problem, i)[router.stuck_before :])
+        }
+        causes = []
+        for i, router in routers.items():
+            who = [problem.names[j] for j in router.find_blockers() if j < len(problem)]
+            leg = leg_to(problem, i, min(router.stuck_before, len(problem.via[i])))
+            way = f", where {listed(who, 3)} got in its way" if who else ""
+            what = "no way in time" if i in self.late else "no way"
+            causes.append(f"{problem.names[i]} found {what} on the leg {leg}{way}")
+        self._budget.obstruction = listed(causes, 3, "; ") or self._budget.obstruction
