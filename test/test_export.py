@@ -11,7 +11,8 @@ from oracle import crazyflie, glide, plan_of, rover, together
 
 from multi_robot_planner import Bounds, Box, Scenario, Sphere, Trajectory, check, plan
 from multi_robot_planner.formats import refit
-from multi_robot_planner.formats.crazyflie_csv import MOST_PIECES, read_folder
+from multi_robot_planner.formats.crazyflie_csv import MOST_PIECES
+from multi_robot_planner.formats.flown_files import read_flown
 from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.trajectory import between, joined
 
@@ -31,7 +32,7 @@ def exported(mrp, scenario, result):
     assert status == 0, err
     status, out, _ = mrp("check", "scenario.yaml", "out")
     assert status == 0, out
-    files = read_folder(Path("out"), scenario.names)
+    files = read_flown(Path("out"), scenario.names)
     assert max(len(way.durations) for way in files.values()) <= MOST_PIECES
     return files
 

@@ -23,8 +23,8 @@ from multi_robot_planner import (
     plan,
 )
 from multi_robot_planner.formats import scenario_file
-from multi_robot_planner.formats.crazyflie_csv import read_trajectory
 from multi_robot_planner.formats.export import export_files
+from multi_robot_planner.formats.flown_files import read_flown
 from multi_robot_planner.formats.occupancy_map import read_map
 from multi_robot_planner.formats.point_cloud import read_point_cloud
 from multi_robot_planner.model.examples import example
@@ -391,7 +391,7 @@ def test_a_damaged_file_gives_a_result_or_a_clear_error(damaged, name, edits):
     (damaged / name).write_text("".join(words), encoding="utf-8")
     opened = damaged / OPENED_THROUGH.get(name, name)
     goals = damaged / "goals.yaml" if opened.name == "crazyflies.yaml" else None
-    read = {"plan.json": load_plan, "flight.csv": read_trajectory}.get(
+    read = {"plan.json": load_plan, "flight.csv": read_flown}.get(
         name, lambda path: load_scenario(path, goals=goals)
     )
     try:

@@ -68,8 +68,8 @@ def _miss(way: Pieces, waypoint: Waypoint, free: float, slack: float) -> tuple[s
     )
     k = int(misses.argmin() if waypoint.time is None else misses.argmax())
     if waypoint.time is None and waypoint.hold:
-        passing = [[Waypoint(waypoint.at, waypoint.within)]]
-        stays, curves = _stays(passing[0], slack), Curves.of(way)
+        stays, curves = _stays([Waypoint(waypoint.at, waypoint.within)], slack), Curves.of(way)
+        # A first stay, which is anywhere, makes the search begin when the robot is free.
         stays = np.vstack([[0.0, 0.0, 0.0, np.inf, free, 0.0], stays])
         if (
             met := find_stays(curves, np.zeros(2, np.int64), stays, Proof.about(curves))[1]
@@ -136,6 +136,21 @@ def find_formations(
         else:
             break
     return found
+
+
+def likely_spans(formations: Sequence[Formation], pieces: Pieces) -> tuple[Span, ...]:
+    """When the formations seem to stand, for trajectories that do not say. This proves nothing."""
+    knots = np.unique(Curves.of(pieces).times) if formations else np.empty(0)
+    complete = find_formations(formations, pieces, knots, END_TOLERANCE)
+    complete += [float(pieces.arrivals().max())] * (len(formations) - len(complete))
+    spans: list[Span] = []
+    for formation, time in zip(formations, complete, strict=True):
+        if formation.duration is not None and spans:  # the one before may have stood for longer
+            spans[-1] = spans[-1][0], max(spans[-1][1], time - formation.duration)
+        free = spans[-1][1] if spans else 0.0
+        begin = max(time, free) if formation.duration is None else free + formation.duration
+        spans.append((begin, begin + formation.hold))
+    return tuple(spans)
 
 
 def unseen_formations(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..model.limits import LIMITS
+from ..model.limits import HORIZONTAL, LIMITS
 
 # Compiled code records a kind by its place in this table.
 WORDING = {
@@ -14,7 +14,10 @@ WORDING = {
     "plane": "{robot} is {amount:.4g} m out of its plane",
     "floor": "{robot} is {amount:.4g} m below the floor",
     "lift_height": "{robot} is at least {amount:.4g} m off its pad and below its lift_height",
-    **{each.key: f"{{robot}} exceeds {each.key} by {{amount:.4g}} {each.unit}" for each in LIMITS},
+    **{
+        each.key: f"{{robot}} exceeds {each.key} by {{amount:.4g}} {each.unit}"
+        for each in (*LIMITS, HORIZONTAL)
+    },
     "min_speed": "{robot} goes below min_speed by {amount:.4g} m/s",
     "slide": "{robot} slides sideways {amount:.4g} m/s faster than tolerated",
     "drift": "the slip of {robot} adds up to {amount:.4g} m",

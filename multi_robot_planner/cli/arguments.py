@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from .. import __version__
-from ..model.settings import ARRIVALS, BACKENDS, EXAMPLES, METHODS, PHYSICS
+from ..model.settings import ARRIVALS, BACKENDS, EXAMPLES, EXPORTS, METHODS, PHYSICS, SHOW_RULES
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".gif")
 _STATUSES = "exit status: 0 success, 1 a violation, 2 bad or impossible input, 3 no plan found"
@@ -64,11 +64,25 @@ def parser() -> argparse.ArgumentParser:
     )
     plan.add_argument("--backend", choices=BACKENDS, default="auto")
     plan.add_argument(
-        "--time-limit", type=float, metavar="S", help="default: 20, plus 1 per 100 robots"
+        "--time-limit",
+        type=float,
+        metavar="S",
+        help="default: 20, plus 1 per 100 robots, for each leg",
     )
 
-    check = command("check", "certify any plan against a scenario")
-    check.add_argument("plan", type=Path, help="a plan, or a folder of Crazyswarm2 trajectories")
+    check = command("check", "certify any plan against a scenario, its own, or Skybrush's rules")
+    check.usage = "mrp check [options] [SCENARIO] PLAN"
+    flown = "a plan, a Skybrush zip, or a folder of samples or Crazyswarm2 trajectories"
+    # With nargs="?", an option between the two files would be misread.
+    check.add_argument("plan", type=Path, help=flown).required = False
+    rules = check.add_argument_group("without a scenario")
+    for key, (usual, meaning) in SHOW_RULES.items():
+        rules.add_argument(
+            f"--{key.replace('_', '-')}",
+            type=float,
+            metavar="X",
+            help=f"{meaning} (default {usual:g})",
+        )
     check.add_argument(
         "--open-loop",
         action="store_true",
@@ -97,15 +111,22 @@ def parser() -> argparse.ArgumentParser:
     convert = command("convert", "write another tool's file as a scenario")
     convert.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: print it")
 
-    export = command("export", "write one CSV file per robot", reads_scenario=False)
+    export = command(
+        "export", "write one CSV file per robot, in a folder or a zip", reads_scenario=False
+    )
     export.add_argument("plan", type=Path)
-    export.add_argument("--format", choices=("crazyflie", "csv"), required=True)
-    export.add_argument("-o", "--output", type=Path, metavar="DIR", required=True)
+    export.add_argument("--format", choices=EXPORTS, required=True)
+    export.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", required=True, help="for skybrush, the zip file"
+    )
     export.add_argument(
         "--scenario", type=Path, help="certify against this, and not the plan's own"
     )
     export.add_argument(
-        "--rate", type=float, default=50.0, metavar="HZ", help="of csv samples (default 50)"
+        "--rate",
+        type=float,
+        metavar="HZ",
+        help="of samples; default: 50 for csv, and for skybrush 4, or as many as keep it clear",
     )
 
     command("doctor", "report on ROS, the back ends and the device", reads_scenario=False)

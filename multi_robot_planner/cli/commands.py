@@ -9,16 +9,20 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..certify import certifier
-from ..formats.crazyflie_csv import read_folder
+from ..certify.certificate import Certificate
+from ..certify.samples import certify_samples
 from ..formats.export import export_files
+from ..formats.flown_files import SAMPLES, is_flown
 from ..formats.loading import load_scenario
 from ..formats.plan_file import load_plan, scenario_of
 from ..formats.scenario_file import scenario_yaml
 from ..model import examples
 from ..model.arrivals import arrival_times
 from ..model.compiled import working_time
-from ..model.errors import InputError
+from ..model.errors import InputError, listed
 from ..model.files import write_files
 from ..model.outline import outline
 from ..model.plan import Plan
@@ -28,6 +32,7 @@ from ..model.validation import number
 from ..planners import entry
 from ..planners.timing import least_arrivals
 from .progress import ProgressLine
+from .subject import plan_for, subject_of
 
 Outputs = dict[Path, str | bytes]
 
@@ -49,22 +54,32 @@ def plan(arguments: Namespace) -> bool:
             scenario, *choices, time_limit=arguments.time_limit, keep=keep, progress=progress
         )
     took = working_time() - began
-    outputs = _plan_picture(scenario, result, arguments.plot)
+    problem = Problem(certifier.with_goals_of(scenario, result))
+    outputs = _picture(problem, result, arguments.plot)
     if arguments.output:
         outputs[arguments.output] = result.to_json()
     write_files(outputs)
     told = sys.stderr if str(arguments.output) == "/dev/stdout" else sys.stdout
     motion = f"{len(result)} robots, {result.duration:.2f} s of motion"
     print(f"{motion}, planned by {result.method} in {took:.3f} s", file=told)
-    print(_arrivals(scenario, result), result.certificate, sep="\n", file=told)
+    print(_arrivals(problem, result), result.certificate, sep="\n", file=told)
     if not arguments.output:
         print("not saved; give -o FILE for that")
     return True
 
 
-def _arrivals(scenario: Scenario, result: Plan) -> str:
-    times = arrival_times(result.pieces)
-    least = least_arrivals(Problem(certifier.with_goals_of(scenario, result)))
+def _arrivals(problem: Problem, result: Plan) -> str:
+    if result.formations:
+        spans = [f"{begin:.2f} to {end:.2f} s" for begin, end in result.formations]
+        return f"the formations stand from {listed(spans)}"
+    times, least = arrival_times(result.pieces), least_arrivals(problem)
+    if problem.is_mission:
+        from ..planners.missions.times import least_times
+
+        free = problem.changed(duration=None)
+        least = np.maximum(
+            least, [least_times(free, i)[-1] * bool(via) for i, via in enumerate(problem.via)]
+        )
     return (
         f"arrival times: sum {times.sum():.2f} s, last {times.max():.2f} s; "
         f"lower bound: sum {least.sum():.2f} s, last {least.max():.2f} s"
@@ -73,10 +88,12 @@ def _arrivals(scenario: Scenario, result: Plan) -> str:
 
 def check(arguments: Namespace) -> bool:
     _refuse_overwriting([arguments.scenario, arguments.plan], [arguments.plot])
-    scenario = _scenario(arguments)
-    candidate = _plan_for(scenario, arguments.plan)
-    certificate = certifier.check(scenario, candidate, open_loop=arguments.open_loop)
-    write_files(_plan_picture(scenario, candidate, arguments.plot))
+    problem, candidate = subject_of(arguments)
+    if is_flown(arguments.plan or arguments.scenario) and candidate.method == SAMPLES:
+        certificate: Certificate = certify_samples(problem, candidate.pieces)
+    else:
+        certificate = certifier.certify(problem, candidate, arguments.open_loop)
+    write_files(_picture(problem, candidate, arguments.plot))
     print(certificate if certificate else f"NOT certified:\n{certificate}")
     return bool(certificate)
 
@@ -87,7 +104,7 @@ def simulate(arguments: Namespace) -> bool:
     inputs = [arguments.scenario, arguments.goals, arguments.plan]
     _refuse_overwriting(inputs, [arguments.log, arguments.report, arguments.plot])
     scenario = _scenario(arguments)
-    given = _plan_for(scenario, arguments.plan) if arguments.plan else None
+    given = plan_for(scenario, arguments.plan) if arguments.plan else None
     with ProgressLine() as progress:
         run = flight.simulate(
             scenario, given, physics=arguments.physics, seed=arguments.seed, progress=progress
@@ -134,13 +151,12 @@ def export(arguments: Namespace) -> bool:
         if arguments.scenario
         else scenario_of(source, arguments.plan)
     )
-    files = export_files(
-        source, scenario, arguments.format, number("--rate", arguments.rate, 0.1, 1e4)
-    )
-    outputs: Outputs = {arguments.output / name: text for name, text in files.items()}
-    _refuse_overwriting([arguments.plan, arguments.scenario], list(outputs))
-    write_files(outputs)
-    print(f"wrote {len(files)} files to {arguments.output}")
+    rate = None if arguments.rate is None else number("--rate", arguments.rate, 0.1, 1e4)
+    files = export_files(source, scenario, arguments.format, rate, arguments.output)
+    _refuse_overwriting([arguments.plan, arguments.scenario], list(files))
+    write_files(files)
+    what = "the show" if arguments.format == "skybrush" else f"{len(files)} files"
+    print(f"wrote {what} to {arguments.output}")
     return True
 
 
@@ -156,20 +172,12 @@ def _scenario(arguments: Namespace) -> Scenario:
     return load_scenario(arguments.scenario, robots=arguments.robots, goals=arguments.goals)
 
 
-def _plan_for(scenario: Scenario, path: Path) -> Plan:
-    if os.path.isdir(path) or path.suffix.lower() == ".csv":
-        return read_folder(path, scenario.names)
-    return load_plan(path)
-
-
-def _plan_picture(scenario: Scenario, shown: Plan, path: Path | None) -> Outputs:
+def _picture(problem: Problem, shown: Plan, path: Path | None) -> Outputs:
     if path is None:
         return {}
     from ..report.footage import Footage  # Matplotlib is slow to import
     from ..report.plot import picture
 
-    shown = certifier.in_scenario_order(scenario, shown)
-    problem = Problem(certifier.with_goals_of(scenario, shown))
     return {path: picture(Footage.of_plan(problem, shown), path)}
 
 

@@ -19,6 +19,7 @@ _SAMPLES = 24  # per piece
 _NODES = np.linspace(1e-9, 1 - 1e-9, _SAMPLES)  # just inside it, since a derivative may jump
 _FREE = slice(3, -3)  # the coefficients that the end states do not fix
 _ROUNDS = 6
+_TIE = 1000.0  # the weight of a time at which the fit must be exact
 # Knots are spread by a root of the error, which falls steeply as a piece gets shorter.
 _ERROR_POWER = 0.25
 _ERROR_BASE, _LEAST_ERROR = 0.05, 1e-12  # of the largest, and m: exact stretches keep some knots
@@ -41,14 +42,17 @@ class _Rule(NamedTuple):
         return bool(np.abs(self.nearest(values) - values).max() < _ROUNDING)
 
 
-def refitted(trajectory: Trajectory, pieces: int, smoothness: int, robot: Problem) -> Trajectory:
+def refitted(
+    trajectory: Trajectory, pieces: int, smoothness: int, robot: Problem, ties: Array
+) -> Trajectory:
     """A least-squares spline with the same end states, held to the rules of a one-robot problem.
 
-    Its first `smoothness` derivatives are continuous. Knots gather where the error is largest.
+    Its first `smoothness` derivatives are continuous. Knots gather where the error is largest. At
+    the times `ties` it is where the trajectory is.
     """
     breaks, fits = np.linspace(0.0, trajectory.duration, pieces + 1), []
     for _ in range(_ROUNDS):
-        fits.append(_Fit(trajectory, breaks, smoothness))
+        fits.append(_Fit(trajectory, breaks, smoothness, ties))
         errors = fits[-1].errors()
         shares = (errors + _ERROR_BASE * errors.max() + _LEAST_ERROR) ** _ERROR_POWER
         density = np.cumsum([0, *shares])
@@ -61,7 +65,7 @@ def refitted(trajectory: Trajectory, pieces: int, smoothness: int, robot: Proble
 class _Fit:
     """Places are taken from the start, so that an axis which does not move stays exact."""
 
-    def __init__(self, trajectory: Trajectory, breaks: Array, smoothness: int) -> None:
+    def __init__(self, trajectory: Trajectory, breaks: Array, smoothness: int, ties: Array) -> None:
         self._trajectory, self._breaks, self._durations = trajectory, breaks, np.diff(breaks)
         inner = np.repeat(breaks[1:-1], MAX_DEGREE - smoothness)
         self._knots = knots = np.pad(inner, MAX_DEGREE + 1, constant_values=(0.0, breaks[-1]))
@@ -75,8 +79,11 @@ class _Fit:
         found[1] = velocity * first / MAX_DEGREE
         found[2] = found[1] + onward * second / MAX_DEGREE
         found[_FREE.stop :] = trajectory(breaks[-1]) - self._start
-        residual = self._wanted - design @ found
-        found[_FREE] = np.linalg.lstsq(design[:, _FREE], residual, rcond=None)[0]
+        tied = _TIE * BSpline(knots, np.eye(len(found)), MAX_DEGREE)(ties)
+        self._weighted = np.vstack([design, tied])
+        wanted = np.vstack([self._wanted, _TIE * (trajectory(ties) - self._start)])
+        residual = wanted - self._weighted @ found
+        found[_FREE] = np.linalg.lstsq(self._weighted[:, _FREE], residual, rcond=None)[0]
 
     def _at(self, nodes: Array) -> Array:
         return np.asarray(self._breaks[:-1, None] + self._durations[:, None] * nodes)
@@ -105,9 +112,9 @@ class _Fit:
         weights = _STIFFNESS * np.concatenate([rule.weights for rule in rules])[:, None]
         matrix = np.vstack([rule.matrix for rule in rules])
         cuts = np.cumsum([len(rule.matrix) for rule in rules])[:-1]
-        solver = np.linalg.pinv(np.vstack([self._design, weights * matrix])[:, _FREE])
+        solver = np.linalg.pinv(np.vstack([self._weighted, weights * matrix])[:, _FREE])
         # The plain fit is the best, so only the rules can ask for a change from it.
-        response, plain = solver[:, len(self._design) :] * weights.T, matrix @ found
+        response, plain = solver[:, len(self._weighted) :] * weights.T, matrix @ found
         change, debt = np.zeros(found[_FREE].shape), np.zeros(plain.shape)
         for _ in range(_STEPS):
             values = plain + matrix[:, _FREE] @ change + debt

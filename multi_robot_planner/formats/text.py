@@ -39,7 +39,11 @@ def read_bytes(path: PathLike, limit: int = LARGEST_FILE) -> bytes:
 
 def read_text(path: PathLike, limit: int = LARGEST_FILE) -> str:
     """A file's text, with every line ending in a plain newline."""
-    text = _decode(read_bytes(path, limit), path).lstrip("\ufeff").rstrip("\x1a\x00")
+    return to_text(read_bytes(path, limit), path)
+
+
+def to_text(data: bytes, path: PathLike) -> str:
+    text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{path} is not a text file")
     return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text

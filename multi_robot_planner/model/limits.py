@@ -65,5 +65,7 @@ CLIMB = Limit("max_climb", "climb", "m/s", 1, (Z,), ())
 DESCENT = Limit("max_descent", "descent", "m/s", 1, (), (Z,))
 JERK = Limit("max_jerk", "jerk", "m/s^3", 3, SPACE, SPACE)
 LIMITS = (SPEED, ACCEL, TURN_RATE, CLIMB, DESCENT, JERK)
+# Skybrush's, for a plan that is checked without a scenario.
+HORIZONTAL = Limit("max_horizontal_speed", "horizontal speed", "m/s", 1, (X, Y), (X, Y))
 
 Limits = dict[Limit, Array]  # each robot's bound, which is inf where it has none

@@ -8,10 +8,23 @@ from .errors import InputError, unknown
 
 METHODS = ("auto", "batch", "joint", "decentralized", "tube")
 BACKENDS = ("auto", "cpu", "cuda")
-EXAMPLES = ("circle", "square", "grid-to-line", "random", "hallway", "forest")
+EXAMPLES = ("circle", "square", "grid-to-line", "random", "hallway", "forest", "show", "patrol")
+EXPORTS = ("crazyflie", "csv", "skybrush")
 PHYSICS = ("kinematic", "mujoco")
 EARLIEST, TOGETHER = ARRIVALS = ("earliest", "together")
 GRAPHS = ("complete", "ring", "line", "range")
+
+# Skybrush's own checks, which hold where there is no scenario: the value, and what it is.
+SHOW_RULES = {
+    "radius": (1.5, "m, half the distance between drones"),
+    "downwash": (1.0, "times that distance, vertically"),
+    "max_speed": (10.0, "m/s, horizontally"),
+    "max_climb": (2.0, "m/s"),
+    "max_descent": (2.0, "m/s"),
+    "max_accel": (4.0, "m/s^2"),
+    "ceiling": (150.0, "m"),
+    "lift_height": (2.5, "m, below which a drone moves only up or down"),
+}
 
 RESPONSE_TIME = 0.15  # s in which a robot reaches 63% of a step in its commanded velocity
 

@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from ..certify.certifier import contacts
+from ..certify.mission import missed_waypoints, unseen_formations
+from ..certify.proof import Curves
 from ..certify.violation import Violation
 from ..model.arrays import Array
 from ..model.clearance import clearances
@@ -39,22 +41,37 @@ class Run:
 
     @cached_property
     def violations(self) -> tuple[Violation, ...]:
-        """Contacts, with straight motion between the records, and robots that did not arrive."""
+        """Contacts, with straight motion between the records, and what was not reached."""
         bounds = self.problem.bounds + np.array([[-_BOUNDS_TOLERANCE], [_BOUNDS_TOLERANCE]])
         none = np.full(len(self.problem), -np.inf)  # a flight may touch the floor, within reason
         margin = np.zeros(len(self.problem))
         bodies = self.problem.changed(margin=margin, bounds=bounds, floor=none, lift=none)
         bodies = bodies.changed(world=bodies.world.after(float(self.times[0])))
         tracks = self.poses.swapaxes(0, 1)
-        steps = np.stack([tracks[:, :-1], tracks[:, 1:]], axis=2)
-        found = contacts(bodies, Pieces.in_step(np.diff(self.times), steps))
+        flown = Pieces.in_step(
+            np.diff(self.times), np.stack([tracks[:, :-1], tracks[:, 1:]], axis=2)
+        )
+        found = contacts(bodies, flown)
         found = [replace(each, time=each.time + float(self.times[0])) for each in found]
         misses = np.linalg.norm(self.poses[-1, :, :3] - self.problem.goal, axis=1)
         late = [
             Violation("goal", self.problem.names[i], None, float(self.times[-1]), float(misses[i]))
             for i in np.flatnonzero(misses > ARRIVED)
         ]
-        return (*self.touches, *self._floor_contacts(), *found, *late)
+        return (*self.touches, *self._floor_contacts(), *found, *self._skipped(flown), *late)
+
+    def _skipped(self, flown: Pieces) -> list[Violation]:
+        """Waypoints and formations that were never reached. A flight may be late for them."""
+        problem, near = self.problem, ARRIVED + self.problem.margin
+        untimed = problem.changed(
+            via=[[replace(each, time=None) for each in via] for via in problem.via]
+        )
+        skipped = list(missed_waypoints(untimed, Curves.of(flown), near))
+        if problem.formations:
+            skipped += unseen_formations(
+                problem, flown, self.times - self.times[0], float(near.max())
+            )
+        return [replace(each, time=each.time + float(self.times[0])) for each in skipped]
 
     def _floor_contacts(self) -> list[Violation]:
         monitor = FloorMonitor(self.problem)
