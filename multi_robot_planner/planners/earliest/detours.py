@@ -90,7 +90,7 @@ def _remove_body(
     per_row = 1.0 / dot(down, down)
     middle = -dot(offset, down) * per_row
     spare = reach * reach - dot(offset, offset) + middle * middle / per_row
-    if spare <= 0.0:
+    if not spare > 0.0:
         return 0
     half = math.sqrt(spare * per_row)
     first, last = max(math.ceil(middle - half), rows[0]), min(math.floor(middle + half), rows[1])

@@ -45,8 +45,8 @@ class AnyRouter(Protocol):
     def find_blockers(self) -> list[int]:
         """Who keeps it from arriving as if it were alone."""
 
-    def leaving(self) -> tuple[Array, int]:
-        """Its places while it has no route, and until when it needs the last of them."""
+    def leaving(self) -> tuple[Track, int]:
+        """What it holds while it has no route, and until when."""
 
     def take_more_care(self) -> bool:
         """After a route of its own has failed the proof. False if it can take no more."""

@@ -84,8 +84,8 @@ class Router:
     def priority(self) -> float:
         return self.ideal
 
-    def leaving(self) -> tuple[Array, int]:
-        return self.way.ends[:1], self.way.getting_away()
+    def leaving(self) -> tuple[Track, int]:
+        return Track(self.way.ends[:1], 0.0), self.way.getting_away()
 
     def take_more_care(self) -> bool:
         can = self.body.is_tight_at_start

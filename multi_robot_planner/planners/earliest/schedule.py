@@ -159,8 +159,8 @@ class Schedule:
 
     def hold(self, robot: int) -> None:
         """Take its route out. It stands at its start for as long as it needs to get away."""
-        places, until = self.router(robot).leaving()
-        enter(self.shared.tracks, robot, places, 0.0, until)
+        track, until = self.router(robot).leaving()
+        enter(self.shared.tracks, robot, *track, until)
 
     def _enter(self, robots: Collection[int]) -> None:
         for robot in robots:

@@ -248,6 +248,8 @@ def _search(
             gate += 1
         low, high = _union(layer, free)
         low, high = max(low + base, needed), min(high + base, last)
+        if gate < len(gates):
+            high = min(high, int(gates[gate, CELL] + 0.5))
         if low > high:
             break
         if tick % CHUNK == 0 or step == 0:

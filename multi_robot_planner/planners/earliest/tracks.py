@@ -63,9 +63,29 @@ def make_tracks(problem: Problem, ticks: int) -> Tracks:
     )
 
 
+@inlined
+def _longer(stride: float, a: Vec, b: Vec) -> float:
+    step = norm(sub(a, b))
+    return step if step > stride else stride
+
+
+@inner
+def _box_of(places: Array) -> tuple[Vec, Vec]:
+    low, high = (np.inf, np.inf, np.inf), (-np.inf, -np.inf, -np.inf)
+    for k in range(len(places)):
+        x, y, z = vec(places[k])
+        if x == x:
+            low = min(low[0], x), min(low[1], y), min(low[2], z)
+            high = max(high[0], x), max(high[1], y), max(high[2], z)
+    return low, high
+
+
 @kernel
 def enter(tracks: Tracks, index: int, places: Array, bulge: float, until: int) -> None:
-    """A body follows the places, and then stands at the last one, until a tick."""
+    """A body follows the places, and then stands at the last one, until a tick.
+
+    Where a place is NaN, the body is nowhere.
+    """
     last, body = min(len(places), tracks.places.shape[1]) - 1, tracks.bodies[index]
     tracks.spans[index, _LAST], tracks.spans[index, _UNTIL], body[BULGE] = last, until, bulge
     store(body[START:], vec(places[0]))
@@ -73,10 +93,10 @@ def enter(tracks: Tracks, index: int, places: Array, bulge: float, until: int) -
     stride = 0.0
     for tick in range(last + 1):
         store(tracks.places[index, tick], vec(places[tick]))
-        stride = max(stride, norm(sub(vec(places[tick]), vec(places[max(tick - 1, 0)]))))
+        stride = _longer(stride, vec(places[tick]), vec(places[max(tick - 1, 0)]))
     for chunk in range(len(tracks.boxes)):
         first, box = min(chunk * CHUNK, last), tracks.boxes[chunk, index]
-        low, high = hull_box(places[first : min(first + CHUNK, last + 1)], 0.0)
+        low, high = _box_of(places[first : min(first + CHUNK, last + 1)])
         pad = body[RADIUS] + (bulge + stride / 2) * (chunk * CHUNK <= last)
         for axis in range(3):
             reach = body[EXTENTS + axis] + pad * (tracks.downwash if axis == 2 else 1.0)
@@ -107,10 +127,10 @@ def to_keep(tracks: Tracks, own: Body, other: int, tick: int) -> float:
     if tick <= tracks.spans[other, _LAST]:
         least += tracks.bodies[other, BULGE]
         here = place_of(tracks, other, tick)
-        stride = max(
-            norm(sub(here, place_of(tracks, other, max(tick - 1, 0)))),
-            norm(sub(here, place_of(tracks, other, tick + 1))),
-        )
+        if here[0] != here[0]:
+            return -np.inf
+        stride = _longer(stride, here, place_of(tracks, other, max(tick - 1, 0)))
+        stride = _longer(stride, here, place_of(tracks, other, tick + 1))
     return math.sqrt(least * least + ((own.stride + stride) / 2) ** 2)
 
 

@@ -17,7 +17,8 @@ from .path import BEGIN, CURVATURE, LENGTH, NORMAL, TANGENT, places_along
 from .route import Route
 from .way import Way
 
-_SAME = 1e-6  # cells; spans whose highest differences are this alike make one piece
+_SAME = 1e-6  # cells; spans of a drive whose accelerations are this alike make one piece
+_ROUNDING = 1e-14  # of the coordinates: the same for the highest differences of a flight
 _SLIVER = 0.005  # ticks; an arc that ends so near a knot is taken to end there
 
 
@@ -49,7 +50,7 @@ def _gliding(route: Route, window: int, tick: float) -> Trajectory:
         knots = (coefficients[1:] + coefficients[:-1]) / 2
         spans = np.stack([knots[:-1], coefficients[1:-1], knots[1:]], axis=1)
     changes = np.abs(np.diff(coefficients, degree + 1, axis=0)).max(1, initial=0.0)
-    firsts = np.flatnonzero(np.append(True, changes > _SAME * route.layout.cell))
+    firsts = np.flatnonzero(np.append(True, changes > _ROUNDING * np.abs(places).max()))
     counts = np.diff(firsts, append=len(spans))
     first, last, points = (
         spans[firsts],

@@ -22,6 +22,7 @@ from .leg import Leg
 from .stops import Stop
 
 _LEAST_TURN = 1e-6  # rad; between two legs the heading must not jump
+_BESIDE = 0.02  # radii between two stops, that no curve could tell apart
 _ROUNDABOUT = 1.3  # times the straight line, from which a drone looks for a way over the top
 
 Guide = Callable[[Array, int], Array]  # samples of a way between two places, on to a waypoint
@@ -65,10 +66,12 @@ class Itinerary:
         return legs
 
     def _rest_where_tight(self, stops: list[Stop]) -> None:
-        """Close to an obstacle, or just above a pad, a curve has no room."""
+        """Close to an obstacle or another stop, or just above a pad, a curve has no room."""
         way = self._way(stops[0].place, stops[-1].place)
         reach, places = way.roomy.clearance, np.array([stop.place for stop in stops])
         is_tight = self._own.world.nearest(places, 2 * reach).distance < reach
+        is_beside = np.linalg.norm(np.diff(places, axis=0), axis=1) < _BESIDE * way.radius
+        is_tight |= np.append(is_beside, False) | np.append(False, is_beside)
         for k in np.flatnonzero(places[:, Z] < self._own.lift[0]).tolist():
             top = self._way(places[k], places[k], True).tops[0, Z] + way.radius
             beside = slice(max(k - 1, 0), k + 2)

@@ -146,12 +146,21 @@ class Leg:
 
     def _least(self, slot: Slot) -> int:
         """About the earliest arrival, if the way is free."""
+        return max(slot.earliest, self._soonest_at(len(self._hops), slot))
+
+    def _soonest_at(self, stop: int, slot: Slot) -> int:
+        """About the earliest tick at one of the stops."""
         assert self.flat_out is not None and self.flat_out.route is not None
-        flown, least = self.flat_out, max(slot.earliest, slot.departure + self.flat_out.arrival)
-        if len(self._due):
-            passing = flown.profile.cells.searchsorted(flown.marks[self._timed[-1]])
-            least = max(least, int(self._due[-1] + flown.arrival - passing))
-        return least
+        flown = self.flat_out
+        ticks = [
+            flown.layout.pauses[0],
+            *flown.profile.cells.searchsorted(flown.marks),
+            flown.arrival,
+        ]
+        lost = [
+            due - ticks[k + 1] for k, due in zip(self._timed, self._due, strict=True) if k < stop
+        ]
+        return int(ticks[stop] + max([slot.departure, *lost]))
 
     def _lay_out(self, way: Way, hops: tuple[Array, ...]) -> _Path | None:
         if min(map(len, hops)) < 2:
@@ -220,8 +229,9 @@ class Leg:
             is_tight_at_goal=self.body.is_tight_at_goal and k == len(hops) - 1,
         )
         if random.random() < _DETOURS:
-            departure = max(tick - (cell - first) / mobility.levels, slot.departure)
-            departure = departure if k else slot.departure + best.layout.pauses[0]
+            departure: float = self._soonest_at(k, slot)
+            if k and self.stops[k].due == math.inf and random.random() < _DETOURS:
+                departure = max(tick - (cell - first) / mobility.levels, departure)
             earliest = slot.earliest * (k == len(hops) - 1) - mobility.levels / mobility.change / 2
             window = departure, earliest, slot.latest + _SLACK
             hops[k] = proposer.whole(body, self._shortest[k], window)[0]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.broad_phase import close_pairs
-from ...model.errors import CancelledError, NoPlanError
+from ...model.errors import CancelledError, NoPlanError, PlannerError
 from ...model.limits import YAW
 from ...model.mission import SHORTEST_TIME, Waypoint
 from ...model.plan import Plan
@@ -49,12 +49,14 @@ def in_rounds(
         legs.fly(legs.plan(own.goal, _time_until(problem.duration, legs)))
     except CancelledError:
         raise
-    except NoPlanError as error:
+    except PlannerError as error:
         budget.obstruction = str(error)
         return None
     flown, gate = legs.pieces(), Gate(problem, kept)
     ways = {problem.names[i]: flown.trajectory(k) for k, i in enumerate(robots)}
     gate.submit_whole(Plan.of({**(options.keep or {}), **ways}, METHOD).only(problem.names))
+    if gate.verdict is not None and gate.verdict.violations:
+        budget.obstruction = f"in the last proposal, {gate.verdict.violations[0]}"
     return gate.best
 
 

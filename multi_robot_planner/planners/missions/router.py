@@ -14,6 +14,7 @@ from ...model.trajectory import SHORTEST_PIECE, Trajectory, joined, standing
 from ..earliest.tracks import FOREVER, Track, last_visit, visitors
 from ..earliest.workspace import WORK_PER_CALL, Workspace
 from .leg import Leg, Passage, Slot
+from .stops import Stop
 
 _MORE_TRIES, _TRIES_PER_LEG = 6, 3  # routings of a leg, in one route
 
@@ -26,6 +27,11 @@ class MissionRoute(NamedTuple):
     @property
     def arrival(self) -> int:
         return len(self.track.places) - 1
+
+
+class Failure(NamedTuple):
+    waypoint: int  # the first that was not reached
+    blockers: list[int]
 
 
 class MissionRouter:
@@ -43,10 +49,13 @@ class MissionRouter:
         self._braking, self._care = braking, 0
         self._at_rest = braking.duration if braking else 0.0
         self.blockers: set[int] = set()
-        self.is_routed = False  # by the last try
-        self.stuck_before = 0  # the first waypoint that the last try did not reach
+        self._reached = 0  # waypoints, in this try
+        self.failures: list[Failure] = []
+        self.reserves_times = True
         self.legs = itinerary(0) or []
         self.ideal = self._ideal()
+        if self.ideal > shared.deadlines[0]:
+            self.failures.append(Failure(self._reached, []))
 
     @property
     def priority(self) -> float:
@@ -57,11 +66,26 @@ class MissionRouter:
     def find_blockers(self) -> list[int]:
         return sorted(self.blockers)
 
-    def leaving(self) -> tuple[Array, int]:
-        first = self.legs[0]
-        assert first.flat_out is not None
-        ticks = self._ready(0, self._at_rest) + first.flat_out.layout.pauses[0]
-        return self._prefix(), ticks + first.flat_out.way.getting_away()
+    def leaving(self) -> tuple[Track, int]:
+        """It may also hold the stops that have a time, for that time."""
+        first, prefix = self.legs[0].flat_out, self._prefix()
+        assert first is not None
+        until = self._ready(0, self._at_rest) + first.layout.pauses[0] + first.way.getting_away()
+        timed = [stop for leg in self.legs for stop in leg.stops[1:] if stop.due < math.inf]
+        if not (timed and self.reserves_times):
+            return Track(prefix, 0.0), until
+        passing = first.way.radius / first.way.mobility.stride
+        spans = np.array([(stop.due, stop.leaving(0.0)) for stop in timed]) / self._tick
+        spans = (spans + np.array([-passing, passing + 1])).clip(0).astype(int)
+        places = np.full((max(spans.max(), until, len(prefix)) + 1, 3), np.nan)
+        for stop, span in zip(timed, spans.tolist(), strict=True):
+            places[slice(*span)] = stop.place
+        places[: max(until, len(prefix))], places[: len(prefix)] = prefix[-1], prefix
+        is_jump = np.append(
+            False, np.linalg.norm(np.diff(places, axis=0), axis=1) > 2 * first.way.mobility.stride
+        )
+        places[is_jump] = np.nan
+        return Track(places, first.way.mobility.stride / 2), len(places) - 1
 
     def take_more_care(self) -> bool:
         self._care += 1
@@ -73,7 +97,7 @@ class MissionRouter:
         self, latest: int, current: MissionRoute | None, wait: float = 0.0
     ) -> MissionRoute | None:
         """Depth first: where it cannot go on from a stop, it comes there after the next visitor."""
-        self.blockers, self.stuck_before, self.is_routed, legs = set(), 0, False, self.legs
+        self.blockers, self._reached, legs = set(), 0, self.legs
         latest, usual = (
             min(latest, self._shared.deadlines[0]),
             current if current and current.legs is legs else None,
@@ -85,6 +109,8 @@ class MissionRouter:
             k = len(slots) - 1
             del passages[k:]
             if (slot := next((s for s in slots[k] if (k, s.latest) not in tried), None)) is None:
+                if not any(k == leg for leg, _ in tried):  # its last stop is never free
+                    self._note_reached(legs[k].stops[:-1])
                 slots.pop()
                 continue
             self._spend()
@@ -95,9 +121,9 @@ class MissionRouter:
             if found and found.route:
                 passages.append(found)
                 if len(passages) == len(legs):
-                    self.is_routed = True
                     return MissionRoute(legs, passages, self._track(passages))
                 slots.append(self._slots(k + 1, self._next_begin(k, found), latest))
+        self.failures.append(Failure(self._reached, self.find_blockers()))
         return None
 
     def trajectory(self, route: MissionRoute) -> Trajectory:
@@ -149,10 +175,12 @@ class MissionRouter:
         return passages[-1].arrival
 
     def _note_progress(self, leg: Leg, found: Passage | None) -> None:
-        passed = int(found.marks.searchsorted(found.profile.furthest)) if found else 0
-        reached = leg.stops[: None if found and found.route else passed + 1]
-        indices = [k + 1 for stop in reached for k in stop.waypoints]
-        self.stuck_before = max([self.stuck_before, *indices])
+        passed = int(found.marks.searchsorted(found.profile.furthest - 1)) if found else 0
+        self._note_reached(leg.stops[: None if found and found.route else passed + 1])
+
+    def _note_reached(self, stops: Sequence[Stop]) -> None:
+        indices = [k + 1 for stop in stops for k in stop.waypoints]
+        self._reached = max([self._reached, *indices])
 
     def _yaw(self, passages: list[Passage]) -> float:
         assert self.legs[0].flat_out is not None

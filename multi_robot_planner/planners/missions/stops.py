@@ -22,6 +22,7 @@ from ..lift import cruising_space
 _REACH = 0.8  # of `within`, by which a waypoint is cut; the rest is for the robot's errors
 _SWEEPS = 3  # that move each place towards the line between its neighbours
 _SAME = 4e-4  # m; the certificate allows more than twice this
+_LONG_WAIT = 5.0  # s
 _ROOMY = 1.2  # safe radii from obstacles, for a place that is chosen and not given
 _ACROSS = 13  # candidates along each axis, in a waypoint whose centre is not free
 
@@ -59,13 +60,19 @@ class Stop:
 
 def stops_of(own: Problem, via: Sequence[Waypoint], places: Array) -> list[Stop]:
     """For a problem of one robot, from its start to its goal. Places that coincide make one."""
-    stops = [Stop(own.start[0], True)]
+    stops, free = [Stop(own.start[0], True)], 0.0
     for k, (waypoint, place) in enumerate(zip(via, places, strict=True)):
-        if math.dist(xyz(waypoint.at), stops[-1].place) > waypoint.within + _SAME:
-            stops.append(Stop(place, bool(place[Z] < own.lift[0] - TOUCH)))
         last = stops[-1]
+        is_there = math.dist(xyz(waypoint.at), last.place) <= waypoint.within + _SAME
+        # With a long wait between two times at one place, it is free to make way meanwhile.
+        is_later = is_there and (waypoint.time or 0.0) > free + _LONG_WAIT
+        is_later &= len(stops) == 1 or last.due < math.inf
+        last.is_rest |= is_later
+        if is_later or not is_there:
+            is_low = bool(place[Z] < own.lift[0] - TOUCH)
+            stops.append(last := Stop(last.place if is_later else place, is_later or is_low))
         last.is_rest |= bool(waypoint.hold) or (waypoint.time is not None and last.due < math.inf)
-        last.waypoints[k] = waypoint
+        last.waypoints[k], free = waypoint, max(free, waypoint.time or 0.0) + waypoint.hold
     goal = Stop(own.goal[0], True)
     while len(stops) > 1 and all(
         math.dist(xyz(w.at), goal.place) <= w.within + _SAME for w in stops[-1].waypoints.values()

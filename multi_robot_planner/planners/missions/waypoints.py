@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from itertools import count
 
@@ -28,20 +27,26 @@ from ..options import Options
 from ..support import arrives_earliest
 from .lone_ways import LoneWays
 from .rounds import in_rounds
+from .router import Failure
 from .schedule import Mission, MissionSchedule
 from .stops import meeting_places
 from .times import least_times, leg_to, put_off, with_ample_limits, with_goal
 
 METHOD = "route"
+_MOST_NAMED = 3
 _HORIZON, _EXTRA_TIME = 2.5, 20.0  # times the slowest robot's least time, and s
 _LONGER, _MOST_LONGER = 2.0, 4  # the factor on the horizon for each level, and for how many
+_UNRESERVED_EVERY = 3  # levels
 _PROOFS = 3  # for one level; each that fails makes some robots take more care
 _WORK = 3e7  # for each robot, after which no other order is tried on one level
 _ROUNDS_EVERY, _TIMED_LEVELS = 2, 3  # levels; and those after which the times are blamed
 
 
 class WaypointPlanner:
-    """After `solve` has failed, `late` has the routers of the robots that missed their times."""
+    """After `solve` has failed, `late` has the robots that missed their times.
+
+    For each, that is when it could meet its waypoints at the soonest, and the first that it missed.
+    """
 
     def __init__(self, problem: Problem, budget: Budget, options: Options) -> None:
         self.problem, self._budget, self._options = problem, budget, options
@@ -63,17 +68,15 @@ class WaypointPlanner:
 
     def solve(self, may_hurry: bool = True, patient: bool = True) -> Plan | None:
         """None if it is the times that stand in the way. Otherwise it tries until time is up."""
-        problem, is_hurried = self.problem, False
+        is_hurried = False
         for level in count():
             if not self._unroutable() and (found := self._route_all(level, is_hurried)):
                 return found
             is_hopeless = bool(self.late) and self._fails_alone and (is_hurried or not may_hurry)
             if not is_hopeless and (level % _ROUNDS_EVERY or self._unroutable()):
                 self._schedule = None
-                part = self._budget.part(self._budget.left / 2)
-                with suppress(InfeasibleError):
-                    if found := in_rounds(problem, self._places, part, self._options, level):
-                        return found
+                if found := self._in_rounds(level):
+                    return found
             is_timed = bool(self.late) or (self._unroutable() and self._has_times())
             if is_hopeless or (
                 is_timed and level + 1 >= (_TIMED_LEVELS if patient else 1 + may_hurry)
@@ -125,6 +128,13 @@ class WaypointPlanner:
             duration = duration and max(duration, goal.time or 0.0)
         self.problem = problem.changed(via=via, duration=duration)
 
+    def _in_rounds(self, level: int) -> Plan | None:
+        budget = self._budget.part(self._budget.left / 2)
+        found = in_rounds(self.problem, self._places, budget, self._options, level)
+        if self._unroutable():
+            self._budget.obstruction = budget.obstruction
+        return found
+
     def _unroutable(self) -> list[int]:
         """A unicycle's route has jumps in its sideways acceleration."""
         problem = self.problem
@@ -132,8 +142,8 @@ class WaypointPlanner:
             i for i in self.robots if problem.unicycle[i] and problem.limits[JERK][i] < math.inf
         ]
 
-    def _has_times(self, robots: Sequence[int] | None = None) -> bool:
-        ways = (with_goal(self.problem, i) for i in robots or self.robots)
+    def _has_times(self) -> bool:
+        ways = (with_goal(self.problem, i) for i in self.robots)
         return any(each.time is not None for via in ways for each in via)
 
     def _mission(self, robots: list[int], is_hurried: bool) -> Mission:
@@ -159,14 +169,20 @@ class WaypointPlanner:
         mission, seed = self._mission(robots, is_hurried), self._options.seed + 1000 * level
         first, horizon = (self._standing, False), problem.duration or self._horizon(level)
         self._schedule = schedule = MissionSchedule(problem, mission, first, horizon, budget, seed)
-        failed = [i for i in robots if schedule.router(i).ideal > schedule.shared.deadlines[0]]
+        failed = {i: each.failures[0] for i in robots if (each := schedule.router(i)).failures}
         self._fails_alone, spend = bool(failed), partial(budget.spend, "routing the robots")
+        for robot in robots:  # two whose times nearly clash would shut each other out
+            schedule.router(robot).reserves_times = level % _UNRESERVED_EVERY != 1
         for _ in range(0 if failed else _PROOFS):
             rebuild(schedule, robots, schedule.shared.work + _WORK * len(robots), spend)
+            worst = max(robots, key=lambda i: len(schedule.router(i).failures))
+            failures = list(schedule.router(worst).failures)
+            # Those who are left may yet find a way, while the rest stand at their starts.
             for robot in (i for i in robots if i not in schedule.routes):
-                schedule.replan([robot])
-            if failed := [i for i in robots if i not in schedule.routes]:
-                failed = [i for i in failed if not schedule.router(i).is_routed] or failed
+                if not schedule.replan([robot]):
+                    break
+            if len(schedule.routes) < len(robots):
+                failed = {worst: failures[-1]} if failures else {}
                 break
             gate = Gate(problem, self._kept)
             if gate.submit_whole(Plan(problem.names, schedule.pieces(), METHOD)) and gate.best:
@@ -189,19 +205,14 @@ class WaypointPlanner:
         careful = [robot for robot in sorted(named) if schedule.router(robot).take_more_care()]
         return 0 < len(careful) == len(named)
 
-    def _note_failures(self, schedule: MissionSchedule, failed: list[int]) -> None:
-        problem, routers = self.problem, {i: schedule.router(i) for i in failed}
-        self.late = {
-            i: (router.flat_out_times(), router.stuck_before)
-            for i, router in routers.items()
-            if router.legs
-            and any(w.time is not None for w in with_goal(problem, i)[router.stuck_before :])
-        }
-        causes = []
-        for i, router in routers.items():
-            who = [problem.names[j] for j in router.find_blockers() if j < len(problem)]
-            leg = leg_to(problem, i, min(router.stuck_before, len(problem.via[i])))
-            way = f", where {listed(who, 3)} got in its way" if who else ""
+    def _note_failures(self, schedule: MissionSchedule, failed: dict[int, Failure]) -> None:
+        problem, causes, self.late = self.problem, [], {}
+        for i, (waypoint, blockers) in failed.items():
+            router, waypoint = schedule.router(i), min(waypoint, len(problem.via[i]))
+            if router.legs and any(w.time is not None for w in with_goal(problem, i)[waypoint:]):
+                self.late[i] = router.flat_out_times(), waypoint
+            who = [problem.names[j] if j < len(problem) else "an obstacle" for j in blockers]
+            how = f", past {listed(who, _MOST_NAMED)}" if who else ""
             what = "no way in time" if i in self.late else "no way"
-            causes.append(f"{problem.names[i]} found {what} on the leg {leg}{way}")
-        self._budget.obstruction = listed(causes, 3, "; ") or self._budget.obstruction
+            causes.append(f"{problem.names[i]} found {what} {leg_to(problem, i, waypoint)}{how}")
+        self._budget.obstruction = listed(causes, _MOST_NAMED, "; ") or self._budget.obstruction
