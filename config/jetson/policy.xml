@@ -15,6 +15,7 @@
             <topic>/fleet/tube</topic>
             <topic>/fleet/halt</topic>
             <topic>/fleet/obstacle_epoch</topic>
+            <topic>/fleet/mission</topic>
             <topic>/fleet/markers</topic>
             <topic>/fleet/robot_markers</topic>
             <topic>/goal_pose</topic>

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from ..model.arrays import Array
+from ..model.mission import Waypoint
 from ..model.obstacles import Obstacle
 from ..model.plan import Plan
 from ..model.problem import Problem
@@ -21,6 +23,7 @@ class Wish(NamedTuple):
     place: Array
     exact: bool
     is_new: bool
+    via: Sequence[Waypoint] = ()
 
 
 class Brief(NamedTuple):
@@ -37,6 +40,7 @@ class Brief(NamedTuple):
     method: str
     backend: str
     seed: int
+    duration: float | None = None  # that is wished for
 
 
 class Situation(NamedTuple):
@@ -55,3 +59,4 @@ class Proposal(NamedTuple):
     meetings: Sequence[Meeting]
     duration: float  # s, as predicted under right of way
     cost: float  # s: the new routes' predicted times, and what they add to the others'
+    phases: Mapping[int, Array] = MappingProxyType({})  # at which the routes meet their waypoints

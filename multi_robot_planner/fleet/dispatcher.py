@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import logging
 from concurrent.futures import Executor
 
+from ..model.errors import PlannerError
 from ..model.problem import Problem
 from .offer import call_off_obstacles
 from .request import Flight, Request
 from .request_queue import ROLL_CALL, RequestQueue
+from .show import Show
 from .snapshot import above_floor
 from .station import Radio, Station
 from .status import TIMEOUT, Status, is_jump
+
+_log = logging.getLogger(__name__)
 
 
 class Dispatcher(Station):
@@ -26,6 +31,7 @@ class Dispatcher(Station):
     ) -> None:
         super().__init__(problem, radio, timeout)
         self.requests = RequestQueue(self, worker, backend)
+        self.show = Show(self, self.submit)
         self._first_tick: float | None = None
 
     @property
@@ -36,11 +42,20 @@ class Dispatcher(Station):
         self.monitor.hear(status)
 
     def submit(self, request: Request) -> Request:
+        """One for the whole fleet, with no goals, goes on with any show."""
+        try:
+            if request.robots is None and not request.goals:
+                self.show.direct(request)
+        except PlannerError as error:
+            _log.warning("The show waits before %s: %s", self.show.place, error)
+            request.finish(str(error))
+            return request
         return self.requests.submit(request)
 
     def pause(self) -> None:
         """Halt every robot, and drop all requests. The goals are kept."""
         self.signals.halt()
+        self.show.pause()
         call_off_obstacles(self)
         self.requests.refuse_all("the fleet was stopped")
         self.tasks.asked.clear()
@@ -63,17 +78,21 @@ class Dispatcher(Station):
         tasks = self.tasks
         self.tracker.update(tasks.removed, tasks.landing.keys() & tasks.asked)
         self.requests.serve(now - self._first_tick)
+        self.show.tick()
         self._transmit()
 
     def _take_in(self, before: Status | None, status: Status) -> None:
         i = status.robot
         if before is None and status.has_flown:  # this planner has been restarted
             self.tasks.goals[i] = above_floor(self.problem, i, status.destination)
+            self.tasks.waypoints.assign(i, ())  # it cannot know which have been met
+            self.show.end()
         elif before is not None and _has_restarted(before, status):
             self.signals.recall([i])
             if i not in self.tasks.landing:
                 self.tasks.asked.discard(i)
                 self.tasks.left_behind.add(i)
+        self.tasks.waypoints.hear(status)
         if self.signals.is_new_halt(status):
             self.pause()
 

@@ -13,6 +13,7 @@ from ..planners.budget import Budget
 from ..planners.entry import usual_time_limit
 from .brief import Brief, Proposal, Situation
 from .prediction import STEP, Prediction
+from .progress import Via
 from .request import Request
 from .routing import propose
 from .selection import EVERYBODY, Goals
@@ -35,6 +36,8 @@ def is_mission(station: Station, request: Request, wanted: Goals) -> bool:
     if request.prepares or not station.obstacle_clock.awaits_mission:
         return False
     robots = station.selection.mobile(request) | wanted.keys()
+    if station.problem.formations:
+        return request.is_start
     return _has_own_goals(station, dict.fromkeys(robots) | wanted)
 
 
@@ -67,12 +70,24 @@ class Job:
         self.branch: float | None = None
         from_rest = mission or monitor.needs_in_step or request.method == "tube"
         from_rest |= bool(request.circle) or request.height is not None
+        from_rest |= any(self._via(i, goal) for i, goal in group.items())
         if request.may_branch and not from_rest and len(self.moving) == 1:
             self._find_branch(self.moving[0], prediction)
 
     @property
     def is_trial(self) -> bool:
         return bool(self.moving) and self.branch is None
+
+    def _via(self, robot: int, goal: Array | None) -> Via:
+        """A robot keeps its waypoints, unless it is sent somewhere to get ready."""
+        request = self.requests[0]
+        if robot in request.via and goal is not None:
+            return request.via[robot]
+        return (
+            ()
+            if request.prepares and goal is not None
+            else self._station.tasks.waypoints.left(robot)
+        )
 
     def _leaving(self) -> dict[int, float]:
         """Others who wait for these to leave then pass before they can be blocked by a goal."""
@@ -100,7 +115,8 @@ class Job:
         monitor, clock, selection = station.monitor, station.obstacle_clock, station.selection
         states = {i: self._state(i) for i in self.group}
         self.wishes = {
-            i: station.tasks.wish(i, states[i][0, :3], goal) for i, goal in self.group.items()
+            i: station.tasks.wish(i, states[i][0, :3], goal)._replace(via=self._via(i, goal))
+            for i, goal in self.group.items()
         }
         has_flown = any(status.has_flown for status in monitor.statuses.values())
         is_still = self.is_mission or not len(station.problem.world.moving.shapes)
@@ -112,11 +128,12 @@ class Job:
             None if is_still else clock.obstacles(self._began + self._lead),
             (set(range(len(station.problem))) - selection.mobile(request))
             | station.recovery.settled(),
-            not has_flown and _has_own_goals(station, self.group),
+            not (has_flown or station.problem.formations) and _has_own_goals(station, self.group),
             monitor.needs_in_step,
             request.method,
             backend,
             request.seed,
+            None if request.taken_up else request.duration,
         )
         situation = Situation(
             station.problem,

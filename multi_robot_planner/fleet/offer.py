@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..model.plan import BY_CONTROLLER
 from .brief import Proposal
 from .job import Job
+from .progress import Undertaking
 from .request import Flight
 from .station import Station
 from .status import ANSWER_TIMEOUTS, HANDSHAKE, Order
@@ -81,8 +84,10 @@ class Offer:
 
     def settle(self) -> None:
         """Give those who took it up their new goals."""
-        tasks, job = self._station.tasks, self.job
+        tasks, job, proposal = self._station.tasks, self.job, self._proposal
         for i in self.taken_up:
             if job.group[i] is not None:
                 tasks.bring_back(i)
-            tasks.assign(i, job.wishes[i], self._proposal.targets[i])
+            phases = proposal.phases.get(i, np.empty(0))
+            route = Undertaking(*self.flight[:2], phases, not proposal.routes)
+            tasks.assign(i, job.wishes[i], proposal.targets[i], route)

@@ -27,6 +27,7 @@ class Operator:
     def stop(self) -> None:
         """As `pause`, but each robot's goal becomes wherever it comes to rest."""
         self._dispatcher.pause()
+        self._dispatcher.show.end()
         for i in range(len(self._problem)):
             self._tasks.drop(i)
 
@@ -43,10 +44,18 @@ class Operator:
         return self._dispatcher.submit(Request(retry=True))
 
     def start(self) -> Request:
-        goals = dict(enumerate(self._problem.goal.copy()))
-        return self._dispatcher.submit(Request(goals, retry=True, is_start=True, is_patient=True))
+        """The scenario's mission, from its beginning."""
+        problem, request = self._problem, Request(retry=True, is_start=True, is_patient=True)
+        self._dispatcher.show.rewind()
+        if not problem.formations:
+            request.goals, request.via = (
+                dict(enumerate(problem.goal.copy())),
+                dict(enumerate(problem.via)),
+            )
+        return self._dispatcher.submit(request)
 
     def takeoff(self) -> Request:
+        self._dispatcher.show.end()
         out = self._tasks.out_of_service
         drones = frozenset(
             i for i in self._drones if out.get(i, MISSED_TAKE_OFF) == MISSED_TAKE_OFF
@@ -76,12 +85,14 @@ class Operator:
         return self.land_robot(robot, REMOVED)
 
     def restore_robot(self, robot: int) -> Request:
-        """It goes on to the goal that it had."""
+        """It goes on to the waypoints and the goal that it had."""
         dispatcher, tasks = self._dispatcher, self._tasks
         goal = tasks.resume_at[robot] if robot in tasks.out_of_service else tasks.goals[robot]
         request = Request(
             {robot: goal.copy()}, robots=frozenset([robot]), retry=True, prepares=True
         )
+        is_out = robot in tasks.out_of_service
+        request.via[robot] = tasks.resume_via[robot] if is_out else tasks.waypoints.left(robot)
         if why := dispatcher.selection.why_not(request, robot):
             raise InputError(f"cannot restore {dispatcher.monitor.described({robot: why})}")
         return dispatcher.submit(request)
@@ -97,6 +108,11 @@ class Operator:
             robots=frozenset(drones), height=self._land_height, lands=True, prepares=True
         )
         return dispatcher.submit(request)
+
+    def mission_left(self) -> str:
+        """In words; empty if no waypoint or formation is ahead."""
+        left = sum(len(self._tasks.waypoints.left(i)) for i in range(len(self._problem)))
+        return self._dispatcher.show.place or (f"{left} waypoints" if left else "")
 
     def answer(self, request: Request) -> tuple[bool, str]:
         """For a request that is done: whether it is being carried out, and what there is to say."""

@@ -59,11 +59,14 @@ class Recovery:
         return self.immobile() | content
 
     def is_astray(self, robot: int) -> bool:
-        """Whether it stands, or is bound for, somewhere else than its goal."""
+        """Whether it stands, or is bound for, somewhere else than its waypoints and its goal."""
         tasks, status = self._tasks, self._monitor.statuses[robot]
         is_recalled = status.plan_id in (0, status.route_id) and self._signals.is_recalled(
             robot, status.route_id
         )
+        is_under_way = tasks.waypoints.is_under_way(status) and (status.finished or not is_recalled)
+        if not is_under_way and tasks.waypoints.left(robot):
+            return True
         if status.finished or not is_recalled:
             end, is_on_plan = status.destination, status.has_plan
             held = self._tracker.timetable.held.get(robot)
@@ -159,7 +162,7 @@ class Recovery:
     def _stays_diverted(self, robot: int) -> bool:
         tasks = self._tasks
         return robot in tasks.diverted and not self._is_free(
-            robot, tasks.goals[robot], self.settled()
+            robot, tasks.next_place(robot), self.settled()
         )
 
     def _is_underneath(self, robot: int) -> bool:

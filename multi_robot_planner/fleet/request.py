@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
 from ..model.arrays import Array
+from ..model.mission import Waypoint
 from ..model.plan import Plan
 
 
@@ -36,6 +38,9 @@ class Request:
     is_patient: bool = False  # whether to let running routes end first
     prepares: bool = False  # whether it is not the mission, even if it has the scenario's goals
     is_recovery: bool = False  # whether the dispatcher made it, for robots that were asked before
+    is_next_leg: bool = False  # whether a show made it, which is no operator's either
+    via: dict[int, Sequence[Waypoint]] = field(default_factory=dict)  # in place of those left
+    duration: float | None = None  # s that a show's leg is to take, if it can
 
     stage: str = "waiting for its turn"
     cancelled: bool = False
@@ -61,7 +66,9 @@ class Request:
             each.goals
             and each.method == "auto"
             and each.robots is None
-            and not (each.dry_run or each.is_alone or each.is_patient or each.prepares)
+            and not (
+                each.dry_run or each.is_alone or each.is_patient or each.prepares or each.is_start
+            )
             for each in (self, other)
         )
 

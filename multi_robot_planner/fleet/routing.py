@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..backends.choice import choose_backend
 from ..model.arrays import Array
 from ..model.errors import InfeasibleError, InputError, NoPlanError, unknown
 from ..model.plan import CERTIFIED, Plan
 from ..model.problem import Problem
 from ..model.settings import METHODS
+from ..model.validation import xyz
 from ..model.world import World
 from ..planners.budget import Budget
-from ..planners.entry import plan_problem
+from ..planners.entry import plan_problem, plan_variant
 from ..planners.feasibility import refuse_impossible_ends
 from ..planners.lift import on_pads
 from ..planners.options import Options
-from .brief import Brief, Proposal, Situation
+from .brief import Brief, Proposal, Situation, Wish
 from .free_places import FreePlaces
 from .headway import Headway
 from .meetings import with_conditions
 from .others import among, bodies_of
+from .progress import Via
 from .snapshot import snapshot
 from .timetable import Place
 
@@ -33,9 +37,10 @@ def propose(situation: Situation, brief: Brief, budget: Budget) -> Proposal:
     problem, group = situation.problem, sorted(brief.states)
     world = problem.world if brief.obstacles is None else World(brief.obstacles)
     held = {j: each for j, each in situation.timetable.held.items() if j not in brief.states}
+    via, brief = _within_reach(situation, brief, world)
     targets = _targets(situation, brief, world)
     obstacles = problem.scenario.obstacles if brief.obstacles is None else brief.obstacles
-    scenario = snapshot(problem, brief.states, targets, brief.first, obstacles)
+    scenario = snapshot(problem, brief.states, targets, via, brief.first, obstacles)
     starts = {i: brief.states[i][0, :3] for i in group}
     bodies = list(bodies_of(problem, held, situation.prediction, brief.start, starts))
     task, traffic = among(scenario, world, bodies)
@@ -44,9 +49,9 @@ def propose(situation: Situation, brief: Brief, budget: Budget) -> Proposal:
         choose_backend(brief.backend, len(group)),
         _LIVE_EFFORT * scenario.planner.effort,
     )
-    options = Options(method, backend, brief.seed, None, traffic, effort)
+    options = Options(method, backend, brief.seed, None, traffic, effort, may_be_late=True)
     try:
-        found = plan_problem(task, budget, options)
+        task, found = _in_time(task, brief.duration, budget, options)
     except InfeasibleError as error:
         refuse_impossible_ends(task.without_traffic)
         raise (NoPlanError(str(error)) if traffic else error) from None
@@ -54,17 +59,48 @@ def propose(situation: Situation, brief: Brief, budget: Budget) -> Proposal:
     def weighed(whole: Plan) -> Proposal:
         result = whole.only(scenario.names) if traffic else whole
         result.certificate, result.source = whole.certificate, scenario
+        phases = dict(zip(group, whole.meetings, strict=False))
         if brief.in_step or result.separation != CERTIFIED:
-            return Proposal(result, targets, {}, (), result.duration, 0.0)
-        return with_conditions(situation, brief, result, targets)
+            return Proposal(result, targets, {}, (), result.duration, 0.0, phases)
+        return with_conditions(situation, brief, result, targets)._replace(phases=phases)
 
     return Headway(task, budget, options, weighed).best(found, bodies)
+
+
+def _in_time(
+    task: Problem, duration: float | None, budget: Budget, options: Options
+) -> tuple[Problem, Plan]:
+    """A plan that takes the duration if one turns up, and the task that it is for."""
+    if duration is not None:
+        timed, part = task.changed(duration=duration), budget.part(budget.left / 2)
+        refuse_impossible_ends(task.without_traffic)
+        if found := plan_variant(timed, part, options):
+            return timed, found
+    return task, plan_problem(task, budget, options)
+
+
+def _within_reach(situation: Situation, brief: Brief, world: World) -> tuple[dict[int, Via], Brief]:
+    """A robot stops short of its first waypoint that is blocked for good, and waits near it."""
+    via, wishes = {i: wish.via for i, wish in brief.wishes.items()}, dict(brief.wishes)
+    free, held = FreePlaces(situation.problem, world), situation.timetable.held
+    for j in (held.keys() - wishes.keys()).intersection(brief.settled if any(via.values()) else ()):
+        free.take(j, held[j])
+    for i, wish in brief.wishes.items():
+        for k, waypoint in enumerate(wish.via):
+            place = np.array(xyz(waypoint.at))
+            is_wide = waypoint.within > 2 * situation.problem.safe_radius[i]
+            if not (is_wide or free.is_free(i, place, 1.0)):
+                via[i], wishes[i] = wish.via[:k], Wish(place, False, False)
+                break
+    return via, brief._replace(wishes=wishes)
 
 
 def _method(brief: Brief, task: Problem) -> str:
     """One that knows no pads and starts from rest gives way to `auto`, where that matters."""
     method = task.scenario.planner.method if brief.method == "auto" else brief.method
     is_vertical = not all(wish.exact for wish in brief.wishes.values())
+    if task.is_mission:
+        return "auto"
     if method in _WITHOUT_PADS and (is_vertical or on_pads(task).any() or task.moving):
         return "auto"
     return method

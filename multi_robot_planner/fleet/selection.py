@@ -44,7 +44,8 @@ class Selection:
             names_robots and robot in request.goals and why != REMOVED
         ):
             return ""
-        return why or (_LEFT_BEHIND if names_robots and robot in self._tasks.left_behind else "")
+        is_bound = (names_robots or request.is_next_leg) and robot in self._tasks.left_behind
+        return why or (_LEFT_BEHIND if is_bound else "")
 
     def concerned(self, request: Request) -> Collection[int]:
         return range(len(self._problem)) if request.robots is None else request.robots

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.limits import JERK, Z
+from ..model.mission import Waypoint
 from ..model.obstacles import Bounds, Obstacle
 from ..model.problem import Problem, speed_limit
 from ..model.scenario import Scenario, floor_height
+from ..planners.missions.times import way_lengths
 
 ARRIVED = 0.07  # m
 ASTRAY = (
@@ -44,6 +46,7 @@ def snapshot(
     problem: Problem,
     states: Mapping[int, Array],
     goals: Mapping[int, Array],
+    via: Mapping[int, Sequence[Waypoint]],
     first: bool,
     obstacles: Sequence[Obstacle],
 ) -> Scenario:
@@ -78,6 +81,7 @@ def snapshot(
                 robot,
                 start=start[: len(robot.start)],
                 goal=end[: len(robot.start)],
+                via=via[i],
                 start_yaw=float((pose[3] + np.pi) % (2 * np.pi) - np.pi),
                 goal_yaw=robot.goal_yaw if own_goal else None,
                 start_velocity=tuple(velocity),
@@ -95,6 +99,7 @@ def snapshot(
         floor=floor_height(scenario),  # `auto` would come and go with the starts and goals
         duration=scenario.duration if first else None,
         sensing_range=None,
+        formations=(),
     )
 
 
@@ -102,7 +107,7 @@ def _cruise(problem: Problem, robot: int) -> float:
     """For a robot with no max_speed: about what the scenario's own duration has it fly at."""
     if np.isfinite(problem.max_speed[robot]) or problem.duration is None:
         return np.inf
-    longest = float(np.linalg.norm(problem.goal - problem.start, axis=1).max())
+    longest = float(way_lengths(problem).max())
     return max(_PEAK_OVER_MEAN * longest / problem.duration, _SLOWEST_CRUISE)
 
 

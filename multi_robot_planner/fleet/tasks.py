@@ -7,7 +7,9 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.limits import Z
 from ..model.problem import Problem
+from ..model.validation import xyz
 from .brief import Wish
+from .progress import Undertaking, Via, WaypointProgress
 from .snapshot import ground
 
 MISSED_TAKE_OFF, LANDED, REMOVED = "it missed the take-off", "it was landed", "it was removed"
@@ -19,6 +21,8 @@ class Tasks:
     def __init__(self, problem: Problem) -> None:
         self._ground = ground(problem)
         self.goals = problem.goal.copy()
+        self.waypoints = WaypointProgress(problem)
+        self.resume_via: dict[int, Via] = {}  # the waypoints of those that are out of service
         self.asked: set[int] = set()  # to go to their goals
         self.left_behind: set[int] = set()  # whom another robot's new goal must not set off
         self.landing: dict[int, float] = {}  # since when
@@ -40,27 +44,39 @@ class Tasks:
         exact = not np.isnan(goal[0]) and not (is_own and robot in self.landing)
         return Wish(np.where(np.isnan(goal), position, goal), exact, not is_own)
 
-    def assign(self, robot: int, wish: Wish, target: Array) -> None:
+    def next_place(self, robot: int) -> Array:
+        """Its next waypoint, or else its goal."""
+        via = self.waypoints.left(robot)
+        return np.array(xyz(via[0].at)) if via else np.asarray(self.goals[robot])
+
+    def assign(self, robot: int, wish: Wish, target: Array, route: Undertaking) -> None:
         """The robot has taken up a route to the target."""
+        self.waypoints.assign(robot, wish.via, route)
+        is_short = len(route.phases) < len(wish.via)
         self.goals[robot] = wish.place if wish.exact else target
         self.asked.add(robot)
         self.left_behind.discard(robot)
         self.diverted.discard(robot)
-        if wish.exact and (wish.place != target).any():
+        if wish.exact and ((wish.place != target).any() or is_short):
             self.diverted.add(robot)
 
     def land(self, robot: int, height: float, now: float) -> None:
         self.goals[robot], self.landing[robot] = self.at_height(height), now
+        self.waypoints.assign(robot, ())
         self.asked.add(robot)
 
     def drop(self, robot: int) -> None:
         self.goals[robot] = np.nan
+        self.waypoints.assign(robot, ())
         self.landing.pop(robot, None)
         self.diverted.discard(robot)
 
     def take_out(self, robot: int, why: str, resume_at: Array) -> None:
         if robot not in self.out_of_service:
-            self.resume_at[robot] = resume_at.copy()
+            self.resume_at[robot], self.resume_via[robot] = (
+                resume_at.copy(),
+                self.waypoints.left(robot),
+            )
         self.out_of_service[robot] = why
         self.drop(robot)
         self.asked.discard(robot)

@@ -11,6 +11,7 @@ import numpy as np
 
 from .arrays import Array
 from .errors import InputError, unknown
+from .mission_examples import patrol, show
 from .obstacles import Bounds, Cylinder, Sphere
 from .presets import PRESETS
 from .robot import Robot
@@ -19,7 +20,8 @@ from .settings import EXAMPLES, PlannerSettings
 
 _DECIMALS = 4  # of a place in m, so that a scenario's file is short to read
 _DRAWS_PER_POINT = 200  # on average, after which the box is taken to be full
-_USUAL_ROBOTS, _FOREST_ROBOTS = 16, 6  # unless a count is given; the forest must be simulated
+_USUAL_ROBOTS = 16  # unless a count is given, or it is one of these:
+_USUAL_COUNTS = {"forest": 6, "show": 60, "patrol": 6}
 
 
 def fleet(starts: Iterable[Any], goals: Iterable[Any], **shared: Any) -> list[Robot]:
@@ -136,6 +138,8 @@ _MAKERS: tuple[Callable[[int], Scenario], ...] = (
     random_crowd,
     hallway,
     forest,
+    show,
+    patrol,
 )
 
 
@@ -144,5 +148,5 @@ def example(name: str, count: int | None = None) -> Scenario:
         raise InputError(unknown("example", name, EXAMPLES))
     if count is not None and not 1 <= count <= MOST_ROBOTS:
         raise InputError(f"--robots must be from 1 to {MOST_ROBOTS:,}")
-    usual = _FOREST_ROBOTS if name == "forest" else _USUAL_ROBOTS
+    usual = _USUAL_COUNTS.get(name, _USUAL_ROBOTS)
     return _MAKERS[EXAMPLES.index(name)](count or usual)

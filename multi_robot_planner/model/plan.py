@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .arrays import Array
 from .errors import InputError, listed, unknown
 from .files import PathLike, write_file
 from .mission import Span
@@ -42,9 +43,10 @@ class Plan(Mapping[str, Trajectory]):
         self.separation = separation
         self.formations: tuple[Span, ...] = ()  # from when, and until when, each stands
         self.certificate: Certificate | None = None  # of a plan that `plan` has just made
-        # What some methods add, for robots and pictures. Neither is saved.
+        # What some methods add, for robots and pictures. None is saved.
         self.tube: Tube | None = None
         self.history: History | None = None
+        self.meetings: Sequence[Array] = ()  # when each robot meets its waypoints
         # The scenario, or its outline, goes into the file so that an export can be proved again.
         self.source: Scenario | dict[str, Any] | None = None
         self._index = {name: i for i, name in enumerate(names)}

@@ -8,6 +8,7 @@ from math import inf
 from ..backends.choice import choose_backend
 from ..model.compiled import compiling_in_turn
 from ..model.kinds import Unicycle
+from ..model.mission import Formation, Waypoint
 from ..model.obstacles import Bounds, Box
 from ..model.problem import Problem
 from ..model.robot import Robot
@@ -37,6 +38,11 @@ def compile_planners(problem: Problem, backend: str = "cpu") -> None:
         # A robot that waits for a door, as replanning in flight and moving obstacles need.
         door = Box(size=(0.2, 2.0), path=((8.0, 2.0, -2.5), (9.0, 2.0, -5.0)))
         plan(replace(behind_wall, obstacles=[wall, door]))
+        if any(problem.via):
+            via = [Waypoint((1.0, 1.0)), Waypoint((3.0, 1.0), hold=1.0)]
+            plan(replace(open_floor, robots=[replace(each, via=via) for each in pair]))
+        if problem.formations:
+            plan(replace(open_floor, formations=[Formation([(2.0, -1.0)])]))
         if len(problem) >= FEWEST_ON_A_GRID and fits_a_grid(problem):
             from .grid.solver import plan_on_grid
 

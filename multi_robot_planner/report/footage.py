@@ -10,6 +10,8 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.clearance import clearances
 from ..model.history import History
+from ..model.lights import WHITE, lights
+from ..model.mission import Span
 from ..model.obstacles import CENTER, TALL, Solid, shape_extents, solids
 from ..model.plan import Plan
 from ..model.problem import Problem
@@ -22,7 +24,8 @@ _NEARBY = 0.5  # of the size of the robots' own view: how far it grows to show s
 _PASS_SAMPLES = 2000  # of the obstacles' paths, to find when they have gone by
 _PASSING = 4.0  # safe radii from a goal, within which an obstacle is still worth watching
 _MOST_DOTS = 30_000  # more only slow the drawing
-_PLACES, _SAMPLE_COUNTS = 200_000, (60, 600)  # for the whole fleet, and the fewest and most times
+_MOST_PATHS, _SOME_PATHS = 200, 40  # robots; of a larger fleet, more paths would hide each other
+_PLACES, _SAMPLE_COUNTS = 200_000, (120, 600)  # for the whole fleet, and the fewest and most times
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class Footage:
     title: str
     tube: Tube | None
     history: History | None = None
+    plan: Plan | None = None
 
     @classmethod
     def of_plan(cls, problem: Problem, plan: Plan) -> Footage:
@@ -42,15 +46,16 @@ class Footage:
             # However long the wait for an obstacle, the robots' own motion keeps its samples.
             more = min(int((end - plan.duration) / times[1]), count)
             times = np.append(times, np.linspace(plan.duration, end, more + 1)[1:])
+        times = np.union1d(times, [sum(span) / 2 for span in plan.formations])
         title = f"Plan for {len(plan)} robots, {plan.duration:.1f} s ({plan.method})"
         return cls(
-            problem, times, plan.pieces.sample(times)[..., :3], title, plan.tube, plan.history
+            problem, times, plan.pieces.sample(times)[..., :3], title, plan.tube, plan.history, plan
         )
 
     @classmethod
     def of_run(cls, run: Run) -> Footage:
         title = f"Flight of {len(run.problem)} robots, {run.times[-1] - run.times[0]:.1f} s"
-        return cls(run.problem, run.times, run.poses[..., :3], title, run.tube)
+        return cls(run.problem, run.times, run.poses[..., :3], title, run.tube, plan=run.plan)
 
     @cached_property
     def view(self) -> Array:
@@ -111,8 +116,49 @@ class Footage:
         return [], shown[:: len(shown) // _MOST_DOTS + 1, CENTER]
 
     def frames(self, most: int) -> Array:
-        """Indices of up to `most` evenly spaced samples, the first and last among them."""
-        return np.unique(np.linspace(0, len(self.times) - 1, most).round().astype(int))
+        """Indices of up to `most` evenly spaced samples, the first and last among them.
+
+        There is one more in the middle of each formation's hold.
+        """
+        holds = [np.abs(self.times - sum(span) / 2).argmin() for span in self.spans]
+        return np.unique([*np.linspace(0, len(self.times) - 1, most).round().astype(int), *holds])
+
+    @property
+    def spans(self) -> tuple[Span, ...]:
+        return self.plan.formations if self.plan else ()
+
+    @cached_property
+    def with_paths(self) -> list[int]:
+        """The robots whose paths are drawn."""
+        count = len(self.problem)
+        if count <= _MOST_PATHS:
+            return list(range(count))
+        return sorted(np.random.default_rng(0).choice(count, _SOME_PATHS, replace=False).tolist())
+
+    @cached_property
+    def waypoints(self) -> tuple[Array, list[int]]:
+        """The places of those robots' waypoints, and whose each is."""
+        problem, robots = self.problem, self.with_paths
+        return np.concatenate([problem.places_via(i) for i in robots]), [
+            i for i in robots for _ in problem.via[i]
+        ]
+
+    @cached_property
+    def facing(self) -> tuple[Array, Array]:
+        """Level directions, to the right and towards a viewer, that show the formations widest."""
+        spread = np.diag([1e-3, 0.0])
+        for formation in self.problem.formations:
+            points = np.array([point[:2] for point in formation.points])
+            spread += np.cov(points.T, bias=True) * np.array([[1.1, 1.0], [1.0, 1.0]])
+        x, y = np.linalg.eigh(spread)[1][:, 1]
+        right = np.array([x, y, 0.0]) * np.sign(x if abs(x) > abs(y) else y)
+        return right, np.array([right[1], -right[0], 0.0])
+
+    def lights(self, frames: Array) -> Array:
+        """Each robot's red, green and blue, from 0 to 255, at some of the times."""
+        if self.plan is None:
+            return np.full((len(frames), len(self.problem), 3), WHITE)
+        return lights(self.problem.formations, self.plan, self.times[frames])
 
 
 def _last_pass(problem: Problem) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+import plotly.io as pio
 
 from ..certify.certificate import Certificate
 from ..model.arrays import Array
@@ -22,6 +23,8 @@ _NAMED_UP_TO = 64  # robots with a line each; a larger fleet shares one
 _PLACES, _FRAME_COUNTS = 100_000, (20, 200)  # in the replay, and its fewest and most frames
 _MOST_VIOLATIONS, _MOST_LIMITS = 50, 6  # that are shown; more would not be read
 _MOVING = "#333333"  # for obstacles with a path: no robot has this colour
+_DIMMED = 0.85
+_EYE = np.array([0.6, -2.1, 1.4])
 _LOOK = {"template": "plotly_white", "margin": {"l": 50, "r": 20, "t": 10, "b": 40}}
 
 
@@ -30,11 +33,13 @@ def report_page(run: Run, certificate: Certificate | None, title: str) -> str:
     footage = Footage.of_run(run)
     figures = {
         "replay": _replay(footage),
-        "clearance": _clearance(footage),
-        "speed": _speed(footage),
+        "clearance": _clearance(footage).to_dict(),
+        "speed": _speed(footage).to_dict(),
     }
     parts = {
-        name: figure.to_html(
+        name: pio.to_html(
+            figure,
+            validate=False,
             full_html=False,
             include_plotlyjs=name == "replay",
             div_id=name,
@@ -109,6 +114,25 @@ def _floor(footage: Footage) -> list[Any]:
     return [_surface([sheet], "floor", footage.view, color="#b8b8b8", opacity=0.2)]
 
 
+def _waypoints(footage: Footage) -> list[Any]:
+    places, owners = footage.waypoints
+    marker = {"color": list(map(colour, owners)), "size": 3, "symbol": "diamond-open"}
+    return (
+        [go.Scatter3d(**_xyz(places), mode="markers", marker=marker, name="waypoints")]
+        if owners
+        else []
+    )
+
+
+def _lights(footage: Footage, frames: Array) -> list[dict[str, Any]]:
+    """What each frame says of the robots' markers: their colours, in a show that has some."""
+    if not any(each.colours for each in footage.problem.formations):
+        return [{}] * len(frames)
+    # On a white page, a white light must still be seen.
+    shown = (footage.lights(frames) * _DIMMED).round().astype(np.uint8)
+    return [{"marker": {"color": [f"#{bytes(own).hex()}" for own in now]}} for now in shown]
+
+
 def _replay(footage: Footage) -> Any:
     problem, view = footage.problem, footage.view
     names = [escape(name, quote=False) for name in problem.names]  # Plotly reads tags in labels
@@ -121,12 +145,12 @@ def _replay(footage: Footage) -> Any:
         go.Scatter3d(
             **_xyz(paths[:, 0]),
             mode="markers",
-            marker={"color": colours, "size": 5},
+            marker={"color": colours, "size": 5 if len(names) <= _NAMED_UP_TO else 2.5},
             text=names,
             hoverinfo="text+x+y+z",
         ),
         go.Scatter3d(
-            **_strokes(paths),
+            **_strokes(paths[footage.with_paths]),
             mode="lines",
             line={
                 "color": np.repeat(colours, len(frames) + 1)
@@ -134,6 +158,7 @@ def _replay(footage: Footage) -> Any:
                 else "#9ab",
                 "width": 2,
             },
+            opacity=0.25 if problem.formations else 1.0,
             hoverinfo="skip",
         ),
         go.Scatter3d(
@@ -141,6 +166,7 @@ def _replay(footage: Footage) -> Any:
         ),
         _surface(solids, "obstacles", view, color="grey", opacity=0.45),
         *_floor(footage),
+        *_waypoints(footage),
     ]
     moving = [len(traces)] if footage.obstacle_tracks else []
     if moving:
@@ -166,20 +192,18 @@ def _replay(footage: Footage) -> Any:
             )
         )
     labels = [f"{footage.times[frame]:.2f}" for frame in frames]
-    figure = go.Figure(
-        traces,
-        frames=[
-            go.Frame(
-                data=[
-                    go.Scatter3d(**_xyz(paths[:, k])),
-                    *(go.Mesh3d(**_moving_vertices(footage, frames[k])) for _ in moving),
-                ],
-                traces=[0, *moving],
-                name=label,
-            )
-            for k, label in enumerate(labels)
-        ],
-    )
+    # Plotly would take many seconds to validate the frames of a large fleet.
+    replay = [
+        {
+            "name": label,
+            "traces": [0, *moving],
+            "data": [
+                {"type": "scatter3d", **_xyz(paths[:, k]), **lights},
+                *({"type": "mesh3d", **_moving_vertices(footage, frames[k])} for _ in moving),
+            ],
+        }
+        for k, (label, lights) in enumerate(zip(labels, _lights(footage, frames), strict=True))
+    ]
     jump = {
         "mode": "immediate",
         "frame": {"duration": 0, "redraw": True},
@@ -207,8 +231,11 @@ def _replay(footage: Footage) -> Any:
     scene["aspectratio"] = dict(
         zip("xyz", (2.6 * sizes / (sizes.max() + 0.6 * sizes[1:].max())).tolist(), strict=True)
     )
-    scene["camera"] = {"eye": {"x": 0.6, "y": -2.1, "z": 1.4}}
-    return figure.update_layout(
+    eye = _EYE
+    if problem.formations and not problem.planar.all():
+        eye = 2.4 * footage.facing[1] + np.array([0.0, 0.0, 0.4])
+    scene["camera"] = {"eye": dict(zip("xyz", eye.tolist(), strict=True))}
+    figure = go.Figure(traces).update_layout(
         _LOOK,
         height=600,
         showlegend=False,
@@ -235,6 +262,7 @@ def _replay(footage: Footage) -> Any:
             }
         ],
     )
+    return {**figure.to_dict(), "frames": replay}
 
 
 def _chart(traces: list[Any], label: str) -> Any:

@@ -58,6 +58,8 @@ class AgentNode(FleetNode):
             10.0,
         )
         refuse_impossible_ends(problem)
+        if problem.is_mission:
+            raise NoPlanError("the agents fly one leg; via and formations need the planner node")
         if problem.moving:
             raise NoPlanError("the agents start from rest; remove start_velocity")
         self._budget = Budget(np.inf)

@@ -11,13 +11,14 @@ import rclpy
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import String
 
 from .. import action, msg
 from ..model.errors import PlannerError
 from ..model.problem import Problem
 from ..sim.run import ARRIVED
 from . import convert, topics
-from .base import Inbox, status_qos
+from .base import LATCHED, Inbox, status_qos
 from .processes import Processes
 
 _START_UP = 480.0  # s, with time to compile
@@ -37,7 +38,9 @@ class Client:
         self._executor.add_node(self.node)
         self._inbox = Inbox(self.node, msg.Status, topics.STATUS, status_qos(len(problem)))
         self._action = ActionClient(self.node, action.Plan, topics.PLAN)
+        self._missions = Inbox(self.node, String, topics.MISSION, LATCHED)
         self.statuses: dict[str, Any] = {}
+        self.mission_left: str | None = None
 
     def __enter__(self) -> Client:
         return self
@@ -57,6 +60,8 @@ class Client:
                 raise PlannerError(f"gave up after {seconds:g} s waiting for {what}")
             self._executor.spin_once(timeout_sec=_POLL)
             self.statuses.update((message.robot, message) for message in self._inbox)
+            for message in self._missions:
+                self.mission_left = message.data
 
     def result_of(self, future: Any, seconds: float = 60.0) -> Any:
         self.wait("an answer", future.done, seconds)
@@ -84,8 +89,13 @@ class Client:
         return self.result_of(self.ask(goals, **fields).get_result_async()).result
 
     def has_arrived(self, goals: dict[str, Any] | None = None) -> bool:
-        """Whether the robots stand at these goals, or all at the scenario's."""
-        goals = goals or dict(zip(self._problem.names, self._problem.goal, strict=True))
+        """Whether the robots stand at these goals, or all have flown the scenario's mission."""
+        if not goals:
+            problem = self._problem
+            if problem.is_mission and self.mission_left != "":
+                return False
+            ends = zip(problem.scenario.robots, problem.goal, strict=True)
+            goals = {robot.name: goal for robot, goal in ends if robot.goal is not None}
         return all(
             (status := self.statuses.get(name)) is not None
             and status.finished

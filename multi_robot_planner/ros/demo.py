@@ -9,6 +9,8 @@ import signal
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from ..fleet.warm_up import compile_pilot, compile_right_of_way
 from ..formats.loading import load_scenario
 from ..formats.scenario_file import scenario_yaml
@@ -43,10 +45,13 @@ def fly(source: Path, folder: Path) -> Run:
         if not (result := client.plan()).success:
             raise PlannerError(result.message)
         print(f"Planning time {1000 * result.planning_time:.1f} ms: {result.message}", flush=True)
-        client.wait(
-            "the robots to arrive", client.has_arrived, _SLOWEST * result.duration + _EXTRA_WAIT
-        )
+        legs = sum(each.hold + (each.duration or _EXTRA_WAIT) for each in scenario.formations)
+        patience = _SLOWEST * (result.duration + legs) + _EXTRA_WAIT
+        client.wait("the robots to arrive", client.has_arrived, patience)
     run = read_run(problem, log)
+    if scenario.formations:  # a robot with no goal may end anywhere
+        stays = np.array([robot.goal is None for robot in problem.scenario.robots])
+        problem = problem.changed(goal=np.where(stays[:, None], run.poses[-1, :, :3], problem.goal))
     begun = run.times >= 0  # before that, the fleet and any moving obstacles waited for the plan
     return Run(problem, run.times[begun], run.poses[begun])
 

@@ -14,7 +14,7 @@ from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.task import Future
-from std_msgs.msg import Empty, Float64
+from std_msgs.msg import Empty, Float64, String
 from std_srvs.srv import Trigger
 
 from .. import action, msg, srv
@@ -84,7 +84,8 @@ class PlannerNode(FleetNode):
         ]
         self._ticked = time.monotonic()
         self._watched: list[tuple[Request, Callable[[], None]]] = []
-        self._announced = 0
+        self._announced, self._mission_left = 0, "?"
+        self._mission = self.create_publisher(String, topics.MISSION, LATCHED)
         self._offer_interfaces()
         self.create_timer(_PERIOD, self._tick)
         self.create_timer(
@@ -131,6 +132,9 @@ class PlannerNode(FleetNode):
             self._announced = flight.plan_id
             self.get_logger().info(f"Flying plan {flight.plan_id}: {flight.plan!r}")
             self._worker.submit(self._radio.send_samples, flight)
+        if (left := self._operator.mission_left()) != self._mission_left:
+            self._mission_left = left
+            self._mission.publish(String(data=left))
         runs = not self._sensing.exploration.paused if self._sensing else dispatcher.tasks.asked
         self._display.summary = (
             "planning" if dispatcher.requests.busy else "running" if runs else "idle"

@@ -20,8 +20,17 @@ _ON_PAD = 1e-3  # m
 _MOST_REASONS = 3
 
 
-def places_in(problem: Problem, index: int, places: Array, spend: Callable[[str], None]) -> Array:
-    """For robots that come from `places`. Those without a point wait. Raises if it cannot stand."""
+def places_in(
+    problem: Problem,
+    index: int,
+    places: Array,
+    spend: Callable[[str], None],
+    is_measured: bool = False,
+) -> Array:
+    """For robots that come from `places`. Those without a point wait.
+
+    Raises if it cannot stand. If the places are measured, those who wait are not held to that.
+    """
     points = np.array([xyz(point) for point in problem.formations[index].points])
     targets, has_point = places.copy(), np.zeros(len(problem), bool)
     points = _take_own_pads(problem, points, targets, has_point)
@@ -38,7 +47,10 @@ def places_in(problem: Problem, index: int, places: Array, spend: Callable[[str]
         robots, chosen = robots[chosen >= 0], chosen[chosen >= 0]
         targets[robots], has_point[robots] = points[chosen], True
     targets = stand_clear(problem, targets, ~has_point, spend)
-    _refuse_contacts(problem, index, targets)
+    robots = np.flatnonzero(has_point | (not is_measured))
+    _refuse_contacts(
+        problem.only(robots.tolist()) if is_measured else problem, index, targets[robots]
+    )
     return targets
 
 

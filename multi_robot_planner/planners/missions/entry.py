@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+from ...certify.mission import meeting_times
+from ...certify.proof import Curves
 from ...model.errors import InfeasibleError, NoPlanError, listed
 from ...model.plan import Plan
 from ...model.problem import Problem
@@ -23,16 +25,22 @@ def plan_waypoints(problem: Problem, budget: Budget, options: Options) -> Plan:
     if options.may_be_late:
         if (found := _with_later_times(planner, False)) is None:
             raise NoPlanError(budget.obstruction)
-        return planner.improved(found)
+        return _finished(planner, found)
     impossible = listed(list(impossible_times(problem, planner.robots)), _MOST_REASONS, "; ")
     if not impossible and (found := planner.solve()):
-        return planner.improved(found)
+        return _finished(planner, found)
     cause = impossible or f"no plan found that keeps the times: {budget.obstruction}"
     advice, budget.seconds = "", min(budget.seconds, 2 * budget.elapsed + _ADVICE_TIME)
     with suppress(OutOfTimeError):
         if options.advises and _with_later_times(planner, True):
             advice = _changes(problem, planner.problem)
     raise (InfeasibleError if impossible else NoPlanError)(cause + advice)
+
+
+def _finished(planner: WaypointPlanner, found: Plan) -> Plan:
+    best = planner.improved(found)
+    best.meetings = meeting_times(planner.problem.via, Curves.of(best.pieces))
+    return best
 
 
 def _with_later_times(planner: WaypointPlanner, may_hurry: bool) -> Plan | None:
