@@ -1,7 +1,7 @@
 """Runs the benchmarks, or those named, and rewrites their tables in docs/benchmarks.md.
 
 python benchmarks/run.py [speed] [startup] [clutter] [flight] [unicycles] [tube] [operation]
-                         [arrivals] [instances] [goals] [weather]
+                         [arrivals] [instances] [missions] [goals] [weather]
 """
 
 import re
@@ -11,6 +11,7 @@ from clutter import clutter
 from cost import arrivals, instances
 from flight import flight
 from measure import HERE, machine
+from missions import missions
 from operation import operation
 from safety import goals, weather
 from speed import speed, startup
@@ -21,7 +22,7 @@ PARTS = {
     part.__name__: part
     for part in (
         *(speed, startup, arrivals, instances, clutter, flight, unicycles, tube),
-        *(operation, goals, weather),
+        *(missions, operation, goals, weather),
     )
 }
 PAGE = HERE.parent / "docs" / "benchmarks.md"

@@ -45,6 +45,15 @@ class Pieces(NamedTuple):
             np.concatenate([elevate(each.points, degree) for each in groups]),
         )
 
+    @classmethod
+    def chained(cls, parts: Sequence[tuple[Array, Pieces]]) -> Pieces:
+        """Each part is for some of the robots, and follows on from what they have so far."""
+        owners = np.concatenate([robots[each.owners()] for robots, each in parts])
+        order, flat = np.argsort(owners, kind="stable"), cls.gathered([each for _, each in parts])
+        return cls(
+            np.append(0, np.bincount(owners).cumsum()), flat.durations[order], flat.points[order]
+        )
+
     def only(self, robots: Array) -> Pieces:
         """Some of the robots, in the order given."""
         counts = np.diff(self.first)[robots]

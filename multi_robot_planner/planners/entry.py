@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -35,6 +36,7 @@ from .feasibility import refuse_impossible_ends, time_shortage
 from .gate import Gate
 from .holonomic import plan_holonomic
 from .options import Options
+from .stages import STAGES, plan_in_stages
 from .support import arrives_earliest, refuse_unsupported
 from .timing import HEADROOM, turn_rate, turns
 
@@ -254,7 +256,19 @@ def _propose(gate: Gate, budget: Budget, options: Options) -> None:
 
         with_grid(plan_wheeled, gate, budget, options)
     else:
-        with_grid(plan_holonomic, gate, budget, options)
+        if options.method == "auto" and gate.best is None:
+            plan_in_stages(gate, partial(_middle_stage, budget, options))
+        if gate.best is None or gate.best.method != STAGES:
+            with_grid(plan_holonomic, gate, budget, options)
+
+
+def _middle_stage(budget: Budget, options: Options, problem: Problem) -> Pieces | None:
+    gate = Gate(problem)
+    with suppress(OutOfTimeError):
+        with_grid(
+            plan_holonomic, gate, budget.part(budget.left / 2), replace(options, warm_start=None)
+        )
+    return None if gate.best is None else gate.best.pieces
 
 
 def _stays(gate: Gate) -> bool:

@@ -23,6 +23,7 @@ from .schedule import Schedule, can_be_routed
 
 LATER = 1.08  # times the first plan's last arrival, which no robot may exceed
 PROOF_TIME = 2e-5  # s of the time limit that are kept for the last proof, for each piece
+_MOST_ROBOTS = 1000  # that are routed again at an effort of 1: those who lose the most time
 _LATE = 1.3  # times its least time, from which a robot with no route is planned by the optimiser
 _RETIMING = 400  # such robots times the size of the fleet, at an effort of 1
 
@@ -39,11 +40,14 @@ def improved(
     budget = budget.part(budget.left - PROOF_TIME * len(plan.pieces.durations))
     later = LATER if options.warm_start is None else 1.0  # or each replan could add to it
     latest = later * float(arrival_times(plan.pieces).max()), later * plan.duration
-    if robots := np.flatnonzero(free & can_be_routed(problem)).tolist():
+    routable = np.flatnonzero(free & can_be_routed(problem))
+    free[routable], most = False, int(_MOST_ROBOTS * max(options.effort, 1.0))
+    delays = (arrival_times(plan.pieces) - least)[routable]
+    if robots := np.sort(routable[np.argsort(-delays)[:most]]).tolist():
         schedule = Schedule(problem, plan.pieces, robots, latest, options.seed)
         improvement = Improvement(problem, plan, robots, schedule, budget)
         with budget.optional():
-            improvement.run(options.effort)
+            improvement.run(options.effort, is_whole=len(robots) == len(routable))
         with budget.optional():
             improvement.prove()
         free[robots], plan = np.isin(robots, improvement.unroutable), improvement.best

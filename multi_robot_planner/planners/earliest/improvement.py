@@ -47,15 +47,18 @@ class Improvement:
         self._allowed = 0.0  # work
         self.unroutable: list[int] = []
 
-    def run(self, effort: float) -> None:
-        """Call `prove` afterwards, also if this is cut short."""
+    def run(self, effort: float, is_whole: bool = True) -> None:
+        """Call `prove` afterwards, also if this is cut short.
+
+        Unless the robots are the whole of those that could move, they cannot all be routed afresh.
+        """
         schedule, count = self._schedule, len(self._robots)
         self._allowed = effort * (_WORK * count + _MORE_WORK * min(count, _FEW) + _LEAST_WORK)
         for robot in list(self._robots):
             self._spend()
             if schedule.router(robot).ideal == np.inf:
                 self._give_up(robot)
-        for _ in range(_FIRST_PASSES):
+        for _ in range(_FIRST_PASSES * is_whole):
             self._first_pass()
             if self.prove():
                 break

@@ -16,12 +16,28 @@ from ...model.problem import Problem
 from ...model.trajectory import SHORTEST_PIECE
 from ..budget import Budget
 from ..entry import plan_leg
+from ..gate import Gate
 from ..options import Options
+from ..stages import straight
 from ..timing import pacing_limits, straight_time, turns
 
 _SAME_PLACE = 1e-9  # m
 _LEAST_TIME = 0.01  # s of a plan in which nothing happens
 _FORESIGHT = 2.0, 5.0  # times a leg's least time, and s, for which obstacles are first heeded
+
+
+def _straight(task: Problem, options: Options) -> Plan | None:
+    """Flat out along straight lines, if those happen to be clear."""
+    gate = Gate(task)
+    if (
+        gate.scalable
+        and options.keep is None
+        and options.method == "auto"
+        and not task.unicycle.any()
+        and np.abs(task.goal - task.start).max() > _SAME_PLACE
+    ):
+        gate.submit(straight(task, task.start, task.goal), "straight")
+    return gate.best
 
 
 class FleetLegs:
@@ -52,6 +68,8 @@ class FleetLegs:
         )
         if is_done and is_still and duration is None:
             return None
+        if (found := _straight(task, options)) is not None:
+            return found
         least = straight_time(pacing_limits(task), task.goal - task.start).max()
         until = (duration or _FORESIGHT[0] * least + _FORESIGHT[1]) + hold
         if until < task.world.moving.end:
@@ -87,13 +105,7 @@ class FleetLegs:
         self.now = self.now or _LEAST_TIME
         if self._ends.max() < self.now:
             self._catch_up()
-        owners = np.concatenate([robots[each.owners()] for robots, each in self._parts])
-        order, flat = (
-            np.argsort(owners, kind="stable"),
-            Pieces.gathered([each for _, each in self._parts]),
-        )
-        first = np.append(0, np.bincount(owners).cumsum())
-        return Pieces(first, flat.durations[order], flat.points[order])
+        return Pieces.chained(self._parts)
 
     def _catch_up(self) -> None:
         """Those who have arrived stand until now."""
