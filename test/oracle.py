@@ -106,6 +106,7 @@ def assert_sound(scenario, plan, margins=True):
     between, around = least_gaps(scenario, tracks, margins, times)
     assert around > -1e-6
     assert between > -1e-6 or plan.separation == "by_controller"
+    assert_formations_stand(scenario, plan)
     if scenario.duration is not None:
         assert abs(plan.duration - scenario.duration) < 1e-6
     if (bounds := scenario.bounds) is not None:
@@ -118,8 +119,43 @@ def assert_sound(scenario, plan, margins=True):
             track[-1, : len(robot.goal)], robot.goal, rtol=0, atol=1e-4
         )
         assert_within_limits(robot, plan[robot.name])
+        passing_times(robot, plan[robot.name])
         if robot.model == "quadrotor" and len(robot.start) == 3:
             assert_lifts_off(scenario, robot, track)
+
+
+def passing_times(robot, trajectory):
+    """When it meets its waypoints, which it must do in order, on time and for long enough."""
+    times, step = np.linspace(0, trajectory.duration, 40_001 if robot.via else 2, retstep=True)
+    return visits(
+        robot, times, sampled(trajectory, times)[:, :3], 1e-3 + step * (robot.max_speed or 5) / 2
+    )
+
+
+def visits(robot, times, track, slack, on_time=True):
+    found, free, step = [], 0.0, np.diff(times).max()
+    for k, each in enumerate(robot.via):
+        near = np.linalg.norm(track[:, : len(each.at)] - each.at, axis=1) <= each.within + slack
+        away = np.append(times[~near], np.inf)
+        fits = near & (away[away.searchsorted(times)] > times + each.hold - step) & (times >= free)
+        if each.time is not None and on_time:
+            fits &= np.abs(times - each.time) <= step
+        assert fits.any(), f"{robot.name} misses waypoint {k}"
+        found.append(times[fits][0])
+        free = found[-1] + each.hold - 2 * step
+    return found
+
+
+def assert_formations_stand(scenario, plan):
+    assert len(plan.formations) == len(scenario.formations)
+    free = 0.0
+    for formation, (begin, end) in zip(scenario.formations, plan.formations, strict=True):
+        assert abs(begin - free - (formation.duration or max(begin - free, 0))) < 1e-5
+        assert end - begin > formation.hold - 1e-9
+        points, free = np.array(formation.points), end
+        for places in tracks_of(plan, times=np.linspace(begin, end, 7)).swapaxes(0, 1):
+            apart = np.linalg.norm(places[:, None, : points.shape[1]] - points, axis=2).min(0)
+            assert (apart < 1e-3).sum() == min(len(points), len(places))
 
 
 def assert_lifts_off(scenario, robot, track):
@@ -127,7 +163,8 @@ def assert_lifts_off(scenario, robot, track):
     if floor is not None and min(track[0, 2], track[-1, 2]) >= floor:
         assert track[:, 2].min() > floor - 1e-6
         low = track[track[:, 2] < floor + robot.lift_height - 1e-6, None, :2]
-        assert (np.linalg.norm(low - track[[0, -1], :2], axis=2).min(1) < 0.010001).all()
+        pads = [*track[[0, -1], :2], *(each.at[:2] for each in robot.via)]
+        assert (np.linalg.norm(low - pads, axis=2).min(1) < 0.010001).all()
 
 
 def assert_within_limits(robot, trajectory):

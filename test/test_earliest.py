@@ -248,3 +248,10 @@ def test_bad_settings_are_refused_by_name():
         with_settings(swap(), arrive="soon")
     with pytest.raises(InputError, match="tube method cannot plan with arrive: earliest"):
         plan(with_settings(swap(), arrive="earliest"), "tube")
+
+
+@pytest.mark.parametrize("start", [(0, 0, 2), (3, 0, 0)])
+def test_a_drone_meets_the_floor_gently(start):
+    way = plan(Scenario(robots=[crazyflie("a", start, (0, 0, 0))]))["a"]
+    times = np.linspace(0, way.duration, 2000)
+    assert way(times[way(times)[:, 2] < 0.08], 1)[:, 2].min() > -0.4

@@ -10,7 +10,7 @@ import pytest
 from oracle import crazyflie, glide, plan_of, rover, together
 
 from multi_robot_planner import Bounds, Box, Scenario, Sphere, Trajectory, check, plan
-from multi_robot_planner.formats import refit
+from multi_robot_planner.formats import legs, refit
 from multi_robot_planner.formats.crazyflie_csv import MOST_PIECES
 from multi_robot_planner.formats.flown_files import read_flown
 from multi_robot_planner.formats.scenario_file import scenario_yaml
@@ -27,13 +27,13 @@ def export(mrp, scenario, result, form="crazyflie", *more):
     return status, err
 
 
-def exported(mrp, scenario, result):
+def exported(mrp, scenario, result, most=MOST_PIECES):
     status, err = export(mrp, scenario, result)
     assert status == 0, err
     status, out, _ = mrp("check", "scenario.yaml", "out")
     assert status == 0, out
     files = read_flown(Path("out"), scenario.names)
-    assert max(len(way.durations) for way in files.values()) <= MOST_PIECES
+    assert most is None or max(len(way.durations) for way in files.values()) <= most
     return files
 
 
@@ -123,6 +123,9 @@ def test_a_fleet_is_never_slowed_among_moving_obstacles(mrp, monkeypatch):
     scenario = Scenario(robots=[rover("a", (0, 0, 1), (8 * step, 0, 1))])
     ball = Sphere(radius=0.1, path=((0, 0, 9, 1), (5, 5, 9, 1)))
     result = plan_of(a=in_pieces(joined(steps), 40))
+    legs_in_time = exported(mrp, replace(scenario, obstacles=[ball]), result, most=None)
+    assert legs_in_time.duration == pytest.approx(result.duration, abs=1e-5)
+    monkeypatch.setattr(legs, "_STILL", 0.0)  # so that it has no rests to be split at
     status, err = export(mrp, replace(scenario, obstacles=[ball]), result)
     assert (status, "max_accel" in err, "path forbids slowing down" in err) == (3, True, True)
     assert exported(mrp, scenario, result).duration > 1.02 * result.duration

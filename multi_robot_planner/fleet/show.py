@@ -92,7 +92,7 @@ class Show:
         )
 
     def _cast(self, leg: int) -> dict[int, Array]:
-        """A robot that cannot fly now is given a point all the same, so that it can catch up."""
+        """A robot that cannot fly now gets a point only if no other is spare. It may catch up."""
         problem, statuses = self._station.problem, self._station.monitor.statuses
         places = problem.start.copy()
         for i, status in statuses.items():
@@ -102,6 +102,9 @@ class Show:
                 : 3 - problem.planar[i]
             ]
         robots = [i for i in range(len(problem)) if i not in self._station.tasks.out_of_service]
+        able = [i for i in robots if i not in self._station.monitor.troubles]
+        if leg < len(self._formations) and len(able) >= len(self._formations[leg].points):
+            robots = able
         if not robots:
             raise PlannerError("no robot is in service")
         own, places = problem.only(robots), places[robots]

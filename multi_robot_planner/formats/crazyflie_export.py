@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from ..model.trajectory import Trajectory, between, joined
 from .crazyflie_csv import FEWEST_PIECES, MOST_PIECES, from_rows, to_rows
 from .legs import Division, divisions
 
-_SLOWDOWNS = (1.0, 1.03, 1.07, 1.15, 1.3, 1.6)
+_SLIGHT_SLOWDOWNS, _SLOWDOWNS = (1.0, 1.03, 1.07), (1.15, 1.3, 1.6)
 # m by which the fleet is moved off what rounding takes it into; an end may be 1 mm off.
 _NUDGES = (0.0, 1e-6, 1e-5, 1e-4, 4e-4)
 _NUDGED_OFF = ("bounds", "floor", "lift_height", "robot")
@@ -51,11 +51,11 @@ def crazyflie_legs(plan: Plan, problem: Problem | None) -> dict[str, list[Array]
         raise InputError("the crazyflie format is for flying robots, and these are all unicycles")
     if len(flying) < len(plan):
         _log.warning("Unicycles get no crazyflie file; export them as csv.")
-    fixed, cause = _what_fixes_the_pace(problem), "it has too many stops"
+    fixed, cause = _what_fixes_the_pace(problem), "a robot has too many waypoints between its rests"
     ways = {i: plan.pieces.trajectory(i) for i in flying}
     for division in divisions(problem, ways, MOST_PIECES, may_stop=not fixed):
-        for fits in _fits(problem, division):
-            rows, cause = _proved_rows(plan, problem, fits, fixed)
+        for fits, slowdowns in _by_slowdown(_fits(problem, division), bool(fixed)):
+            rows, cause = _proved_rows(plan, problem, fits, list(slowdowns), fixed)
             if rows:
                 if division.how:
                     count = max(len(each.cuts) for each in fits.values()) + 1
@@ -68,11 +68,22 @@ def crazyflie_legs(plan: Plan, problem: Problem | None) -> dict[str, list[Array]
     raise NoPlanError(f"the plan does not fit {MOST_PIECES} single-precision pieces a leg: {cause}")
 
 
+def _by_slowdown(
+    fits: Iterator[dict[int, _Fit]], is_fixed: bool
+) -> Iterator[tuple[dict[int, _Fit], Sequence[float]]]:
+    """A less smooth fit is better than a much slower one."""
+    tried = []
+    for each in fits:
+        tried.append(each)
+        yield each, _SLIGHT_SLOWDOWNS[: 1 if is_fixed else None]
+    yield from ((each, _SLOWDOWNS) for each in tried if not is_fixed)
+
+
 def _proved_rows(
-    plan: Plan, problem: Problem, fits: dict[int, _Fit], fixed: str
+    plan: Plan, problem: Problem, fits: dict[int, _Fit], slowdowns: list[float], fixed: str
 ) -> tuple[dict[int, Array], str]:
     """Slowed or nudged if need be; or none, and why."""
-    slowdowns, nudges = list(_SLOWDOWNS[: 1 if fixed else None]), list(_NUDGES)
+    nudges = list(_NUDGES)
     fitted, crowded = {i: each.way for i, each in fits.items()}, False
     while slowdowns and nudges:
         rows = {

@@ -24,12 +24,16 @@ _FEWEST = 3  # pieces for a move that is refitted
 def refitted_legs(
     legs: list[Trajectory], pieces: int, smoothness: int, robot: Problem
 ) -> list[Trajectory] | None:
-    """Each in so many pieces at most, for a one-robot problem. None if a leg has too many stops."""
+    """Each in so many pieces at most, for a one-robot problem.
+
+    None if a leg has too many stops, or more waypoints than pieces: it could keep too little.
+    """
     ties, fitted = _ties(joined(legs), robot), []
     for leg in legs:
         parts = _between_rests(leg) if robot.is_mission else [leg]
         sizes = np.array([len(part.durations) for part in parts])
-        if (shares := _shares(sizes, pieces)) is None:
+        is_crowded = ((ties > 0) & (ties < leg.duration)).sum() > pieces < len(leg.durations)
+        if is_crowded or (shares := _shares(sizes, pieces)) is None:
             return None
         for k, part in enumerate(parts):
             if shares[k] < sizes[k]:

@@ -79,6 +79,10 @@ class _Fit:
         found[1] = velocity * first / MAX_DEGREE
         found[2] = found[1] + onward * second / MAX_DEGREE
         found[_FREE.stop :] = trajectory(breaks[-1]) - self._start
+        last, before = breaks[-1] - knots[[-MAX_DEGREE - 2, -MAX_DEGREE - 3]]
+        found[_FREE.stop] += (
+            trajectory(breaks[-1], 2) * last * before / (MAX_DEGREE * (MAX_DEGREE - 1))
+        )
         tied = _TIE * BSpline(knots, np.eye(len(found)), MAX_DEGREE)(ties)
         self._weighted = np.vstack([design, tied])
         wanted = np.vstack([self._wanted, _TIE * (trajectory(ties) - self._start)])

@@ -18,6 +18,8 @@ _FEWEST_LEVELS, _LONG_RAMP = 6, 6.0  # a ramp of more ticks changes by two level
 _STRIDE, _BULGE, _JERK_BULGE = 0.7, 0.04, 0.15  # radii: a tick's way, and the stray from straight
 _ACCEL_SHARE = 0.88  # a robot that brakes at its limit could never make up for a late start
 _MOST_TICKS, _MOST_SAMPLES = 4000, 3e7  # in a plan, and for the whole fleet
+# A drone that is a little ahead of its plan must still meet the floor gently: radii, m, and m/s.
+_FLARE, _HIGHEST_FLARE, _TOUCHDOWN = 0.6, 0.3, 0.38
 _ARC_RATE, _WIDEST_TURN = 0.6, 0.8  # of max_turn_rate while driving, and rad a tick at most
 
 
@@ -30,6 +32,8 @@ class Mobility(NamedTuple):
     accel: float  # for a unicycle, only sideways
     climb: float
     descent: float
+    flare: float  # the height below which it sinks only by `touchdown`
+    touchdown: float
     turn: float  # rad; 0 for a robot that need not steer
     bulge: float  # how far it may be from even motion between its places at two ticks
     window: int  # over which its motion is averaged, to limit the jerk; otherwise 0
@@ -62,7 +66,9 @@ def tick_for(
     return float(max(fine, 2 * longest_ramp / MOST_LEVELS, horizon / ticks))
 
 
-def mobility_of(problem: Problem, limits: Limits, robot: int, tick: float) -> Mobility:
+def mobility_of(
+    problem: Problem, limits: Limits, robot: int, tick: float, fewest_levels: int = _FEWEST_LEVELS
+) -> Mobility:
     stride, climb, descent, accel, jerk = (
         float(limits[limit][robot]) * tick**limit.order if limit in limits else math.inf
         for limit in (SPEED, CLIMB, DESCENT, ACCEL, JERK)
@@ -70,7 +76,7 @@ def mobility_of(problem: Problem, limits: Limits, robot: int, tick: float) -> Mo
     accel = min(accel, 2 * stride)
     ramp = stride / accel
     levels = math.ceil((2 if ramp > _LONG_RAMP else 3) * ramp - 1e-9)
-    levels = min(max(levels, _FEWEST_LEVELS), MOST_LEVELS)
+    levels = min(max(levels, fewest_levels), MOST_LEVELS)
     change = min(int(levels / ramp + 1e-9), levels)
     turn, bulge, window = 0.0, accel / 8, 0
     if problem.unicycle[robot]:
@@ -80,4 +86,8 @@ def mobility_of(problem: Problem, limits: Limits, robot: int, tick: float) -> Mo
     elif jerk < math.inf:
         window = 2 * math.ceil(accel / jerk)
         bulge = accel * (window**2 + 3) / 24
-    return Mobility(stride, levels, change, accel, climb, descent, turn, bulge, window)
+    flare = float(problem.floor[robot] + min(_FLARE * problem.safe_radius[robot], _HIGHEST_FLARE))
+    touchdown = max(_TOUCHDOWN * tick, stride / levels)
+    return Mobility(
+        stride, levels, change, accel, climb, descent, flare, touchdown, turn, bulge, window
+    )

@@ -168,9 +168,11 @@ def allowed_speeds(path: Array, places: Array, mobility: Mobility) -> tuple[Arra
             _limit_steering(path[k], cell, mobility, steps)
         elif not mobility.turn:
             _limit_bending(path[k], places, cell, mobility.accel, changes)
-    for level in range(1, levels if min(mobility.climb, mobility.descent) < mobility.stride else 0):
+    is_limited = min(mobility.climb, mobility.descent) < mobility.stride
+    for level in range(1, levels if is_limited or places[-1, 2] < mobility.flare else 0):
         for at in range(len(places) - level):
             rise = places[at + level, 2] - places[at, 2]
-            if rise > mobility.climb or -rise > mobility.descent:
+            is_hard = places[at + level, 2] < mobility.flare and -rise > mobility.touchdown + 1e-12
+            if rise > mobility.climb or -rise > mobility.descent or is_hard:
                 put(steps[level], at, level < 0)
     return steps, changes

@@ -192,7 +192,7 @@ def _wanted_speed(window: Window, tick: int, cell: int, speed: int) -> float:
     since, origin, is_paced = float(window.departure), 0.0, window.is_paced
     for k in range(len(window.gates)):
         if window.gates[k, TICK] < tick:
-            since, origin = window.gates[k, TICK], window.gates[k, CELL]
+            since, origin = window.gates[k, TICK] - window.gates[k, _AGO], window.gates[k, CELL]
         else:
             is_paced = True
     if not is_paced:

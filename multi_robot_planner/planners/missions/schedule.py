@@ -28,6 +28,7 @@ from .stops import stops_of
 from .times import way_lengths, with_ample_limits
 
 _MOST_TICKS, _MOST_WORDS = 200_000, 1 << 26  # in a plan, and in the sets of one search
+_PACED_LEVELS = 18  # of speed, at least, so that a robot with times to keep can go evenly
 _FOR_JERK = 0.75  # of max_jerk; the rest is for the correction that meets a waypoint exactly
 _HURRIED = {SPEED: 0.985, ACCEL: 0.96}  # of the limits, where a time needs it
 # By level of care: factors on the speed, on higher limits and on the allowance for straying.
@@ -110,6 +111,8 @@ class MissionSchedule(Schedule):
             for limit, bounds in self._limits.items()
         }
         mobility = mobility_of(own, limits, 0, self.tick)
+        if any(stop.due < math.inf for stop in stops):
+            mobility = mobility_of(own, limits, 0, self.tick, _PACED_LEVELS)
         bulge = mobility.bulge * (allowance if passed or care else 1.0)
         bulge += mobility.stride / mobility.levels / 2 * any(s.due < math.inf for s in passed)
         mobility, may_be_tight = mobility._replace(bulge=bulge), care == 0

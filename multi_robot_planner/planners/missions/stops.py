@@ -65,7 +65,8 @@ def stops_of(own: Problem, via: Sequence[Waypoint], places: Array) -> list[Stop]
         last = stops[-1]
         is_there = math.dist(xyz(waypoint.at), last.place) <= waypoint.within + _SAME
         # With a long wait between two times at one place, it is free to make way meanwhile.
-        is_later = is_there and (waypoint.time or 0.0) > free + _LONG_WAIT
+        ends_at_start = k == len(via) - 1 and len(stops) == 1
+        is_later = is_there and (waypoint.time or 0.0) > free + _LONG_WAIT * (not ends_at_start)
         is_later &= len(stops) == 1 or last.due < math.inf
         last.is_rest |= is_later
         if is_later or not is_there:
