@@ -250,7 +250,7 @@ def test_bad_settings_are_refused_by_name():
         plan(with_settings(swap(), arrive="earliest"), "tube")
 
 
-@pytest.mark.parametrize("start", [(0, 0, 2), (3, 0, 0)])
+@pytest.mark.parametrize("start", [(0, 3, 2), (3, 0, 0)])
 def test_a_drone_meets_the_floor_gently(start):
     way = plan(Scenario(robots=[crazyflie("a", start, (0, 0, 0))]))["a"]
     times = np.linspace(0, way.duration, 2000)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 from contextlib import suppress
+from dataclasses import replace
 
 from ...certify.mission import meeting_times
 from ...certify.proof import Curves
@@ -17,15 +19,16 @@ from .waypoints import WaypointPlanner
 _FIRST_DELAY, _LONGER = 0.2, 1.6  # s by which a time is put off, and the factor for each next try
 _MOST_DELAYS = 16
 _ADVICE_TIME = 5.0  # s, beside twice what has been spent
+_FOR_TIMES = 0.3  # of the time limit, in a live fleet
 _MOST_REASONS = 3
+
+_log = logging.getLogger(__name__)
 
 
 def plan_waypoints(problem: Problem, budget: Budget, options: Options) -> Plan:
-    planner = WaypointPlanner(problem, budget, options)
     if options.may_be_late:
-        if (found := _with_later_times(planner, False)) is None:
-            raise NoPlanError(budget.obstruction)
-        return _finished(planner, found)
+        return _as_punctual_as_can_be(problem, budget, options)
+    planner = WaypointPlanner(problem, budget, options)
     impossible = listed(list(impossible_times(problem, planner.robots)), _MOST_REASONS, "; ")
     if not impossible and (found := planner.solve()):
         return _finished(planner, found)
@@ -35,6 +38,22 @@ def plan_waypoints(problem: Problem, budget: Budget, options: Options) -> Plan:
         if options.advises and _with_later_times(planner, True):
             advice = _changes(problem, planner.problem)
     raise (InfeasibleError if impossible else NoPlanError)(cause + advice)
+
+
+def _as_punctual_as_can_be(problem: Problem, budget: Budget, options: Options) -> Plan:
+    """A fleet that waits for its plan keeps at least the order of its waypoints."""
+    untimed = [[replace(each, time=None) for each in via] for via in problem.via]
+    if problem.duration is not None or untimed != list(map(list, problem.via)):
+        planner = WaypointPlanner(problem, budget.part(_FOR_TIMES * budget.left), options)
+        with suppress(OutOfTimeError):
+            if found := _with_later_times(planner, False):
+                return _finished(planner, found)
+        if options.advises:
+            _log.warning("The waypoints are flown without their times, since no plan keeps those.")
+    planner = WaypointPlanner(problem.changed(via=untimed, duration=None), budget, options)
+    if (found := planner.solve()) is None:
+        raise NoPlanError(budget.obstruction)
+    return _finished(planner, found)
 
 
 def _finished(planner: WaypointPlanner, found: Plan) -> Plan:

@@ -92,6 +92,7 @@ class FleetLegs:
         pieces = leg.pieces.only(robots).stretched(slowdown)
         laps = np.round((self.poses[:, YAW] - pieces.points[pieces.first[:-1], 0, YAW]) / math.tau)
         pieces.points[..., YAW] += math.tau * laps[pieces.owners(), None]
+        pieces.points[pieces.first[:-1], 0] = self.poses  # a leg may skip a turn of a few mrad
         self._parts.append((robots, pieces))
         self._ends += pieces.arrivals()
         self.poses, self.now = pieces.points[pieces.first[1:] - 1, -1], float(self._ends.max())

@@ -42,8 +42,10 @@ def plan_formations(scenario: Scenario, budget: Budget, options: Options) -> Pla
     legs, spans, _ = mission.in_time(problem.duration) if problem.duration else mission.soonest()
     gate, plan = Gate(problem), Plan(problem.names, legs.pieces(), legs.method)
     plan.formations = tuple(spans)
-    if not gate.submit_whole(plan) or gate.best is None:
-        raise NoPlanError(f"the legs do not join up: {gate.verdict and gate.verdict.verdict}")
+    gate.submit_whole(plan)
+    if gate.best is None:
+        assert gate.verdict is not None
+        raise NoPlanError(f"the legs do not join up: {gate.verdict.verdict}")
     return plan
 
 
