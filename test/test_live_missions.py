@@ -79,7 +79,7 @@ def test_start_flies_the_waypoints(takes_off):
         assert (fleet.passes(0, LAP[0]), fleet.operator.mission_left()) == (0, "")
     fleet.do("start")
     began = fleet.elapsed
-    assert fleet.operator.mission_left() == "6 waypoints"
+    assert fleet.operator.mission_left() == "waypoints: 6"
     fleet.finishes()
     assert 13.5 < fleet.visits(0)[-1] - began < 16
     assert len(fleet.visits(1)) == 2
@@ -145,7 +145,7 @@ def test_a_waypoint_that_a_dead_robot_blocks_is_waited_for_and_holds_up_no_other
     fleet.run(25)
     assert (len(fleet.visits(1)), fleet.operator.mission_left(), fleet.least_gap > 0) == (
         1,
-        "1 waypoints",
+        "waypoints: 1",
         True,
     )
     fleet.world.position[2, 0] += 5
@@ -213,3 +213,30 @@ def test_a_leg_takes_its_duration_and_robots_without_goals_stay():
     assert not fleet.run(6, lambda: fleet.misses().max() < 0.05)
     fleet.finishes()
     assert np.allclose(fleet.world.position, points, atol=0.1)
+
+
+def test_the_next_leg_clears_no_halt_that_the_planner_has_missed():
+    fleet = Recorded(SHOW)
+    fleet.do("start")
+    assert fleet.run(30, lambda: fleet.stood()[0] > 1.7)
+    fleet.mute.add(0)
+    fleet.pilots[0].halt()
+    assert fleet.run(9, lambda: fleet.operator.mission_left() == "formation 2 of 3")
+    fleet.run(0.1)
+    fleet.mute.clear()
+    fleet.run(3)
+    assert_stays(fleet, 8)
+
+
+def test_a_drone_that_misses_a_leg_catches_up():
+    points = [(k, 2, 1) for k in range(3)]
+    robots = [crazyflie(f"cf{k}", (k, 0, 0), (k, 0, 0)) for k in range(3)]
+    shapes = [Formation(points, hold=3.0), Formation(np.add(points, (0, 2, 0)), hold=12.0)]
+    fleet = Recorded(Scenario(robots=robots, formations=shapes))
+    fleet.do("start")
+    fleet.run(3.5)
+    fleet.blind.add(0)
+    fleet.run(6)
+    fleet.blind.clear()
+    fleet.finishes()
+    assert fleet.stood()[1] > 3

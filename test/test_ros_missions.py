@@ -29,4 +29,4 @@ def test_a_show(tmp_path):
 def test_a_patrol(tmp_path):
     via = [(2, 0, 1), Waypoint((2, 2, 1), hold=1.0), (0, 2, 1)]
     robots = [crazyflie(f"cf{k}", (-k, 0, 0), (-k, 0, 0), via=via[:: (-1) ** k]) for k in range(2)]
-    fly_with_a_pause(Scenario(robots=robots), tmp_path, "4 waypoints")
+    fly_with_a_pause(Scenario(robots=robots), tmp_path, "waypoints: 4")

@@ -112,7 +112,7 @@ class Operator:
     def mission_left(self) -> str:
         """In words; empty if no waypoint or formation is ahead."""
         left = sum(len(self._tasks.waypoints.left(i)) for i in range(len(self._problem)))
-        return self._dispatcher.show.place or (f"{left} waypoints" if left else "")
+        return self._dispatcher.show.place or (f"waypoints: {left}" if left else "")
 
     def answer(self, request: Request) -> tuple[bool, str]:
         """For a request that is done: whether it is being carried out, and what there is to say."""

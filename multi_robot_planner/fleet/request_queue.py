@@ -271,7 +271,7 @@ class RequestQueue:
 
     def _resume(self, request: Request, group: Goals | None = None) -> None:
         """An operator's request clears the halts and the faults of the robots that take part."""
-        if request.is_recovery or request.dry_run:
+        if request.is_recovery or request.is_next_leg or request.dry_run:
             return
         able = {
             i for i in self._selection.concerned(request) if not self._selection.why_not(request, i)

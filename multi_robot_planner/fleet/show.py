@@ -70,7 +70,13 @@ class Show:
         if request.error:
             _log.warning("The show waits before %s: %s", self.place, request.error)
             self._request = None
-        elif self._stands(request):
+            return
+        tasks = self._station.tasks
+        for i in (
+            request.left_out.keys() & request.goals.keys() & tasks.asked
+        ) - tasks.landing.keys():
+            tasks.goals[i] = request.goals.pop(i)  # for when it is well again
+        if self._stands(request):
             self._held += step
             if self.leg == len(self._formations):
                 self.end()

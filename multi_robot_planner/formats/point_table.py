@@ -9,12 +9,13 @@ from ..model.arrays import Point
 from ..model.errors import InputError
 from ..model.mission import MOST_POINTS, Colour, to_colour
 from ..model.validation import point
-from .sheet import HEADER_ROWS, Sheet, column_name
+from .sheet import HEADER_ROWS, SUMMARIES, Sheet, column_name
 from .text import read_text, to_number
 
 _WHITE = (255, 255, 255)
 _HEADINGS = {"red": "r", "green": "g", "blue": "b", "x_m": "x", "y_m": "y", "z_m": "z"}
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?[0-9][-+0-9.,eE]*")
+_OTHER_UNIT = re.compile(r"[ _(\[](mm|cm|km|ft|feet|in|deg)\b", re.IGNORECASE)
 # Without a header, by the number of cells: the columns of the place, and those of the colour.
 _LAYOUTS = {
     2: ([0, 1], []),
@@ -37,6 +38,8 @@ def read_points(path: Path) -> tuple[list[Point], list[Colour]]:
     points, colours = [], {}
     for k, (line, cells) in enumerate(sheet.rows):
         try:
+            if cells[0].lower().strip(":") in SUMMARIES:
+                raise InputError(f"the row {cells[0]!r} looks like a summary, not a point")
             points.append(point("a point", _numbers(sheet, cells, place_columns)))
             if any(column < len(cells) and cells[column] for column in colour_columns):
                 colours[k] = to_colour(_numbers(sheet, cells, colour_columns))
@@ -65,9 +68,11 @@ def _header(cells: list[str]) -> Layout | None:
 def _layout(sheet: Sheet) -> Layout:
     """Any header, and what is above it, is dropped."""
     layout = None
-    for k, (_, cells) in enumerate(sheet.rows[:HEADER_ROWS]):
+    for k, (line, cells) in enumerate(sheet.rows[:HEADER_ROWS]):
         is_skybrush = cells[0].lower().startswith("name") and not _NUMBER.fullmatch(cells[-1])
         if (layout := _header(cells)) or is_skybrush:
+            if unit := next(filter(_OTHER_UNIT.search, cells), None):
+                raise sheet.error(line, f"the column {unit[:40]!r} must be in metres")
             layout = layout or _LAYOUTS[7]
             del sheet.rows[: k + 1]
             break

@@ -41,7 +41,10 @@ def _header(cells: list[str]) -> tuple[list[int], float] | None:
     time = next((name for name in names if name in _SECONDS), None)
     if time is None or not set("xyz") <= set(names):
         return None
-    return [names.index(name) for name in (time, *"xyz")], _SECONDS[time]
+    is_skybrush = time == "time" and "red" in names and "s" not in cells[names.index(time)].lower()
+    return [names.index(name) for name in (time, *"xyz")], _SECONDS[
+        "time_msec" if is_skybrush else time
+    ]
 
 
 def _quickly(text: str) -> Array | None:

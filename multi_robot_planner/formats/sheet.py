@@ -15,6 +15,7 @@ from .document import PlacedError
 from .text import to_number
 
 HEADER_ROWS = 50  # in which a header is looked for, since titles and notes may come first
+SUMMARIES = ("total", "totals", "sum", "average", "mean")  # what such a row is called
 
 # The delimiter is judged from the start of the text, so that a large file costs no more.
 _SAMPLE_CHARACTERS, _SAMPLE_LINES = 200_000, 200

@@ -11,7 +11,7 @@ from ..model.errors import InputError, unknown
 from ..model.scenario import MOST_ROBOTS, Scenario
 from .document import Table
 from .scenario_file import ROBOT_KEYS, VECTORS, read_robots
-from .sheet import HEADER_ROWS, Sheet, column_name
+from .sheet import HEADER_ROWS, SUMMARIES, Sheet, column_name
 
 DEFAULT_RADIUS = 0.15  # m, a small quadrotor's, for a sheet that gives no sizes
 _MISSPELT = 0.75  # difflib's similarity to a known column, from which a heading is a mistake
@@ -26,7 +26,6 @@ _COLUMNS = [
 ]
 _TEXT = ("name", "model", "preset")
 _NUMBER = re.compile(r"\s*[-+]?[.,]?[0-9]")
-_SUMMARIES = ("total", "totals", "sum", "average", "mean")
 _SYNONYMS = (
     (r"robot|id|drone|robot_name|robot_id", "name"),
     (r"(?:s|start|from_)([xyz])", r"start_\1"),
@@ -44,7 +43,7 @@ def read_spreadsheet(text: str, source: str) -> Scenario:
         defaults["radius"] = str(DEFAULT_RADIUS)
     for entry in entries:
         with entry.locate_errors():
-            if entry.get("name", "").lower().strip(":") in _SUMMARIES:
+            if entry.get("name", "").lower().strip(":") in SUMMARIES:
                 raise InputError(f"the row {entry['name']!r} looks like a summary, not a robot")
             entry.require("goal")
     with defaults.locate_errors():
