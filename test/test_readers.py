@@ -1,5 +1,6 @@
 import json
 import re
+from pathlib import Path
 
 import jsonschema
 import numpy as np
@@ -342,7 +343,11 @@ def damaged(tmp_path_factory):
     scenario = load_scenario(folder / "scenario.yaml")
     result = plan(scenario)
     (folder / "flight.csv").write_text(
-        "".join(export_files(result, scenario, "crazyflie", 1)["bob.csv"].splitlines(True)[:3])
+        "".join(
+            export_files(result, scenario, "crazyflie", 1, Path())[Path("bob.csv")].splitlines(
+                True
+            )[:3]
+        )
     )
     piece = {"duration": 1, "control_points": [[0, 0, 1, 0], [1, 0, 1, 0]]}
     (folder / "plan.json").write_text(json.dumps({"robots": [{"name": "a", "pieces": [piece]}]}))

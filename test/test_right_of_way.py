@@ -163,8 +163,9 @@ def test_in_any_weather_nothing_touches_and_all_who_can_arrive(condition):
 
 
 def test_a_robot_whose_odometry_is_later_than_its_stamps_is_not_taken_to_be_stalled():
-    run = weather.trial("cf8", weather.CONDITIONS["odom150-restamped"], 27)
-    assert (run["stops"], run["arrived"]) == ({}, 1.0)
+    for seed in (27, 61, 65):
+        run = weather.trial("cf8", weather.CONDITIONS["odom150-restamped"], seed)
+        assert (run["stops"], run["arrived"], run["gap"] > 0.08) == ({}, 1.0, True)
 
 
 @pytest.mark.parametrize("condition", ["die-kill", "wifi"])

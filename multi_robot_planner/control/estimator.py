@@ -17,6 +17,7 @@ from ..model.compiled import inner, kernel
 from ..model.limits import Z
 from ..model.problem import Problem
 from .controller import State, Tuning
+from .dead_time import DELAYS, DeadTime
 
 _POSITION, _VELOCITY, _WIND, _LOG_LAG, _SIZE = 0, 3, 6, 9, 10
 # Standard deviations, in shares of the robot's usual speed: at first, and added in a second.
@@ -70,6 +71,7 @@ class Estimator:
         self._noise[:, 0] = (_FIRST_NOISE * np.array([self._radius, self._speed])) ** 2
         self._stamp: float | None = None
         self._was_grounded = False
+        self.dead_time = DeadTime(self._speed, self._accel)
         self.forget(learnt=True)
 
     @property
@@ -86,8 +88,7 @@ class Estimator:
         self._stamp = None
         self._commands.clear()
         if learnt:
-            self._reset(_WIND, _LOG_LAG, 0.0, _FIRST_WIND * self._speed)
-            self._reset(_LOG_LAG, _SIZE, math.log(self._configured), _FIRST_LOG_LAG)
+            self._unlearn()
 
     def commanded(self, now: float, velocity: Array, yaw_rate: float) -> None:
         self._commands.append((now, *velocity.tolist(), yaw_rate))
@@ -97,9 +98,12 @@ class Estimator:
         commands, height = self._commands, float(measured.position[Z]) - self._floor
         grounded = height < _ON_FLOOR[stands] * self._radius
         since = measured.stamp if self._stamp is None else min(self._stamp, measured.stamp)
-        while len(commands) > 1 and commands[1][0] <= since:
+        while len(commands) > 1 and commands[1][0] <= since - DELAYS[-1]:
             commands.popleft()
         history = np.array(commands).reshape(-1, 5)
+        if not (grounded or self._wheeled):
+            self._find_dead_time(measured, history)
+        measured = measured._replace(stamp=measured.stamp - self.dead_time.seconds)
         heading = (math.cos(measured.yaw), math.sin(measured.yaw)) if self._wheeled else (0.0, 0.0)
         model = _Model(
             self._speed, self._accel, not (self._wheeled or grounded), not grounded, heading
@@ -112,6 +116,17 @@ class Estimator:
         ahead, turn = _moved_on(self._mean, history, (measured.stamp, now), model)
         position = np.where(self._axes, ahead[:_VELOCITY], measured.position)
         return State(position, ahead[_VELOCITY:_WIND] * self._axes, measured.yaw + turn)
+
+    def _find_dead_time(self, measured: Measurement, history: Array) -> None:
+        before = self.dead_time.seconds
+        self.dead_time.observe(measured.stamp, measured.velocity, history)
+        if self.dead_time.seconds != before:
+            self._stamp = None
+            self._unlearn()
+
+    def _unlearn(self) -> None:
+        self._reset(_WIND, _LOG_LAG, 0.0, _FIRST_WIND * self._speed)
+        self._reset(_LOG_LAG, _SIZE, math.log(self._configured), _FIRST_LOG_LAG)
 
     def _take(self, measured: Measurement, history: Array, model: _Model) -> None:
         mean, noise = self._mean, self._noise

@@ -270,7 +270,9 @@ class Pilot:
         if self.landing.reason:
             self.landing.guide(controller, now, state)
         authority = self._link.authority if routes.rules.witnesses else math.inf
-        routes.govern(now, state.position, wind, authority)
+        # The delay may be the robot's, and not its odometry's. Then it has not yet come so far.
+        surely_at = state.position - self._estimator.dead_time.seconds * state.velocity
+        routes.govern(now, surely_at, wind, authority)
         if routes.is_following and routes.has_started:
             self._plan_id, self._has_flown = routes.route_id, True
         command = controller.step(now, state, self._neighbours.intents(self._link.clock_offset))

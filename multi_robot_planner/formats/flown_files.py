@@ -54,11 +54,11 @@ def read_flown(path: Path, names: Sequence[str] | None = None) -> Plan:
                 raise InputError(f"{path} has {fault} for {stem}")
             parts[stem].append(way)
             kinds.add(kind)
+    stems = _stems(path, list(parts), names)
     if len(kinds) != 1:
         raise InputError(
             f"{path} {'mixes samples and polynomials' if kinds else 'holds no CSV files'}"
         )
-    stems = _stems(path, list(parts), names)
     return Plan.of({name: joined(parts[stem]) for name, stem in stems.items()}, kinds.pop())
 
 

@@ -51,6 +51,7 @@ class KinematicWorld:
             1.0,
         )
         gust = self._gust * np.where(problem.unicycle, rolling, 1.0)[:, None]
+        gust[self.position[:, Z] <= self._floor] = 0.0  # a drone that stands is not blown about
         target = (commands[:, :3] + gust) * self._free
         steps = math.ceil(period / _LONGEST_STEP - 1e-9)
         step = period / steps

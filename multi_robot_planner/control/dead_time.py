@@ -1,0 +1,70 @@
+"""Finding a delay between a robot's commands and its odometry that the stamps do not show.
+
+The estimator would take it for ever more lag, and the controller would then overdo its commands.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.compiled import kernel
+from ..model.vectors import along, dot, norm, sub, vec
+
+DELAYS = 0.05 * np.arange(7)  # s
+_SHORT = 2  # so many of them are left to count as lag
+_LAGS = np.geomspace(0.05, 1.5, 14)  # s
+_LONGEST_STEP = 0.2  # s between measurements
+_KEPT = 0.999  # of the errors, at each
+_FOUND, _LOST = 0.4, 0.8  # the errors with a delay over those without
+_TELLING = 0.12  # of the usual speed: the root of the errors without a delay, at least
+
+
+class DeadTime:
+    """Each pair of a delay and a lag predicts each change of velocity. `seconds` is the best's."""
+
+    def __init__(self, speed: float, max_accel: float) -> None:
+        self._least_error, self._max_accel = (_TELLING * speed) ** 2, max_accel
+        self._errors = np.zeros((len(DELAYS), len(_LAGS)))
+        self._last = np.full(4, np.nan)  # a stamp and a velocity
+        self.seconds = 0.0
+
+    def observe(self, stamp: float, velocity: Array, commands: Array) -> None:
+        """`commands` has rows of a time and a velocity."""
+        if stamp == self._last[0]:
+            return
+        now = np.array([stamp, *velocity.tolist()])
+        row, error, without = _add_errors(self._errors, self._last, now, commands, self._max_accel)
+        self._last = now
+        if without > self._least_error and error < _FOUND * without:
+            self.seconds = float(DELAYS[row])
+        elif error > _LOST * without:
+            self.seconds = 0.0
+
+
+@kernel
+def _add_errors(
+    errors: Array, last: Array, now: Array, commands: Array, max_accel: float
+) -> tuple[int, float, float]:
+    """Returns the row of the best long delay, its error, and that of the best short one."""
+    step, change = now[0] - last[0], sub(vec(now[1:]), vec(last[1:]))
+    is_usable = 0.0 < step <= _LONGEST_STEP and math.isfinite(norm(change)) and len(commands) > 0
+    best, error, without, k = 0, np.inf, np.inf, len(commands) - 1
+    for row in range(len(DELAYS)):
+        while k > 0 and commands[k, 0] > last[0] + step / 2 - DELAYS[row]:
+            k -= 1
+        for column in range(len(_LAGS)):
+            if is_usable:
+                pull = sub(vec(commands[k, 1:]), vec(last[1:]))
+                share = min(
+                    -math.expm1(-step / _LAGS[column]), max_accel * step / (norm(pull) + 1e-30)
+                )
+                miss = along(change, pull, -share)
+                errors[row, column] = _KEPT * errors[row, column] + dot(miss, miss)
+            if row < _SHORT:
+                without = min(without, errors[row, column])
+            elif errors[row, column] < error:
+                best, error = row, errors[row, column]
+    return best, error, without
