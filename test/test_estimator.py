@@ -69,3 +69,13 @@ def test_a_pose_that_is_reset_is_believed_at_once():
         place = np.array([2.0 * (k == 40), 0.0, 1.0])
         _, status = pilot.step(k / 20, Measurement(k / 20, place, np.full(3, np.nan), 0.0))
     assert np.allclose(status.state, [2, 0, 1, 0, 0, 0, 0], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("honest_stamp", "lag", "seconds"), [(False, 0.15, 0.15), (True, 0.15, 0), (True, 0.6, 0)]
+)
+def test_a_dead_time_is_told_from_lag(honest_stamp, lag, seconds):
+    sim = flown(odom_delay=0.15, honest_stamp=honest_stamp, lag=lag, speed_noise=0.02)
+    found = [each._estimator.dead_time.seconds for each in sim.pilots]
+    assert found == pytest.approx([seconds] * 2, abs=0.051)
+    assert [each.response_time for each in sim.status] == pytest.approx(sim.lag[:, 0], rel=0.4)

@@ -300,3 +300,7 @@ def test_other_methods_refuse_waypoints(method):
 def test_bad_waypoints(via, words):
     with pytest.raises(InputError, match=words):
         crazyflie("a", (0, 0, 1), (0, 0, 1), via=via)
+
+
+def test_robots_that_park_side_by_side_do_not_trap_each_other():
+    assert plan(with_settings(missions.picking(0), effort=0)).method == "route"

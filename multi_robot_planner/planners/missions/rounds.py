@@ -50,7 +50,7 @@ def in_rounds(
     except CancelledError:
         raise
     except PlannerError as error:
-        budget.obstruction = str(error)
+        budget.obstruction = f"with the fleet stopping at each waypoint, {error}"
         return None
     flown, gate = legs.pieces(), Gate(problem, kept)
     ways = {problem.names[i]: flown.trajectory(k) for k, i in enumerate(robots)}

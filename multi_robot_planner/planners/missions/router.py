@@ -16,7 +16,8 @@ from ..earliest.workspace import WORK_PER_CALL, Workspace
 from .leg import Leg, Passage, Slot
 from .stops import Stop
 
-_MORE_TRIES, _TRIES_PER_LEG = 6, 3  # routings of a leg, in one route
+_MORE_TRIES, _TRIES_PER_LEG = 8, 5  # routings of a leg, in one route
+_PATIENCE = 2
 
 
 class MissionRoute(NamedTuple):
@@ -51,7 +52,8 @@ class MissionRouter:
         self.blockers: set[int] = set()
         self._reached = 0  # waypoints, in this try
         self.failures: list[Failure] = []
-        self.reserves_times = True
+        # While it has no route: whether it holds its timed stops, and its start for good.
+        self.reserves_times = self.stays = False
         self.legs = itinerary(0) or []
         self.ideal = self._ideal()
         if self.ideal > shared.deadlines[0]:
@@ -71,8 +73,9 @@ class MissionRouter:
         first, prefix = self.legs[0].flat_out, self._prefix()
         assert first is not None
         until = self._ready(0, self._at_rest) + first.layout.pauses[0] + first.way.getting_away()
+        until = FOREVER if self.stays else until
         timed = [stop for leg in self.legs for stop in leg.stops[1:] if stop.due < math.inf]
-        if not (timed and self.reserves_times):
+        if self.stays or not (timed and self.reserves_times):
             return Track(prefix, 0.0), until
         passing = first.way.radius / first.way.mobility.stride
         spans = np.array([(stop.due, stop.leaving(0.0)) for stop in timed]) / self._tick
@@ -98,31 +101,36 @@ class MissionRouter:
     ) -> MissionRoute | None:
         """Depth first: where it cannot go on from a stop, it comes there after the next visitor."""
         self.blockers, self._reached, legs = set(), 0, self.legs
-        latest, usual = (
-            min(latest, self._shared.deadlines[0]),
-            current if current and current.legs is legs else None,
-        )
+        latest = min(latest, self._shared.deadlines[0])
+        usual = current.passages if current and current.legs is legs else [None] * len(legs)
         wait *= self.priority == self.ideal
-        slots = [self._slots(0, self._ready(0, self._at_rest), latest, int(wait))]
-        passages, tried = list[Passage](), set[tuple[int, int]]()
-        while slots and len(tried) < _MORE_TRIES + _TRIES_PER_LEG * len(legs):
-            k = len(slots) - 1
-            del passages[k:]
-            if (slot := next((s for s in slots[k] if (k, s.latest) not in tried), None)) is None:
-                if not any(k == leg for leg, _ in tried):  # its last stop is never free
-                    self._note_reached(legs[k].stops[:-1])
+        slots = [list(self._slots(0, self._ready(0, self._at_rest), latest, int(wait)))]
+        self._note_reached([] if slots[0] else legs[0].stops[:-1])
+        passages, reached, failed = list[Passage](), set[tuple[int, int]](), [0] * len(legs)
+        for _ in range(_MORE_TRIES + _TRIES_PER_LEG * len(legs)):
+            while slots and not slots[-1]:
                 slots.pop()
-                continue
+            if (k := len(slots) - 1) < 0:
+                break
+            del passages[k:]
             self._spend()
-            found = legs[k].among_others(self._yaw(passages), slot, usual and usual.passages[k])
+            slot = slots[k].pop(0)
+            found = legs[k].among_others(self._yaw(passages), slot, usual[k])
             self.blockers |= legs[k].blockers
             self._note_progress(legs[k], found)
-            tried.add((k, slot.latest))
-            if found and found.route:
-                passages.append(found)
-                if len(passages) == len(legs):
-                    return MissionRoute(legs, passages, self._track(passages))
-                slots.append(self._slots(k + 1, self._next_begin(k, found), latest))
+            if not (found and found.route):
+                # After two failures it may be trapped where it stands, which the last slot shows.
+                failed[k] += 1
+                del slots[k][: -1 if failed[k] >= _PATIENCE else 0]
+                continue
+            reached.add((k, slot.latest))
+            passages.append(found)
+            if len(passages) == len(legs):
+                return MissionRoute(legs, passages, self._track(passages))
+            if not (onward := list(self._slots(k + 1, self._next_begin(k, found), latest))):
+                self._note_reached(legs[k + 1].stops[:-1])  # its last stop is never free
+            failed[k + 1] = 0
+            slots.append([each for each in onward if (k + 1, each.latest) not in reached])
         self.failures.append(Failure(self._reached, self.find_blockers()))
         return None
 

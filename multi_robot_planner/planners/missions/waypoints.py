@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import count
 
 import numpy as np
 
 from ...model.arrivals import arrival_times
+from ...model.broad_phase import close_pairs
 from ...model.errors import InfeasibleError, listed
 from ...model.limits import JERK
 from ...model.mission import Waypoint
@@ -37,9 +38,10 @@ _MOST_NAMED = 3
 _HORIZON, _EXTRA_TIME = 2.5, 20.0  # times the slowest robot's least time, and s
 _LONGER, _MOST_LONGER = 2.0, 4  # the factor on the horizon for each level, and for how many
 _UNRESERVED_EVERY = 3  # levels
+_NEAR = 1.2  # times the distance to keep
 _PROOFS = 3  # for one level; each that fails makes some robots take more care
 _WORK = 3e7  # for each robot, after which no other order is tried on one level
-_ROUNDS_EVERY, _TIMED_LEVELS = 2, 3  # levels; and those after which the times are blamed
+_ROUNDS_EVERY = 3  # levels; after as many, the times are blamed
 
 
 class WaypointPlanner:
@@ -73,13 +75,13 @@ class WaypointPlanner:
             if not self._unroutable() and (found := self._route_all(level, is_hurried)):
                 return found
             is_hopeless = bool(self.late) and self._fails_alone and (is_hurried or not may_hurry)
-            if not is_hopeless and (level % _ROUNDS_EVERY or self._unroutable()):
+            if not is_hopeless and ((level + 1) % _ROUNDS_EVERY == 0 or self._unroutable()):
                 self._schedule = None
                 if found := self._in_rounds(level):
                     return found
             is_timed = bool(self.late) or (self._unroutable() and self._has_times())
             if is_hopeless or (
-                is_timed and level + 1 >= (_TIMED_LEVELS if patient else 1 + may_hurry)
+                is_timed and level + 1 >= (_ROUNDS_EVERY if patient else 1 + may_hurry)
             ):
                 return None
             is_hurried |= may_hurry and bool(self.late)
@@ -135,6 +137,18 @@ class WaypointPlanner:
             self._budget.obstruction = budget.obstruction
         return found
 
+    @cached_property
+    def _undisturbed(self) -> set[int]:
+        """The robots whose starts no other has a waypoint or its goal near."""
+        problem, robots = self.problem, self.robots
+        places = np.vstack([problem.start, problem.goal, *(self._places[i] for i in robots)])
+        owners = np.concatenate(
+            [*[np.arange(len(problem))] * 2, *([i] * len(self._places[i]) for i in robots)]
+        ).astype(int)
+        a, b, _ = close_pairs(places, _NEAR * problem.safe_radius[owners], problem.downwash[owners])
+        is_visited = (a < len(problem)) & (b >= len(problem)) & (owners[a] != owners[b])
+        return set(robots) - set(a[is_visited].tolist())
+
     def _unroutable(self) -> list[int]:
         """A unicycle's route has jumps in its sideways acceleration."""
         problem = self.problem
@@ -171,8 +185,13 @@ class WaypointPlanner:
         self._schedule = schedule = MissionSchedule(problem, mission, first, horizon, budget, seed)
         failed = {i: each.failures[0] for i in robots if (each := schedule.router(i)).failures}
         self._fails_alone, spend = bool(failed), partial(budget.spend, "routing the robots")
-        for robot in robots:  # two whose times nearly clash would shut each other out
-            schedule.router(robot).reserves_times = level % _UNRESERVED_EVERY != 1
+        for robot in robots:
+            # Not on every level: either can shut out a robot that has to pass close.
+            router = schedule.router(robot)
+            router.reserves_times = level % _UNRESERVED_EVERY != 1
+            router.stays = (
+                level % 2 == 0 and robot in self._undisturbed and router.priority == router.ideal
+            )
         for _ in range(0 if failed else _PROOFS):
             rebuild(schedule, robots, schedule.shared.work + _WORK * len(robots), spend)
             worst = max(robots, key=lambda i: len(schedule.router(i).failures))
