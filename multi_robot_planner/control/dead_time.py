@@ -19,14 +19,14 @@ _LAGS = np.geomspace(0.05, 1.5, 14)  # s
 _LONGEST_STEP = 0.2  # s between measurements
 _KEPT = 0.999  # of the errors, at each
 _FOUND, _LOST = 0.4, 0.8  # the errors with a delay over those without
-_TELLING = 0.12  # of the usual speed: the root of the errors without a delay, at least
+_TELLING = 0.12  # of the usual speed: the least command that tells, and the root of the least error
 
 
 class DeadTime:
     """Each pair of a delay and a lag predicts each change of velocity. `seconds` is the best's."""
 
     def __init__(self, speed: float, max_accel: float) -> None:
-        self._least_error, self._max_accel = (_TELLING * speed) ** 2, max_accel
+        self._telling, self._max_accel = _TELLING * speed, max_accel
         self._errors = np.zeros((len(DELAYS), len(_LAGS)))
         self._last = np.full(4, np.nan)  # a stamp and a velocity
         self.seconds = 0.0
@@ -36,9 +36,11 @@ class DeadTime:
         if stamp == self._last[0]:
             return
         now = np.array([stamp, *velocity.tolist()])
-        row, error, without = _add_errors(self._errors, self._last, now, commands, self._max_accel)
+        row, error, without = _add_errors(
+            self._errors, self._last, now, commands, (self._max_accel, self._telling)
+        )
         self._last = now
-        if without > self._least_error and error < _FOUND * without:
+        if without > self._telling**2 and error < _FOUND * without:
             self.seconds = float(DELAYS[row])
         elif error > _LOST * without:
             self.seconds = 0.0
@@ -46,11 +48,14 @@ class DeadTime:
 
 @kernel
 def _add_errors(
-    errors: Array, last: Array, now: Array, commands: Array, max_accel: float
+    errors: Array, last: Array, now: Array, commands: Array, limits: tuple[float, float]
 ) -> tuple[int, float, float]:
     """Returns the row of the best long delay, its error, and that of the best short one."""
     step, change = now[0] - last[0], sub(vec(now[1:]), vec(last[1:]))
-    is_usable = 0.0 < step <= _LONGEST_STEP and math.isfinite(norm(change)) and len(commands) > 0
+    (max_accel, telling), is_usable = limits, False
+    for k in range(len(commands)):  # while the robot cruises or stands, all errors are noise
+        is_usable |= norm(sub(vec(commands[k, 1:]), vec(last[1:]))) > telling
+    is_usable &= 0.0 < step <= _LONGEST_STEP and math.isfinite(norm(change))
     best, error, without, k = 0, np.inf, np.inf, len(commands) - 1
     for row in range(len(DELAYS)):
         while k > 0 and commands[k, 0] > last[0] + step / 2 - DELAYS[row]:

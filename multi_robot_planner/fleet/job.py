@@ -83,11 +83,9 @@ class Job:
         request = self.requests[0]
         if robot in request.via and goal is not None:
             return request.via[robot]
-        return (
-            ()
-            if request.prepares and goal is not None
-            else self._station.tasks.waypoints.left(robot)
-        )
+        if request.prepares and goal is not None:
+            return ()
+        return self._station.tasks.waypoints.left(robot)
 
     def _leaving(self) -> dict[int, float]:
         """Others who wait for these to leave then pass before they can be blocked by a goal."""

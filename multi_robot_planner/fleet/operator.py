@@ -48,10 +48,8 @@ class Operator:
         problem, request = self._problem, Request(retry=True, is_start=True, is_patient=True)
         self._dispatcher.show.rewind()
         if not problem.formations:
-            request.goals, request.via = (
-                dict(enumerate(problem.goal.copy())),
-                dict(enumerate(problem.via)),
-            )
+            request.goals = dict(enumerate(problem.goal.copy()))
+            request.via = dict(enumerate(problem.via))
         return self._dispatcher.submit(request)
 
     def takeoff(self) -> Request:

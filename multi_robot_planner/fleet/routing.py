@@ -45,10 +45,8 @@ def propose(situation: Situation, brief: Brief, budget: Budget) -> Proposal:
     bodies = list(bodies_of(problem, held, situation.prediction, brief.start, starts))
     task, traffic = among(scenario, world, bodies)
     method = "auto" if traffic else _method(brief, task)
-    backend, effort = (
-        choose_backend(brief.backend, len(group)),
-        _LIVE_EFFORT * scenario.planner.effort,
-    )
+    backend = choose_backend(brief.backend, len(group))
+    effort = _LIVE_EFFORT * scenario.planner.effort
     options = Options(method, backend, brief.seed, None, traffic, effort, may_be_late=True)
     try:
         task, found = _in_time(task, brief.duration, budget, options)

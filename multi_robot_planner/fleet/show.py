@@ -12,10 +12,11 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import PlannerError
+from ..model.limits import Z
 from ..planners.missions.casting import places_in
 from ..planners.missions.waiting import stand_clear
 from .request import Request
-from .snapshot import ASTRAY, above_floor
+from .snapshot import ARRIVED, above_floor
 from .station import Station
 
 _LONGEST_STEP = 0.5  # s of holding that one tick can count for
@@ -72,9 +73,8 @@ class Show:
             self._request = None
             return
         tasks = self._station.tasks
-        for i in (
-            request.left_out.keys() & request.goals.keys() & tasks.asked
-        ) - tasks.landing.keys():
+        absent = request.left_out.keys() & request.goals.keys() & tasks.asked
+        for i in absent - tasks.landing.keys():
             tasks.goals[i] = request.goals.pop(i)  # for when it is well again
         if self._stands(request):
             self._held += step
@@ -99,31 +99,27 @@ class Show:
 
     def _cast(self, leg: int) -> dict[int, Array]:
         """A robot that cannot fly now gets a point only if no other is spare. It may catch up."""
-        problem, statuses = self._station.problem, self._station.monitor.statuses
-        places = problem.start.copy()
-        for i, status in statuses.items():
-            at = above_floor(problem, i, status.state[:3])
-            is_at_start = np.linalg.norm(at - places[i]) < ASTRAY / 2
-            places[i, : 3 - problem.planar[i]] = (places[i] if is_at_start else at)[
-                : 3 - problem.planar[i]
-            ]
-        robots = [i for i in range(len(problem)) if i not in self._station.tasks.out_of_service]
-        able = [i for i in robots if i not in self._station.monitor.troubles]
-        if leg < len(self._formations) and len(able) >= len(self._formations[leg].points):
+        station, is_formation = self._station, leg < len(self._formations)
+        robots = [i for i in range(len(station.problem)) if i not in station.tasks.out_of_service]
+        able = [i for i in robots if i not in station.monitor.troubles]
+        if is_formation and len(able) >= len(self._formations[leg].points):
             robots = able
         if not robots:
             raise PlannerError("no robot is in service")
-        own, places = problem.only(robots), places[robots]
-        if leg < len(self._formations):
-            return dict(
-                zip(
-                    robots,
-                    places_in(own, leg, places, lambda _: None, is_measured=True),
-                    strict=True,
-                )
-            )
-        stays = np.array([robot.goal is None for robot in own.scenario.robots])
-        ends = np.where(stays[:, None], places, own.goal)
-        return dict(
-            zip(robots, stand_clear(own, ends, stays, lambda _: None, roomy=False), strict=True)
-        )
+        own, places = station.problem.only(robots), np.array(list(map(self._place_of, robots)))
+        if is_formation:
+            targets = places_in(own, leg, places, lambda _: None, is_measured=True)
+        else:
+            stays = np.array([robot.goal is None for robot in own.scenario.robots])
+            ends = np.where(stays[:, None], places, own.goal)
+            targets = stand_clear(own, ends, stays, lambda _: None, roomy=False)
+        return dict(zip(robots, targets, strict=True))
+
+    def _place_of(self, robot: int) -> Array:
+        """One that is about at its start is taken to be exactly there, on its pad."""
+        problem, status = self._station.problem, self._station.monitor.statuses.get(robot)
+        start = problem.start[robot]
+        if status is None or np.linalg.norm(status.state[:3] - start) < ARRIVED:
+            return np.asarray(start)
+        place = above_floor(problem, robot, status.state[:3])
+        return np.append(place[:Z], start[Z] if problem.planar[robot] else place[Z])

@@ -13,6 +13,7 @@ import numpy as np
 
 from .arrays import Array
 from .compiled import inner, kernel
+from .vectors import vec
 
 _SHARE = 1e-4  # of the cost, by which the result may exceed the best
 _FIRST_STEP, _LEAST_STEP, _SCALING = 0.02, 1e-12, 5.0  # of the scene's squared size; a factor
@@ -32,13 +33,8 @@ class _Market(NamedTuple):
 
 @inner
 def _offers(market: _Market, robot: int, totals: Array) -> None:
-    x, y, z, height, is_real = (
-        market.robots[robot, 0],
-        market.robots[robot, 1],
-        market.robots[robot, 2],
-        market.robots[robot, 3],
-        market.robots[robot, 4],
-    )
+    x, y, z = vec(market.robots[robot])
+    height, is_real = market.robots[robot, 3], market.robots[robot, 4]
     xs, ys, zs = market.points[0], market.points[1], market.points[2]
     levels, real, prices = market.points[3], market.points[4], market.prices
     for k in range(len(totals)):
@@ -82,11 +78,8 @@ def auction(places: Array, points: Array, heights: Array, spend: Callable[[str],
     """Each robot's point, or -1."""
     count, levels = max(len(places), len(points)), points[:, 2]
     # If all take part, moving all the points together changes every pairing's cost alike.
-    middle = places.mean(0)
-    places, points = (
-        places - middle,
-        points - (points.mean(0) if count == min(len(places), len(points)) else middle),
-    )
+    origin = points.mean(0) if len(places) == len(points) else places.mean(0)
+    places, points = places - places.mean(0), points - origin
     size = float((np.ptp(np.vstack([places, points]), axis=0) ** 2).sum()) or 1.0
     market = _Market(
         _padded(places, heights, count),

@@ -42,7 +42,8 @@ def compile_planners(problem: Problem, backend: str = "cpu") -> None:
             via = [Waypoint((1.0, 1.0)), Waypoint((3.0, 1.0), hold=1.0)]
             plan(replace(open_floor, robots=[replace(each, via=via) for each in pair]))
         if problem.formations:
-            plan(replace(open_floor, formations=[Formation([(2.0, -1.0)])]))
+            shapes = [Formation([(1.5, -1.0), (2.0, -1.0)]), Formation([(1.75, -1.0)])]
+            plan(replace(open_floor, formations=shapes))
         if len(problem) >= FEWEST_ON_A_GRID and fits_a_grid(problem):
             from .grid.solver import plan_on_grid
 

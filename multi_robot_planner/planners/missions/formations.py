@@ -70,12 +70,8 @@ class _Mission:
     def __init__(
         self, problem: Problem, targets: list[Array], budget: Budget, options: Options
     ) -> None:
-        self._problem, self._targets, self._budget, self._options = (
-            problem,
-            targets,
-            budget,
-            options,
-        )
+        self._problem, self._targets = problem, targets
+        self._budget, self._options = budget, options
         self._given = [*(each.duration for each in problem.formations), None]
         self._holds = [*(each.hold for each in problem.formations), math.inf]
 

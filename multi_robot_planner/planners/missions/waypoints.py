@@ -37,6 +37,8 @@ METHOD = "route"
 _MOST_NAMED = 3
 _HORIZON, _EXTRA_TIME = 2.5, 20.0  # times the slowest robot's least time, and s
 _LONGER, _MOST_LONGER = 2.0, 4  # the factor on the horizon for each level, and for how many
+_WAITING_LONGER = 10.0  # the same for the time that is allowed for traffic to pass
+_SEED_STEP = 1000  # between levels, so that those of neighbouring seeds differ
 _UNRESERVED_EVERY = 3  # levels
 _NEAR = 1.2  # times the distance to keep
 _PROOFS = 3  # for one level; each that fails makes some robots take more care
@@ -97,22 +99,16 @@ class WaypointPlanner:
         if not (robots and options.effort):
             return plan
         with budget.optional():
-            schedule = self._schedule or MissionSchedule(
-                problem,
-                self._mission(robots, False),
-                (plan.pieces, True),
-                later * plan.duration,
-                budget,
-                options.seed,
+            schedule, first = self._schedule, (plan.pieces, True)
+            if schedule is None:
+                mission, horizon = self._mission(robots, False), later * plan.duration
+                schedule = MissionSchedule(problem, mission, first, horizon, budget, options.seed)
+            last = later * float(arrival_times(plan.pieces).max()) / schedule.tick
+            last, (arrival, end) = (
+                max(last, *map(schedule.arrival, robots)),
+                schedule.shared.deadlines,
             )
-            last = max(
-                later * float(arrival_times(plan.pieces).max()) / schedule.tick,
-                *map(schedule.arrival, robots),
-            )
-            schedule.shared.deadlines = (
-                min(int(last), schedule.shared.deadlines[0]),
-                schedule.shared.deadlines[1],
-            )
+            schedule.shared.deadlines = min(int(last), arrival), end
             improvement = Improvement(problem, plan, robots, schedule, budget)
             with budget.optional():
                 improvement.run(options.effort)
@@ -176,11 +172,13 @@ class WaypointPlanner:
         least = max(least_times(problem, i)[-1] for i in self.robots)
         others = max(float(self._standing.arrivals().max()), problem.world.moving.end)
         usual = _HORIZON * least + _EXTRA_TIME
-        return usual * _LONGER ** min(level, _MOST_LONGER) + min(others, usual * 10.0**level)
+        return usual * _LONGER ** min(level, _MOST_LONGER) + min(
+            others, usual * _WAITING_LONGER ** min(level, _MOST_LONGER)
+        )
 
     def _route_all(self, level: int, is_hurried: bool) -> Plan | None:
         problem, robots, budget = self.problem, self.robots, self._budget
-        mission, seed = self._mission(robots, is_hurried), self._options.seed + 1000 * level
+        mission, seed = self._mission(robots, is_hurried), self._options.seed + _SEED_STEP * level
         first, horizon = (self._standing, False), problem.duration or self._horizon(level)
         self._schedule = schedule = MissionSchedule(problem, mission, first, horizon, budget, seed)
         failed = {i: each.failures[0] for i in robots if (each := schedule.router(i)).failures}
