@@ -196,6 +196,9 @@ def test_drones_exactly_as_far_apart_as_they_must_be():
     pads, wall = missions.flat_grid(36, 3.0), missions.upright_grid(36) / missions.SPACING * 3.0
     robots = fleet(pads, pads, **missions.SHOW_DRONE)
     assert sound(Scenario(robots=robots, formations=[Formation(wall)])).method == "stages"
+    shifted = Scenario(robots=fleet(wall, wall + 9, **missions.SHOW_DRONE))
+    tracks = tracks_of(sound(shifted))
+    assert np.ptp(tracks - tracks[0], axis=1).max() < 1e-6
 
 
 def test_a_large_fleet_crosses_above_its_pads_and_comes_straight_down():

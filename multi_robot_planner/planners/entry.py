@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -263,11 +262,13 @@ def _propose(gate: Gate, budget: Budget, options: Options) -> None:
 
 
 def _middle_stage(budget: Budget, options: Options, problem: Problem) -> Pieces | None:
-    gate = Gate(problem)
-    with suppress(OutOfTimeError):
-        with_grid(
-            plan_holonomic, gate, budget.part(budget.left / 2), replace(options, warm_start=None)
-        )
+    gate, part = Gate(problem), budget.part(budget.left / 2)
+    try:
+        with_grid(plan_holonomic, gate, part, replace(options, warm_start=None))
+    except CancelledError:
+        raise
+    except NoPlanError:
+        return None
     return None if gate.best is None else gate.best.pieces
 
 

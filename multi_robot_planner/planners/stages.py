@@ -53,6 +53,8 @@ def plan_in_stages(gate: Gate, plan_middle: Planner) -> None:
         last = _above_pads(problem, first[-1], last, lands)
     if len(first) == len(last) == 1:
         return
+    if _adopt(gate, straight(problem, problem.start, problem.goal)):
+        return
     before, after = (
         [straight(problem, *ends) for ends in pairwise(way)] for way in (first, last[::-1])
     )
@@ -63,9 +65,16 @@ def plan_in_stages(gate: Gate, plan_middle: Planner) -> None:
         start=first[-1], goal=last[-1], start_yaw=free, goal_yaw=free, duration=None
     )
     if middle := plan_middle(task.changed(limits=problem.limits | {SPEED: _top_speeds(problem)})):
-        own = Gate(problem)
-        if own.submit(_in_turn([*before, middle, *after]), STAGES) and own.best:
-            gate.best, gate.verdict = own.best, own.verdict
+        _adopt(gate, _in_turn([*before, middle, *after]))
+
+
+def _adopt(gate: Gate, pieces: Pieces) -> bool:
+    """Only if it is proved and in time, so that the other planners start afresh otherwise."""
+    own = Gate(gate.problem)
+    own.submit(pieces, STAGES)
+    if own.best is not None:
+        gate.best, gate.verdict = own.best, own.verdict
+    return own.best is not None
 
 
 def straight(problem: Problem, start: Array, goal: Array) -> Pieces:

@@ -17,7 +17,7 @@ from .leg import Leg, Passage, Slot
 from .stops import Stop
 
 _MORE_TRIES, _TRIES_PER_LEG = 8, 5  # routings of a leg, in one route
-_PATIENCE = 2
+_PATIENCE = 2  # slots that are tried in turn, before the last
 
 
 class MissionRoute(NamedTuple):
@@ -139,10 +139,8 @@ class MissionRouter:
         for leg, passage in zip(route.legs, route.passages, strict=True):
             way = leg.trajectory(passage)
             if parts:
-                turns = (parts[-1].control_points[-1, -1] - way.control_points[0, 0])[
-                    YAW
-                ] / math.tau
-                way.control_points[..., YAW] += math.tau * round(turns)
+                jump = parts[-1].control_points[-1, -1, YAW] - way.control_points[0, 0, YAW]
+                way.control_points[..., YAW] += math.tau * round(jump / math.tau)
             if (pause := passage.begin * self._tick - now) > 2 * SHORTEST_PIECE:
                 parts.append(standing(way.control_points[0, 0], pause))
                 now += pause
@@ -211,11 +209,8 @@ class MissionRouter:
 
     def _slots(self, k: int, begin: int, latest: int, wait: int = 0) -> Iterator[Slot]:
         """The times at which a leg may end, so that its last stop is free for long enough."""
-        leg, tracks, on_time = (
-            self.legs[k],
-            self._shared.tracks,
-            self._on_time(k, begin, begin + wait),
-        )
+        leg, tracks = self.legs[k], self._shared.tracks
+        on_time = self._on_time(k, begin, begin + wait)
         stop, body = leg.stops[-1], leg.body._replace(is_tight_at_start=False)
         self._shared.work += WORK_PER_CALL + tracks.boxes[..., 0].size
         if k == 0 and not self._may_stand(leg, begin):
@@ -259,13 +254,9 @@ class MissionRouter:
     def _track(self, passages: list[Passage]) -> Track:
         places, prefix = np.empty((passages[-1].arrival + 1, 3)), self._prefix()
         places[:], places[: len(prefix)] = prefix[-1], prefix[: len(places)]
-        for passage, until in zip(
-            passages, [*(each.begin for each in passages[1:]), None], strict=True
-        ):
+        ends = [*(each.begin for each in passages[1:]), None]
+        for passage, until in zip(passages, ends, strict=True):
             assert passage.route is not None
-            own = passage.route.track.places
-            places[passage.begin : passage.arrival + 1], places[passage.arrival : until] = (
-                own,
-                own[-1],
-            )
+            places[passage.begin : passage.arrival + 1] = passage.route.track.places
+            places[passage.arrival : until] = passage.route.track.places[-1]
         return Track(places, passages[0].way.mobility.bulge)
