@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from multiprocessing import get_context
 from pathlib import Path
 
 import families
@@ -109,7 +110,8 @@ def soak(minutes=MINUTES, seed=0):
 
 def operation():
     step, rate = control_step(), controller_rates()
-    gap, asked, failed, owed, memory = soak()
+    with get_context("spawn").Pool(1) as pool:  # this process still holds earlier parts' memory
+        gap, asked, failed, owed, memory = pool.apply(soak)
     rows = [
         ["A control step with 20 neighbours", span(step), f"0.5 ms: {verdict(step < 5e-4)}"],
         [
