@@ -8,7 +8,7 @@ from fleets import assert_ends_well, crazyflies, drones, flown, fly, flying, pla
 from oracle import glide
 from rehearsal import Rehearsal
 
-from multi_robot_planner import Cylinder, check
+from multi_robot_planner import Box, Cylinder, check
 from multi_robot_planner.control.controller import Tuning
 from multi_robot_planner.fleet.pilot import Pilot
 from multi_robot_planner.fleet.request import Request
@@ -152,3 +152,45 @@ def test_a_robot_that_is_held_up_is_checked_against_the_obstacles_again(moment, 
     fleet.deaf, fleet.has_planner = set(), has_planner
     assert_ends_well(fleet)
     assert fleet.least_gap > 0.02
+
+
+def crossing():
+    """Two drones pass just ahead of a walker."""
+    walker = Cylinder(radius=0.3, path=((0, 1.5, 0), (3, 1.5, 2), (60, 1.5, -1)))
+    ends = [((0, k, 1.5), (3, k, 1.5)) for k in range(2)]
+    return drones(*ends, obstacles=[walker])
+
+
+def way_back(fleet):
+    return {i: fleet.problem.start[i] for i in range(2)}
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.parametrize("moment", [0.45, 0.75, 1.05, 1.35])
+def test_a_request_does_not_stop_robots_in_an_obstacles_way(moment, restarts):
+    fleet = flying(moment, crossing())
+    if restarts:
+        fleet.restart_planner()
+    assert not fleet.ask(way_back(fleet), time_limit=3.0).error
+    assert_ends_well(fleet)
+    assert fleet.least_gap > 0.15
+
+
+def test_a_landing_does_not_wait_for_robots_to_pass_an_obstacle():
+    fleet = flying(0.45, crossing())
+    fleet.operator.land()
+    assert fleet.run(0.3, lambda: not any(status.has_plan for status in fleet.statuses))
+
+
+def test_a_request_that_waits_for_an_obstacle_holds_up_no_recovery_and_does_not_wait_for_good():
+    """A cart follows two drones for all of their long way. The third has a fault meanwhile."""
+    cart = Box(size=(0.5, 8), path=((0, -3, 0), (40, 57, 0)))
+    ends = [((0, y, 1), (80, y, 1)) for y in (0.0, 0.8)]
+    fleet = flying(1.0, drones(*ends, ((0, 7, 1), (8, 7, 1)), obstacles=[cart]))
+    request = fleet.dispatcher.submit(Request({i: np.array([20.0, 3 + i, 1]) for i in range(2)}))
+    fleet.blind = {2}
+    fleet.run(1.0)
+    fleet.blind = set()
+    assert fleet.run(12, lambda: fleet.misses()[2] < 0.1)
+    assert "moving obstacle" in request.stage
+    assert fleet.run(15, lambda: request.done)

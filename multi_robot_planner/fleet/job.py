@@ -27,6 +27,7 @@ _SPARE = 1.5  # times what planning took, if that was too long
 _BRANCH_NOTICE = 0.4  # s for the others to yield, beside two round trips
 _BRANCH_PACE, _BRANCH_WAIT = 0.6, 1.5  # a robot that stays below this pace for so many s stops
 _GETTING_AWAY, _AWAY_RADII = 1.5, 4.0  # s to turn and speed up, and then safe radii to go
+_SETTLING = 0.5  # s after braking, until a robot is heard to stand
 _TOLERATED_DELAY = 0.5  # s by which a route may start late among other robots
 _SHORT_LIMIT, _LIMIT_PER_ROBOT = 2.0, 0.3  # s, where there is something else to try
 
@@ -79,6 +80,28 @@ class Job:
     def is_trial(self) -> bool:
         return bool(self.moving) and self.branch is None
 
+    @property
+    def stops_in_an_obstacles_way(self) -> bool:
+        """Whether one would reach a robot that is stopped now, before it could get away again."""
+        return self.is_trial and self._keeps_clock and any(map(self._is_reached, self.moving))
+
+    def _is_reached(self, robot: int) -> bool:
+        station, problem = self._station, self._station.problem
+        status = station.monitor.statuses.get(robot)
+        if status is None or status.finished or not status.has_plan:
+            return False  # no route would take it past
+        position, velocity = status.state[:3], status.state[4:]
+        braking = np.linalg.norm(velocity) / problem.max_accel[robot]
+        ahead = np.arange(0.0, self._lead + braking / 2, STEP / 2)
+        if robot in self._prediction.routes:
+            stops = self._prediction.places(robot, ahead)
+        else:  # a restarted planner knows no routes
+            stops = position + ahead[:, None] * velocity
+        times = np.arange(0.0, braking + _SETTLING + self._leaves_in(robot), STEP / 2)
+        elapsed = self._began - station.obstacle_clock.epoch + times
+        gaps = problem.world.moving.nearest(np.tile(stops, (len(times), 1, 1)), elapsed)
+        return bool(gaps.min() < problem.safe_radius[robot] + problem.radius[robot])
+
     def _via(self, robot: int, goal: Array | None) -> Via:
         """A robot keeps its waypoints, unless it is sent somewhere to get ready."""
         request = self.requests[0]
@@ -90,9 +113,12 @@ class Job:
 
     def _leaving(self) -> dict[int, float]:
         """Others who wait for these to leave then pass before they can be blocked by a goal."""
+        return {i: self._leaves_in(i) for i in self.group if i not in self.moving}
+
+    def _leaves_in(self, robot: int) -> float:
         problem = self._station.problem
-        takes = _GETTING_AWAY + _AWAY_RADII * problem.safe_radius / problem.max_speed
-        return {i: self._lead + takes[i] for i in self.group if i not in self.moving}
+        takes = _GETTING_AWAY + _AWAY_RADII * problem.safe_radius[robot] / problem.max_speed[robot]
+        return float(self._lead + takes)
 
     def _find_branch(self, robot: int, prediction: Prediction) -> None:
         """The first moment that leaves time to tell everybody, and at which the robot is moving."""

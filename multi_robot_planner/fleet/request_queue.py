@@ -19,7 +19,7 @@ from .status import Status
 from .tasks import MISSED_TAKE_OFF
 
 ROLL_CALL = 5.0  # s for which the first plan waits for robots that are not yet well
-_PATIENCE = 15.0  # s for which a patient request lets routes end
+_PATIENCE = 15.0  # s for which a request may let running routes go on
 _LONGEST_ANSWER = 40.0  # s, beside the time limit for planning
 _MOST_OFFERS = 3
 _MOST_WAITING = 100
@@ -206,6 +206,12 @@ class RequestQueue:
             first.stage = "waiting for robots to come to rest"
             return
         job = Job(self._station, batch, group, mission)
+        may_wait = self._monitor.now - first.began < _PATIENCE
+        if may_wait and not (first.lands or first.is_recovery) and job.stops_in_an_obstacles_way:
+            first.stage = "waiting for robots to get past a moving obstacle"
+            # Meanwhile another robot may have to get out of its way.
+            self._waiting = deque(sorted(self._waiting, key=lambda each: not each.is_recovery))
+            return
         if job.is_trial and not first.dry_run and (first.may_stop or not goals):
             self._station.signals.recall(job.moving)
             return
