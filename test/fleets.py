@@ -2,10 +2,10 @@
 
 import numpy as np
 from oracle import ROOT
-from rehearsal import Rehearsal
 
 from multi_robot_planner import Robot, Scenario, load_scenario
 from multi_robot_planner.model.presets import PRESETS
+from testbed.rehearsal import Rehearsal
 
 DEMO = load_scenario(ROOT / "config/scenarios/demo.yaml")
 

@@ -36,4 +36,4 @@ jobs:
       - name: Fly the demo, and test
         run: |
           . /opt/ros/$ROS_DISTRO/setup.bash
-          make -C src/multi_robot_planner demo test
+          make -C src/multi_robot_planner demo test test-flights

@@ -31,7 +31,7 @@ def why_no_cuda() -> str | None:
         import cupy
     except ImportError as error:
         if error.name == "cupy":
-            return "CuPy is not installed (the pip extra is `cuda`)"
+            return "CuPy is not installed (the pip extra is `cuda` for CUDA 12, or `cuda13`)"
         return f"CuPy failed to load: {_first_line(error)}"
     try:
         if cupy.cuda.runtime.getDeviceCount() == 0:
@@ -44,6 +44,16 @@ def why_no_cuda() -> str | None:
     except Exception as error:  # CuPy loads NVRTC late, and fails in many ways
         return f"CUDA is incomplete: {_first_line(error)}"
     return None
+
+
+def describe_gpu() -> str:
+    """The device that CuPy works on, and the versions that reach it."""
+    import cupy
+
+    device, runtime = cupy.cuda.Device(), cupy.cuda.runtime
+    name = runtime.getDeviceProperties(device.id)["name"].decode()
+    release = runtime.runtimeGetVersion() // 1000
+    return f"{name} (sm_{device.compute_capability}, CUDA {release}, CuPy {cupy.__version__})"
 
 
 def _first_line(error: Exception) -> str:

@@ -9,12 +9,12 @@ import shutil
 import statistics
 from collections.abc import Iterator
 from dataclasses import replace
-from importlib import import_module, metadata
+from importlib import metadata
 from pathlib import Path
 
 from .. import __version__
 from ..backends.crossover import crossover_file, describe_crossover, find_crossover, store_crossover
-from ..backends.cuda import why_no_cuda
+from ..backends.cuda import describe_gpu, why_no_cuda
 from ..model.compiled import working_time
 from ..model.examples import example
 from ..model.scenario import Scenario
@@ -35,7 +35,7 @@ def findings() -> Iterator[tuple[str, str]]:
     )
     yield "device", _device()
     yield "cpu back end", _trial("cpu")
-    yield "cuda back end", why_no_cuda() or f"{_gpu()}; {_trial('cuda')}"
+    yield "cuda back end", why_no_cuda() or f"{describe_gpu()}; {_trial('cuda')}"
     yield "ROS 2", why_no_ros() or _ros()
     yield "MuJoCo", _version("mujoco")
     yield "Gazebo", shutil.which("gz") or shutil.which("ign") or "not on the PATH"
@@ -61,12 +61,6 @@ def _device() -> str:
             *found,
         ]
     )
-
-
-def _gpu() -> str:
-    cupy = import_module("cupy")
-    name = cupy.cuda.runtime.getDeviceProperties(0)["name"].decode()
-    return f"CuPy {cupy.__version__} on {name}, sm_{cupy.cuda.Device(0).compute_capability}"
 
 
 def _trial(backend: str) -> str:

@@ -1,0 +1,1 @@
+"""What the tests and the benchmarks share: seeded scenarios, and simulated worlds and hardware."""
