@@ -1,23 +1,37 @@
 # Every target first sets up .venv, which takes a few minutes the first time.
 PYTHON ?= python3
 RUN = . ./.venv/setup.sh &&
+PYTEST = $(RUN) . ./.venv/test/setup.sh && python -m pytest --numprocesses 3 --dist loadgroup
 
-.PHONY: demo test lint docs benchmark setup test-setup
+.PHONY: demo test test-flights lint docs benchmark compare setup test-setup
 
 demo: setup
 	@$(RUN) python -m multi_robot_planner.ros.demo config/scenarios/demo.yaml out/demo
 
 test: test-setup
-	$(RUN) . ./.venv/test/setup.sh && python -m pytest --numprocesses 3 --dist loadgroup $(ONLY)
+	$(PYTEST) -m "not long_flight" $(ONLY)
+
+test-flights: test-setup
+	$(PYTEST) -m long_flight $(ONLY)
 
 lint: setup
 	$(RUN) ruff check . && ruff format --check . && mypy && lint-imports
 
 docs: setup
-	$(RUN) python scripts/reference.py
+	$(RUN) python scripts/reference.py && python -m benchmarks.pages
 
+ifeq ($(ONLY),gpu)
+# This part needs no ROS and no network, so a Python that has Numba runs it as it is.
+benchmark:
+	@if $(PYTHON) -c "import numba" 2>/dev/null; then $(PYTHON) -m benchmarks gpu; \
+	else $(MAKE) --no-print-directory setup && $(RUN) python -m benchmarks gpu; fi
+else
 benchmark: setup
-	$(RUN) pip install --quiet --editable ".[benchmark]" && python benchmarks/run.py $(ONLY)
+	$(RUN) pip install --quiet --editable ".[benchmark]" && python -m benchmarks $(ONLY)
+endif
+
+compare: setup
+	$(RUN) python -m benchmarks.plans $(COMMITS)
 
 setup:
 	@$(PYTHON) scripts/bootstrap.py

@@ -1,17 +1,23 @@
 """Doors, traps and warehouses, in 50 seeded variations of each."""
 
-import families
 import numpy as np
-from measure import against, span, table, timed_plans
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from multi_robot_planner import simulate
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners.budget import Budget
 from multi_robot_planner.planners.search.router import Router
+from testbed import families
 
-VARIATIONS, FLOWN = 50, 10
+from .measure import (
+    against,
+    flown,
+    planning_times,
+    timed_plans,
+)
+from .tables import FLOWN, SOLVED, TARGET, TIMES, Table
+
+VARIATIONS, FLIGHTS = 50, 10
 
 
 def one_after_another(scenario):
@@ -41,37 +47,17 @@ def has_grid(scenario):
 
 
 def clutter():
-    rows = []
+    columns = {"Solved": SOLVED, "By search": "{by_search}", **TIMES, "Target": TARGET}
+    columns |= {"Duration": "{share:.2f}", "Flown": FLOWN, "On a grid": "{on_grid}"}
+    table = Table("Kind (robots)", columns)
     for kind, make in families.CLUTTER.items():
         seconds, plans = timed_plans(map(make, range(VARIATIONS)))
-        flown = sum(not simulate(each.source, each).violations for each in plans[:FLOWN])
-        share = np.median(
-            [each.duration / one_after_another(each.source) for each in plans[:FLOWN]]
+        first = plans[:FLIGHTS]
+        table.add(
+            f"{kind} ({len(plans[0])})",
+            **planning_times(seconds) | against(seconds.max(), 2) | flown(first),
+            by_search=sum(each.method == "search" for each in plans),
+            share=np.median([each.duration / one_after_another(each.source) for each in first]),
+            on_grid=sum(has_grid(make(seed)) for seed in range(VARIATIONS)),
         )
-        rows.append(
-            [
-                f"{kind} ({len(plans[0])})",
-                f"{len(plans)}/{VARIATIONS}",
-                sum(each.method == "search" for each in plans),
-                span(np.median(seconds)),
-                span(seconds.max()),
-                against(seconds.max(), 2),
-                f"{share:.2f}",
-                f"{flown}/{FLOWN}",
-                sum(has_grid(make(seed)) for seed in range(VARIATIONS)),
-            ]
-        )
-    return table(
-        [
-            "Kind (robots)",
-            "Solved",
-            "By search",
-            "Median",
-            "Slowest",
-            "Target",
-            "Duration",
-            "Flown",
-            "On a grid",
-        ],
-        rows,
-    )
+    return [table]

@@ -2,13 +2,20 @@
 
 from dataclasses import replace
 
-import families
 import numpy as np
-from measure import against, span, table, timed, timed_plans
 
-from multi_robot_planner import PlannerSettings, plan, simulate
+from multi_robot_planner import PlannerSettings, plan
+from testbed import families
 
-VARIATIONS, FLOWN, KEPT_EVERY = 20, 5, 5
+from .measure import (
+    against,
+    planning_times,
+    timed,
+    variations,
+)
+from .tables import TARGET, TIMES, Table
+
+VARIATIONS, FLIGHTS, KEPT_EVERY = 20, 5, 5
 
 
 def one_round_the_rest(scenario):
@@ -21,14 +28,8 @@ def one_round_the_rest(scenario):
 
 
 def flight():
-    rows = []
-    for kind, make in families.FLIGHT.items():
-        seconds, plans = timed_plans(map(make, range(VARIATIONS)))
-        flown = sum(not simulate(each.source, each).violations for each in plans[:FLOWN])
-        times = span(np.median(seconds)), span(seconds.max()), against(seconds.max(), 2)
-        name = f"{kind.replace('_', ' ')} ({len(plans[0])})"
-        rows.append([name, f"{len(plans)}/{VARIATIONS}", *times, f"{flown}/{FLOWN}"])
-    crowd, kept = families.crowd(100), []
+    kinds = variations(families.FLIGHT, VARIATIONS, FLIGHTS, 2)
+    crowd, kept = families.crowd(100), Table("One robot round", TIMES | {"Target": TARGET})
     limited = [replace(robot, max_speed=1.7, max_accel=3.0) for robot in crowd.robots]
     limited = replace(crowd, robots=limited, duration=None)
     for name, scenario, target in (
@@ -38,11 +39,5 @@ def flight():
         ("39 in a warehouse", families.warehouse(0), None),
     ):
         seconds = one_round_the_rest(scenario)
-        verdict = against(np.median(seconds), target) if target else ""
-        kept.append([name, span(np.median(seconds)), span(seconds.max()), verdict])
-    return "\n\n".join(
-        [
-            table(["Kind (robots)", "Solved", "Median", "Slowest", "Target", "Flown"], rows),
-            table(["One robot round", "Median", "Slowest", "Target"], kept),
-        ]
-    )
+        kept.add(name, **planning_times(seconds) | against(np.median(seconds), target))
+    return [kinds, kept]

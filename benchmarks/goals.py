@@ -5,18 +5,21 @@ from concurrent.futures import Future
 from functools import partial
 
 import numpy as np
-from bad_world import Sim, Weather
-from measure import timed
 
 from multi_robot_planner import Bounds, Scenario
 from multi_robot_planner.fleet.request import Request
 from multi_robot_planner.fleet.status import Beacon, Order, RightOfWay
 from multi_robot_planner.model.examples import fleet, scattered
 from multi_robot_planner.model.presets import PRESETS
+from testbed.bad_world import Sim, Weather
+
+from .measure import timed
+from .tables import TARGET, checklist
 
 FLOOR_EACH, APART = 36 / 16, 0.9  # m^2 and m, as for the 16 drones in bad weather
 SECONDS, GOALS_EVERY = 40.0, 0.5
 MOVING = 0.05  # m/s
+LONGEST_WAIT = 0.5  # s, for the median
 
 
 class TimedSim(Sim):
@@ -103,3 +106,28 @@ def busy_room(count, seed):
     goals = (sim.received - before)[:count] / SECONDS
     sim.run(30, lambda: note_who_moves() or not asked)
     return np.array(waits + [math.inf] * len(asked)), crossing, goals, sim.least_gap()[0]
+
+
+def goals():
+    small, large = ([busy_room(count, seed) for seed in range(3)] for count in (16, 64))
+    waits = np.concatenate([each[0] for each in large])
+    gap, table = min(each[3] for each in small + large), checklist("New goals")
+    table.add(
+        "64 drones: from request to motion, median and 90%",
+        *("{median:.2f} s, {most:.2f} s", TARGET),
+        median=np.median(waits),
+        most=np.percentile(waits, 90),
+        limit=LONGEST_WAIT,
+        met=np.median(waits) < LONGEST_WAIT,
+    )
+    table.add("Least gap", "{gap:.3f} m", "no contact: {met:verdict}", gap=gap, met=gap > 0)
+    for part, when in ((1, "while all cross the room"), (2, "with two new goals a second")):
+        few, many = (np.mean([each[part] for each in runs]) / 1000 for runs in (small, large))
+        table.add(
+            f"kB/s that a drone receives {when}: of 16, of 64",
+            *("{few:.0f}, {many:.0f}", "twice: {met:verdict}"),
+            few=few,
+            many=many,
+            met=many <= 2 * few,
+        )
+    return [table]

@@ -1,4 +1,4 @@
-"""Timing, the unit that times are given in, and tables."""
+"""Timing, the unit that targets are given in, and the machine."""
 
 import os
 import platform
@@ -7,15 +7,17 @@ import subprocess
 import sys
 import time
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
-from multi_robot_planner import PlannerError, plan
+from multi_robot_planner import PlannerError, plan, simulate
+from multi_robot_planner.backends.cuda import describe_gpu, why_no_cuda
 from multi_robot_planner.model.compiled import working_time
+from multi_robot_planner.model.numba_import import numba
 
-HERE = Path(__file__).resolve().parent
+from .results import ROOT
+from .tables import FLOWN, SOLVED, TARGET, TIMES, Table
 
 
 @cache
@@ -41,10 +43,16 @@ def yardstick():
 
 def machine():
     names = [line.split(":")[1].strip() for line in _cpu_info() if line.startswith("model name")]
-    return (
-        f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores, Python "
-        f"{platform.python_version()}, NumPy {np.__version__}, Numba {version('numba')}."
-    )
+    return {
+        "cpu": names[0] if names else platform.machine(),
+        "cores": os.cpu_count(),
+        "gpu": None if why_no_cuda() else describe_gpu(),
+        "versions": {
+            "Python": platform.python_version(),
+            "NumPy": np.__version__,
+            "Numba": numba.__version__,
+        },
+    }
 
 
 def _cpu_info():
@@ -84,28 +92,43 @@ def peak_megabytes(code):
     """The most memory that a fresh process holds while it runs some code."""
     report = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     done = subprocess.run(
-        [sys.executable, "-c", f"{code}\n{report}"], cwd=HERE, check=True, capture_output=True
+        [sys.executable, "-c", f"{code}\n{report}"], cwd=ROOT, check=True, capture_output=True
     )
     return int(done.stdout) / 1024
 
 
-def span(seconds):
-    unit, size = (
-        ("s", 1) if seconds >= 0.9995 else ("ms", 1e-3) if seconds >= 1e-3 else ("µs", 1e-6)
-    )
-    return f"{seconds / size:.3g} {unit}"
-
-
 def against(seconds, yardsticks):
-    """A target in yardsticks as the seconds that they take here, and whether a time meets it."""
-    limit = yardsticks * yardstick()
-    return f"{span(limit)}: {verdict(seconds <= limit)}"
+    """The values for `TARGET`: what some yardsticks take here, and whether a time is within it."""
+    if yardsticks is None:
+        return {}
+    return {"limit": yardsticks * yardstick(), "met": seconds <= yardsticks * yardstick()}
 
 
-def verdict(met):
-    return "met" if met else "**MISSED**"
+def planning_times(seconds):
+    """The values for `SOLVED` and `TIMES`."""
+    return {
+        "solved": np.isfinite(seconds).sum(),
+        "tried": len(seconds),
+        "median": np.median(seconds),
+        "slowest": np.max(seconds),
+    }
 
 
-def table(header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+def flown(plans):
+    """The values for `FLOWN`: how many pass in simulation."""
+    passed = sum(not simulate(each.source, each).violations for each in plans)
+    return {"flown": passed, "flights": len(plans)}
+
+
+def variations(makers, count, flights, yardsticks):
+    """A table of seeded variations of each kind. The target applies to the slowest."""
+    table = Table("Kind (robots)", {"Solved": SOLVED, **TIMES, "Target": TARGET, "Flown": FLOWN})
+    for kind, make in makers.items():
+        plan(make(0))
+        seconds, plans = timed_plans(map(make, range(count)))
+        table.add(
+            f"{kind.replace('_', ' ')} ({len(plans[0])})",
+            **planning_times(seconds) | against(seconds.max(), yardsticks),
+            **flown(plans[:flights]),
+        )
+    return table

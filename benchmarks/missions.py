@@ -2,11 +2,9 @@
 
 import io
 
-import mission_families as families
 import numpy as np
-from measure import against, peak_megabytes, span, table, timed, timed_plans, verdict
 
-from multi_robot_planner import plan, simulate
+from multi_robot_planner import plan
 from multi_robot_planner.certify.certifier import with_goals_of
 from multi_robot_planner.formats.skybrush import show_zip
 from multi_robot_planner.model.problem import Problem
@@ -15,8 +13,18 @@ from multi_robot_planner.report.animation import animate
 from multi_robot_planner.report.footage import Footage
 from multi_robot_planner.report.page import report_page
 from multi_robot_planner.sim.run import Run
+from testbed import mission_families as families
 
-VARIATIONS, FLOWN, CURVES = 20, 3, 9
+from .measure import (
+    against,
+    peak_megabytes,
+    timed,
+    timed_plans,
+    variations,
+)
+from .tables import TARGET, Table, checklist
+
+VARIATIONS, FLIGHTS, CURVES = 20, 3, 9
 MOST_MEGABYTES, MOST_OVER_CRUISE = 4000, 1.2
 # How each is made, and the yardsticks that it may take.
 LARGE = {
@@ -26,30 +34,23 @@ LARGE = {
 }
 
 
-def small():
-    rows = []
-    for kind, make in families.MISSIONS.items():
-        plan(make(0))
-        seconds, plans = timed_plans(map(make, range(VARIATIONS)))
-        flown = sum(not simulate(each.source, each).violations for each in plans[:FLOWN])
-        times = span(np.median(seconds)), span(seconds.max()), against(seconds.max(), 3)
-        name = f"{kind.replace('_', ' ')} ({len(plans[0])})"
-        rows.append([name, f"{len(plans)}/{VARIATIONS}", *times, f"{flown}/{FLOWN}"])
-    return table(["Kind (robots)", "Solved", "Median", "Slowest", "Target", "Flown"], rows)
-
-
 def large():
-    rows = []
+    columns = {"Flight": "{flight:.0f} s", "Planning": "{median:time}", "Target": TARGET}
+    table = Table("Show", columns | {"Peak memory": "{megabytes:.0f} MB: {fits:verdict}"})
     plan(families.outdoor_show(500, 1))
     for name, (call, yardsticks) in LARGE.items():
         (seconds,), (result,) = timed_plans([eval(call, vars(families))])
-        code = f"from mission_families import *; import multi_robot_planner as m; m.plan({call})"
-        megabytes = peak_megabytes(code)
-        memory = f"{megabytes:.0f} MB: {verdict(megabytes < MOST_MEGABYTES)}"
-        rows.append(
-            [name, f"{result.duration:.0f} s", span(seconds), against(seconds, yardsticks), memory]
+        code = "from testbed.mission_families import *; import multi_robot_planner as m"
+        megabytes = peak_megabytes(f"{code}; m.plan({call})")
+        table.add(
+            name,
+            **against(seconds, yardsticks),
+            flight=result.duration,
+            median=seconds,
+            megabytes=megabytes,
+            fits=megabytes < MOST_MEGABYTES,
         )
-    return table(["Show", "Flight", "Planning", "Target", "Peak memory"], rows)
+    return table
 
 
 def others():
@@ -59,7 +60,6 @@ def others():
         ratios.append(result.duration * speed / length)
         rates = result["r0"](result.meetings[0], 1)[:, :3]
         slowest = min(slowest, np.linalg.norm(rates, axis=1).min() / speed)
-    met = verdict(max(ratios) <= MOST_OVER_CRUISE)
     crowd, show = families.flat_to_upright(10_000), plan(families.outdoor_show(1000, 3))
     problem = Problem(with_goals_of(show.source, show))
     times = np.arange(0, show.duration + 0.05, 0.05)
@@ -73,30 +73,32 @@ def others():
             Footage.of_run(run), show.certificate, "show"
         ),
     }
-    rows = [
-        [
-            "20 waypoints on a curve: time over length at `max_speed`, at most",
-            f"{max(ratios):.2f}",
-            f"{MOST_OVER_CRUISE}: {met}",
-        ],
-        ["Least speed at one of those waypoints", f"{slowest:.0%} of `max_speed`", ""],
-        [
-            "Sharing out 10,000 goals, from a flat grid to an upright one",
-            span(timed(lambda: assign_goals(crowd))[0]),
-            "",
-        ],
-    ]
+    table = checklist("Other")
+    table.add(
+        "20 waypoints on a curve: time over length at `max_speed`, at most",
+        *("{ratio:.2f}", "{limit}: {met:verdict}"),
+        ratio=max(ratios),
+        limit=MOST_OVER_CRUISE,
+        met=max(ratios) <= MOST_OVER_CRUISE,
+    )
+    table.add(
+        "Least speed at one of those waypoints", "{share:.0%} of `max_speed`", "", share=slowest
+    )
+    table.add(
+        "Sharing out 10,000 goals, from a flat grid to an upright one",
+        *("{seconds:time}", ""),
+        seconds=timed(lambda: assign_goals(crowd))[0],
+    )
     for what, make in outputs.items():
         seconds, content = timed(make)
-        rows.append(
-            [
-                f"1,000 drones for {show.duration:.0f} s: {what}",
-                f"{span(seconds)}, {len(content) / 1e6:.1f} MB",
-                "",
-            ]
+        table.add(
+            f"1,000 drones for {show.duration:.0f} s: {what}",
+            *("{seconds:time}, {megabytes:.1f} MB", ""),
+            seconds=seconds,
+            megabytes=len(content) / 1e6,
         )
-    return table(["Other", "Measured", "Target"], rows)
+    return table
 
 
 def missions():
-    return "\n\n".join(part() for part in (small, large, others))
+    return [variations(families.MISSIONS, VARIATIONS, FLIGHTS, 3), large(), others()]

@@ -5,10 +5,7 @@ import time
 from multiprocessing import get_context
 from pathlib import Path
 
-import families
 import numpy as np
-from measure import span, table, timed, verdict
-from rehearsal import PERIOD, Rehearsal
 
 from multi_robot_planner import Bounds, Scenario
 from multi_robot_planner.fleet.request import Request
@@ -16,8 +13,14 @@ from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.examples import example, fleet
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners.warm_up import compile_planners
+from testbed import families
+from testbed.rehearsal import PERIOD, Rehearsal
+
+from .measure import timed
+from .tables import TARGET, checklist
 
 MINUTES, LONG_ENOUGH = 30, 25.0  # s for which a goal must stand to be owed
+LONGEST_STEP, LEAST_RATE, MOST_GROWTH = 5e-4, 19.8, 10  # s, Hz and MB
 
 
 def control_step():
@@ -112,31 +115,39 @@ def operation():
     step, rate = control_step(), controller_rates()
     with get_context("spawn").Pool(1) as pool:  # this process still holds earlier parts' memory
         gap, asked, failed, owed, memory = pool.apply(soak)
-    rows = [
-        ["A control step with 20 neighbours", span(step), f"0.5 ms: {verdict(step < 5e-4)}"],
-        [
-            "Slowest of 16 controller processes, beside planner and simulator",
-            *(
-                ("no ROS 2", "")
-                if rate is None
-                else (f"{rate:.1f} Hz", f"20 Hz: {verdict(rate > 19.8)}")
-            ),
-        ],
-        [
-            f"{MINUTES} minutes, {asked} new goals: least clearance",
-            f"{gap:.3f} m",
-            f"no contact: {verdict(gap > 0)}",
-        ],
-        ["Requests refused", failed, ""],
-        [
-            f"Goals that stood {LONG_ENOUGH:g} s and were reached",
-            f"{sum(owed)}/{len(owed)}",
-            f"all: {verdict(all(owed))}",
-        ],
-        [
-            "Memory after 5 minutes, and at the end",
-            f"{memory[5]:.0f} MB, {memory[-1]:.0f} MB",
-            f"flat: {verdict(memory[-1] - memory[5] < 10)}",
-        ],
-    ]
-    return table(["Live operation", "Measured", "Target"], rows)
+    table = checklist("Live operation")
+    table.add(
+        "A control step with 20 neighbours",
+        *("{seconds:time}", TARGET),
+        seconds=step,
+        limit=LONGEST_STEP,
+        met=step < LONGEST_STEP,
+    )
+    table.add(
+        "Slowest of 16 controller processes, beside planner and simulator",
+        *("no ROS 2" if rate is None else "{rate:.1f} Hz", "20 Hz: {met:verdict}"),
+        rate=rate,
+        met=rate and rate > LEAST_RATE,
+    )
+    table.add(
+        f"{MINUTES} minutes, {asked} new goals: least clearance",
+        *("{gap:.3f} m", "no contact: {met:verdict}"),
+        gap=gap,
+        met=gap > 0,
+    )
+    table.add("Requests refused", "{count}", "", count=failed)
+    table.add(
+        f"Goals that stood {LONG_ENOUGH:g} s and were reached",
+        *("{reached}/{owed}", "all: {met:verdict}"),
+        reached=sum(owed),
+        owed=len(owed),
+        met=all(owed),
+    )
+    table.add(
+        "Memory after 5 minutes, and at the end",
+        *("{early:.0f} MB, {late:.0f} MB", "flat: {met:verdict}"),
+        early=memory[5],
+        late=memory[-1],
+        met=memory[-1] - memory[5] < MOST_GROWTH,
+    )
+    return [table]

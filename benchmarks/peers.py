@@ -2,17 +2,19 @@
 
 import time
 
-import dense
-import families
 import numpy as np
 from matplotlib.figure import Figure
-from measure import HERE, span, table, verdict
-from speed import SEEDS, ours, quality
 
 from multi_robot_planner.model.clearance import clearances
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners.alternating.basis import basis_for
 from multi_robot_planner.planners.alternating.guess import bends, straight_lines
+from testbed import dense, families
+
+from .measure import planning_times
+from .results import ROOT
+from .speed import ours, quality
+from .tables import Table
 
 PEER_SEEDS = 3
 _ORCA_STEP, _ORCA_GROWTH = 0.05, 1.05  # s, and times the radii
@@ -129,50 +131,78 @@ def _side_by_side(scenario, fly, turns):
     return sorted(taken, key=lambda turn: turn[1][0] / np.median(turn[0][0]))[turns // 2]
 
 
+def _comparison(table, cases, fly):
+    for name, making in cases.items():
+        scenario = eval(making, vars(families))
+        limit = ORCA_TARGETS.get(name) if fly is orca else None
+        (seconds, found), runs = _side_by_side(scenario, fly, TURNS if limit else 1)
+        own, (length, bending, duration) = np.median(seconds), np.median(found, axis=0)
+        theirs, whole, their_length, their_bending, steps, arrived, clear = runs
+        table.add(
+            name,
+            **planning_times(seconds),
+            robots=len(scenario.robots),
+            theirs=theirs,
+            whole=whole,
+            ratio=theirs / own,
+            limit=limit,
+            met=limit and theirs >= limit * own,
+            runs=PEER_SEEDS,
+            arrived=arrived,
+            clear=clear,
+            length=length,
+            their_length=their_length,
+            bending=bending,
+            their_bending=their_bending,
+            duration=duration,
+            their_duration=steps * _ORCA_STEP if fly is orca else None,
+        )
+    return table
+
+
 def peers():
-    flat, spatial, curves = [], [], {}
-    for cases, fly, rows in ((FLAT, orca, flat), (IN_SPACE, dense_batch, spatial)):
-        for name, making in cases.items():
-            scenario = eval(making, vars(families))
-            has_target = fly is orca and name in ORCA_TARGETS
-            (seconds, found), runs = _side_by_side(scenario, fly, TURNS if has_target else 1)
-            own, (length, bending, duration) = np.median(seconds), np.median(found, axis=0)
-            theirs, whole, their_length, their_bending, steps, arrived, clear = runs
-            ratio = f"{theirs / own:.1f}" if theirs < 10 * own else f"{theirs / own:.0f}"
-            if has_target:
-                ratio += f" ({ORCA_TARGETS[name]}: {verdict(theirs >= ORCA_TARGETS[name] * own)})"
-            rows.append(
-                [
-                    name,
-                    f"{len(found)}/{SEEDS} in {span(own)}",
-                    span(theirs) + f" ({span(whole)})" * (fly is orca),
-                    ratio,
-                    f"{arrived}/{PEER_SEEDS}, {clear}/{PEER_SEEDS}",
-                    f"{length:.3f}, {their_length:.3f}",
-                    f"{duration:.0f} s, {steps * _ORCA_STEP:.0f} s"
-                    if fly is orca
-                    else f"{bending:.3f}, {their_bending:.3f}",
-                ]
-            )
-            if name.startswith("Ring") and not scenario.obstacles:
-                labels = (
-                    ("flat: ours", "flat: ORCA") if fly is orca else ("batch: ours", "batch: dense")
-                )
-                for label, each in zip(labels, (own, theirs), strict=True):
-                    curves.setdefault(label, []).append((len(scenario.robots), each))
-    _draw(curves)
-    shared = ["Its time over ours", "It arrived, was clear", "Length: ours, its"]
-    return "\n\n".join(
-        [
-            table(["In the plane", "Ours", "ORCA", *shared, "Last arrival: ours, its"], flat),
-            table(
-                ["In space", "Our `batch`", "Dense batch", *shared, "Bending: ours, its"], spatial
-            ),
+    own = "{solved}/{tried} in {median:time}"
+    shared = {
+        "It arrived, was clear": "{arrived}/{runs}, {clear}/{runs}",
+        "Length: ours, its": "{length:.3f}, {their_length:.3f}",
+    }
+    flat = {
+        "Ours": own,
+        "ORCA": "{theirs:time} ({whole:time})",
+        "Its time over ours": "{ratio:.1f}",
+        "Target": "{limit}: {met:verdict}",
+        **shared,
+        "Last arrival: ours, its": "{duration:.0f} s, {their_duration:.0f} s",
+    }
+    spatial = {
+        "Our `batch`": own,
+        "Dense batch": "{theirs:time}",
+        "Its time over ours": "{ratio:.0f}",
+        **shared,
+        "Bending: ours, its": "{bending:.3f}, {their_bending:.3f}",
+    }
+    tables = [
+        _comparison(Table("In the plane", flat), FLAT, orca),
+        _comparison(Table("In space", spatial), IN_SPACE, dense_batch),
+    ]
+    _draw(*tables)
+    return tables
+
+
+def _draw(flat, spatial):
+    curves = {
+        label: [
+            (row["robots"], row[key])
+            for row in table.rows
+            if row["name"] == f"Ring of {row['robots']}"
         ]
-    )
-
-
-def _draw(curves):
+        for label, table, key in (
+            ("flat: ours", flat, "median"),
+            ("flat: ORCA", flat, "theirs"),
+            ("batch: ours", spatial, "median"),
+            ("batch: dense", spatial, "theirs"),
+        )
+    }
     figure = Figure(figsize=(6.5, 3.8), layout="constrained")
     axes = figure.add_subplot(xscale="log", yscale="log", ylabel="median time (s)")
     for k, (label, points) in enumerate(curves.items()):
@@ -183,4 +213,4 @@ def _draw(curves):
     axes.set_xlabel("robots that swap across a ring")
     axes.grid(alpha=0.3)
     axes.legend()
-    figure.savefig(HERE.parent / "docs" / "speed.png", dpi=110)
+    figure.savefig(ROOT / "docs" / "speed.png", dpi=110)

@@ -3,14 +3,15 @@
 import tempfile
 from pathlib import Path
 
-import families
-import large_worlds
 import numpy as np
-from measure import against, peak_megabytes, process_seconds, span, table, timed_plans, verdict
 
 from multi_robot_planner import plan
 from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.problem import Problem
+from testbed import families, large_worlds
+
+from .measure import against, peak_megabytes, planning_times, process_seconds, timed_plans
+from .tables import SOLVED, TARGET, TIMES, Table
 
 SEEDS, WORLD_SEEDS = 20, 5
 _ROBOTS_KEPT = 20_000  # in the plans that wait to be measured; twenty of the largest are too many
@@ -52,43 +53,39 @@ def ours(scenario, method="auto"):
 
 
 def speed():
-    rows = []
+    columns = {"Solved": SOLVED, **TIMES, "Target": TARGET, "Length": "{length:.3f}"}
+    columns["Peak memory"] = "{megabytes:.0f} MB"
+    columns["`batch`"] = "{batch_solved}/{tried} in {batch_median:time}"
+    table = Table("Case", columns | {"Its length": "{batch_length:.3f}"})
     for name, (making, target) in CASES.items():
         scenario = eval(making, vars(families))
         (seconds, found), (in_batch, batch_found) = ours(scenario), ours(scenario, "batch")
-        code = "from families import *; import multi_robot_planner as m"
-        rows.append(
-            [
-                name,
-                f"{len(found)}/{SEEDS}",
-                *(span(np.median(seconds)), span(seconds.max())),
-                against(np.median(seconds), target),
-                f"{np.median(found[:, 0]):.3f}",
-                f"{peak_megabytes(f'{code}; m.plan(together({making}))'):.0f} MB",
-                f"{len(batch_found)}/{SEEDS} in {span(np.median(in_batch))}",
-                f"{np.median(batch_found[:, 0]):.3f}",
-            ]
+        code = "from testbed.families import *; import multi_robot_planner as m"
+        table.add(
+            name,
+            **planning_times(seconds) | against(np.median(seconds), target),
+            length=np.median(found[:, 0]),
+            megabytes=peak_megabytes(f"{code}; m.plan(together({making}))"),
+            batch_solved=len(batch_found),
+            batch_median=np.median(in_batch),
+            batch_length=np.median(batch_found[:, 0]),
         )
-    header = ["Case", "Solved", "Median", "Slowest", "Target", "Length", "Peak memory"]
-    return table([*header, "`batch`", "Its length"], rows)
+    return [table]
 
 
 def worlds():
-    rows = []
+    columns = {"Shapes": "{shapes:,}", "Solved": SOLVED, "`together`": "{median:time}"}
+    table = Table("World", columns | {"Target": TARGET, "`earliest`": "{earliest:time}"})
     for world in large_worlds.WORLDS:
         scenarios = [world(seed) for seed in range(WORLD_SEEDS)]
-        seconds, plans = timed_plans(map(families.together, scenarios))
-        shapes = int(np.median([len(each.obstacles[0].rows) for each in scenarios]))
-        rows.append(
-            [
-                world.__name__.replace("_", " ").capitalize(),
-                f"{shapes:,}",
-                f"{len(plans)}/{WORLD_SEEDS}",
-                *(span(np.median(seconds)), against(np.median(seconds), 1)),
-                span(np.median(timed_plans(scenarios)[0])),
-            ]
+        seconds, _ = timed_plans(map(families.together, scenarios))
+        table.add(
+            world.__name__.replace("_", " ").capitalize(),
+            **planning_times(seconds) | against(np.median(seconds), 1),
+            shapes=int(np.median([len(each.obstacles[0].rows) for each in scenarios])),
+            earliest=np.median(timed_plans(scenarios)[0]),
         )
-    return table(["World", "Shapes", "Solved", "`together`", "Target", "`earliest`"], rows)
+    return [table]
 
 
 def startup():
@@ -110,7 +107,7 @@ def startup():
         ("The same, compiling first", first, 30),
         ("`mrp plan` on a doorway, compiling the search too", everything, 30),
     ]
-    return table(
-        ["Whole process", "Time", "Target"],
-        [[what, span(took), f"{most:g} s: {verdict(took < most)}"] for what, took, most in times],
-    )
+    table = Table("Whole process", {"Time": "{seconds:time}", "Target": TARGET})
+    for what, seconds, limit in times:
+        table.add(what, seconds=seconds, limit=limit, met=seconds < limit)
+    return [table]

@@ -3,9 +3,7 @@
 from dataclasses import replace
 from itertools import product
 
-import families
 import numpy as np
-from measure import against, span, table, timed, verdict
 
 from multi_robot_planner import plan, simulate
 from multi_robot_planner.model.problem import Problem
@@ -14,8 +12,13 @@ from multi_robot_planner.planners.tube.explorer import Explorer
 from multi_robot_planner.planners.tube.lanes import SHORTEST_SHARE
 from multi_robot_planner.planners.tube.planner import TubePlanner
 from multi_robot_planner.planners.tube.temporal import Allocation, critical_regions, root_regions
+from testbed import families
+
+from .measure import against, timed
+from .tables import TARGET, Table
 
 WORLDS, INDOOR_WORLDS, SEEDS = 50, 20, 10
+LEAST_ARRIVED, LONGEST_DERIVING = 0.98, 20e-6  # of the flights; s for each of 1,000 robots
 
 
 def chord_times(lanes, speed):
@@ -44,32 +47,49 @@ def _flights(scenarios):
     return np.array(flights).T, replans
 
 
-def unknown_worlds():
+def _unknown_world(name, scenarios):
     simulate(families.dead_end())
-    kinds = {
-        "Towers: 36 robots, sensing 40 m": [families.towers(k, 36, 40.0) for k in range(WORLDS)],
-        "Rooms: 4 Crazyflies, sensing 5 m": list(map(families.rooms, range(INDOOR_WORLDS))),
-    }
-    rows = []
-    for name, scenarios in kinds.items():
-        (seconds, flown, passed, touched), replans = _flights(scenarios)
-        rows.append(
-            [
-                name,
-                f"{passed.sum():.0f}/{len(passed)}: {verdict(passed.mean() >= 0.98)}",
-                f"{touched.sum():.0f}: {verdict(not touched.any())}",
-                f"{np.median(flown):.0f} s",
-                span(np.median(seconds)),
-                f"{span(np.median(replans))}, {span(np.percentile(replans, 95))}",
-                against(np.median(replans), 1 / 100),
-            ]
-        )
-    header = ["Unknown world", "Arrived", "With contact", "Flight", "Simulating it"]
-    return table([*header, "Replan: median, 95%", "Target"], rows)
+    (seconds, flown, passed, touched), replans = _flights(scenarios)
+    table = Table(
+        "Unknown world",
+        {
+            "Arrived": "{arrived}/{flights}: {is_enough:verdict}",
+            "With contact": "{touched}: {is_clear:verdict}",
+            "Flight": "{flight:.0f} s",
+            "Simulating it": "{simulating:time}",
+            "Replan: median, 95%": "{median:time}, {most:time}",
+            "Target": TARGET,
+        },
+    )
+    table.add(
+        name,
+        **against(np.median(replans), 1 / 100),
+        arrived=int(passed.sum()),
+        flights=len(passed),
+        is_enough=passed.mean() >= LEAST_ARRIVED,
+        touched=int(touched.sum()),
+        is_clear=not touched.any(),
+        flight=np.median(flown),
+        simulating=np.median(seconds),
+        median=np.median(replans),
+        most=np.percentile(replans, 95),
+    )
+    return [table]
+
+
+def towers():
+    scenarios = [families.towers(seed, 36, 40.0) for seed in range(WORLDS)]
+    return _unknown_world("Towers: 36 robots, sensing 40 m", scenarios)
+
+
+def rooms():
+    scenarios = [families.rooms(seed) for seed in range(INDOOR_WORLDS)]
+    return _unknown_world("Rooms: 4 Crazyflies, sensing 5 m", scenarios)
 
 
 def by_fleet_size():
-    whole, rows = families.towers(0, 1000), []
+    columns = {"Planning the tube": "{planning:time}", "Deriving, per robot": "{deriving:time}"}
+    whole, table = families.towers(0, 1000), Table("Robots", columns | {"Target": TARGET})
     corners = set(product((3, 13), (95, 105), (10, 20)))
     robots = sorted(whole.robots, key=lambda robot: robot.start not in corners)
     for count in (10, 100, 1000):
@@ -88,9 +108,11 @@ def by_fleet_size():
             )
             / count
         )
-        target = f"20 µs: {verdict(each < 20e-6)}" if count == 1000 else ""
-        rows.append([count, span(np.median([took for took, _ in made])), span(each), target])
-    return table(["Robots", "Planning the tube", "Deriving, per robot", "Target"], rows)
+        target = (
+            {"limit": LONGEST_DERIVING, "met": each < LONGEST_DERIVING} if count == 1000 else {}
+        )
+        table.add(count, **target, planning=np.median([took for took, _ in made]), deriving=each)
+    return table
 
 
 def _timing(problem, tube, bound):
@@ -123,20 +145,29 @@ def allocations():
         chord_arrivals.append(chords.sum() * planner.shaped(lanes, chords, first)[1].max())
         for bound, figures in found.items():
             figures.append(_timing(problem, tube, bound))
-    rows = [
-        ["Chord length, shared by all", "", "", "", *[f"{np.median(chord_arrivals):.1f} s"] * 2]
-    ]
+    table = Table(
+        "Timing",
+        {
+            "Time for 36 robots": "{seconds:time}",
+            "Largest error": "{error:.2f} s: {met:verdict}",
+            "Most regions": "{regions:.0f}",
+            "Mean arrival": "{mean:.1f} s",
+            "Last arrival": "{last:.1f} s",
+        },
+    )
+    chord = np.median(chord_arrivals)
+    table.add("Chord length, shared by all", mean=chord, last=chord)
     for bound, figures in found.items():
-        (took, _, _, *arrivals), (_, worst, regions, *_) = np.median(figures, 0), np.max(figures, 0)
-        tree = (
-            [f"{worst:.2f} s: {verdict(worst <= bound)}", f"{regions:.0f}"] if bound else ["", ""]
+        (took, _, _, mean, last), (_, worst, regions, *_) = (
+            np.median(figures, 0),
+            np.max(figures, 0),
         )
+        tree = {"error": worst, "met": worst <= bound, "regions": regions} if bound else {}
         name = f"`regions`, ε = {bound} s" if bound else "`formula`"
-        rows.append([name, span(took), *tree, *(f"{each:.1f} s" for each in arrivals)])
-    header = ["Timing", "Time for 36 robots", "Largest error", "Most regions"]
-    return table([*header, "Mean arrival", "Last arrival"], rows)
+        table.add(name, **tree, seconds=took, mean=mean, last=last)
+    return table
 
 
 def tube():
     plan(families.gaps())
-    return "\n\n".join(part() for part in (unknown_worlds, by_fleet_size, allocations))
+    return [by_fleet_size(), allocations()]

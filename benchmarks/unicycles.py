@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 
-import families
 import numpy as np
-from measure import against, span, table, timed, timed_plans, verdict
 from scipy import sparse
 
 from multi_robot_planner import PlannerSettings, Robot, Scenario, Sphere
@@ -13,8 +11,13 @@ from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners.decentralized.program import Program
 from multi_robot_planner.planners.decentralized.scvx import SPARE, Scvx
 from multi_robot_planner.planners.decentralized.slabs import Others
+from testbed import families
+
+from .measure import against, planning_times, timed, timed_plans
+from .tables import SOLVED, TARGET, Table
 
 SEEDS = 10
+MOST_SENT = 10  # MB, by 16 agents
 
 
 def times():
@@ -25,69 +28,52 @@ def times():
         "4 with 4 drones (`auto`)": (lambda _: families.shared_floor(), 3),
     }
     timed_plans([families.crossing(), families.headings(0, 4, 4)])
-    rows = []
+    table = Table("Unicycles", {"Solved": SOLVED, "Median time": "{median:time}", "Target": TARGET})
     for name, (make, target) in cases.items():
-        seconds, plans = timed_plans(map(make, range(SEEDS)))
-        rows.append(
-            [
-                name,
-                f"{len(plans)}/{SEEDS}",
-                span(np.median(seconds)),
-                against(np.median(seconds), target),
-            ]
-        )
-    return table(["Unicycles", "Solved", "Median time", "Target"], rows)
+        seconds, _ = timed_plans(map(make, range(SEEDS)))
+        table.add(name, **planning_times(seconds) | against(np.median(seconds), target))
+    return table
 
 
 def graphs():
-    rows = []
-    for label, graph, rounds in (
-        ("Ring", "ring", 1),
-        ("Ring", "ring", 5),
-        ("Complete", "complete", 1),
-    ):
-        seconds, plans = timed_plans([families.crossing(graph, rounds)] * SEEDS)
-        facts = [
-            (len(h.penalty), max(h.consensus_error), h.bytes_sent / 1000, each.duration)
-            for each in plans
-            for h in [each.history]
-        ]
-        iterations, error, kilobytes, duration = np.median(facts, axis=0)
-        rows.append(
-            [
-                label,
-                rounds,
-                f"{len(plans)}/{SEEDS}",
-                f"{iterations:g}",
-                f"{error:.3f} m",
-                f"{kilobytes:.0f} kB",
-                f"{duration:.1f} s",
-                span(np.median(seconds)),
-            ]
-        )
-    return table(
-        [
-            "Graph",
-            "Rounds",
-            "Solved",
-            "Iterations",
-            "Largest consensus error",
-            "Sent",
-            "Duration",
-            "Time",
-        ],
-        rows,
+    table = Table(
+        "Graph",
+        {
+            "Rounds": "{rounds}",
+            "Solved": SOLVED,
+            "Iterations": "{iterations:g}",
+            "Largest consensus error": "{error:.3f} m",
+            "Sent": "{kilobytes:.0f} kB",
+            "Duration": "{duration:.1f} s",
+            "Time": "{median:time}",
+        },
     )
+    for graph, rounds in (("ring", 1), ("ring", 5), ("complete", 1)):
+        seconds, plans = timed_plans([families.crossing(graph, rounds)] * SEEDS)
+        histories = [each.history for each in plans]
+        table.add(
+            graph.capitalize(),
+            **planning_times(seconds),
+            rounds=rounds,
+            iterations=np.median([len(each.penalty) for each in histories]),
+            error=np.median([max(each.consensus_error) for each in histories]),
+            kilobytes=np.median([each.bytes_sent for each in histories]) / 1000,
+            duration=np.median([each.duration for each in plans]),
+        )
+    return table
 
 
 def crowds():
-    rows = []
+    columns = {"Solved": SOLVED, "Time": "{median:time}", "Target": TARGET}
+    columns |= {"Most sent": "{megabytes:.1f} MB", "Its target": "{most} MB: {is_little:verdict}"}
+    table = Table("Agents that swap, and graph", columns)
     for count, graph in ((16, "complete"), (16, "ring"), (32, "ring")):
         seconds, plans = timed_plans([families.swapping_agents(count, graph)] * SEEDS)
-        megabytes, took = max(each.history.bytes_sent for each in plans) / 1e6, np.median(seconds)
-        sent = f"{megabytes:.1f} MB" + f" (10: {verdict(megabytes < 10)})" * (count == 16)
-        rows.append([count, graph, f"{len(plans)}/{SEEDS}", span(took), against(took, 10), sent])
-    return table(["Agents that swap", "Graph", "Solved", "Time", "Target", "Most sent"], rows)
+        megabytes = max(each.history.bytes_sent for each in plans) / 1e6
+        sent = {"most": MOST_SENT, "is_little": megabytes < MOST_SENT} if count == 16 else {}
+        values = planning_times(seconds) | against(np.median(seconds), 10) | sent
+        table.add(f"{count}, {graph}", **values, megabytes=megabytes)
+    return table
 
 
 def slabs():
@@ -95,7 +81,16 @@ def slabs():
     robot = Robot(
         name="johnny", start=(0.2, 0), goal=(0.8, 0.8), start_yaw=0.9273, **PRESETS["johnny"]
     )
-    scenario, rows = Scenario(robots=[robot], obstacles=[Sphere((0.5, 0.4), 0.12)]), []
+    scenario = Scenario(robots=[robot], obstacles=[Sphere((0.5, 0.4), 0.12)])
+    table = Table(
+        "Obstacle constraint",
+        {
+            "Solves until drivable and clear": "{until_clear}",
+            "Until it moves under 1 mm": "{until_still}",
+            "Norm of v": "{speed:.4f}",
+            "Norm of ω": "{turn:.4f}",
+        },
+    )
     nobody = Others(np.empty((0, 41, 4)), np.empty(0), np.empty(0))
     for way in ("slab", "plain"):
         problem = Problem(replace(scenario, planner=PlannerSettings(linearisation=way)))
@@ -106,20 +101,10 @@ def slabs():
             scvx.improve(nobody, 1.0, 1)
             clear.append(scvx.settled(nobody))
             converged = clear[-1] and np.abs(scvx.path - before)[:, :2].max() < 1e-3
-        controls = np.linalg.norm([scvx.path[1:, 3], np.diff(scvx.path[:, 2])], axis=1) * 40 / 14
-        rows.append(
-            [way, clear.index(True) + 1, len(clear), *(f"{value:.4f}" for value in controls)]
-        )
-    return table(
-        [
-            "Obstacle constraint",
-            "Solves until drivable and clear",
-            "Until it moves under 1 mm",
-            "Norm of v",
-            "Norm of ω",
-        ],
-        rows,
-    )
+        speed, turn = np.linalg.norm([scvx.path[1:, 3], np.diff(scvx.path[:, 2])], axis=1) * 40 / 14
+        solves = {"until_clear": clear.index(True) + 1, "until_still": len(clear)}
+        table.add(way, **solves, speed=speed, turn=turn)
+    return table
 
 
 def solvers():
@@ -187,12 +172,12 @@ def solvers():
         )
         return timed(lambda: str(solver.solve().status) == "Solved")
 
-    rows = []
+    table = Table("Solver", {"Solved": SOLVED, "Median solve": "{median:time}"})
     for name, run in (("PIQP", by_piqp), ("Clarabel", by_clarabel), ("OSQP", by_osqp)):
         seconds, solved = np.array([run(data) for data in problems]).T
-        rows.append([name, f"{solved.sum():.0f}/{len(problems)}", span(np.median(seconds))])
-    return table(["Solver", "Solved", "Median solve"], rows)
+        table.add(name, solved=int(solved.sum()), tried=len(problems), median=np.median(seconds))
+    return table
 
 
 def unicycles():
-    return "\n\n".join(part() for part in (times, slabs, graphs, crowds, solvers))
+    return [part() for part in (times, slabs, graphs, crowds, solvers)]

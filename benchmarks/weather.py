@@ -1,16 +1,22 @@
-"""The fleet in every weather, and under a stream of new goals."""
+"""The fleet in every weather: a sample, or all seeds. A run that was cut off goes on."""
 
+import json
 import logging
 from multiprocessing import get_context
 
 import numpy as np
-from busy_fleet import busy_room
-from measure import table, verdict
-from weather import CONDITIONS, trial
+
+from testbed.weather import CONDITIONS, trial
+
+from .results import PACKAGE, ROOT, digest
+from .tables import Table
 
 SEEDS = {"cf8": 100, "cf16": 25, "tb6": 10}
-# Median seconds in calm at commit 3ca9f45, for the same seeds: across the ring, and the room.
-BY_THE_CLOCK = {"cf8": (5.65, 5.175), "cf16": (5.75, 5.45), "tb6": (18.2, 14.2)}
+SAMPLED_SEEDS = {"cf8": 4, "cf16": 2, "tb6": 2}  # but for the calm, which is quick
+JOURNALS = ROOT / "out" / "weather"
+# The most s for the median flight in calm: across the ring, and the room.
+LONGEST_CALM = {"cf8": (7.06, 6.46), "cf16": (7.18, 6.81), "tb6": (22.75, 17.75)}
+MOST_DELAY = 1.5  # by a radio that is out for 0.7 s, over the calm
 FAMILIES = {
     "loss": "5 to 50% of messages lost",
     "burst": "A radio out for 0.3 to 2 s",
@@ -32,85 +38,91 @@ FAMILIES = {
 }
 
 
-def run(case):
+def fly(case):
     logging.disable(logging.WARNING)
     kind, condition, seed = case
-    return trial(kind, CONDITIONS[condition], seed)
+    return case, trial(kind, CONDITIONS[condition], seed)
 
 
-def all_cases():
-    return [
-        (kind, name, seed) for kind, n in SEEDS.items() for name in CONDITIONS for seed in range(n)
-    ]
+def outcomes(cases):
+    """Each run goes into a journal as it ends. The journal holds for as long as the code does."""
+    JOURNALS.mkdir(parents=True, exist_ok=True)
+    path = JOURNALS / f"{digest(PACKAGE)}-{digest(ROOT / 'testbed')}.jsonl"
+    with path.open("a+b", buffering=0) as journal:
+        *lines, torn = path.read_bytes().split(b"\n")
+        journal.truncate(path.stat().st_size - len(torn))
+        runs = {tuple(case): run for case, run in map(json.loads, lines)}
+        left = [case for case in cases if case not in runs]
+        print(f"{len(left):,} of {len(cases):,} runs are left; the rest are in {path}", flush=True)
+        with get_context("spawn").Pool() as pool:
+            for case, run in pool.imap_unordered(fly, left):
+                journal.write(json.dumps([case, run]).encode() + b"\n")
+                runs[case] = run
+    return {case: runs[case] for case in cases}
 
 
-def weather():
-    with get_context("spawn").Pool() as pool:
-        return weather_tables(dict(zip(all_cases(), pool.map(run, all_cases(), 5), strict=True)))
-
-
-def weather_tables(runs):
-    def times(kind, condition, seeds=slice(None)):
-        return np.array([runs[kind, condition, seed]["time"] for seed in range(SEEDS[kind])])[seeds]
-
-    rows = []
+def _safety(runs):
+    table = Table(
+        "Weather",
+        {
+            "Runs": "{runs}",
+            "Least gap": "{gap:.3f} m",
+            "Blocked": "{blocked}",
+            "Barred": "{barred}",
+            "Stranded": "{stranded}",
+            "No contact, all arrive": "{met:verdict}",
+        },
+    )
     for family, label in FAMILIES.items():
         own = [each for (_, name, _), each in runs.items() if name.startswith(family)]
         gap = min(each["gap"] for each in own)
-        short = [sum(each[key] for each in own) for key in ("blocked", "barred", "stranded")]
-        rows.append(
-            [label, len(own), f"{gap:.3f} m", *short, verdict(gap > 0 and not sum(short[1:]))]
-        )
-    header = [
-        "Weather",
-        "Runs",
-        "Least gap",
-        "Blocked",
-        "Barred",
-        "Stranded",
-        "No contact, all arrive",
-    ]
-    ratios = [
-        (
-            f"{kind}, {name}: calm over the flight by the clock",
-            np.median(times(kind, "calm", slice(k, None, 2))) / BY_THE_CLOCK[kind][k],
-            1.25,
-        )
-        for kind in SEEDS
-        for k, name in enumerate(("ring", "room"))
-    ]
-    ratios.append(
-        (
-            "cf16: a radio out for 0.7 s, over calm",
-            np.median(times("cf16", "burst0.7") / times("cf16", "calm")),
-            1.5,
-        )
+        short = {key: sum(each[key] for each in own) for key in ("blocked", "barred", "stranded")}
+        met = gap > 0 and not short["barred"] + short["stranded"]
+        table.add(label, **short, runs=len(own), gap=gap, met=met)
+    return table
+
+
+def _pace(runs):
+    table = Table(
+        "Time to arrive", {"Median": "{median:.2f} s", "Target": "{limit} s: {met:verdict}"}
     )
-    paces = [
-        [what, f"{ratio:.2f}", f"{most}: {verdict(ratio <= most)}"] for what, ratio, most in ratios
-    ]
-    return f"{table(header, rows)}\n\n{table(['Time to arrive', 'Median', 'Target'], paces)}"
-
-
-def goals():
-    small, large = ([busy_room(count, seed) for seed in range(3)] for count in (16, 64))
-    waits = np.concatenate([each[0] for each in large])
-    gap = min(each[3] for each in small + large)
-    rows = [
+    for kind, limits in LONGEST_CALM.items():
+        calm = [runs[kind, "calm", seed]["time"] for seed in range(SEEDS[kind])]
+        for k, (name, limit) in enumerate(zip(("ring", "room"), limits, strict=True)):
+            median = np.median(calm[k::2])
+            table.add(f"{kind}, {name}, in calm", median=median, limit=limit, met=median <= limit)
+    delay = np.median(
         [
-            "64 drones: from request to motion, median and 90%",
-            f"{np.median(waits):.2f} s, {np.percentile(waits, 90):.2f} s",
-            f"0.5 s: {verdict(np.median(waits) < 0.5)}",
-        ],
-        ["Least gap", f"{gap:.3f} m", f"no contact: {verdict(gap > 0)}"],
+            run["time"] / runs[kind, "calm", seed]["time"]
+            for (kind, name, seed), run in runs.items()
+            if (kind, name) == ("cf16", "burst0.7")
+        ]
+    )
+    table.add(
+        "cf16: a radio out for 0.7 s, over calm",
+        *("{median:.2f}", "{limit}: {met:verdict}"),
+        median=delay,
+        limit=MOST_DELAY,
+        met=delay <= MOST_DELAY,
+    )
+    return table
+
+
+def _runs(seeds):
+    cases = [
+        (kind, name, seed)
+        for kind in SEEDS
+        for name in CONDITIONS
+        for seed in range((SEEDS if name == "calm" else seeds)[kind])
     ]
-    for part, when in ((1, "while all cross the room"), (2, "with two new goals a second")):
-        few, many = (np.mean([each[part] for each in runs]) / 1000 for runs in (small, large))
-        rows.append(
-            [
-                f"kB/s that a drone receives {when}: of 16, of 64",
-                f"{few:.0f}, {many:.0f}",
-                f"twice: {verdict(many <= 2 * few)}",
-            ]
-        )
-    return table(["New goals", "Measured", "Target"], rows)
+    return outcomes(cases)
+
+
+def weather():
+    runs = _runs(SAMPLED_SEEDS)
+    return [_safety(runs), _pace(runs)]
+
+
+def weather_full():
+    runs = _runs(SEEDS)
+    return [_safety(runs), _pace(runs)]

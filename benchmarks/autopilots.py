@@ -1,0 +1,30 @@
+"""Flights and hand-overs under the models of PX4 and ArduCopter."""
+
+from testbed.autopilot_fleet import MODELS, hand_over, round_trip
+
+from .tables import Table
+
+MOST_MOVED = 0.1  # m, by a hand-over
+
+
+def autopilots():
+    table = Table(
+        "Model",
+        {
+            "Takes off, flies, lands": "{has_flown:verdict}",
+            "Strays": "{stray:.2f} m",
+            "A hand-over moves it": "{moved:.3f} m",
+            "Target": "{limit} m: {met:verdict}",
+        },
+    )
+    for name, model in MODELS.items():
+        fleet, moved = round_trip(model, {}), hand_over(model)
+        table.add(
+            name,
+            has_flown=fleet.least_gap > 0 and not fleet.complaints and not fleet.floor.contacts,
+            stray=fleet.stray,
+            moved=moved,
+            limit=MOST_MOVED,
+            met=moved < MOST_MOVED,
+        )
+    return [table]
