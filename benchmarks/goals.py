@@ -10,8 +10,8 @@ from multi_robot_planner import Bounds, Scenario
 from multi_robot_planner.fleet.request import Request
 from multi_robot_planner.fleet.status import Beacon, Order, RightOfWay
 from multi_robot_planner.model.examples import fleet, scattered
-from multi_robot_planner.model.presets import PRESETS
 from testbed.bad_world import Sim, Weather
+from testbed.families import DRONE
 
 from .measure import timed
 from .tables import TARGET, checklist
@@ -71,9 +71,7 @@ def busy_room(count, seed):
     random, half = np.random.default_rng([seed, count]), math.sqrt(count * FLOOR_EACH) / 2
     low, high = (-half, -half, 0.7), (half, half, 2.0)
     places = scattered(count + count // 3, low, high, APART, random)
-    robots = fleet(
-        scattered(count, low, high, APART, random), places[:count], **PRESETS["crazyflie"]
-    )
+    robots = fleet(scattered(count, low, high, APART, random), places[:count], **DRONE)
     scenario = Scenario(
         robots=robots, bounds=Bounds((-half - 1, -half - 1, 0.3), (half + 1, half + 1, 2.6))
     )

@@ -5,9 +5,8 @@ import io
 import numpy as np
 
 from multi_robot_planner import plan
-from multi_robot_planner.certify.certifier import with_goals_of
-from multi_robot_planner.formats.skybrush import show_zip
-from multi_robot_planner.model.problem import Problem
+from multi_robot_planner.certify.certifier import matched
+from multi_robot_planner.formats.sample_export import show_zip
 from multi_robot_planner.model.scenario import assign_goals
 from multi_robot_planner.report.animation import animate
 from multi_robot_planner.report.footage import Footage
@@ -61,11 +60,11 @@ def others():
         rates = result["r0"](result.meetings[0], 1)[:, :3]
         slowest = min(slowest, np.linalg.norm(rates, axis=1).min() / speed)
     crowd, show = families.flat_to_upright(10_000), plan(families.outdoor_show(1000, 3))
-    problem = Problem(with_goals_of(show.source, show))
+    problem = matched(show.source, show)[0]
     times = np.arange(0, show.duration + 0.05, 0.05)
     run = Run(problem, times, show.pieces.sample(times), show)
     outputs = {
-        "its Skybrush zip, proved": lambda: show_zip(show, problem, None),
+        "its Skybrush zip, proved": lambda: show_zip(show, list(show), show.source, None),
         "its GIF": lambda: (
             animate(Footage.of_plan(problem, show), out := io.BytesIO()) or out.getvalue()
         ),

@@ -4,7 +4,7 @@ import numpy as np
 from oracle import ROOT
 
 from multi_robot_planner import Robot, Scenario, load_scenario
-from multi_robot_planner.model.presets import PRESETS
+from testbed.families import DRONE
 from testbed.rehearsal import Rehearsal
 
 DEMO = load_scenario(ROOT / "config/scenarios/demo.yaml")
@@ -13,7 +13,7 @@ DEMO = load_scenario(ROOT / "config/scenarios/demo.yaml")
 def drones(*ends, **changes):
     """Crazyflies, each given by its start and its goal."""
     robots = [
-        Robot(name=f"cf{k}", start=start, goal=goal, **PRESETS["crazyflie"])
+        Robot(name=f"cf{k}", start=start, goal=goal, **DRONE)
         for k, (start, goal) in enumerate(ends)
     ]
     return Scenario(robots=robots, **changes)

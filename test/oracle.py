@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import BPoly
 
 from multi_robot_planner import Box, Cylinder, Plan, Robot, Scenario, Sphere, Trajectory, check
-from multi_robot_planner.model.presets import PRESETS
+from testbed.families import DRONE, TURTLEBOT
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -18,11 +18,11 @@ def rover(name, start, goal, **changes):
 
 
 def crazyflie(name, start, goal, **changes):
-    return Robot(name=name, start=start, goal=goal, **PRESETS["crazyflie"] | changes)
+    return Robot(name=name, start=start, goal=goal, **DRONE | changes)
 
 
 def turtlebot(name, start, goal, **changes):
-    return Robot(name=name, start=start, goal=goal, **PRESETS["turtlebot3"] | changes)
+    return Robot(name=name, start=start, goal=goal, **TURTLEBOT | changes)
 
 
 def kinds(scenario, plan):

@@ -61,7 +61,7 @@ GOALS = "cfA: [1, 0, 1]\ncfB: [0, 0, 1]\n"
 CRAZYSWARM1 = """\
 crazyflies:
   - {id: 3, channel: 80, initialPosition: [0.0, 0.0, 0.0], type: default}
-  - {id: 14, channel: 90, initialPosition: [1.0, 0.0, 0.0], type: large}
+  - {id: 14, channel: 90, initialPosition: [1.0, 0.0, 0.0], type: default}
 """
 LIBMRP = """\
 agents:

@@ -7,8 +7,8 @@ import numpy as np
 from multi_robot_planner import Robot, Scenario
 from multi_robot_planner.control.controller import Tuning
 from multi_robot_planner.fleet.autopilot import AUTOPILOT, Autopilot
-from multi_robot_planner.model.presets import PRESETS
 from testbed.autopilot_models import ArduCopter, Px4, Target
+from testbed.families import DRONE
 from testbed.rehearsal import PERIOD, Rehearsal
 
 MODELS = {"PX4": Px4, "ArduCopter": ArduCopter}
@@ -80,7 +80,7 @@ class AutopilotFleet(Rehearsal):
 
 def round_trip(model, body):
     """Three drones take off, swap across a circle and land."""
-    body = PRESETS["crazyflie"] | body
+    body = DRONE | body
     angles = np.arange(3) * 2.1
     pads = max(6 * body["radius"], 1.5) * np.column_stack([np.cos(angles), np.sin(angles)])
     robots = [
@@ -99,7 +99,7 @@ def round_trip(model, body):
 
 def hand_over(model):
     """How far a drone moves once a pilot has flown it up by radio, and gives up control."""
-    robot = Robot(name="r", start=(0, 0, 0), goal=(0, 0, 0), **PRESETS["crazyflie"])
+    robot = Robot(name="r", start=(0, 0, 0), goal=(0, 0, 0), **DRONE)
     fleet = AutopilotFleet(Scenario(robots=[robot]), model)
     (drone,) = fleet.drones
     drone.arm()

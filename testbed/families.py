@@ -12,7 +12,9 @@ from multi_robot_planner.model.world import World
 
 PLAIN = {"radius": 0.3}
 ROVER = {"radius": 0.3, "max_speed": 1.0, "max_accel": 2.0}
-DRONE = PRESETS["crazyflie"]
+# These two have less margin and more speed than the presets, which makes for harder problems.
+DRONE = PRESETS["crazyflie"] | {"margin": 0.05}
+TURTLEBOT = PRESETS["turtlebot3"] | {"max_speed": 0.22, "max_turn_rate": 2.84}
 UNICYCLE = {
     "model": "unicycle",
     "radius": 0.4,
@@ -244,7 +246,7 @@ def mixed_drones(seed, count=40):
     return Scenario(robots=robots)
 
 
-def shelves(seed, count=100, body=PRESETS["turtlebot3"], rows=8):
+def shelves(seed, count=100, body=TURTLEBOT, rows=8):
     """Aisles 1 m wide between shelves, with robots anywhere on the floor."""
     random, radius = np.random.default_rng(seed), body["radius"] + body.get("margin", 0)
     boxes = [Box((x, 2 + 3 * row), (8, 2)) for x in (7, 16, 25) for row in range(rows)]
@@ -299,7 +301,7 @@ def swapping_agents(count, graph):
             start=(z.real, z.imag),
             goal=(-z.real, -z.imag),
             start_yaw=np.angle(-z),
-            **PRESETS["turtlebot3"],
+            **TURTLEBOT,
         )
         for k, z in enumerate(places)
     ]
@@ -323,6 +325,7 @@ def towers(seed, count=36, sensing_range=None):
         ]
     starts = block + np.array([8, 95, 10])
     body = {"model": "quadrotor", "radius": 0.4, "max_speed": 5.0, "max_accel": 5.0}
+    body["lift_height"] = 0.0  # the paper's drones have none
     return Scenario(
         robots=fleet(starts, starts + np.array([234, 0, 0]), **body),
         obstacles=boxes,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from multi_robot_planner import Cylinder, Formation, Robot, Scenario, Waypoint
+from multi_robot_planner import Box, Cylinder, Formation, Robot, Scenario, Waypoint
 from multi_robot_planner.model.examples import example, fleet, scattered
 from testbed import families
 
@@ -62,6 +62,53 @@ def indoor_show(seed, count=16):
     ]
     formations = [Formation(points, hold=2.0) for points in shapes]
     return Scenario(robots=fleet(pads, pads, **families.DRONE), formations=formations)
+
+
+def agile_drones(seed):
+    """Up to 25 m/s², with little or no margin, among walls that stand just beyond their stops.
+
+    By the seed they have plain goals, waypoints or formations, and some have a duration.
+    """
+    random = np.random.default_rng([seed, 25])
+    count, radius = random.integers(1, 7), random.uniform(0.08, 0.4)
+    body = {
+        "model": "quadrotor",
+        "radius": radius,
+        "margin": random.choice([0.0, 0.02, 0.05, 0.15, 0.4]),
+        "downwash": random.choice([1.0, 2.0]),
+        "max_speed": random.uniform(1, 10),
+        "max_accel": random.uniform(1, 25),
+    }
+    safe = radius + body["margin"]
+    apart = 2.1 * safe * body["downwash"]
+    starts, goals, *stops = (
+        scattered(count, (0, 0, 1), (12, 12, 3), apart, random) for _ in range(4)
+    )
+    if random.random() < 0.4:
+        starts = np.pad(scattered(count, (0, 0), (12, 12), 2.5 * safe, random), ((0, 0), (0, 1)))
+    used = np.vstack([starts, goals, *stops])
+    (low, high), gap = (used.min(0), used.max(0)), safe + random.uniform(0.005, 0.05)
+    walls = [Box((x, 6), (1, 30)) for x in (low[0] - gap - 0.5, high[0] + gap + 0.5)]
+    walls += [Box((6, y), (30, 1)) for y in (low[1] - gap - 0.5, high[1] + gap + 0.5)]
+    poles = random.uniform(0, 12, (8, 2))
+    poles = poles[np.linalg.norm(poles[:, None] - used[:, :2], axis=2).min(1) > gap + 0.4]
+    robots, formations = fleet(starts, goals, **body), []
+    if seed % 3 == 1:
+        holds = random.choice([0.0, 1.0], 2)
+        via = [
+            list(map(Waypoint, own, (0, 0), (None, None), holds))
+            for own in zip(*stops, strict=True)
+        ]
+        robots = with_via(robots, via)
+    elif seed % 3 == 2:
+        formations = [Formation(points, random.choice([0.0, 1.0])) for points in stops]
+    legs = 3 if seed % 3 else 1
+    return Scenario(
+        robots=robots,
+        obstacles=[*walls, *(Cylinder(pole, 0.4) for pole in poles)],
+        formations=formations,
+        duration=legs * (2 + 14 / body["max_speed"]) if random.random() < 0.25 else None,
+    )
 
 
 def flat_grid(count, spacing=SPACING):

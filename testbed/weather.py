@@ -19,8 +19,8 @@ from multi_robot_planner.fleet.free_places import FreePlaces
 from multi_robot_planner.fleet.request import Request
 from multi_robot_planner.fleet.timetable import Place
 from multi_robot_planner.model.examples import fleet, scattered
-from multi_robot_planner.model.presets import PRESETS
 from testbed.bad_world import EPOCH, Sim, Weather, pair_gaps
+from testbed.families import DRONE, TURTLEBOT
 
 ARRIVED = 0.15  # m
 
@@ -64,11 +64,11 @@ def make_scenario(kind, seed):
     """A scenario, and spare places for new goals."""
     count, random = int(kind[2:]), np.random.default_rng([seed, 0])
     if kind.startswith("cf"):
-        preset, half, apart = PRESETS["crazyflie"], 3.0, 0.9
+        preset, half, apart = DRONE, 3.0, 0.9
         low, high = (-half, -half, 0.7), (half, half, 2.0)
         bounds = Bounds((-4, -4, 0.3), (4, 4, 2.6))
     else:
-        preset, half, apart = PRESETS["turtlebot3"], 1.5, 0.45
+        preset, half, apart = TURTLEBOT, 1.5, 0.45
         low, high, bounds = (-half, -half), (half, half), Bounds((-2.2, -2.2), (2.2, 2.2))
     places = scattered(count + 6, low, high, apart, random)
     starts, goals = scattered(count, low, high, apart, random), places[:count]

@@ -12,8 +12,7 @@ from ..model.margins import Bodies
 from ..model.pieces import Pieces
 from ..model.plan import CERTIFIED, Plan
 from ..model.problem import Problem
-from ..model.scenario import Scenario, assign_goals, with_goals
-from ..model.validation import LARGEST
+from ..model.scenario import Scenario, assign_goals
 from .certificate import Certificate
 from .ends import check_ends
 from .floor import check_floor
@@ -23,18 +22,19 @@ from .obstacles import check_obstacles
 from .pairs import check_pairs
 from .proof import AMOUNT, MOST_FINDINGS, OTHER, WHO, Curves, Proof
 from .unicycle import check_unicycles
-from .violation import KINDS, OBSTACLE, ROBOT, Violation
+from .violation import KINDS, OBSTACLE, ROBOT, Violation, in_order
 
 Part = Callable[[Problem, Curves, Proof], None]
 
 
-def check(scenario: Scenario, plan: Plan, *, open_loop: bool = False) -> Certificate:
+def check(scenario: Scenario, plan: Plan, *, open_loop: bool = True) -> Certificate:
     """Prove a plan, made here or elsewhere, against a scenario in continuous time.
 
     Args:
         scenario: The robots, the obstacles and the limits to hold it to.
         plan: A trajectory for each of those robots.
-        open_loop: Demand that even a "by_controller" plan keeps its robots apart.
+        open_loop: False lets a "by_controller" plan leave the distance between its robots to the
+            controllers. Otherwise every plan must keep them apart itself.
 
     Returns:
         A `Certificate`, which is true if the plan is proved.
@@ -45,7 +45,9 @@ def check(scenario: Scenario, plan: Plan, *, open_loop: bool = False) -> Certifi
 def matched(scenario: Scenario, plan: Plan) -> tuple[Problem, Plan]:
     """The problem that a plan is held to, and the plan in that problem's order."""
     plan = _in_scenario_order(scenario, plan)
-    return Problem(with_goals_of(scenario, plan)), plan
+    ends = plan.pieces.last_poses()[:, :3]
+    problem = Problem(assign_goals(scenario, ends))
+    return problem.ending_at(ends) if scenario.formations else problem, plan
 
 
 def _in_scenario_order(scenario: Scenario, plan: Plan) -> Plan:
@@ -57,15 +59,6 @@ def _in_scenario_order(scenario: Scenario, plan: Plan) -> Plan:
     if extra := sorted(set(plan) - set(names)):
         raise InputError(f"the plan moves robots that the scenario lacks: {listed(extra)}")
     return ordered
-
-
-def with_goals_of(scenario: Scenario, plan: Plan) -> Scenario:
-    """Share out interchangeable goals as a plan, in the scenario's order, does."""
-    ends = plan.pieces.last_poses()[:, :3]
-    if scenario.formations and not scenario.goals:  # a robot with no goal may end anywhere
-        free = [i for i, robot in enumerate(scenario.robots) if robot.goal is None]
-        return with_goals(scenario, {i: ends[i].clip(-LARGEST, LARGEST).tolist() for i in free})
-    return assign_goals(scenario, ends)
 
 
 def certify(problem: Problem, plan: Plan, open_loop: bool = False) -> Certificate:
@@ -81,8 +74,7 @@ def certify(problem: Problem, plan: Plan, open_loop: bool = False) -> Certificat
             *missed_waypoints(planned, own),
             *missed_formations(planned, own, plan.formations),
         ]
-    violations.sort(key=lambda violation: (KINDS.index(violation.kind), -violation.amount))
-    return Certificate(tuple(violations), separation, (planned, own))
+    return Certificate(in_order(violations), separation, (planned, own))
 
 
 def contacts(problem: Problem, pieces: Pieces) -> list[Violation]:

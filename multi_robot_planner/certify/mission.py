@@ -21,6 +21,7 @@ from .violation import Violation
 TIME_TOLERANCE = 1e-4  # s, for a formation's duration
 _HOLD_TOLERANCE = 1e-7  # s
 _SAMPLES = 4000  # in which the size of a miss is looked for
+_UNSEEN_TIME = 0.5  # s at most, for which a formation is taken to stand between two samples
 _PLACES_AT_ONCE = 200_000
 
 
@@ -122,20 +123,52 @@ def find_formations(
     """For as many as are seen in turn: the first of the rising `times` at which it is complete."""
     found: list[float] = []
     for formation in formations:
-        points = np.array([xyz(point) for point in formation.points])
-        tree, needed = _tree(points), min(len(points), len(pieces.first) - 1)
-        batch = max(_PLACES_AT_ONCE // len(pieces.first), 1)
-        for some in np.split(times, range(batch, len(times), batch)):
-            nearest = tree.query(pieces.sample(some)[..., :3], distance_upper_bound=tolerance)[1]
-            nearest = np.sort(nearest, axis=1)
-            taken = ((np.diff(nearest, axis=1, prepend=-1) > 0) & (nearest < len(points))).sum(1)
-            if (taken >= needed).any():
-                found.append(float(some[(taken >= needed).argmax()]))
-                times = times[times >= found[-1]]
-                break
-        else:
+        if not len(complete := times[_is_complete(formation, pieces, times, tolerance)]):
             break
+        found.append(float(complete[0]))
+        times = times[times >= found[-1]]
     return found
+
+
+def _is_complete(formation: Formation, pieces: Pieces, times: Array, tolerance: float) -> Array:
+    """For each of the times, whether as many robots as can be are at its points."""
+    points, robots = np.array([xyz(point) for point in formation.points]), len(pieces.first) - 1
+    tree, is_complete, worth = _tree(points), np.zeros(len(times), bool), np.arange(len(times))
+    if len(points) >= robots:  # then every robot has one, so a single robot rules most times out
+        first = pieces.only(np.array([0])).sample(times)[:, 0, :3]
+        worth = worth[tree.query(first)[0] <= tolerance]
+    batch = max(_PLACES_AT_ONCE // robots, 1)
+    for some in np.split(worth, range(batch, len(worth), batch)) if len(worth) else ():
+        nearest = tree.query(pieces.sample(times[some])[..., :3], distance_upper_bound=tolerance)[1]
+        nearest = np.sort(nearest, axis=1)
+        taken = ((np.diff(nearest, axis=1, prepend=-1) > 0) & (nearest < len(points))).sum(1)
+        is_complete[some] = taken >= min(len(points), robots)
+    return is_complete
+
+
+def mistimed_formations(
+    problem: Problem, pieces: Pieces, times: Array, tolerance: float
+) -> Iterator[Violation]:
+    """For samples at these times: the first that they cannot have reached on time and held."""
+    gaps = np.minimum(np.diff(times, prepend=0.0, append=np.inf), _UNSEEN_TIME)
+    soonest = latest = 0.0  # between which the fleet may have left the one before
+    for k, formation in enumerate(problem.formations):
+        edges = np.diff(np.pad(_is_complete(formation, pieces, times, tolerance), 1).astype(int))
+        first, after = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
+        ends = np.where(after < len(times), times[after - 1] + gaps[after], np.inf)
+        begins = np.maximum(times[first] - gaps[first], soonest)
+        is_held = begins + formation.hold <= ends + TIME_TOLERANCE
+        due = np.maximum(begins, soonest + (formation.duration or 0.0))
+        late = due - np.minimum(ends - formation.hold, latest + (formation.duration or np.inf))
+        if not (fits := np.flatnonzero(late <= TIME_TOLERANCE)).size:
+            kind, amount = "formation_unseen", tolerance
+            if is_held.any():
+                kind, amount = "formation_time", float(late[is_held].min())
+            elif (begins <= ends).any():
+                kind, amount = "hold", formation.hold
+            yield Violation(kind, "the fleet", f"formations[{k}]", soonest, amount)
+            return
+        soonest, latest = float(due[fits[0]]) + formation.hold, float(ends[fits[0]])
 
 
 def likely_spans(formations: Sequence[Formation], pieces: Pieces) -> tuple[Span, ...]:

@@ -71,5 +71,5 @@ def check_limit(limit: Limit, bounds: Array, curves: Curves, proof: Proof) -> No
 
 def check_limits(problem: Problem, curves: Curves, proof: Proof) -> None:
     """All but those that bound a component along the heading."""
-    for limit, bounds in problem.norm_limits.items():
+    for limit, bounds in problem.proved_limits.items():
         check_limit(limit, bounds * LIMIT_TOLERANCE, curves, proof)

@@ -2,30 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.limits import ACCEL, SPEED, YAW
+from ..model.limits import ACCEL, SPEED, YAW, Limit, Z
 from ..model.pieces import Pieces
 from ..model.plan import CERTIFIED
 from ..model.problem import Problem
 from .certificate import Certificate
 from .certifier import contacts
-from .ends import END_TOLERANCE
+from .ends import END_TOLERANCE, YAW_TOLERANCE
 from .figures import Extreme, Figures, measure
-from .mission import missed_waypoints, unseen_formations
+from .mission import missed_waypoints, mistimed_formations
 from .motion import LIMIT_TOLERANCE
 from .proof import Curves
-from .violation import KINDS, Violation
+from .sample_headings import heading_excesses
+from .sample_rates import Excess, Samples, largest, least_change_of_speed, least_peak, rounding
+from .unicycle import ALONG_TOLERANCE
+from .violation import Violation, in_order
 
 _ROUNDING = 2e-6  # m; coordinates are written with six decimals
 _CHORD_SLACK = 1e-3  # m of a margin, and of lift_height, that a line between samples may cut
-_COARSEST, _FINEST = 2, 7  # decimals that a file is taken to have been rounded to
-_TIME_ROUNDING = 1e-3  # s, of a file whose times are whole milliseconds
+_WIDEST_CUT = 0.05  # m by which such a line may pass a waypoint or a formation's point
+_LONGEST_LAST_STEP = 0.25  # s that samples may leave out at their end
+_UNSEEN_ACCEL = 2.0  # times what the samples show, that a robot may have between them
 
 
 @dataclass(frozen=True)
@@ -55,9 +59,7 @@ class SampleCertificate(Certificate):
             how_far = f"A robot within its max_accel may be {self.stray:.2g} m off those lines"
         return (
             f"{found}\nSamples cannot prove what happens between them. {how_far}. Speeds and "
-            "accelerations are means over a step or two, so the true peaks may be higher. Jerk, "
-            "headings, rest at the ends, and the times and holds of formations are not checked, "
-            "and waypoints and formations only to within that distance."
+            "accelerations are means over some steps, so the true peaks may be higher."
         )
 
 
@@ -75,77 +77,110 @@ def line_contacts(problem: Problem, lines: Pieces) -> list[Violation]:
     return contacts(bodies, lines)
 
 
-def certify_samples(problem: Problem, lines: Pieces) -> SampleCertificate:
-    """`lines` are straight pieces between the samples, in the problem's order."""
-    curves, owners = Curves.of(lines), lines.owners()
-    moves = (lines.points[:, 0, :YAW] != lines.points[:, 1, :YAW]).any(1)
-    steps = np.maximum.reduceat(lines.durations * moves, lines.first[:-1])
-    strays = np.where(steps > 0, problem.max_accel, 0.0) * steps**2 / 8
-    free = np.full(len(problem), np.inf)
-    violations, peaks = line_contacts(problem, lines), {}
-    for limit, bounds in (dict.fromkeys((SPEED, ACCEL), free) | problem.norm_limits).items():
-        if limit.on_position and limit.order <= ACCEL.order:
-            rates, errors = _rates(lines, limit.order)
-            demand = limit.demand(rates)
-            k = int(demand.argmax())
-            peaks[limit.key] = Extreme(
-                float(demand[k]), problem.names[owners[k]], None, float(curves.times[k, 0])
-            )
-            excess = demand - bounds[owners] * LIMIT_TOLERANCE
-            violations += _worst(problem, curves, limit.key, np.where(excess > errors, excess, 0.0))
-    violations += _missed_ends(problem, curves)
-    # Between two samples a robot is at most half a step from one of them.
-    near = END_TOLERANCE + np.minimum(
-        strays, np.where(steps > 0, problem.max_speed, 0.0) * steps / 2
-    )
-    violations += missed_waypoints(problem, curves, near)
-    if problem.formations and near.max() < np.inf:
-        violations += unseen_formations(problem, lines, np.unique(curves.times), float(near.max()))
-    violations.sort(key=lambda violation: (KINDS.index(violation.kind), -violation.amount))
+def certify_samples(problem: Problem, lines: Pieces, files: Sequence[Samples]) -> SampleCertificate:
+    """By a plan's rules. `lines` are straight between the samples, and include any traffic."""
+    own, violations = problem.without_traffic, line_contacts(problem, lines)
+    curves, limits = Curves.of(lines).leading(len(own)), own.proved_limits | own.limits
+    peaks: dict[str, Extreme] = {}
+    strays, near = np.zeros((2, len(own)))
+    for i, (name, samples) in enumerate(zip(own.names, files, strict=True)):
+        bounds = {limit: float(each[i]) for limit, each in limits.items()}
+        found = _peaks(own, i, samples, bounds)
+        excesses = [*_excesses(own, i, samples, bounds, found), *_at_ends(own, i, samples)]
+        worst = dict(sorted(excesses, key=lambda each: each[1]))
+        violations += [
+            Violation(kind, name, None, t, by) for kind, (by, t) in worst.items() if by > 0
+        ]
+        for limit, (value, time) in found.items():
+            if limit.key not in peaks or value > peaks[limit.key].value:
+                peaks[limit.key] = Extreme(value, name, None, time)
+        strays[i], near[i] = _off_the_lines(own, i, samples)
+    violations += [*_missed_duration(own, files), *missed_waypoints(own, curves, near)]
+    if own.formations:
+        times = np.unique(np.concatenate([each.times for each in files]))
+        violations += mistimed_formations(own, curves.pieces, times, float(near.max()))
     return SampleCertificate(
-        tuple(violations), CERTIFIED, (problem, curves), tuple(peaks.items()), float(strays.max())
+        in_order(violations), CERTIFIED, (own, curves), tuple(peaks.items()), float(strays.max())
     )
 
 
-def _rates(lines: Pieces, order: int) -> tuple[Array, Array]:
-    """Mean velocities over each line, or accelerations over it and the last; and their errors.
-
-    No motion through the samples has a lower peak.
-    """
-    places, steps = lines.points[..., :YAW], lines.durations
-    rates = (places[:, 1] - places[:, 0]) / steps[:, None]
-    decimals = next(
-        (k for k in range(_COARSEST, _FINEST) if np.abs(places.round(k) - places).max() < 1e-10),
-        _FINEST,
-    )
-    changes = np.abs(np.diff(steps, prepend=steps[0], append=steps[-1]))
-    is_uneven = ((changes > 1e-9) & (changes < 1.01 * _TIME_ROUNDING)).any()
-    errors = (
-        3**0.5 * 10.0**-decimals + is_uneven * _TIME_ROUNDING * np.linalg.norm(rates, axis=1)
-    ) / steps
-    if order == 1:
-        return rates, errors
-    spans = (steps + np.roll(steps, 1)) / 2
-    rates = (rates - np.roll(rates, 1, axis=0)) / spans[:, None]
-    rates[lines.first[:-1]] = 0.0
-    return rates, (errors + np.roll(errors, 1)) / spans
+def _peaks(
+    problem: Problem, robot: int, samples: Samples, bounds: dict[Limit, float]
+) -> dict[Limit, Excess]:
+    """Of speed, acceleration and each other limit that it has, by the places or as stated."""
+    is_still = not (problem.start_velocity[robot].any() or problem.start_acceleration[robot].any())
+    found = {}
+    for limit, bound in bounds.items():
+        if limit in problem.kinds[robot].limits_along_heading and bound < math.inf:
+            found[limit] = least_change_of_speed(samples, bound, is_still)
+        elif bound < math.inf or limit in (SPEED, ACCEL):
+            found[limit] = least_peak(samples, limit, bound, is_still)
+            stated = np.nan_to_num(samples.rates[:, limit.order - 1 : limit.order])
+            if stated.any():
+                demand = limit.demand(stated[:, 0]) - 2 * rounding(stated)
+                found[limit] = max(found[limit], largest(demand, samples.times))
+    return found
 
 
-def _worst(problem: Problem, curves: Curves, kind: str, amounts: Array) -> Iterator[Violation]:
-    """For each robot, of an amount for each piece."""
-    first = curves.first
-    for robot in np.flatnonzero(np.maximum.reduceat(amounts, first[:-1]) > 0).tolist():
-        k = first[robot] + amounts[first[robot] : first[robot + 1]].argmax()
-        yield Violation(
-            kind, problem.names[robot], None, float(curves.times[k, 0]), float(amounts[k])
-        )
+def _excesses(
+    problem: Problem,
+    robot: int,
+    samples: Samples,
+    bounds: dict[Limit, float],
+    peaks: dict[Limit, Excess],
+) -> Iterator[tuple[str, Excess]]:
+    """Each kind of violation, which is one only if its amount is above 0."""
+    times, steps = samples.times, np.diff(samples.times)
+    tolerance = ALONG_TOLERANCE if problem.unicycle[robot] else LIMIT_TOLERANCE
+    for limit, (peak, time) in peaks.items():
+        yield limit.key, (peak - bounds[limit] * tolerance, time)
+    if problem.planar[robot]:
+        off = np.abs(samples.poses[:, Z] - problem.start[robot, Z])
+        yield "plane", largest(off - samples.place_error - _ROUNDING, times)
+    if problem.unicycle[robot]:
+        yield from heading_excesses(problem, robot, samples)
+    if not (problem.unicycle[robot] or np.isnan(stated := samples.rates[:, 0, :YAW]).any()):
+        # The mean over a step is within this of the mean of its two ends.
+        most = bounds[ACCEL] * steps / 2 + 2 * (rounding(stated) + samples.errors.max() / steps)
+        moves = np.diff(samples.poses[:, :YAW], axis=0) / steps[:, None]
+        off = np.linalg.norm(moves - (stated[1:] + stated[:-1]) / 2, axis=1)
+        yield "stated_velocity", largest(off - most, times)
 
 
-def _missed_ends(problem: Problem, curves: Curves) -> Iterator[Violation]:
-    for kind, rows, end, places in (
-        ("start", curves.first[:-1], 0, problem.start),
-        ("goal", curves.first[1:] - 1, -1, problem.goal),
-    ):
-        misses = np.zeros(len(curves.durations))
-        misses[rows] = np.linalg.norm(curves.points[rows, end, :YAW] - places, axis=1)
-        yield from _worst(problem, curves, kind, misses * (misses > END_TOLERANCE))
+def _at_ends(problem: Problem, robot: int, samples: Samples) -> Iterator[tuple[str, Excess]]:
+    for end, row in (("start", 0), ("goal", -1)):
+        pose, time, errors = samples.poses[row], float(samples.times[row]), samples.errors[row]
+        miss = math.dist(pose[:YAW], getattr(problem, end)[robot])
+        yield end, (miss * (miss > END_TOLERANCE + errors[0]), time)
+        turn = abs(np.angle(np.exp(1j * (pose[YAW] - getattr(problem, f"{end}_yaw")[robot]))))
+        yield f"{end}_yaw", (float(turn) if turn > YAW_TOLERANCE + errors[1] else 0.0, time)
+
+
+def _off_the_lines(problem: Problem, robot: int, samples: Samples) -> tuple[float, float]:
+    """How far its max_accel lets it be, and how near to a waypoint the lines must come."""
+    moves = np.linalg.norm(np.diff(samples.poses[:, :YAW], axis=0), axis=1) > END_TOLERANCE
+    step = float(np.diff(samples.times)[moves].max(initial=0.0))
+    if not step:
+        return 0.0, END_TOLERANCE + float(samples.errors[:, 0].max())
+    accel = math.inf if problem.unicycle[robot] else float(problem.max_accel[robot])
+    if problem.is_mission:
+        accel = min(accel, _UNSEEN_ACCEL * least_peak(samples, ACCEL, math.inf, False)[0])
+    near = END_TOLERANCE + min(accel * step**2 / 8, _WIDEST_CUT) + float(samples.errors[:, 0].max())
+    return float(problem.max_accel[robot]) * step**2 / 8, near
+
+
+def _missed_duration(problem: Problem, files: Sequence[Samples]) -> Iterator[Violation]:
+    """Some robot is still on its way then, or all files end over a step before."""
+    if problem.duration is None:
+        return
+    for name, samples in zip(problem.names, files, strict=True):
+        away = np.linalg.norm(samples.poses[:, :YAW] - samples.poses[-1, :YAW], axis=1)
+        turn = np.abs(np.nan_to_num(samples.poses[:, YAW] - samples.poses[-1, YAW]))
+        is_busy = np.column_stack([away - END_TOLERANCE, turn - YAW_TOLERANCE]) > 2 * samples.errors
+        last = float(samples.times[is_busy.any(1)].max(initial=0))
+        if last > problem.duration:
+            yield Violation("duration", name, None, last, last - problem.duration)
+    k = int(np.argmax([each.times[-1] for each in files]))
+    before, end = files[k].times[-2:].tolist()
+    if (early := problem.duration - end) > min(end - before, _LONGEST_LAST_STEP) + _ROUNDING:
+        yield Violation("duration", problem.names[k], None, end, early)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..model.limits import HORIZONTAL, LIMITS
@@ -18,6 +19,7 @@ WORDING = {
         each.key: f"{{robot}} exceeds {each.key} by {{amount:.4g}} {each.unit}"
         for each in (*LIMITS, HORIZONTAL)
     },
+    "thrust": "{robot} has no upward thrust left: it accelerates down {amount:.4g} m/s^2 too hard",
     "min_speed": "{robot} goes below min_speed by {amount:.4g} m/s",
     "slide": "{robot} slides sideways {amount:.4g} m/s faster than tolerated",
     "drift": "the slip of {robot} adds up to {amount:.4g} m",
@@ -35,6 +37,9 @@ WORDING = {
     "rest": "{robot} still moves at {amount:.4g} m/s at its goal",
     "start_acceleration": "{robot} misses its start_acceleration by {amount:.4g} m/s^2",
     "goal_acceleration": "{robot} still accelerates at {amount:.4g} m/s^2 at its goal",
+    "pieces": "{robot} has {amount:.0f} pieces in a file, where a Crazyflie loads 2 to 31,",
+    "pause": "{robot} must stop for its next leg while obstacles move on",
+    "stated_velocity": "the velocity in the file of {robot} is {amount:.4g} m/s off its places",
     "touch": "{robot} touches {other}",
     "strike": "{robot} strikes the floor at {amount:.2g} m/s",
     "drag": "{robot} drags along the floor for {amount:.2g} m",
@@ -76,3 +81,8 @@ class Violation:
 
     def __str__(self) -> str:
         return f"{self.what} at t = {self.time:.3f} s"
+
+
+def in_order(violations: Iterable[Violation]) -> tuple[Violation, ...]:
+    """By kind, and the worst of each kind first."""
+    return tuple(sorted(violations, key=lambda each: (KINDS.index(each.kind), -each.amount)))

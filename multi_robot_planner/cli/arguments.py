@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
 from ..model.files import PICTURES
@@ -11,6 +12,22 @@ from ..model.presets import PRESETS
 from ..model.settings import ARRIVALS, BACKENDS, EXAMPLES, EXPORTS, METHODS, PHYSICS, SHOW_RULES
 
 _STATUSES = "exit status: 0 success, 1 a violation, 2 bad or impossible input, 3 no plan found"
+
+
+class _Once(argparse.Action):
+    """Stores a value. Another for the same option would lose the first, and is refused."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: Any = None,
+    ) -> None:
+        seen = vars(namespace).setdefault("_seen", {})
+        if seen.setdefault(self.dest, values) != values:
+            raise argparse.ArgumentError(self, "given twice; it takes one value")
+        setattr(namespace, self.dest, values)
 
 
 def _picture(text: str) -> Path:
@@ -44,8 +61,9 @@ def _add_scenario(command: argparse.ArgumentParser) -> None:
         metavar="M",
         help="the low corner, then the high one: X Y X Y, or X Y Z X Y Z",
     )
-    add("--obstacles", type=Path, metavar="FILE", help="a YAML file or a spreadsheet of them")
-    add("--map", type=Path, metavar="FILE", help="the YAML file of a Nav2 map")
+    files: dict[str, Any] = {"type": Path, "metavar": "FILE", "action": "append"}
+    add("--obstacles", help="a YAML file or a spreadsheet of them; may be repeated", **files)
+    add("--map", help="the YAML file of a Nav2 map; may be repeated", **files)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -59,6 +77,7 @@ def parser() -> argparse.ArgumentParser:
 
     def command(name: str, does: str, reads_scenario: bool = True) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=does, description=does, epilog=_STATUSES)
+        sub.register("action", None, _Once)
         if reads_scenario:
             _add_scenario(sub)
         return sub
@@ -102,8 +121,9 @@ def parser() -> argparse.ArgumentParser:
         )
     check.add_argument(
         "--open-loop",
-        action="store_true",
-        help="demand that even a by_controller plan keeps the robots apart",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="--no-open-loop lets a by_controller plan leave robots' distance to the controllers",
     )
 
     simulate = command(
@@ -143,7 +163,7 @@ def parser() -> argparse.ArgumentParser:
         "--rate",
         type=float,
         metavar="HZ",
-        help="of samples; default: 50 for csv, and for skybrush 4, or as many as keep it clear",
+        help="of samples; default: 50 for csv and 4 for skybrush, or as many as are safe",
     )
 
     upload = command(

@@ -13,9 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..certify import certifier
 from ..certify.certificate import Certificate
-from ..certify.samples import certify_samples
 from ..formats.export import export_files
-from ..formats.flown_files import SAMPLES, is_flown
 from ..formats.loading import load_fleet, load_scenario
 from ..formats.plan_file import is_plan, load_plan, scenario_of
 from ..formats.scenario_file import save_scenario, scenario_yaml
@@ -59,10 +57,10 @@ def plan(arguments: Namespace, out: Output) -> bool:
             scenario, *choices, time_limit=arguments.time_limit, keep=keep, progress=progress
         )
     took = working_time() - began
-    problem = Problem(certifier.with_goals_of(scenario, result))
+    problem = certifier.matched(scenario, result)[0]
     files = _pictures(arguments, problem, result, result.certificate)
     if arguments.output:
-        files[arguments.output] = result.to_json()
+        files[arguments.output] = result.to_json(arguments.output)
     _write(files, out)
     tell_plan(out, problem, result, took)
     if not arguments.output:
@@ -72,13 +70,17 @@ def plan(arguments: Namespace, out: Output) -> bool:
 
 def check(arguments: Namespace, out: Output) -> bool:
     _check_outputs(arguments, out)
-    problem, candidate = subject_of(arguments)
-    if is_flown(arguments.plan or arguments.scenario) and candidate.method == SAMPLES:
-        certificate: Certificate = certify_samples(problem, candidate.pieces)
+    problem, candidate, flown = subject_of(arguments)
+    if flown is not None:
+        certificate = flown.certify(problem, candidate)
     else:
         certificate = certifier.certify(problem, candidate, arguments.open_loop)
     _write(_pictures(arguments, problem, candidate, certificate), out)
     tell_certificate(out, certificate)
+    if candidate.separation != certificate.separation and not certificate:
+        out.say(
+            "This plan leaves the robots' distance to the controllers; --no-open-loop allows it."
+        )
     return bool(certificate)
 
 
@@ -93,7 +95,7 @@ def simulate(arguments: Namespace, out: Output) -> bool:
     options: dict[str, Any] = {key: vars(arguments)[key] for key in ("method", "physics", "seed")}
     with ProgressLine() as progress:
         run = flight.simulate(scenario, given, progress=progress, **options)
-    certificate = None if run.plan is None else certifier.check(scenario, run.plan)
+    certificate = None if run.plan is None else certifier.certify(run.problem, run.plan)
     files = _pictures(arguments, run.problem, run, certificate)
     if arguments.log:
         files[arguments.log] = run.to_csv()
@@ -123,7 +125,7 @@ def export(arguments: Namespace, out: Output) -> bool:
     files = export_files(source, scenario, arguments.format, arguments.rate, arguments.output)
     _refuse_overwriting(arguments, files)
     _write(dict(files), out)
-    out.record(certified=scenario is not None)
+    out.record(certified=True)
     what = "the show" if arguments.format == "skybrush" else counted(len(files), "file")
     out.say(f"wrote {what} to {arguments.output}")
     return True

@@ -7,9 +7,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..certify.certifier import matched
-from ..certify.mission import likely_spans
 from ..certify.show_rules import show_problem
-from ..formats.flown_files import POLYNOMIALS, is_flown, read_flown
+from ..formats.flown_files import Flown, is_flown, read_flown
 from ..formats.loading import load_scenario
 from ..formats.plan_file import load_plan, scenario_of
 from ..model.errors import InputError
@@ -40,39 +39,39 @@ def named_scenario(arguments: Namespace) -> Scenario:
 
 def named_files(arguments: Namespace) -> list[Path]:
     """All that the command line gives to be read."""
-    keys = ("scenario", "goals", "obstacles", "map", "plan", "keep")
-    return [path for key in keys if (path := vars(arguments).get(key))]
+    given = [vars(arguments).get(key) for key in ("scenario", "goals", "plan", "keep")]
+    given += [path for key in ("obstacles", "map") for path in vars(arguments).get(key) or ()]
+    return list(filter(None, given))
 
 
 def plan_for(scenario: Scenario, path: Path) -> Plan:
-    if not is_flown(path):
-        return load_plan(path)
-    plan = read_flown(path, scenario.names)
-    if plan.method == POLYNOMIALS:
-        plan.formations = likely_spans(scenario.formations, plan.pieces)
-    return plan
+    return read_flown(path, scenario).matched(scenario)[1] if is_flown(path) else load_plan(path)
 
 
-def subject_of(arguments: Namespace) -> tuple[Problem, Plan]:
-    """The scenario that is named, or else the plan's own, or else the rules of a show."""
+def subject_of(arguments: Namespace) -> tuple[Problem, Plan, Flown | None]:
+    """The scenario that is named, or else the plan's own, or else the rules of a show.
+
+    With them come the contents of the files, if what is checked is not a plan.
+    """
     given = {key: value for key in SHOW_RULES if (value := vars(arguments)[key]) is not None}
-    if arguments.plan is None:
-        if used := [key for key in _SCENARIO_OPTIONS if vars(arguments)[key] is not None]:
-            raise InputError(f"--{used[0]} goes with a scenario, which must come before the plan")
-        path = arguments.scenario
-        if path.suffix.lower() in (".yaml", ".yml", ".scen", ".xlsx"):
-            raise InputError(f"{path} looks like a scenario; give the plan after it")
-        plan = read_flown(path) if is_flown(path) else load_plan(path)
-        if given or (scenario := scenario_of(plan)) is None:
-            rules = ", ".join(
-                f"{key} {given.get(key, usual):g}" for key, (usual, _) in SHOW_RULES.items()
-            )
-            _log.warning("With no scenario, there are no obstacles, and the rules are: %s.", rules)
-            return show_problem(plan, given), plan
-    elif given:
-        option = min(given).replace("_", "-")
-        raise InputError(f"--{option} is for a plan that is checked without a scenario")
-    else:
+    if arguments.plan is not None:
+        if given:
+            option = min(given).replace("_", "-")
+            raise InputError(f"--{option} is for a plan that is checked without a scenario")
         scenario = named_scenario(arguments)
-        plan = plan_for(scenario, arguments.plan)
-    return matched(scenario, plan)
+        if not is_flown(arguments.plan):
+            return *matched(scenario, load_plan(arguments.plan)), None
+        files = read_flown(arguments.plan, scenario)
+        return *files.matched(scenario), files
+    if used := [key for key in _SCENARIO_OPTIONS if vars(arguments)[key] is not None]:
+        raise InputError(f"--{used[0]} goes with a scenario, which must come before the plan")
+    path = arguments.scenario
+    if path.suffix.lower() in (".yaml", ".yml", ".scen", ".xlsx"):
+        raise InputError(f"{path} looks like a scenario; give the plan after it")
+    flown = read_flown(path) if is_flown(path) else None
+    plan = flown.plan() if flown else load_plan(path)
+    if not given and (own := scenario_of(plan)) is not None:
+        return *matched(own, plan), None
+    rules = ", ".join(f"{key} {given.get(key, usual):g}" for key, (usual, _) in SHOW_RULES.items())
+    _log.warning("With no scenario, there are no obstacles, and the rules are: %s.", rules)
+    return show_problem(plan, given), plan, flown

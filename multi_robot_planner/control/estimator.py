@@ -59,7 +59,7 @@ class Estimator:
         self._speed = min(float(problem.max_speed[index]), _HIGHEST_USUAL_SPEED)
         self._radius, self._accel = float(problem.radius[index]), float(problem.max_accel[index])
         self._wheeled, self._configured = bool(problem.unicycle[index]), tuning.response_time
-        self._floor = float(problem.floor[index])
+        self._floor = float(problem.ground[index])
         self._axes = np.array([1.0, 1.0, not problem.planar[index]])
         self._lags = np.log([min(_QUICKEST, self._configured), max(_SLOWEST, self._configured)])
         self._commands: deque[tuple[float, ...]] = deque(

@@ -68,9 +68,9 @@ class FlightState:
         self._controller, self._progress = controller, controller.progress
         self._flies = not problem.planar[index]
         self.airframe = airframe if self._flies else Airframe()
-        has_floor = math.isfinite(problem.floor[index]) or not self.airframe.is_plain
+        has_floor = math.isfinite(problem.ground[index]) or not self.airframe.is_plain
         self._ground = ground(problem) + land_height if has_floor else math.nan
-        self._lowest = -math.inf if math.isfinite(problem.floor[index]) else -NEAR_GROUND
+        self._lowest = -math.inf if math.isfinite(problem.ground[index]) else -NEAR_GROUND
         self._low = max(NEAR_GROUND, _LOW_RADII * float(problem.radius[index]))
         speeds = _LIFT_OFF_SPEED, problem.max_speed[index], problem.limits[CLIMB][index]
         self._lift_off_speed = float(min(speeds))

@@ -27,7 +27,7 @@ class Scans:
     ) -> None:
         self._mount, self._reach = mount, problem.safe_radius + _BODY_SPARE
         low, high = heights_of_interest(problem)
-        has_floor = np.isfinite(problem.floor).any() or problem.planar.all()
+        has_floor = np.isfinite(problem.ground).any() or problem.planar.all()
         self._heights = max(low, ground(problem) + floor_clearance) if has_floor else low, high
         self._poses: list[deque[tuple[float, Array, Array]]] = [
             deque(maxlen=_POSES_KEPT) for _ in range(len(problem))

@@ -12,7 +12,7 @@ from ..model.limits import JERK, Z
 from ..model.mission import Waypoint
 from ..model.obstacles import Bounds, Obstacle
 from ..model.problem import Problem, speed_limit
-from ..model.scenario import Scenario, floor_height
+from ..model.scenario import Scenario, ground_height
 from ..planners.missions.times import way_lengths
 
 ARRIVED = 0.07  # m
@@ -39,7 +39,7 @@ def above_floor(problem: Problem, robot: int, measured: Array) -> Array:
 
 def ground(problem: Problem) -> float:
     """The height that robots land on."""
-    return floor_height(problem.scenario) or 0.0
+    return ground_height(problem.scenario) or 0.0
 
 
 def snapshot(
@@ -96,7 +96,7 @@ def snapshot(
         robots=robots,
         obstacles=obstacles,
         bounds=_widened(scenario.bounds, starts, ends, ground(problem)),
-        floor=floor_height(scenario),  # `auto` would come and go with the starts and goals
+        floor=ground_height(scenario),  # `auto` would come and go with the starts and goals
         duration=scenario.duration if first else None,
         sensing_range=None,
         formations=(),

@@ -8,9 +8,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..model.errors import InputError
 from ..model.files import PathLike
-from ..model.obstacles import Bounds, Obstacle, ShapeSet
+from ..model.obstacles import Bounds, Obstacle, corners
 from ..model.presets import preset
 from ..model.robot import Robot
 from ..model.scenario import Scenario
@@ -18,7 +20,7 @@ from .document import parse_document
 from .scenario_file import KEYS, read_world
 from .sheet import is_sheet, read_sheet
 from .spreadsheet import sheet_obstacles
-from .text import read_text
+from .text import read_text, refuse_unread_format
 
 _TASK = (
     *("name", "start", "goal", "via"),
@@ -46,22 +48,28 @@ def with_preset(scenario: Scenario, name: str | None) -> Scenario:
 def with_world(
     scenario: Scenario,
     bounds: Bounds | None,
-    obstacles: PathLike | Sequence[Obstacle],
-    map_file: PathLike | None,
+    obstacles: PathLike | Sequence[Obstacle | PathLike],
+    maps: PathLike | Sequence[PathLike] | None,
 ) -> Scenario:
-    if isinstance(obstacles, str | os.PathLike):
-        scenario = _with_obstacles_from(scenario, Path(obstacles))
-    elif obstacles:
-        scenario = _with_more(scenario, obstacles)
-    if map_file is not None:
+    for each in [obstacles] if isinstance(obstacles, str | os.PathLike) else obstacles:
+        if isinstance(each, str | os.PathLike):
+            scenario = _with_obstacles_from(scenario, Path(each))
+    if not isinstance(obstacles, str | os.PathLike):
+        given = [each for each in obstacles if not isinstance(each, str | os.PathLike)]
+        scenario = _with_more(scenario, given) if given else scenario
+    for file in [maps] if isinstance(maps, str | os.PathLike) else maps or ():
         from .occupancy_map import read_map  # Pillow is slow to import
 
-        scenario = _with_more(scenario, [read_map(Path(map_file))])
+        scenario = _with_more(scenario, [read_map(Path(file))])
     return scenario if bounds is None else replace(scenario, bounds=bounds)
 
 
 def _with_obstacles_from(scenario: Scenario, path: Path) -> Scenario:
-    """A YAML file has the keys of a scenario, of which only those of the world count."""
+    """A YAML file has the keys of a scenario, of which only those of the world count.
+
+    Its bounds and its floor hold as well as those that the scenario has.
+    """
+    refuse_unread_format(path)
     if is_sheet(path):
         return _with_more(scenario, sheet_obstacles(read_sheet(path)))
     if path.suffix.lower() not in (".yaml", ".yml", ".json", ""):
@@ -77,17 +85,20 @@ def _with_obstacles_from(scenario: Scenario, path: Path) -> Scenario:
         world = read_world(document, path.parent)
         if not world["obstacles"]:
             raise InputError("it has no obstacles, map or point_cloud")
+        floors = [each for each in (scenario.floor, world["floor"]) if isinstance(each, float)]
         return replace(
             _with_more(scenario, world["obstacles"]),
-            bounds=world["bounds"] or scenario.bounds,
-            floor=world["floor"] if "floor" in document else scenario.floor,
+            bounds=_within_both(scenario.bounds, world["bounds"]),
+            floor=max(floors, default=world["floor"] if "floor" in document else scenario.floor),
         )
 
 
+def _within_both(first: Bounds | None, second: Bounds | None) -> Bounds | None:
+    if first is None or second is None:
+        return first or second
+    boxes, axes = np.array([corners(first), corners(second)]), max(len(first.min), len(second.min))
+    return Bounds(boxes[:, 0, :axes].max(0), boxes[:, 1, :axes].min(0))
+
+
 def _with_more(scenario: Scenario, more: Sequence[Obstacle]) -> Scenario:
-    obstacles = [*scenario.obstacles, *more]
-    # A second would be lost when the scenario is saved, as it is in every plan.
-    is_map = [each.point_radius is None for each in obstacles if isinstance(each, ShapeSet)]
-    if len(is_map) > len(set(is_map)):
-        raise InputError("a scenario takes one map and one point cloud, and this has one already")
-    return replace(scenario, obstacles=obstacles)
+    return replace(scenario, obstacles=[*scenario.obstacles, *more])

@@ -11,11 +11,12 @@ from ..model.bezier import elevate
 from ..model.errors import InputError
 from ..model.trajectory import Trajectory
 from .sheet import parse_sheet
+from .table import Layout, read_header
 from .units import TIME
 
-FEWEST_PIECES, MOST_PIECES = 2, 31  # one row fails to load, and 31 fill the robot's memory
 COLUMNS = ["duration", *(f"{axis}^{k}" for axis in ("x", "y", "z", "yaw") for k in range(8))]
 
+_LAYOUT = Layout(dict.fromkeys(COLUMNS, "") | {"duration": TIME}, {})
 _HEAD = 20_000  # characters in which the header is looked for
 _TO_BEZIER = np.array([[comb(i, k) / comb(7, k) for k in range(8)] for i in range(8)])
 _TO_POWERS = np.array(
@@ -33,12 +34,12 @@ def to_rows(trajectory: Trajectory) -> Array:
         stored[k] = np.float32(durations[k] + carried)
         carried += durations[k] - stored[k]
     powers /= (stored[:, None] ** np.arange(8))[..., None]
+    return as_stored(np.column_stack([stored, powers.swapaxes(1, 2).reshape(-1, 32)]))
+
+
+def as_stored(rows: Array) -> Array:
     with np.errstate(over="ignore"):
-        return (
-            np.column_stack([stored, powers.swapaxes(1, 2).reshape(-1, 32)])
-            .astype(np.float32)
-            .astype(float)
-        )
+        return rows.astype(np.float32).astype(float)
 
 
 def from_rows(rows: Array) -> Trajectory:
@@ -54,13 +55,12 @@ def is_trajectory(text: str) -> bool:
     return "x^0" in text[:_HEAD].lower()
 
 
-def parse_trajectory(text: str, source: str) -> Trajectory:
-    sheet = parse_sheet(text, source)
-    if (names := sheet.find_header(COLUMNS)) is None:
+def parse_rows(text: str, source: str) -> Array:
+    if not read_header(sheet := parse_sheet(text, source), _LAYOUT, COLUMNS):
         raise sheet.error(1, "expected Crazyswarm2's header: duration, x^0 ... x^7, y^0 ... yaw^7")
-    sheet.convert({names.index("duration"): TIME})
-    rows = sheet.numbers([names.index(name) for name in COLUMNS])
+    rows = sheet.numbers(sheet.columns(COLUMNS))
     try:
-        return from_rows(rows)
+        from_rows(rows), from_rows(as_stored(rows))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    return rows

@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certify.certifier import certify
 from ..certify.ends import DURATION_TOLERANCE
-from ..certify.mission import likely_spans
+from ..certify.flown import FEWEST_PIECES, MOST_PIECES
 from ..model.arrays import Array
-from ..model.errors import InputError, NoPlanError, listed
+from ..model.errors import NoPlanError
 from ..model.limits import Z
 from ..model.plan import Plan
 from ..model.problem import Problem
+from ..model.scenario import Scenario
 from ..model.trajectory import Trajectory, between, joined
-from .crazyflie_csv import FEWEST_PIECES, MOST_PIECES, from_rows, to_rows
+from .crazyflie_csv import to_rows
+from .flown_files import Flown
 from .legs import Division, divisions
 
 _SLIGHT_SLOWDOWNS, _SLOWDOWNS = (1.0, 1.03, 1.07), (1.15, 1.3, 1.6)
@@ -38,24 +39,14 @@ class _Fit(NamedTuple):
     cuts: list[int]
 
 
-def crazyflie_legs(plan: Plan, problem: Problem | None) -> dict[str, list[Array]]:
-    """The rows of each robot's legs. With a problem, `check` passes them as they will be stored."""
-    if problem is None:
-        if long := [name for name, each in plan.items() if len(each.durations) > MOST_PIECES]:
-            raise InputError(
-                f"{listed(long)} must be refitted to {MOST_PIECES} pieces, which needs --scenario"
-            )
-        return {name: [to_rows(_storable(each, None))] for name, each in plan.items()}
-    flying = np.flatnonzero(~problem.unicycle).tolist()
-    if not flying:
-        raise InputError("the crazyflie format is for flying robots, and these are all unicycles")
-    if len(flying) < len(plan):
-        _log.warning("Unicycles get no crazyflie file; export them as csv.")
+def crazyflie_legs(plan: Plan, problem: Problem, scenario: Scenario) -> dict[str, list[Array]]:
+    """The rows of each drone's legs, which `check` passes as they will be stored."""
+    flying = np.flatnonzero(~problem.planar).tolist()
     fixed, cause = _what_fixes_the_pace(problem), "a robot has too many waypoints between its rests"
     ways = {i: plan.pieces.trajectory(i) for i in flying}
     for division in divisions(problem, ways, MOST_PIECES, may_stop=not fixed):
         for fits, slowdowns in _by_slowdown(_fits(problem, division), bool(fixed)):
-            rows, cause = _proved_rows(plan, problem, fits, list(slowdowns), fixed)
+            rows, cause = _proved_rows(plan, problem, scenario, fits, list(slowdowns), fixed)
             if rows:
                 if division.how:
                     count = max(len(each.cuts) for each in fits.values()) + 1
@@ -64,7 +55,7 @@ def crazyflie_legs(plan: Plan, problem: Problem | None) -> dict[str, list[Array]
                         count,
                         division.how,
                     )
-                return {problem.names[i]: np.split(rows[i], fits[i].cuts) for i in flying}
+                return rows
     raise NoPlanError(f"the plan does not fit {MOST_PIECES} single-precision pieces a leg: {cause}")
 
 
@@ -80,21 +71,28 @@ def _by_slowdown(
 
 
 def _proved_rows(
-    plan: Plan, problem: Problem, fits: dict[int, _Fit], slowdowns: list[float], fixed: str
-) -> tuple[dict[int, Array], str]:
+    plan: Plan,
+    problem: Problem,
+    scenario: Scenario,
+    fits: dict[int, _Fit],
+    slowdowns: list[float],
+    fixed: str,
+) -> tuple[dict[str, list[Array]], str]:
     """Slowed or nudged if need be; or none, and why."""
     nudges = list(_NUDGES)
     fitted, crowded = {i: each.way for i, each in fits.items()}, False
     while slowdowns and nudges:
         rows = {
-            i: to_rows(Trajectory(way.durations * slowdowns[0], way.control_points))
+            problem.names[i]: np.split(
+                to_rows(Trajectory(way.durations * slowdowns[0], way.control_points)), fits[i].cuts
+            )
             for i, way in _nudged(problem, fitted, nudges[0], crowded).items()
         }
-        stored = Plan.of(
-            {**plan, **{problem.names[i]: from_rows(each) for i, each in rows.items()}}, plan.method
-        )
-        stored.formations = likely_spans(problem.formations, stored.pieces)
-        if verdict := certify(problem, stored):
+        flown = Flown({}, rows, True)
+        verdict = flown.certify(problem, plan)
+        if verdict and len(rows) < len(plan):  # the ground robots may also stay where they are
+            verdict = flown.certify(*flown.matched(scenario))
+        if verdict:
             if slowdowns[0] > 1:
                 _log.warning(
                     "The refitted fleet flies %.0f%% longer, to keep its limits.",
@@ -118,7 +116,7 @@ def _what_fixes_the_pace(problem: Problem) -> str:
         "a waypoint's time": any(each.time is not None for via in problem.via for each in via),
         "a formation's duration": any(each.duration for each in problem.formations),
         "a start_velocity or start_acceleration": problem.moving,
-        "sharing the plan with unicycles": problem.unicycle.any(),
+        "sharing the plan with ground robots": problem.planar.any(),
     }
     return next((what for what, holds in promises.items() if holds), "")
 

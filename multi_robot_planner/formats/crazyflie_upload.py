@@ -13,28 +13,20 @@ from .crazyflie_export import crazyflie_legs
 from .export import for_open_loop
 
 Leg = dict[str, Array]  # each drone's rows
-_SAME_LENGTH = 1e-3  # s
 
 
 def legs_to_upload(plan: Plan, scenario: Scenario | None) -> tuple[list[Leg], Problem]:
     """Certified as the drones will store them."""
-    plan, problem = for_open_loop(plan, scenario)
-    if problem is None:
-        raise InputError("the plan holds no scenario to certify it against; use --scenario")
+    plan, problem, scenario = for_open_loop(plan, scenario, True)
     if flat := [problem.names[i] for i in np.flatnonzero(problem.planar)]:
         raise InputError(f"only drones with three coordinates can fly it, and not {listed(flat)}")
     if problem.moving:
         raise InputError("the plan does not begin at rest, as the drones do")
-    by_drone = crazyflie_legs(plan, problem)
-    counts = {len(own) for own in by_drone.values()}
-    legs = [
-        dict(zip(by_drone, rows, strict=True)) for rows in zip(*by_drone.values(), strict=False)
-    ]
-    lengths = [[rows[:, 0].sum() for rows in leg.values()] for leg in legs[:-1]]
-    is_uneven = len(counts) > 1 or any(np.ptp(each) > _SAME_LENGTH for each in lengths)
-    if is_uneven or (legs[1:] and len(problem.world.moving.shapes)):
+    by_drone = crazyflie_legs(plan, problem, scenario)
+    if len({len(own) for own in by_drone.values()}) > 1:
         raise InputError(
-            "the plan needs several uploads, but its timing leaves the fleet no pause for them; "
-            "fly it with config:=crazyswarm2"
+            "the plan needs more uploads for some drones than for others; fly it with "
+            "config:=crazyswarm2"
         )
-    return legs, problem
+    legs = zip(*by_drone.values(), strict=True)
+    return [dict(zip(by_drone, leg, strict=True)) for leg in legs], problem

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import logging
+import math
 from pathlib import Path
 
 from ..model.arrays import Point
@@ -10,14 +10,12 @@ from ..model.errors import InputError, listed
 from ..model.obstacles import Bounds
 from ..model.presets import preset
 from ..model.robot import Robot
-from ..model.scenario import Scenario
+from ..model.scenario import Scenario, with_only
 from .document import Table, fields
 from .goals_file import with_goals_from
 
 _FAR = 1000.0  # m; only the floor bounds the flight
 _BIG_TYPES = ("medium", "large")  # in Crazyswarm 1's own crazyflieTypes.yaml
-
-_log = logging.getLogger(__name__)
 
 
 def is_crazyflies(document: Table, has_goals: bool) -> bool:
@@ -28,9 +26,16 @@ def is_crazyflies(document: Table, has_goals: bool) -> bool:
 
 
 def read_crazyflies(
-    document: Table, goals_file: Path | None, needs_goals: bool, count: int | None
+    document: Table,
+    goals_file: Path | None,
+    needs_goals: bool,
+    count: int | None,
+    body: str | None,
 ) -> Scenario:
-    """With no goals file, and none needed, each robot's goal is its own pad."""
+    """With no goals file, and none needed, each robot's goal is its own pad.
+
+    `body` is the preset that the user chose. Drones that take no part stand on their pads.
+    """
     with document.locate_errors():
         entries = _entries(document)
         enabled = {name: entry for name, entry in entries.items() if _is_enabled(name, entry)}
@@ -40,17 +45,30 @@ def read_crazyflies(
             raise InputError(
                 f"it holds no goals for {listed(list(enabled))}; give them with --goals FILE"
             )
-        robots = [_robot(name, entry, document) for name, entry in enabled.items()][:count]
-    shared: list[Point] = []
+        placed = {
+            k: entry for k, entry in entries.items() if entry.get(_place_key(document).lower())
+        }
+        everyone = [
+            _robot(name, entry, document, body) for name, entry in (enabled | placed).items()
+        ]
+    robots, shared = everyone[: len(enabled)][:count], list[Point]()
+    # Two entries for one pad are a drone and its spare.
+    absent = [
+        other
+        for other in everyone[len(robots) :]
+        if all(math.dist(other.start, robot.start) >= robot.radius for robot in robots)
+    ]
     if goals_file:
         robots, shared = with_goals_from(goals_file, robots, list(entries))
     floor = min([0.0, *(robot.start[2] for robot in robots)])
     bounds = Bounds((-_FAR, -_FAR, floor), (_FAR, _FAR, _FAR))
-    _log.warning("The file gives no sizes or limits; every robot gets the crazyflie preset.")
-    if off := [name for name in entries if name not in enabled]:
-        _log.warning("Disabled, and so NOT avoided: %s.", listed(off))
     with document.locate_errors():
-        return Scenario(robots=robots, goals=shared, bounds=bounds, floor=floor)
+        scenario = Scenario(robots=robots, goals=shared, bounds=bounds, floor=floor)
+    return with_only(scenario, robots, absent)
+
+
+def _place_key(document: Table) -> str:
+    return "initialPosition" if "crazyflies" in document else "initial_position"
 
 
 def _entries(document: Table) -> dict[str, Table]:
@@ -71,17 +89,19 @@ def _is_enabled(name: str, entry: Table) -> bool:
         return "enabled" not in entry or entry.flag("enabled")
 
 
-def _robot(name: str, entry: Table, document: Table) -> Robot:
+def _robot(name: str, entry: Table, document: Table, body: str | None) -> Robot:
     with entry.locate_errors(f"robot {name}"):
-        if "type" in entry and _is_big(entry.text("type").lower(), document):
-            _log.warning(
-                "%s is a big_quad, and larger than the preset: convert, then set its radius.", name
+        if body is None and "type" in entry and _is_big(entry.text("type").lower(), document):
+            raise InputError(
+                "it is a big_quad, and the file does not say how big. Make a scenario with "
+                "`mrp convert --preset crazyflie`, and set its radius and limits there",
+                "type",
             )
-        key = "initialPosition" if "crazyflies" in document else "initial_position"
+        key = _place_key(document)
         if not isinstance(entry.get(key.lower()), list) or len(entry[key.lower()]) != 3:
             raise InputError(f"{key} must be [x, y, z]", key.lower())
         start = entry.numbers(key.lower())
-        return Robot(name=name, start=start, goal=start, **preset("crazyflie"))
+        return Robot(name=name, start=start, goal=start, **preset(body or "crazyflie"))
 
 
 def _is_big(kind: str, document: Table) -> bool:

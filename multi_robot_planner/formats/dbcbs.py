@@ -1,4 +1,7 @@
-"""Problems of db-CBS (IMRCLab/db-CBS). Bodies and limits are those of its `robots.cpp`."""
+"""Problems of db-CBS (IMRCLab/db-CBS). Bodies and limits are those of its `robots.cpp`.
+
+Its later problems name the models of quimortiz/dynobench, and have those bodies and limits.
+"""
 
 from __future__ import annotations
 
@@ -49,6 +52,22 @@ _TYPES = {
     "double_integrator_0": _Type(
         ("x", "y", "vx", "vy"), {"radius": 0.15, "max_speed": 0.5, "max_accel": 2.0}, _NORM
     ),
+    "unicycle1_sphere_v0": _Type(
+        ("x", "y", "yaw"), {**_UNICYCLE, "radius": 0.4, "max_turn_rate": 0.5}
+    ),
+    "integrator2_2d_v0": _Type(
+        ("x", "y", "vx", "vy"), {"radius": 0.1, "max_speed": 0.5, "max_accel": 2.0}, _NORM
+    ),
+    "integrator2_3d_v0": _Type(
+        ("x", "y", "z", "vx", "vy", "vz"),
+        {"radius": 0.1, "max_speed": 0.5, "max_accel": 2.0},
+        _NORM,
+    ),
+}
+_TYPES |= {
+    "unicycle1_v0": _TYPES["unicycle_first_order_0"],
+    "unicycle2_v0": _TYPES["unicycle_second_order_0"],
+    "integrator1_2d_v0": _TYPES["single_integrator_0"],
 }
 
 
@@ -95,7 +114,7 @@ def _ends_overlap(scenario: Scenario, as_boxes: bool) -> bool:
         return np.where(is_box[bodies], box, abs(offsets) / radii[bodies])
 
     for end in ("start", "goal"):
-        places = np.array([complex(*getattr(robot, end)) for robot in robots])[:, None]
+        places = np.array([complex(*getattr(robot, end)[:2]) for robot in robots])[:, None]
         turns = np.exp([[1j * (getattr(robot, f"{end}_yaw") or 0.0)] for robot in robots])
         for i, outline in enumerate(places + turns * ring / scale(ring, slice(None))):
             near = np.setdiff1d(np.flatnonzero(abs(places - places[i]) < radii + radii[i]), i)
@@ -110,7 +129,7 @@ def _ends_overlap(scenario: Scenario, as_boxes: bool) -> bool:
 def _robot(entry: Table, index: int) -> Robot:
     with entry.locate_errors(f"robot r{index}"):
         entry.allow(("type", "start", "goal"))
-        if "trailer" in (kind := entry.text("type").lower()):
+        if "trailer" in (kind := entry.text("type").lower()) or kind == "car1_v0":
             raise InputError(
                 f"{kind} is not supported: cars with trailers cannot be planned", "type"
             )
@@ -123,16 +142,16 @@ def _robot(entry: Table, index: int) -> Robot:
         start, goal = (
             dict(zip(names, entry.numbers(end), strict=True)) for end in ("start", "goal")
         )
-        if any(goal.get(name) for name in ("v", "w", "vx", "vy")):
+        if any(goal.get(name) for name in ("v", "w", "vx", "vy", "vz")):
             raise InputError("a goal in motion is not supported; robots end at rest", "goal")
         speed, yaw = start.get("v", 0.0), start.get("yaw", 0.0)
         velocity = start.get("vx", speed * math.cos(yaw)), start.get("vy", speed * math.sin(yaw))
         return Robot(
             name=f"r{index}",
-            start=(start["x"], start["y"]),
-            goal=(goal["x"], goal["y"]),
+            start=tuple(start[axis] for axis in "xyz" if axis in start),
+            goal=tuple(goal[axis] for axis in "xyz" if axis in goal),
             start_yaw=start.get("yaw"),
             goal_yaw=goal.get("yaw"),
-            start_velocity=velocity,
+            start_velocity=(*velocity, start.get("vz", 0.0)),
             **body,
         )

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-import logging
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError, listed, unknown
+from ..model.errors import InputError, unknown
 from ..model.obstacles import Box, Cylinder, Obstacle, Sphere
 from ..model.presets import preset
-from ..model.robot import Robot
+from ..model.robot import Robot, in_degrees
 from .document import Table, to_numbers
-from .mission import read_via
+from .mission import ViaReader
 
 ROBOT_KEYS = ("preset", *(field.name for field in dataclasses.fields(Robot)))
 SHAPES: dict[str, type[Sphere | Box | Cylinder]] = {
@@ -24,10 +23,7 @@ SHAPES: dict[str, type[Sphere | Box | Cylinder]] = {
 _SIZES = ("radius", "size")  # which have no real default
 _WORDS = ("model", "method", "linearisation", "arrive")
 VECTORS = ("start", "goal", "start_velocity", "start_acceleration", "center", "size", "min", "max")
-# A little over a turn, and over three turns a second.
-_LIKELY_DEGREES = {"start_yaw": 6.3, "goal_yaw": 6.3, "max_turn_rate": 19.0}
-
-_log = logging.getLogger(__name__)
+_LIKELY_DEGREES = 30  # a second, which as radians would be five turns
 
 
 def read_robots(entries: list[Table], defaults: Table, folder: Path = Path()) -> list[Robot]:
@@ -37,6 +33,8 @@ def read_robots(entries: list[Table], defaults: Table, folder: Path = Path()) ->
         defaults = _with_preset(defaults)
     robots = []
     lines: dict[str, int] = {}
+    names = [str(each.get("name", f"r{k}")).strip() for k, each in enumerate(entries)]
+    waypoints = ViaReader(folder, names)
     for k, entry in enumerate(entries):
         name = entry.get("name")
         with entry.locate_errors(
@@ -46,24 +44,23 @@ def read_robots(entries: list[Table], defaults: Table, folder: Path = Path()) ->
             merged = defaults.under(_with_preset(entry))
         merged.setdefault("name", f"r{k}")
         with merged.locate_errors(f"robot {repr(str(merged['name'])[:60])[1:-1]}"):
-            via = {} if merged.get("via") is None else {"via": read_via(merged, folder)}
+            via = {} if merged.get("via") is None else {"via": waypoints.read(merged, names[k])}
             robot = build(Robot, merged, "via", **via)
             if robot.name in lines:
                 raise InputError(f"the name is repeated; first on line {lines[robot.name]}", "name")
         robots.append(robot)
         lines[robot.name] = merged.lines.get("name", merged.line)
+    waypoints.refuse_untaken()
     return robots
 
 
-def warn_of_degrees(robots: list[Robot], source: str, with_units: Collection[str] = ()) -> None:
-    for key, most in _LIKELY_DEGREES.items():
-        odd = [robot.name for robot in robots if abs(getattr(robot, key) or 0.0) > most]
-        if odd and key not in with_units:
-            _log.warning(
-                "%s: the %s of %s is read in radians, but looks like degrees. Convert it, or in a "
-                "spreadsheet add (%s) to its heading.",
-                *(source, key, listed(odd), "deg" if key.endswith("yaw") else "deg/s"),
-            )
+def refuse_degrees(entries: Iterable[Table]) -> None:
+    for entry in entries:
+        with entry.locate_errors():
+            rate = 0 if entry.get("max_turn_rate") is None else entry.number("max_turn_rate")
+            if rate >= _LIKELY_DEGREES and rate % 1 == 0:
+                cause = f"{in_degrees('max_turn_rate', rate)}, or leave it out for no limit"
+                raise InputError(cause, "max_turn_rate")
 
 
 def read_obstacles(entries: Iterable[Table]) -> list[Obstacle]:

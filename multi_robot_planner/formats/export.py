@@ -6,32 +6,24 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from ..certify.certifier import certify, matched
-from ..certify.samples import line_contacts
+from ..certify.certifier import certify, contacts, matched
+from ..certify.flown import among_parked, as_drones
 from ..model.arrays import Array
-from ..model.errors import InputError, listed, unknown
+from ..model.errors import InputError, NoPlanError, listed, unknown
 from ..model.files import PathLike, refuse_misnamed, write_files
 from ..model.names import file_name, refuse_shared_files, to_disk
-from ..model.pieces import Pieces
 from ..model.plan import BY_CONTROLLER, Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..model.settings import EXPORTS
-from ..model.trajectory import Trajectory
 from ..model.validation import number
-from .crazyflie_csv import COLUMNS
+from . import crazyflie_csv, sample_files
 from .crazyflie_export import crazyflie_legs
 from .flown_files import flight_files, leg_folder
 from .plan_file import scenario_of
-from .skybrush import show_zip
+from .sample_export import sample_tables, show_zip
 
-SAMPLED_COLUMNS = ("t", "x", "y", "z", "yaw", "vx", "vy", "vz", "yaw_rate", "ax", "ay", "az")
-_USUAL_RATE, _RATE_RANGE = 50.0, (0.1, 1e4)  # Hz
-_MOST_SAMPLES = 50_000_000
-_SAMPLE_DECIMALS = 7  # 0.1 µm, which is the certifier's own tolerance
-_WHOLE_STEP = 1e-9  # of a step, so that rounding does not add a sample
+_RATE_RANGE = 0.1, 1e4  # Hz
 
 _log = logging.getLogger(__name__)
 
@@ -51,13 +43,15 @@ def export_plan(
         path: The folder, or for "skybrush" the zip file.
         format: "crazyflie" for Crazyswarm2's polynomials, "csv" for samples, or "skybrush".
         scenario: What to certify against. None takes the plan's own.
-        rate: Of samples, in Hz. None is 50 for "csv", and for "skybrush" 4 or as many as are safe.
+        rate: Of samples, in Hz. None is 50 for "csv" and 4 for "skybrush", or as many more as
+            are safe.
 
     Returns:
         The files that were written.
 
     Raises:
-        InputError: The plan is not safe, or the folder holds files of another export.
+        InputError: The plan is not safe or has no scenario, or the folder holds files of another
+            export.
         NoPlanError: The format cannot hold the plan safely.
     """
     files = export_files(plan, scenario or scenario_of(plan), format, rate, Path(path))
@@ -65,7 +59,9 @@ def export_plan(
     return list(files)
 
 
-def for_open_loop(plan: Plan, scenario: Scenario | None) -> tuple[Plan, Problem | None]:
+def for_open_loop(
+    plan: Plan, scenario: Scenario | None, is_for_drones: bool
+) -> tuple[Plan, Problem, Scenario]:
     """The plan in its scenario's order, and that scenario. Raises unless it is safe to fly so."""
     if plan.separation == BY_CONTROLLER:
         raise InputError(
@@ -73,31 +69,56 @@ def for_open_loop(plan: Plan, scenario: Scenario | None) -> tuple[Plan, Problem 
             "must not be flown open-loop. Plan with another method, or fly it with the controllers"
         )
     if scenario is None:
-        return plan, None
-    problem, plan = matched(scenario, plan)
+        raise InputError("the plan holds no scenario to certify it against; use --scenario")
+    problem, plan = matched(as_drones(scenario) if is_for_drones else scenario, plan)
     if not (verdict := certify(problem, plan)):
-        raise InputError(f"the plan is not safe in its scenario: {verdict.violations[0]}")
-    return plan, problem
+        cause = f"the plan is not safe in its scenario: {verdict.violations[0]}"
+        if is_for_drones and certify(*matched(scenario, plan)):
+            cause = (
+                f"the plan is not safe for drones: {verdict.violations[0]}. Plan again with "
+                "model: quadrotor, and a floor"
+            )
+        raise InputError(". ".join(filter(None, (cause, scenario.caveat))))
+    return plan, problem, scenario
+
+
+def _drones_of(plan: Plan, problem: Problem, scenario: Scenario, form: str) -> list[str]:
+    """Who gets a file. Nothing starts the others with them, so they must be safe if those stay."""
+    drones = [name for name, is_flat in zip(plan, problem.planar, strict=True) if not is_flat]
+    if not drones:
+        raise InputError(
+            f"the {form} format is for flying robots, and these are all unicycles, or have two "
+            "coordinates; export them as csv"
+        )
+    if len(drones) < len(plan):
+        parked, whole = among_parked(as_drones(scenario), plan.only(drones))
+        if found := contacts(parked, whole.pieces):
+            raise NoPlanError(
+                f"ground robots get no {form} file, and the drones are not clear of one that never "
+                f"sets off: {found[0]}. Export all as csv, or fly them with the controllers"
+            )
+        _log.warning("Ground robots get no %s file; export them as csv.", form)
+    return drones
 
 
 def export_files(
     plan: Plan, scenario: Scenario | None, form: str, rate: float | None, target: Path
 ) -> Mapping[Path, str | bytes]:
-    """The content of each file. With a scenario, what they hold is proved."""
+    """The content of each file, which `check` passes."""
     if form not in EXPORTS:
         raise InputError(unknown("format", str(form), EXPORTS), "format")
     rate = None if rate is None else number("rate", rate, *_RATE_RANGE)
     refuse_shared_files(plan)
-    plan, problem = for_open_loop(plan, scenario)
-    if problem is None:
-        _log.warning("The plan holds no scenario, so the files are NOT certified; use --scenario.")
+    plan, problem, scenario = for_open_loop(plan, scenario, form != "csv")
+    drones = [] if form == "csv" else _drones_of(plan, problem, scenario, form)
     if form == "skybrush":
         refuse_misnamed(target, "a zip", ".zip")
-        return {target: show_zip(plan, problem, rate)}
+        return {target: show_zip(plan, drones, scenario, rate)}
     if form == "csv":
-        legs, columns = _sample_tables(plan, problem, rate or _USUAL_RATE), list(SAMPLED_COLUMNS)
+        legs = {name: [table] for name, table in sample_tables(plan, scenario, rate).items()}
+        columns = list(sample_files.COLUMNS)
     else:
-        legs, columns = crazyflie_legs(plan, problem), COLUMNS
+        legs, columns = crazyflie_legs(plan, problem, scenario), crazyflie_csv.COLUMNS
     is_split = max(map(len, legs.values())) > 1
     files = {}
     for name, own in legs.items():
@@ -119,30 +140,5 @@ def _refuse_leftovers(folder: Path, files: Collection[Path]) -> None:
         )
 
 
-def _sample_tables(plan: Plan, problem: Problem | None, rate: float) -> dict[str, list[Array]]:
-    if plan.duration * rate * len(plan) > _MOST_SAMPLES:
-        raise InputError(f"more than {_MOST_SAMPLES:,} samples; lower --rate")
-    tables = {name: _samples(each, plan.duration, rate) for name, each in plan.items()}
-    if problem is not None:
-        _warn_of_sparse_samples(problem, list(tables.values()), rate)
-    return {name: [table] for name, table in tables.items()}
-
-
 def _table(columns: Sequence[str], rows: Array) -> str:
     return "".join(",".join(map(str, row)) + "\n" for row in [columns, *(rows + 0.0).tolist()])
-
-
-def _samples(trajectory: Trajectory, duration: float, rate: float) -> Array:
-    times = np.arange(max(np.ceil(duration * rate - _WHOLE_STEP), 1) + 1) / rate
-    return np.column_stack(
-        [times, trajectory(times), trajectory(times, 1), trajectory(times, 2)[:, :3]]
-    ).round(_SAMPLE_DECIMALS)
-
-
-def _warn_of_sparse_samples(problem: Problem, tables: list[Array], rate: float) -> None:
-    poses = np.array([table[:, 1:5] for table in tables])
-    lines = np.stack([poses[:, :-1], poses[:, 1:]], axis=2)
-    if found := line_contacts(problem, Pieces.in_step(np.full(lines.shape[1], 1 / rate), lines)):
-        _log.warning(
-            "On straight lines between samples at %g Hz, %s; raise --rate.", rate, found[0]
-        )

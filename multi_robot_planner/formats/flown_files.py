@@ -3,31 +3,72 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
+from ..certify.certificate import Certificate
+from ..certify.certifier import matched
+from ..certify.flown import among_parked, as_drones, certify_legs
+from ..certify.mission import likely_spans
+from ..certify.sample_rates import Samples
+from ..certify.samples import certify_samples
+from ..model.arrays import Array
 from ..model.errors import InputError, listed
 from ..model.names import file_name, from_disk
 from ..model.plan import Plan
+from ..model.problem import Problem
 from ..model.robot import check_name
-from ..model.trajectory import Trajectory, joined
-from .crazyflie_csv import is_trajectory, parse_trajectory
+from ..model.scenario import Scenario
+from ..model.trajectory import joined
+from .crazyflie_csv import as_stored, from_rows, is_trajectory, parse_rows
 from .sample_files import is_samples, read_samples
-from .skybrush import unzipped
-from .text import MEGABYTE, read_start, read_text
+from .text import MEGABYTE, decoded, read_start, read_text
+from .zipped import unzipped
 
-SAMPLES, POLYNOMIALS = "samples", "crazyswarm2"  # the `method` of a plan that was read
 _LARGEST_TABLE = 256 * MEGABYTE
 _HEADER_BYTES = 1000
 _LEG = re.compile(r"leg([0-9]{1,9})")
 
 
-class _File(NamedTuple):
-    stem: str
-    way: Trajectory
-    kind: str
+class Flown(NamedTuple):
+    """The contents of the files, by the name of the robot. It has either samples or legs."""
+
+    samples: Mapping[str, Samples]
+    legs: Mapping[str, Sequence[Array]]  # the rows of Crazyswarm2's files
+    is_for_drones: bool
+
+    def plan(self) -> Plan:
+        if self.samples:
+            return Plan.of({name: each.lines for name, each in self.samples.items()}, "samples")
+        ways = {name: joined(list(map(from_rows, own))) for name, own in self.legs.items()}
+        return Plan.of(ways, "crazyswarm2")
+
+    def matched(self, scenario: Scenario) -> tuple[Problem, Plan]:
+        """The problem that the files are held to, and their motion in its order."""
+        plan = self.plan()
+        plan.formations = likely_spans(scenario.formations, plan.pieces) if self.legs else ()
+        if self.is_for_drones:
+            return among_parked(as_drones(scenario), plan)
+        return matched(scenario, plan)
+
+    def certify(self, problem: Problem, plan: Plan) -> Certificate:
+        """The plan has the motion of the robots without files."""
+        if self.samples:
+            files = [self.samples[name] for name in problem.without_traffic.names]
+            return certify_samples(problem, plan.pieces, files)
+        written = stored = {name: list(map(from_rows, own)) for name, own in self.legs.items()}
+        if any((as_stored(rows) != rows).any() for own in self.legs.values() for rows in own):
+            stored = {
+                name: [from_rows(as_stored(rows)) for rows in own]
+                for name, own in self.legs.items()
+            }
+        return certify_legs(problem, plan, written, stored)
+
+
+_File = tuple[str, Samples | Array]  # the stem, and what it holds
 
 
 def is_flown(path: Path) -> bool:
@@ -51,27 +92,46 @@ def flight_files(folder: Path) -> list[Path]:
 
 
 def is_flight(path: Path) -> bool:
-    head = read_start(path, _HEADER_BYTES).decode("utf-8-sig", "replace")
-    return path.suffix.lower() == ".csv" and (is_trajectory(head) or is_samples(head))
+    head = decoded(read_start(path, _HEADER_BYTES)) if path.suffix.lower() == ".csv" else ""
+    return is_trajectory(head) or is_samples(head)
 
 
-def read_flown(path: Path, names: Sequence[str] | None = None) -> Plan:
-    """Robots are named after the files, unless there are `names`. A lone robot's may have any."""
-    parts: dict[str, list[Trajectory]] = {}
-    kinds = set()
+def read_flown(path: Path, scenario: Scenario | None = None) -> Flown:
+    """With no scenario, robots are named after the files. A lone robot's may have any name."""
+    parts: dict[str, list[Any]] = {}
     for leg, files in enumerate(_legs(path)):
-        for stem, way, kind in files:
+        for stem, content in files:
             if len(parts.setdefault(stem, [])) != leg:
                 fault = "two files" if len(parts[stem]) > leg else "a leg missing"
                 raise InputError(f"{path} has {fault} for {stem}")
-            parts[stem].append(way)
-            kinds.add(kind)
+            parts[stem].append(content)
+    kinds = {isinstance(each, Samples) for own in parts.values() for each in own}
+    if len(kinds) > 1:
+        raise InputError(f"{path} mixes samples and polynomials")
+    is_for_drones = kinds == {False} or _is_zip(path)
+    names = None
+    if scenario is not None:  # a ground robot has no file among those of drones
+        names = [
+            robot.name
+            for robot in scenario.robots
+            if not (is_for_drones and robot.planar)
+            or robot.name in parts
+            or file_name(robot.name) in parts
+        ] or scenario.names
     stems = _stems(path, list(parts), names)
-    if len(kinds) != 1:
-        raise InputError(
-            f"{path} {'mixes samples and polynomials' if kinds else 'holds no CSV files'}"
-        )
-    return Plan.of({name: joined(parts[stem]) for name, stem in stems.items()}, kinds.pop())
+    if not kinds:
+        raise InputError(f"{path} holds no CSV files")
+    if kinds == {False}:
+        return Flown({}, {name: parts[stem] for name, stem in stems.items()}, True)
+    if max(map(len, parts.values())) > 1:
+        raise InputError(f"{path} has legs of samples; give one file for each robot")
+    # Only a scenario says that robots begin and end at rest.
+    samples = {n: replace(parts[stem][0], is_whole=bool(scenario)) for n, stem in stems.items()}
+    return Flown(samples, {}, is_for_drones)
+
+
+def _is_zip(path: Path) -> bool:
+    return path.suffix.lower() == ".zip" and not path.is_dir()
 
 
 def _listing(path: Path) -> list[Path]:
@@ -82,7 +142,7 @@ def _listing(path: Path) -> list[Path]:
 
 
 def _legs(path: Path) -> Iterator[Iterator[_File]]:
-    if path.suffix.lower() == ".zip" and not path.is_dir():
+    if _is_zip(path):
         yield (_parse(*each, is_zipped=True) for each in unzipped(path))
         return
     folders = leg_folders(path)
@@ -102,8 +162,8 @@ def _tables(folder: Path) -> list[Path]:
 
 def _parse(stem: str, source: str, text: str, is_zipped: bool = False) -> _File:
     if is_trajectory(text):
-        return _File(stem, parse_trajectory(text, source), POLYNOMIALS)
-    return _File(stem, read_samples(text, source, is_zipped), SAMPLES)
+        return stem, parse_rows(text, source)
+    return stem, read_samples(text, source, is_zipped)
 
 
 def _stems(path: Path, stems: list[str], names: Sequence[str] | None) -> dict[str, str]:

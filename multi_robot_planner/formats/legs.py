@@ -22,7 +22,7 @@ _STOP_RAMPS, _STOP_JERKS, _SHORTEST_STOP = 4.5, 20.0, 1.0
 _RAMP_PIECES, _SPEED_SAMPLES = 4, 2000
 _SLIVER = 0.01  # s
 _TOGETHER = "The whole fleet rests between legs, so all must start each together."
-_ALONE = "Each robot must start a leg the moment that its last one ends."
+_ALONE = "Start each for all robots together; those who have fewer wait."
 
 
 class Division(NamedTuple):

@@ -10,11 +10,13 @@ from ..model.arrays import Point
 from ..model.errors import InputError, counted
 from ..model.files import PathLike
 from ..model.obstacles import Bounds, Obstacle
-from ..model.scenario import Scenario
+from ..model.robot import Robot
+from ..model.scenario import HIGHEST_OVER_GROUND, Scenario, floor_of, ground_height, with_only
 from .additions import with_preset, with_world
 from .crazyswarm_fleet import is_crazyflies, read_crazyflies
 from .dbcbs import read_dbcbs
 from .document import Table, parse_document
+from .entries import refuse_degrees
 from .flown_files import is_flight
 from .goals_file import with_goals_from
 from .libmrp import read_libmrp
@@ -24,7 +26,7 @@ from .rbp import read_rbp
 from .scenario_file import read_scenario
 from .sheet import is_sheet, read_sheet
 from .spreadsheet import sheet_robots
-from .text import read_text
+from .text import read_text, refuse_unread_format
 
 _CLOUD = "a point cloud with no robots; name it under `point_cloud` in a scenario, with a radius"
 _IMAGE = "an image with no robots; give its map's YAML file with --map, beside a file of robots"
@@ -43,22 +45,23 @@ def load_scenario(
     preset: str | None = None,
     margin: float | None = None,
     bounds: Bounds | None = None,
-    obstacles: PathLike | Sequence[Obstacle] = (),
-    map: PathLike | None = None,
+    obstacles: PathLike | Sequence[Obstacle | PathLike] = (),
+    map: PathLike | Sequence[PathLike] | None = None,
 ) -> Scenario:
     """Read a scenario, and add to it what its file cannot say.
 
     Args:
         path: A scenario, a plan that holds one, a spreadsheet, or a file of Crazyswarm, db-CBS,
             RBP, MovingAI or libMultiRobotPlanning.
-        robots: Keep only so many, from the top.
+        robots: Keep only so many, from the top. Those of the rest that stand on the ground stay
+            there as obstacles, except in a file of benchmarks.
         goals: A file of goals, for a `crazyflies.yaml` or a spreadsheet of starts.
         preset: The name of a body and limits for every robot. What a scenario or a spreadsheet
             says itself wins; what another tool's file says is replaced.
         margin: Room for tracking error, in m, in place of every robot's.
         bounds: In place of the file's.
-        obstacles: More of them, or a YAML file or a spreadsheet that lists them.
-        map: The YAML file of a Nav2 occupancy map.
+        obstacles: More of them, or a YAML file or a spreadsheet that lists them, or several such.
+        map: The YAML file of a Nav2 occupancy map, or several.
 
     Raises:
         InputError: Its message names the file, the line and the cause.
@@ -68,19 +71,18 @@ def load_scenario(
     scenario = _Reader(path, goals, robots, preset).read()
     if margin is not None:
         scenario = replace(scenario, robots=[replace(r, margin=margin) for r in scenario.robots])
-    scenario = with_world(scenario, bounds, obstacles, map)
-    if robots is None:
-        return scenario
-    if robots > len(scenario.robots):
-        raise InputError(f"{path} has only {counted(len(scenario.robots), 'robot')}, not {robots}")
-    kept = scenario.robots[:robots]
-    free = any(robot.goal is None for robot in kept)
-    return replace(scenario, robots=kept, goals=scenario.goals if free else ())
+    return with_world(scenario, bounds, obstacles, map)
 
 
 def load_fleet(path: PathLike, goals: PathLike | None = None) -> Scenario:
     """For a live fleet, which can be given goals later: a `crazyflies.yaml` need not have any."""
-    return _Reader(path, goals).read(needs_goals=False)
+    scenario = _Reader(path, goals).read(needs_goals=False)
+    if (floor := floor_of(scenario)) and not floor.is_ground:
+        raise InputError(
+            f"{path}: every drone starts and ends over {HIGHEST_OVER_GROUND:g} m high, so the "
+            "ground is not known, and none could be landed; give its height as `floor`"
+        )
+    return scenario
 
 
 class _Reader:
@@ -98,32 +100,36 @@ class _Reader:
         path, suffix = self._path, self._path.suffix.lower()
         if suffix in _NO_ROBOTS and path.exists():
             raise InputError(f"{path} is {_NO_ROBOTS[suffix]}")
+        refuse_unread_format(path)
         if is_plan(path):
-            return self._imported(self._from_plan())
+            return self._first(self._imported(self._from_plan()))
         if is_sheet(path):
             return self._from_sheet()
         if suffix == ".scen":
-            return self._imported(read_scen(read_text(path), path, self._count))
+            return self._benchmark(read_scen(read_text(path), path, self._count))
         document = parse_document(read_text(path), str(path))
         if is_crazyflies(document, self._goals is not None):
-            fleet = read_crazyflies(document, self._goals, needs_goals, self._count)
-            return with_preset(fleet, self._preset)
+            fleet = read_crazyflies(document, self._goals, needs_goals, self._count, self._preset)
+            return self._first(fleet)
         return self._from_document(document)
 
     def _from_document(self, document: Table) -> Scenario:
         if "environment" in document:
-            return self._imported(read_dbcbs(document))
+            return self._benchmark(read_dbcbs(document))
         if "agents" in document and "quadrotors" in document:
-            return self._imported(read_rbp(document))
+            return self._benchmark(read_rbp(document))
         if "agents" in document and isinstance(document.get("map"), Table):
-            return self._imported(read_libmrp(document))
+            return self._benchmark(read_libmrp(document))
         if "image" in document and "resolution" in document:
             raise InputError(
                 f"{self._path} is a map with no robots; give it with --map beside a file of "
                 f"robots, or name it in a scenario as `map: {self._path.name}`"
             )
         self._refuse_goals()
-        return read_scenario(document, self._path.parent, self._preset)
+        scenario = read_scenario(document, self._path.parent, self._preset)
+        inline = document.tables("robots") if isinstance(document["robots"], list) else []
+        refuse_degrees([document.table("defaults"), *inline])
+        return self._first(scenario)
 
     def _from_plan(self) -> Scenario:
         if (scenario := scenario_of(load_plan(self._path))) is None:
@@ -145,7 +151,21 @@ class _Reader:
             cause = "there are no goals; add the columns goal_x and goal_y, or give --goals FILE"
             raise sheet.error(sheet.header_line, cause)
         with defaults.locate_errors():
-            return Scenario(robots=robots, goals=shared)
+            scenario = self._first(Scenario(robots=robots, goals=shared))
+        return with_only(scenario, robots, _grounded(everyone, len(robots), 0.0))
+
+    def _first(self, scenario: Scenario, are_real: bool = True) -> Scenario:
+        count, robots = self._count or len(scenario.robots), scenario.robots
+        if count > len(robots):
+            raise InputError(f"{self._path} has only {counted(len(robots), 'robot')}, not {count}")
+        if count == len(robots):
+            return scenario
+        absent = _grounded(robots, count, ground_height(scenario) or 0.0) if are_real else []
+        return with_only(scenario, robots[:count], absent)
+
+    def _benchmark(self, scenario: Scenario) -> Scenario:
+        """Its rows are a list of tasks to choose from, and not robots that stand anywhere."""
+        return self._first(self._imported(scenario), are_real=False)
 
     def _imported(self, scenario: Scenario) -> Scenario:
         self._refuse_goals()
@@ -157,3 +177,12 @@ class _Reader:
                 f"a goals file goes with a crazyflies.yaml or a spreadsheet, which {self._path} "
                 "is not"
             )
+
+
+def _grounded(robots: Sequence[Robot], count: int, ground: float) -> list[Robot]:
+    """Those after the first so many that can stay at their starts without flying."""
+    return [
+        robot
+        for robot in robots[count:]
+        if robot.planar or robot.start[2] <= ground + max(robot.radius, robot.lift_height or 0.0)
+    ]

@@ -18,6 +18,7 @@ from .legs import is_still, rests
 from .refit import refitted
 
 _WELL_WITHIN = 0.95  # of a waypoint's `within`, where the fit is tied to the trajectory
+_TIES_IN_A_HOLD = 12
 _FEWEST = 3  # pieces for a move that is refitted
 
 
@@ -26,14 +27,13 @@ def refitted_legs(
 ) -> list[Trajectory] | None:
     """Each in so many pieces at most, for a one-robot problem.
 
-    None if a leg has too many stops, or more waypoints than pieces: it could keep too little.
+    None if a leg has too many stops.
     """
     ties, fitted = _ties(joined(legs), robot), []
     for leg in legs:
         parts = _between_rests(leg) if robot.is_mission else [leg]
         sizes = np.array([len(part.durations) for part in parts])
-        is_crowded = ((ties > 0) & (ties < leg.duration)).sum() > pieces < len(leg.durations)
-        if is_crowded or (shares := _shares(sizes, pieces)) is None:
+        if (shares := _shares(sizes, pieces)) is None:
             return None
         for k, part in enumerate(parts):
             if shares[k] < sizes[k]:
@@ -47,11 +47,13 @@ def refitted_legs(
 
 
 def _ties(way: Trajectory, robot: Problem) -> Array:
-    """The times at which it is well within its waypoints, or failing that, just."""
+    """The times at which it is well within its waypoints, or failing that, just; and holds them."""
     curves, via = Curves.of(Pieces.of([way])), robot.via[0]
     narrow = [replace(each, within=_WELL_WITHIN * each.within) for each in via]
     times = meeting_times([narrow], curves, END_TOLERANCE / 2)[0]
-    return np.where(np.isfinite(times), times, meeting_times([via], curves)[0])
+    times = np.where(np.isfinite(times), times, meeting_times([via], curves)[0])
+    holds = np.array([each.hold for each in via])
+    return np.unique(times[:, None] + holds[:, None] * np.linspace(0, 1, _TIES_IN_A_HOLD))
 
 
 def _between_rests(way: Trajectory) -> list[Trajectory]:

@@ -64,19 +64,22 @@ def _read_map(path: Path) -> Array:
     lines = [
         (k + 1, line.strip()) for k, line in enumerate(read_text(path).split("\n")) if line.strip()
     ]
-    header = {words[0].lower(): words[-1] for _, line in lines[:4] for words in [line.split()]}
+    first = next((k + 1 for k, (_, line) in enumerate(lines[:4]) if line.lower() == "map"), 0)
+    header = {words[0].lower(): words[-1] for _, line in lines[:first] for words in [line.split()]}
     sizes = [header.get(key, "") for key in ("height", "width")]
     if "map" not in header or not all(
         s.isascii() and s.isdigit() and 0 < len(s.lstrip("0")) < 8 for s in sizes
     ):
         raise PlacedError(f"{path}:1: expected the lines type, height, width and map")
     height, width = map(int, sizes)
-    for line, row in lines[4:]:
+    for line, row in lines[first:]:
         if strange := set(row.upper()) - set(_FREE + _BLOCKED):
             raise PlacedError(f"{path}:{line}: unknown terrain {min(strange)!r}")
         if len(row) != width:
             raise PlacedError(f"{path}:{line}: the row has {len(row)} cells, not {width}")
-    if len(lines) - 4 != height:
-        raise PlacedError(f"{path}:{lines[-1][0]}: the map has {len(lines) - 4} rows, not {height}")
-    cells = np.frombuffer("".join(row for _, row in lines[4:]).upper().encode(), np.uint8)
+    if len(lines) - first != height:
+        raise PlacedError(
+            f"{path}:{lines[-1][0]}: the map has {len(lines) - first} rows, not {height}"
+        )
+    cells = np.frombuffer("".join(row for _, row in lines[first:]).upper().encode(), np.uint8)
     return np.isin(cells, list(_BLOCKED.encode())).reshape(height, width)

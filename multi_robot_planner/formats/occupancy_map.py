@@ -12,7 +12,7 @@ from PIL import Image
 
 from ..model.arrays import Array
 from ..model.errors import InputError, unknown
-from ..model.obstacles import COS, ENDLESS, SIN, TALL, ShapeSet, shape_rows
+from ..model.obstacles import COS, ENDLESS, SIN, TALL, ShapeSet, digest_of, shape_rows
 from ..model.validation import number, point, positive
 from .document import Table, parse_document
 from .grid import MOST_CELLS, MOST_SHAPES, rectangles
@@ -45,6 +45,7 @@ def read_map(path: Path) -> ShapeSet:
         f"a blocked or unknown part of the map {path.name}",
         np.vstack([rows, _outside(*inside)]),
         path.resolve(),
+        digest=digest_of(np.array([x, y, yaw, resolution, *blocked.shape]), np.packbits(blocked)),
     )
 
 

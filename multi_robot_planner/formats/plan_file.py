@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import json
+import math
+import os
 import re
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -14,15 +17,18 @@ from ..model.arrays import Array
 from ..model.bezier import elevate
 from ..model.errors import InputError
 from ..model.files import PathLike
+from ..model.limits import YAW
 from ..model.mission import Span
+from ..model.outline import shape_sets, with_files
 from ..model.plan import CERTIFIED, FORMAT, Plan
-from ..model.robot import check_name
-from ..model.scenario import Scenario
+from ..model.robot import check_name, is_round_angle
+from ..model.scenario import Scenario, ground_height, with_only
 from ..model.trajectory import MAX_DEGREE, Trajectory
 from ..model.validation import number
-from .document import parse_document
+from .document import Table, parse_document
 from .scenario_file import read_scenario
-from .text import LARGEST_FILE, MEGABYTE, read_start, read_text
+from .sheet import is_sheet
+from .text import LARGEST_FILE, MEGABYTE, decoded, read_start, read_text
 
 LARGEST_PLAN = 1024 * MEGABYTE
 
@@ -38,15 +44,16 @@ def load_plan(path: PathLike) -> Plan:
     """
     plan = parse_plan(read_text(path, LARGEST_PLAN), str(path))
     plan.file = Path(path)
+    if isinstance(plan.source, dict):
+        folder = Path(os.path.realpath(path)).parent
+        plan.source = with_files(plan.source, lambda file: os.path.normpath(folder / file))
     return plan
 
 
 def is_plan(path: Path) -> bool:
-    """Whether a file is meant as one, in any encoding. Its scenario may come first."""
-    start = read_start(path, LARGEST_FILE).replace(b"\0", b"")
-    return bool(
-        re.match(rb"\W{0,3}\s*\{", start) and re.search(rb'(?i)"control_points"\s*:', start)
-    )
+    """Whether a file is meant as one. Its scenario may come first."""
+    start = "" if is_sheet(path) else decoded(read_start(path, LARGEST_FILE))
+    return bool(re.match(r"\W{0,3}\s*\{", start) and re.search(r'(?i)"control_points"\s*:', start))
 
 
 def parse_plan(text: str, source: str) -> Plan:
@@ -62,11 +69,67 @@ def parse_plan(text: str, source: str) -> Plan:
 
 def scenario_of(plan: Plan) -> Scenario | None:
     """The scenario that a plan was made for, if it says."""
-    if not isinstance(plan.source, dict):
-        return plan.source
+    scenario = _stored(plan, plan.source) if isinstance(plan.source, dict) else plan.source
+    if scenario is None or plan.part_from is None:
+        return scenario
+    return _part_of(scenario, plan, plan.part_from)
+
+
+def _stored(plan: Plan, outline: dict[str, Any]) -> Scenario:
     path = plan.file or Path("the plan")
-    text = json.dumps(plan.source, ensure_ascii=False)
-    return read_scenario(parse_document(text, f"the scenario in {path}"), path.parent)
+    document = parse_document(json.dumps(outline, ensure_ascii=False), f"the scenario in {path}")
+    with document.locate_errors():
+        _keep_figures(document)
+    scenario = read_scenario(document, path.parent)
+    for each, digest in zip(shape_sets(scenario), plan.digests, strict=False):
+        if each.digest != digest:
+            raise InputError(
+                f"{each.file} has changed since {path} was made. Plan again, or check the plan in "
+                "today's world by naming the scenario too"
+            )
+    return scenario
+
+
+def _keep_figures(document: Table) -> None:
+    """A plan is held to what it was made with, which today's defaults may not give or allow."""
+    document["defaults"] = defaults = document.table("defaults")
+    robots = document["robots"] if isinstance(document.get("robots"), list) else []
+    for entry in (defaults, *(each for each in robots if isinstance(each, Table))):
+        for key in ("start_yaw", "goal_yaw"):
+            if entry.get(key) is not None and is_round_angle(entry.number(key)):
+                entry[key] = repr(math.remainder(entry.number(key), math.tau))
+    if "preset" not in defaults:
+        defaults.setdefault("lift_height", "0")
+
+
+def _part_of(scenario: Scenario, plan: Plan, time: float) -> Scenario:
+    """For some of a plan's robots, from some time on. The others stand at their starts."""
+    robots = []
+    for robot in (robot for robot in scenario.robots if robot.name in plan):
+        way, axes = plan[robot.name], len(robot.start)
+        robot = replace(robot, goal=robot.goal or way(way.duration)[:axes].tolist())
+        if time:
+            pose, rate, accel = (way(0.0, order).tolist() for order in range(3))
+            rates: dict[str, Any] = {
+                "start_velocity": rate[:axes],
+                "start_acceleration": accel[:axes],
+            }
+            robot = replace(robot, start=pose[:axes], start_yaw=pose[YAW], via=(), **rates)
+        robots.append(robot)
+    absent = [robot for robot in scenario.robots if robot.name not in plan]
+    ground = ground_height(scenario)
+    return with_only(
+        replace(
+            scenario.after(time),
+            robots=robots,
+            goals=(),
+            formations=(),
+            floor=scenario.floor if ground is None else ground,
+            duration=scenario.duration and plan.duration,
+        ),
+        robots,
+        absent,
+    )
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -108,6 +171,9 @@ def _plan(document: Any) -> Plan:
             raise InputError("tube must be an object with from and until")
         plan.in_tube = _span("tube", span)
     plan.source = document["scenario"] if isinstance(document.get("scenario"), dict) else None
+    plan.digests = list(map(str, _list(document, "digests"))) if "digests" in document else ()
+    if document.get("part_from") is not None:
+        plan.part_from = number("part_from", document["part_from"], 0.0)
     return plan
 
 

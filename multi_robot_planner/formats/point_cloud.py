@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import re
 from pathlib import Path
@@ -12,15 +11,18 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError
-from ..model.obstacles import ShapeSet, shape_rows
+from ..model.obstacles import ShapeSet, digest_of, shape_rows
 from ..model.validation import LARGEST, number
 from .grid import MOST_SHAPES
 from .sheet import read_sheet
-from .text import MEGABYTE, read_bytes, read_text
+from .table import Layout, find_header
+from .text import MEGABYTE, MESH, decoded, read_bytes
 from .units import LENGTH
 
 _LARGEST_FILE = 512 * MEGABYTE
 _COMPRESSED = "binary_compressed"
+_POINTS = Layout(dict.fromkeys("xyz", LENGTH), {})
+_SURFACES = "face", "tristrips"  # the elements of a PLY file that make it a mesh
 _Field = tuple[str, str, int]  # a name, a NumPy type and a repeat
 _PLY_TYPES = {
     "char": "i1",
@@ -58,7 +60,9 @@ def read_point_cloud(path: Path, radius: float) -> ShapeSet:
     if not len(points) or np.abs(points).max() > LARGEST:
         raise InputError(f"{path} has no finite points, or some beyond {LARGEST:g} m", "file")
     label = f"the point cloud {path.name}"
-    return ShapeSet(label, shape_rows(points, ball=radius), path.resolve(), radius)
+    return ShapeSet(
+        label, shape_rows(points, ball=radius), path.resolve(), radius, digest_of(points)
+    )
 
 
 def _npy(path: Path) -> Array:
@@ -69,20 +73,18 @@ def _npy(path: Path) -> Array:
 
 
 def _plain(path: Path) -> Array:
+    """Its other columns, such as colours and normals, say nothing of where a point is."""
     sheet, columns = read_sheet(path, _LARGEST_FILE), [0, 1, 2]
-    if names := sheet.find_header("xyz"):
-        columns = [names.index(axis) for axis in "xyz"]
-        sheet.convert(dict.fromkeys(columns, LENGTH))
+    if find_header(sheet, _POINTS, "xyz") is not None:
+        sheet.convert(dict.fromkeys(columns := sheet.columns("xyz"), LENGTH))
     return sheet.numbers(columns, finite=False)
 
 
 def _split(path: Path, last_line: bytes) -> tuple[list[list[str]], bytes]:
     data = read_bytes(path, _LARGEST_FILE)
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = read_text(path, _LARGEST_FILE).encode()
     if (end := re.search(rb"(?m)^" + last_line + rb"[^\n]*\n", data[:65536])) is None:
         raise ValueError(f"its header has no {last_line.decode()} line")
-    lines = data[: end.end()].decode("utf-8-sig", "replace").splitlines()
+    lines = decoded(data[: end.end()]).splitlines()
     return [words for line in lines if (words := line.split())], data[end.end() :]
 
 
@@ -106,7 +108,7 @@ def _records(body: bytes, fields: list[_Field], count: int, encoding: str) -> Ar
         with np.errstate(invalid="ignore"):  # a miss may be a signalling NaN
             return np.column_stack([table[f"f{k}"][..., 0].ravel() for k in wanted]).astype(float)
     columns = np.cumsum([0, *(repeat for _, _, repeat in fields)])[wanted].tolist()
-    lines = [line for line in body.decode().splitlines() if line.strip()][:count]
+    lines = [line for line in decoded(body).splitlines() if line.strip()][:count]
     if len(lines) < count:
         raise ValueError(f"it ends after {len(lines)} of {count} points")
     return np.loadtxt(lines, usecols=columns, ndmin=2)
@@ -147,6 +149,8 @@ def _ply(path: Path) -> Array:
     elements = [k for k, words in enumerate(lines) if words[0] in ("element", "end_header")]
     if lines[elements[0]][1] != "vertex":
         raise ValueError("its first element is not the vertices")
+    if any(lines[k][1] in _SURFACES and int(lines[k][2]) for k in elements[:-1]):
+        raise InputError(f"{path} has faces, so it is {MESH}", "file")
     order = ">" if encoding == "binary_big_endian" else "<"
     fields = [
         (words[2], order + np.dtype(_PLY_TYPES.get(words[1], words[1])).str[1:], 1)

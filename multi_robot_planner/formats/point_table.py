@@ -1,124 +1,126 @@
-"""Tables of points: rows of x, y, z, or Skybrush's static CSV of name, x, y, z, R, G, B."""
+"""Tables of points: waypoints, formations and goals. Skybrush's static CSV serves for each."""
 
 from __future__ import annotations
 
 import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from ..model.arrays import Point
 from ..model.errors import InputError, counted
 from ..model.mission import MOST_POINTS, Colour, to_colour
 from ..model.validation import point
-from .sheet import HEADER_ROWS, NUMBER, Sheet, is_summary, read_sheet
-from .units import LENGTH, heading
+from .document import Table, to_numbers
+from .sheet import Sheet, is_number, read_sheet
+from .table import COLOURS, Layout, coordinates, entries, no_header, read_header, use_header
+from .units import LENGTH, Heading
 
-NAME_COLUMN = "name|robot|id|drone|robot_name|robot_id"
+ROBOT_COLUMN = "(robot|drone|uav|agent|vehicle)(_?(name|id|no|nr))?"
 GOAL_COLUMN = r"(?=.*?(?P<axis>[xyz]))(?:(?:g|goal_?|to_|end_|target_)[xyz]|[xyz]_?(?:1|goal|end))"
-COLOUR_COLUMNS = ("r", "g", "b"), ("red", "green", "blue")
+START_COLUMNS = {r"(?:s|start_?|from_)([xyz])": r"start_\1", r"([xyz])_?(?:0|start)": r"start_\1"}
+LABELS = ("robot", "order", "name", "id")
+POINTS = Layout(
+    {**dict.fromkeys(LABELS), **dict.fromkeys("xyz", LENGTH), **dict.fromkeys(COLOURS, "")},
+    {
+        ROBOT_COLUMN: "robot",
+        "seq|sequence|index|number|no|nr|step|wp|waypoint|point": "order",
+        "alt|altitude|height": "z",
+        GOAL_COLUMN: r"\g<axis>",
+    },
+)
 
 _WHITE = (255, 255, 255)
-
-
-class _Layout(NamedTuple):
-    """Which columns hold what."""
-
-    name: int | None
-    place: list[int]
-    colour: list[int]
-
-
 # Without a header, by the number of cells.
-_LAYOUTS = {
-    2: _Layout(None, [0, 1], []),
-    3: _Layout(None, [0, 1, 2], []),
-    4: _Layout(0, [1, 2, 3], []),
-    6: _Layout(None, [0, 1, 2], [3, 4, 5]),
-    7: _Layout(0, [1, 2, 3], [4, 5, 6]),
+_BARE = {
+    2: ("x", "y"),
+    3: ("x", "y", "z"),
+    4: ("name", "x", "y", "z"),
+    6: ("x", "y", "z", *COLOURS),
+    7: ("name", "x", "y", "z", *COLOURS),
 }
 
 
-class PointRow(NamedTuple):
-    line: int
-    name: str
-    place: Point
-    colour: Colour | None
-
-
-def read_points(path: Path) -> tuple[list[Point], list[Colour]]:
-    """There are no colours unless some row has one. Then a row without is white."""
-    rows = read_point_rows(path)
-    has_colours = any(row.colour for row in rows)
-    return [row.place for row in rows], [row.colour or _WHITE for row in rows if has_colours]
-
-
-def read_point_rows(path: Path) -> list[PointRow]:
+def read_point_table(path: Path, layout: Layout) -> list[Table]:
+    """A row has its place under `at`, any `colour`, and the layout's other columns."""
     sheet = read_sheet(path)
-    layout = _layout(sheet)
+    has_goals = "goal_x" in layout.units and read_header(sheet, layout, ("goal_x", "goal_y"))
+    if not (has_goals or read_header(sheet, layout, "xy")):
+        use_header(sheet, layout, _bare_header(sheet, "time" in layout.units))
+    if not sheet.rows:
+        raise sheet.error(1, "the file has no points")
     if len(sheet.rows) > MOST_POINTS:
         raise sheet.error(sheet.rows[MOST_POINTS][0], f"more than {MOST_POINTS:,} points")
-    rows = []
-    for line, cells in sheet.rows:
-        try:
-            if is_summary(cells[0]):
-                raise InputError(f"the row {cells[0]!r} looks like a summary, not a point")
-            place, colour = point("a point", sheet.values(cells, layout.place)), None
-            if any(column < len(cells) and cells[column] for column in layout.colour):
-                colour = to_colour(sheet.values(cells, layout.colour))
-        except InputError as error:
-            raise sheet.error(line, error) from None
-        name = "" if layout.name is None else "".join(cells[layout.name : layout.name + 1])
-        rows.append(PointRow(line, name, place, colour))
+    rows, prefix = list(entries(sheet, layout)), "goal_" * has_goals
+    for row in rows:
+        with row.locate_errors():
+            row["at"] = point("a point", to_numbers("x", coordinates(row, prefix) or []))
+            if any(part in row for part in COLOURS):
+                row["colour"] = to_colour([row.number(part) for part in COLOURS])
     return rows
 
 
-def _as_goal(name: str) -> str:
-    match = re.fullmatch(GOAL_COLUMN, name)
-    return f"goal_{match['axis']}" if match else name
+def read_formation(path: Path) -> tuple[list[Point], list[Colour]]:
+    """There are no colours unless some row has one. Then a row without is white."""
+    rows = read_point_table(path, POINTS)
+    for key in LABELS:
+        if all(row.get(key, "").isdecimal() for row in rows):
+            rows = [row for _, _, row in sorted((float(row[key]), row.line, row) for row in rows)]
+    refuse_miscounted(rows, LABELS)
+    has_colours = any("colour" in row for row in rows)
+    return [row["at"] for row in rows], [row.get("colour", _WHITE) for row in rows if has_colours]
 
 
-def _layout(sheet: Sheet) -> _Layout:
-    """Any header, and what is above it, is dropped."""
-    layout = _by_header(sheet, "") or _by_header(sheet, "goal_") or _by_skybrush_header(sheet)
+def refuse_miscounted(rows: Sequence[Table], keys: Iterable[str]) -> None:
+    """Numbers that label rows must count them. Any others may mean more than a label does."""
+    for key in keys:
+        due = None
+        for row in (row for row in rows if is_number(row.get(key, ""))):
+            label = row[key]
+            if not (label.isdecimal() and len(label) < 10) or due not in (None, int(label)):
+                with row.locate_errors():
+                    raise InputError(
+                        f"the {key} {label[:20]} does not count the rows up in steps of 1; number "
+                        "them so, or head the column with what it means, or delete it"
+                    )
+            due = int(label) + 1
+
+
+def robots_named(labels: Iterable[str], names: Sequence[str]) -> dict[str, str]:
+    """The robot that each label stands for, where there is just one.
+
+    `Robot 01` stands for robot_1, and so does `1`.
+    """
+
+    def plain(text: str) -> str:
+        return re.sub(r"[\W_]+|(?<![0-9])0+(?=[0-9])", "", text.casefold())
+
+    def last_number(text: str) -> str:
+        return plain("".join(re.findall("[0-9]+$", text)))
+
+    found, labels = dict[str, str](), set(labels)
+    spellings: list[Callable[[str], str]] = [last_number, plain, str]
+    for spelling in spellings:
+        counts = Counter(map(spelling, names))
+        known = {spelling(name): name for name in names if counts[spelling(name)] == 1}
+        keys = {label: label if spelling is str else plain(label) for label in labels}
+        found |= {label: known[key] for label, key in keys.items() if key and key in known}
+    return found
+
+
+def _bare_header(sheet: Sheet, may_have_times: bool) -> list[Heading]:
     sheet.drop_comments()
-    if not sheet.rows:
-        raise sheet.error(1, "the file has no points")
-    return layout or _bare_layout(sheet)
-
-
-def _by_header(sheet: Sheet, prefix: str) -> _Layout | None:
-    axes = [prefix + axis for axis in "xyz"]
-    if (names := sheet.find_header(axes[:2], _as_goal)) is None:
-        return None
-    if {"goal_x", "goal_y"} <= set(names):  # then any bare x and y are the starts
-        axes = [f"goal_{axis}" for axis in "xyz"]
-    if twice := [axis for axis in axes if names.count(axis) > 1]:
-        raise sheet.error(sheet.header_line, f"the column {twice[0]} is repeated")
-    place = [names.index(axis) for axis in axes if axis in names]
-    sheet.convert(dict.fromkeys(place, LENGTH))
-    colour = next((each for each in COLOUR_COLUMNS if set(each) <= set(names)), ())
-    label = next((k for k, name in enumerate(names) if re.fullmatch(NAME_COLUMN, name)), None)
-    return _Layout(label, place, [names.index(part) for part in colour])
-
-
-def _by_skybrush_header(sheet: Sheet) -> _Layout | None:
-    """Skybrush skips a first row that begins with Name, whatever else it says."""
-    for _, cells in sheet.rows[:HEADER_ROWS]:
-        if cells[0].lower().startswith("name") and not NUMBER.fullmatch(cells[-1]):
-            sheet.find_header([heading(cells[0]).name])
-            sheet.convert(dict.fromkeys(range(1, min(len(cells), 4)), LENGTH))
-            return _LAYOUTS[7]
-    return None
-
-
-def _bare_layout(sheet: Sheet) -> _Layout:
-    line, widest = max(sheet.rows, key=lambda row: len(row[1]))
-    if len(widest) not in _LAYOUTS:
+    if sheet.rows and not any(map(is_number, sheet.rows[0][1])):
+        raise no_header(sheet, "x, y, z")
+    line, widest = max(sheet.rows, key=lambda row: len(row[1]), default=(1, ["", ""]))
+    if len(widest) not in _BARE:
         found = counted(len(widest), "value")
         cause = f"expected x, y, z, perhaps after a name and before R, G, B; found {found}"
         raise sheet.error(line, cause)
     firsts = [cells[0] for _, cells in sheet.rows]
-    are_names = all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts)
-    if len(widest) == 4 and all(map(NUMBER.fullmatch, firsts)) and not are_names:
-        raise sheet.error(line, "four numbers in a row are ambiguous; add a header with x, y and z")
-    return _LAYOUTS[len(widest)]
+    are_names = all(map(str.isdecimal, firsts)) and len(set(firsts)) == len(firsts)
+    is_unclear = len(widest) > 3 if may_have_times else len(widest) == 4 and not are_names
+    if is_unclear and all(map(is_number, firsts)):
+        cause = f"{len(widest)} numbers in a row are ambiguous; add a header with x, y and z"
+        raise sheet.error(line, cause)
+    return [Heading(name) for name in _BARE[len(widest)]]

@@ -20,6 +20,7 @@ _NODES = np.linspace(1e-9, 1 - 1e-9, _SAMPLES)  # just inside it, since a deriva
 _FREE = slice(3, -3)  # the coefficients that the end states do not fix
 _ROUNDS = 6
 _TIE = 1000.0  # the weight of a time at which the fit must be exact
+_TIE_MISS = 100.0  # times an error elsewhere, that a miss there counts as when knots are placed
 # Knots are spread by a root of the error, which falls steeply as a piece gets shorter.
 _ERROR_POWER = 0.25
 _ERROR_BASE, _LEAST_ERROR = 0.05, 1e-12  # of the largest, and m: exact stretches keep some knots
@@ -83,7 +84,7 @@ class _Fit:
         found[_FREE.stop] += (
             trajectory(breaks[-1], 2) * last * before / (MAX_DEGREE * (MAX_DEGREE - 1))
         )
-        tied = _TIE * BSpline(knots, np.eye(len(found)), MAX_DEGREE)(ties)
+        self._ties, tied = ties, _TIE * BSpline(knots, np.eye(len(found)), MAX_DEGREE)(ties)
         self._weighted = np.vstack([design, tied])
         wanted = np.vstack([self._wanted, _TIE * (trajectory(ties) - self._start)])
         residual = wanted - self._weighted @ found
@@ -93,9 +94,13 @@ class _Fit:
         return np.asarray(self._breaks[:-1, None] + self._durations[:, None] * nodes)
 
     def errors(self) -> Array:
-        """The largest of each piece."""
+        """The largest of each piece. A miss at a tie counts for more."""
         misses = (self._design @ self._coefficients - self._wanted)[:, :3]
-        return np.asarray(np.linalg.norm(misses, axis=1).reshape(-1, _SAMPLES).max(1))
+        errors = np.linalg.norm(misses, axis=1).reshape(-1, _SAMPLES).max(1)
+        tied = self._weighted[len(misses) :] @ self._coefficients / _TIE + self._start
+        at_ties = np.linalg.norm((tied - self._trajectory(self._ties))[:, :3], axis=1)
+        np.maximum.at(errors, self._breaks[1:-1].searchsorted(self._ties), _TIE_MISS * at_ties)
+        return np.asarray(errors)
 
     def result(self) -> Trajectory:
         nodes, fit = interpolation(MAX_DEGREE)

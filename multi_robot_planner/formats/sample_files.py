@@ -3,51 +3,82 @@
 from __future__ import annotations
 
 import io
+import math
 import re
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 
+from ..certify.sample_rates import Samples, rounding
 from ..model.arrays import Array
 from ..model.errors import InputError
-from ..model.trajectory import SHORTEST_PIECE, Trajectory
+from ..model.limits import YAW
+from ..model.trajectory import SHORTEST_PIECE, check_pieces
 from .sheet import Sheet, parse_sheet
-from .units import LENGTH, TIME, Heading
+from .table import COLOURS, Layout, find_header, no_header, read_header, use_header
+from .units import ANGLE, LENGTH, TIME, Heading
 
-_SI_UNITS = {"t": TIME, "x": LENGTH, "y": LENGTH, "z": LENGTH}
-_SKYBRUSH_COLUMNS = 7
+COLUMNS = ("t", "x", "y", "z", "yaw", "vx", "vy", "vz", "yaw_rate", "ax", "ay", "az")
+_UNITS = (TIME, *[LENGTH] * 3, ANGLE, *["m/s"] * 3, "rad/s", *["m/s^2"] * 3)
+_SAMPLES = Layout(
+    {**dict(zip(COLUMNS, _UNITS, strict=True)), **dict.fromkeys(COLOURS, "")},
+    {"time|time_?stamp": "t", "heading|theta|psi": "yaw"},
+)
+_SKYBRUSH = [Heading("t", "ms"), *map(Heading, ("x", "y", "z", *COLOURS))]
 _PLAIN_ROW = re.compile(r"(?:-?[0-9][0-9.e+-]*,)+-?[0-9][0-9.e+-]*")
+_LIKELY_MILLISECONDS = 10  # between whole times; as seconds it would be no sampling at all
 
 
-def read_samples(text: str, source: str, is_skybrush: bool) -> Trajectory:
-    """Straight lines between them. Skybrush's may lack the header."""
-    table = _quickly(text)
-    if table is None:
-        table = _carefully(parse_sheet(text, source), is_skybrush)
-    if table[0, 0] > 0:  # it stands until then
-        table = np.vstack([[0.0, *table[0, 1:]], table])
-    if len(table) == 1:
-        table = np.vstack([table, [1.0, *table[0, 1:]]])
-    poses = np.pad(table[:, 1:], ((0, 0), (0, 1)))
+def read_samples(text: str, source: str, is_skybrush: bool) -> Samples:
+    """Skybrush's may lack the header."""
+    sheet, table = _quickly(text) or _carefully(parse_sheet(text, source), is_skybrush)
+    sheet.source, names = source, [name for name, _ in sheet.header if name in COLUMNS]
+    columns = dict(zip(names, table.T, strict=True))
+    times = columns["t"]
+    if not dict(sheet.header)["t"] and not (times % 1).any():
+        if is_skybrush or "red" in dict(sheet.header):
+            columns["t"] = times / 1000
+        elif len(times) > 2 and np.diff(times).min() >= _LIKELY_MILLISECONDS:
+            cause = "the times may be seconds or milliseconds; add (s) or (ms) to their heading"
+            raise sheet.error(sheet.header_line, cause)
+    units = [sheet.number("", k, "1") for k in sheet.columns("xyz")]
     try:
-        return Trajectory(np.diff(table[:, 0]), np.stack([poses[:-1], poses[1:]], axis=1))
+        return samples_of(columns, np.array(units))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def samples_of(columns: Mapping[str, Array], units: Array | float = 1.0) -> Samples:
+    """From columns in SI units. `units` are those in which x, y and z were written, in m."""
+    absent = np.full(len(columns["t"]), np.nan)
+    table = np.column_stack([columns.get(name, absent) for name in COLUMNS])
+    error = rounding(table[:, 1:4] / units) * float(np.max(units))
+    if table[0, 0] > 0:  # it stands until then
+        table = np.vstack([[0.0, *table[0, 1:5], *0 * table[0, 5:]], table])
+    if len(table) == 1:
+        table = np.vstack([table, [1.0, *table[0, 1:]]])
+    poses = table[:, 1:5]
+    if np.abs(poses[:, YAW]).max() <= math.tau:
+        poses[:, YAW] = np.unwrap(poses[:, YAW])
+    check_pieces(np.diff(table[:, 0]), np.nan_to_num(np.stack([poses[:-1], poses[1:]], axis=1)))
+    rates = np.stack([table[:, 5:9], np.pad(table[:, 9:], ((0, 0), (0, 1)))], axis=1)
+    return Samples(table[:, 0], poses, rates, error)
 
 
 def is_samples(text: str) -> bool:
     """Whether a table is meant as samples, by its first line."""
     with suppress(InputError):
-        return _columns(parse_sheet(text.partition("\n")[0], "")) is not None
+        return find_header(parse_sheet(text.partition("\n")[0], ""), _SAMPLES, "txyz") is not None
     return False
 
 
-def _known_as(name: str) -> str:
-    return "t" if name == "time" else name
+def _wanted(sheet: Sheet) -> list[int]:
+    return [k for k, (name, _) in enumerate(sheet.header) if name in COLUMNS]
 
 
-def _quickly(text: str) -> Array | None:
+def _quickly(text: str) -> tuple[Sheet, Array] | None:
     """For a file as a program writes it. Anything odd is left to the careful reader."""
     head, _, body = text.partition("\n")
     first = body.partition("\n")[0]
@@ -55,43 +86,30 @@ def _quickly(text: str) -> Array | None:
         return None
     with suppress(ValueError, IndexError), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        sheet = Sheet([(1, head.split(","))], "")
-        if (columns := _columns(sheet)) is None:
-            return None
-        table = np.loadtxt(io.StringIO(body), delimiter=",", ndmin=2, comments=None)[:, columns]
-        table *= [sheet.number("", k, "1") for k in columns]
-        if np.isfinite(table).all() and _first_out_of_order(table[:, 0]) is None:
-            return np.asarray(table)
+        if read_header(
+            sheet := Sheet([(1, head.split(",")), (2, first.split(","))], ""), _SAMPLES, "txyz"
+        ):
+            table = np.loadtxt(io.StringIO(body), delimiter=",", ndmin=2, comments=None)
+            table = table[:, _wanted(sheet)] * [sheet.number("", k, "1") for k in _wanted(sheet)]
+            if np.isfinite(table).all() and _first_out_of_order(sheet, table) is None:
+                return sheet, table
     return None
 
 
-def _columns(sheet: Sheet) -> list[int] | None:
-    """Those of t, x, y and z, if there is a header."""
-    if (names := sheet.find_header(_SI_UNITS)) is None:
-        if (names := sheet.find_header(_SI_UNITS, _known_as)) is None:
-            return None
-        if "red" in names and not sheet.header[names.index("t")].unit:  # Skybrush's own
-            sheet.header[names.index("t")] = Heading("t", "ms")
-    sheet.convert({names.index(name): unit for name, unit in _SI_UNITS.items()})
-    return [names.index(name) for name in _SI_UNITS]
-
-
-def _carefully(sheet: Sheet, is_skybrush: bool) -> Array:
-    if (columns := _columns(sheet)) is None and not is_skybrush:
-        raise sheet.error(1, "expected a header with t, x, y and z, or Crazyswarm2's")
-    sheet.drop_comments()
+def _carefully(sheet: Sheet, is_skybrush: bool) -> tuple[Sheet, Array]:
+    if not read_header(sheet, _SAMPLES, "txyz"):
+        if not is_skybrush:
+            raise no_header(sheet, "t, x, y and z, or Crazyswarm2's")
+        use_header(sheet, _SAMPLES, _SKYBRUSH)
     if not sheet.rows:
         raise sheet.error(1, "the file has no samples")
-    width = len(sheet.header) or np.inf
-    for line, cells in sheet.rows:
-        if len(cells) > max(width, _SKYBRUSH_COLUMNS * is_skybrush):
-            raise sheet.error(line, f"{len(cells)} values under {width} headings")
-    table = sheet.numbers(columns) if columns else sheet.numbers(range(4)) / [1000, 1, 1, 1]
-    if (k := _first_out_of_order(table[:, 0])) is not None:
+    table = sheet.numbers(_wanted(sheet))
+    if (k := _first_out_of_order(sheet, table)) is not None:
         raise sheet.error(sheet.rows[k][0], "the times must increase, from 0 or later")
-    return np.asarray(table)
+    return sheet, table
 
 
-def _first_out_of_order(times: Array) -> int | None:
+def _first_out_of_order(sheet: Sheet, table: Array) -> int | None:
+    times = table[:, _wanted(sheet).index(*sheet.columns("t"))]
     is_wrong = np.append(times[0] < 0, np.diff(times) < SHORTEST_PIECE)
     return int(is_wrong.argmax()) if is_wrong.any() else None

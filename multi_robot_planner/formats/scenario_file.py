@@ -16,11 +16,12 @@ from ..model.outline import FORMAT, outline
 from ..model.robot import Robot
 from ..model.scenario import MOST_ROBOTS, Scenario
 from ..model.settings import PlannerSettings
-from .document import Table, to_numbers
-from .entries import build, read_obstacles, read_robots, typed_values, warn_of_degrees
+from .document import Table, fields, to_numbers
+from .entries import build, read_obstacles, read_robots, typed_values
 from .mission import read_formations
 from .sheet import is_sheet, read_sheet
 from .spreadsheet import sheet_robots
+from .text import described
 
 KEYS = (
     *("format", "floor", "duration", "bounds", "sensing_range", "planner", "defaults"),
@@ -60,15 +61,13 @@ def _robots(document: Table, folder: Path, preset: str | None) -> list[Robot]:
     if preset is not None:
         defaults["preset"] = preset
     if isinstance(named, str) and is_sheet(path := folder / named.strip()):
-        robots = sheet_robots(read_sheet(path), defaults)
+        robots = sheet_robots(read_sheet(path), defaults, folder)
         if document.get("goals"):
             return robots
         return [replace(robot, goal=robot.goal or robot.start) for robot in robots]
     if len(document.sequence("robots")) > MOST_ROBOTS:
         raise InputError(f"more than {MOST_ROBOTS:,} robots", "robots")
-    robots = read_robots(document.tables("robots"), defaults, folder)
-    warn_of_degrees(robots, document.source)
-    return robots
+    return read_robots(document.tables("robots"), defaults, folder)
 
 
 def _floor(document: Table) -> float | Literal["auto"] | None:
@@ -80,18 +79,24 @@ def _floor(document: Table) -> float | Literal["auto"] | None:
 
 def _shape_sets(document: Table, folder: Path) -> list[Obstacle]:
     found: list[Obstacle] = []
-    if document.get("map") is not None:
+    for file in _one_or_more(document, "map"):
         from .occupancy_map import read_map  # Pillow is slow to import
 
-        found.append(read_map(folder / document.text("map")))
-    if document.get("point_cloud") is not None:
+        if not isinstance(file, str):
+            raise InputError(f"map must be a file or a list of them, not {described(file)}", "map")
+        found.append(read_map(folder / file.strip()))
+    for entry in _one_or_more(document, "point_cloud"):
         from .point_cloud import read_point_cloud
 
-        cloud = document.table("point_cloud")
-        with cloud.locate_errors("point_cloud"):
+        with (cloud := fields(entry, "point_cloud")).locate_errors("point_cloud"):
             cloud.allow(("file", "radius"))
             found.append(read_point_cloud(folder / cloud.text("file"), cloud.number("radius")))
     return found
+
+
+def _one_or_more(document: Table, key: str) -> list[Any]:
+    given = document.get(key)
+    return given if isinstance(given, list) else [] if given is None else [given]
 
 
 def _planner(entry: Table) -> PlannerSettings:
@@ -113,7 +118,7 @@ def save_scenario(scenario: Scenario, path: PathLike) -> None:
     """Write a scenario, for `mrp` and the ROS 2 nodes to read.
 
     Args:
-        scenario: What to write. Its map or point cloud is named, not copied.
+        scenario: What to write. Its maps and point clouds are named, not copied.
         path: The file: JSON if its name ends in .json, and otherwise YAML.
     """
     path = Path(path)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,17 +14,17 @@ from ..model.arrays import Array
 from ..model.errors import InputError
 from .document import PlacedError
 from .text import LARGEST_FILE, read_text, to_number
-from .units import LENGTH, Heading, Unit, heading
+from .units import LENGTH, Heading, Unit
 from .workbook import WORKBOOKS, NumberCell, workbook_rows
 
 HEADER_ROWS = 50  # in which a header is looked for, since titles and notes may come first
-_SUMMARIES = ("total", "totals", "sum", "average", "mean")  # what such a row is called
 
 # The delimiter is judged from the start of the text, so that a large file costs no more.
 _SAMPLE_CHARACTERS, _SAMPLE_LINES = 200_000, 200
 _ENOUGH_LINES = 0.5  # of those that the commonest mark cuts, above which an earlier mark wins
 
-NUMBER = re.compile(r"[-+\u2212]?[.,]?[0-9][-+0-9.,eE]*")
+_NUMBERS = re.compile(r"[-+\u2212]?[.,]?[0-9][-+0-9.,eE]*")
+_ONE_NUMBER = re.compile(r"[-+\u2212]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?[0-9]*,[0-9]+([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _NOT_FINITE = ("nan", "inf", "-inf", "+inf", "-nan")
@@ -36,8 +36,8 @@ def is_sheet(path: Path) -> bool:
     return path.suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOKS)
 
 
-def is_summary(label: str) -> bool:
-    return label.lower().strip(":") in _SUMMARIES
+def is_number(cell: str) -> bool:
+    return bool(_ONE_NUMBER.fullmatch(cell))
 
 
 def read_sheet(path: Path, limit: int = LARGEST_FILE) -> Sheet:
@@ -80,17 +80,9 @@ class Sheet:
     def error(self, line: int, cause: object) -> PlacedError:
         return PlacedError(f"{self.source}:{line}: {cause}")
 
-    def find_header(
-        self, needed: Iterable[str], known_as: Callable[[str], str] = str
-    ) -> list[str] | None:
-        """The names in the first row that has these. It and any title are then dropped."""
-        for k, (line, cells) in enumerate(self.rows[:HEADER_ROWS]):
-            header = [Heading(known_as(name), unit) for name, unit in map(heading, cells)]
-            if set(needed) <= {each.name for each in header}:
-                self.header, self.header_line = header, line
-                del self.rows[: k + 1]
-                return [each.name for each in header]
-        return None
+    def columns(self, names: Iterable[str]) -> list[int]:
+        header = [each.name for each in self.header]
+        return [header.index(name) for name in names]
 
     def convert(self, si_units: Mapping[int, str]) -> None:
         """Have these columns read in these SI units, from whatever their headings name."""
@@ -153,4 +145,4 @@ def _delimiter(text: str) -> str:
 def _is_cut(line: str, mark: str) -> bool:
     """A single mark may be punctuation, unless it stands between two numbers."""
     cells = line.split(mark)
-    return len(cells) > 2 or (len(cells) == 2 and all(NUMBER.fullmatch(c.strip()) for c in cells))
+    return len(cells) > 2 or (len(cells) == 2 and all(_NUMBERS.fullmatch(c.strip()) for c in cells))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import codecs
-import logging
 import re
 from contextlib import suppress
 from pathlib import Path
+
+from bs4.dammit import UnicodeDammit
 
 from ..model.errors import InputError
 from ..model.files import PathLike
@@ -14,14 +14,16 @@ from ..model.files import PathLike
 MEGABYTE = 1 << 20
 LARGEST_FILE = 32 * MEGABYTE
 
-_log = logging.getLogger(__name__)
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+MESH = "a mesh, which is not read; give boxes, or points on its surface as a point_cloud"
+_UNREAD_FORMATS = {
+    ".skyc": "a compiled Skybrush show, which is not read; export it as zipped CSV",
+    **dict.fromkeys((".stl", ".obj", ".gltf", ".glb", ".dae", ".fbx"), MESH),
+    **dict.fromkeys((".svg", ".dxf"), "a drawing, which is not read; give a table of its points"),
+    **dict.fromkeys((".las", ".laz", ".e57"), "a laser scan, which is not read; save it as PCD"),
+    **dict.fromkeys((".kml", ".kmz", ".gpx"), "in latitude and longitude, which are not read"),
+    **dict.fromkeys((".bag", ".db3", ".mcap"), "a ROS recording, which is not read"),
+    **dict.fromkeys((".pdf", ".docx"), "a document, which is not read; save its table as CSV"),
+}
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -50,33 +52,25 @@ def read_start(path: Path, size: int) -> bytes:
 
 def read_text(path: PathLike, limit: int = LARGEST_FILE) -> str:
     """A file's text, with every line ending in a plain newline."""
+    refuse_unread_format(path)
     return to_text(read_bytes(path, limit), path)
 
 
+def refuse_unread_format(path: PathLike) -> None:
+    if (suffix := Path(path).suffix.lower()) in _UNREAD_FORMATS:
+        raise InputError(f"{path} ({suffix[1:].upper()}) is {_UNREAD_FORMATS[suffix]}")
+
+
+def decoded(data: bytes) -> str:
+    """By its byte order mark if it has one; or else as UTF-8, or else as Windows-1252."""
+    return UnicodeDammit(data, user_encodings=("utf-8", "windows-1252")).unicode_markup or ""
+
+
 def to_text(data: bytes, path: PathLike) -> str:
-    text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a\x00")
+    text = decoded(data).lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError(f"{path} is not a text file")
+        raise InputError(f"{path} is not a text file; save it as UTF-8")
     return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
-
-
-def _decode(data: bytes, path: PathLike) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and len(data) > 3 and data[:4].count(0) == 2:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-    if encoding is not None or b"\x00" in data:
-        raise InputError(f"{path}:{line}: not valid {encoding or 'utf-8'} text; save it as UTF-8")
-    _log.warning("%s:%d: not UTF-8, so read as Windows-1252; check any names", path, line)
-    # Byte by byte, since an edit may have put one such byte into a file that is otherwise UTF-8.
-    return re.sub(
-        "[\udc80-\udcff]",
-        lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"),
-        data.decode("utf-8", "surrogateescape"),
-    )
 
 
 def to_number(key: str, value: object) -> float:

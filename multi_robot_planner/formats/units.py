@@ -52,7 +52,7 @@ class Heading(NamedTuple):
         """To the SI unit that the column must end in; "" is for a pure number."""
         if self.unit in _NO_UNIT:
             return Unit(si)
-        if (unit := _unit(self.unit)) is None or unit.si != si:
+        if (unit := unit_named(self.unit)) is None or unit.si != si:
             fault = "unknown unit" if unit is None else "wrong unit"
             wanted = f"one that converts to {si}" if si else "none"
             raise InputError(f"{fault} {self.unit!r} for the column {self.name}; it takes {wanted}")
@@ -67,15 +67,15 @@ def heading(cell: str) -> Heading:
         return Heading(_SEPARATORS.sub("_", bracketed[1]), unit)
     name = _SEPARATORS.sub("_", text)
     for cut in re.finditer("_in_|_?/_?|_", name):
-        if cut.start() and _unit(name[cut.end() :]):
+        if cut.start() and unit_named(name[cut.end() :]):
             return Heading(name[: cut.start()], name[cut.end() :])
     return Heading(name)
 
 
-def _unit(text: str) -> Unit | None:
+def unit_named(text: str) -> Unit | None:
     if not (per := _PER_TIME.fullmatch(text)):
         return next((unit for form, unit in _SPELLINGS.items() if re.fullmatch(form, text)), None)
-    above, below, power = _unit(per[1]), _unit(per[2]), int(per[3] or 1)
+    above, below, power = unit_named(per[1]), unit_named(per[2]), int(per[3] or 1)
     if above is None or below is None or below.si != TIME:
         return None
     si = f"{above.si}/s" + (f"^{power}" if power > 1 else "")

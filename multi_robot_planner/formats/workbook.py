@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import logging
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -20,8 +19,6 @@ WORKBOOKS = (*_READ, ".xls", ".xlsb", ".ods", ".numbers")
 _LARGEST_UNPACKED = 64 * MEGABYTE
 _OLE_FILE = b"\xd0\xcf\x11\xe0"  # what an old workbook begins with, or one with a password
 
-_log = logging.getLogger(__name__)
-
 _Rows = list[tuple[int, list[str]]]
 
 
@@ -30,7 +27,7 @@ class NumberCell(str):
 
 
 def workbook_rows(path: Path) -> _Rows:
-    """The numbered rows of the first visible worksheet that holds a table."""
+    """The numbered rows of the one visible worksheet that holds a table."""
     data = read_bytes(path)
     if path.suffix.lower() not in _READ or data.startswith(_OLE_FILE):
         raise InputError(f"{path} cannot be read; save it as .xlsx with no password, or as CSV")
@@ -44,7 +41,10 @@ def workbook_rows(path: Path) -> _Rows:
         raise InputError(f"{path} is not an .xlsx file that can be read: {error}") from None
     tables = [title for title, rows in sheets.items() if _is_table(rows)]
     if len(tables) > 1:
-        _log.warning("%s: the sheet %r is read, and NOT %s.", path, tables[0], listed(tables[1:]))
+        raise InputError(
+            f"{path} has tables on the sheets {listed(list(map(repr, tables)))}, and only one "
+            "could be read. Save each as a file of its own, as for --obstacles or --goals"
+        )
     return sheets[tables[0]] if tables else next(iter(sheets.values()), [])
 
 

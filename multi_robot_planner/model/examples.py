@@ -75,7 +75,7 @@ def circle(count: int) -> Scenario:
 
 
 def square(count: int) -> Scenario:
-    half = max(3.0, count * 0.1)
+    half = max(3.0, count * 0.12)
     side, along = np.divmod(np.arange(count) * 4 / count, 1)
     places = half * (2 * along - 1 - 1j) * 1j**side
     starts = np.column_stack([places.real, places.imag, np.full(count, 1.5)])
@@ -87,7 +87,7 @@ def square(count: int) -> Scenario:
 def grid_to_line(count: int) -> Scenario:
     starts = np.column_stack([_grid(count, math.isqrt(count - 1) + 1, 0.7), np.ones(count)])
     far = round(starts[:, 1].max() + 5, 1)
-    line = _grid(count, 1, 0.6)[:, 0]
+    line = _grid(count, 1, 0.7)[:, 0]
     goals = np.column_stack([line, np.full(count, far), np.ones(count)])
     obstacles = [Sphere((x, far - 2.5, 1.0), 0.3) for x in (-2.0, 0.0, 2.0)]
     return Scenario(robots=_drones(starts, goals), obstacles=obstacles)
@@ -96,7 +96,8 @@ def grid_to_line(count: int) -> Scenario:
 def random_crowd(count: int) -> Scenario:
     random, side = np.random.default_rng(0), round(max(4.0, (2 * count) ** 0.5), 1)
     starts, goals = (
-        scattered(count, (0, 0, 0.5), (side, side, 3.5), 0.9, random) for _ in range(2)
+        scattered(count, (0, 0, 0.25), (side, side, 1.75), 0.7, random) * (1, 1, 2)  # for downwash
+        for _ in range(2)
     )
     return Scenario(
         robots=_drones(starts, goals), bounds=Bounds((-1, -1, 0.3), (side + 1, side + 1, 4))

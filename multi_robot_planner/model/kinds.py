@@ -11,6 +11,9 @@ import numpy as np
 from .arrays import Array
 from .limits import ACCEL, Limit
 
+# A drone of about a kilogram. What its radius has beyond that is room to keep, and has no mass.
+LARGEST_FRAME = 0.2  # m
+
 
 class Propulsion(Enum):
     """How simulators build a robot."""

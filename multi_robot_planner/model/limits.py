@@ -66,5 +66,8 @@ JERK = Limit("max_jerk", "jerk", "m/s^3", 3, SPACE, SPACE)
 LIMITS = (SPEED, ACCEL, TURN_RATE, CLIMB, DESCENT, JERK)
 # Skybrush's, for a plan that is checked without a scenario.
 HORIZONTAL = Limit("max_horizontal_speed", "horizontal speed", "m/s", 1, (X, Y), (X, Y))
+# A quadrotor's rotors cannot pull it down, and must keep turning to steer it.
+FALL = Limit("thrust", "downward acceleration", "m/s^2", 2, (), (Z,))
+MOST_FALL = 9.7  # m/s^2
 
 Limits = dict[Limit, Array]  # each robot's bound, which is inf where it has none

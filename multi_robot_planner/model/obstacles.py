@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from copy import copy
 from dataclasses import dataclass, field
@@ -171,6 +172,7 @@ class ShapeSet:
     rows: Array = field(repr=False)
     file: Path | None = None
     point_radius: float | None = None  # of a point cloud
+    digest: str = ""  # of what the file says
     path: ClassVar[None] = None
 
     def after(self, time: float) -> ShapeSet:
@@ -178,6 +180,10 @@ class ShapeSet:
 
     def shapes(self) -> Array:
         return self.rows
+
+
+def digest_of(*arrays: Array) -> str:
+    return hashlib.sha256(b"".join(each.tobytes() for each in arrays)).hexdigest()[:16]
 
 
 Obstacle = Sphere | Box | Cylinder | ShapeSet

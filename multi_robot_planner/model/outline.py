@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from .errors import InputError
 from .obstacles import ShapeSet
 from .robot import Robot
 from .scenario import Scenario
@@ -32,25 +34,50 @@ def outline(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
         "robots": [{k: v for k, v in robot.items() if k not in defaults} for robot in robots],
         "goals": list(scenario.goals),
         "formations": [_entry(each) for each in scenario.formations],
-        "obstacles": [],
+        "obstacles": [
+            {"type": type(each).__name__.lower(), **_entry(each)}
+            for each in scenario.obstacles
+            if not isinstance(each, ShapeSet)
+        ],
     }
-    for each in scenario.obstacles:
-        if not isinstance(each, ShapeSet):
-            document["obstacles"].append({"type": type(each).__name__.lower(), **_entry(each)})
-            continue
-        file = (
-            str(each.file) if folder is None else os.path.relpath(str(each.file), folder.resolve())
-        )
-        if each.point_radius is None:
-            document["map"] = file
-        else:
-            document["point_cloud"] = {"file": file, "radius": each.point_radius}
+    for each in shape_sets(scenario):
+        if each.file is None:
+            raise InputError(f"{each.label} has no file, so the scenario cannot be saved")
+        file, radius = str(each.file), each.point_radius
+        entry = file if radius is None else {"file": file, "radius": radius}
+        document.setdefault("map" if radius is None else "point_cloud", []).append(entry)
+    document = with_files(document, str if folder is None else relative_to(folder))
     floor = {} if scenario.floor == "auto" else {"floor": scenario.floor}
     return {"format": FORMAT} | floor | {key: value for key, value in document.items() if value}
 
 
+def shape_sets(scenario: Scenario) -> list[ShapeSet]:
+    """The maps and then the point clouds, as a file lists them."""
+    found = [each for each in scenario.obstacles if isinstance(each, ShapeSet)]
+    return sorted(found, key=lambda each: each.point_radius is not None)
+
+
+def relative_to(folder: Path) -> Callable[[str], str]:
+    return lambda file: os.path.relpath(file, folder.resolve())
+
+
+def with_files(document: dict[str, Any], renamed: Callable[[str], str]) -> dict[str, Any]:
+    """With other names for the files of its maps and point clouds. A lone one is in no list."""
+
+    def moved(entry: Any) -> Any:
+        if isinstance(entry, list):
+            return moved(entry[0]) if len(entry) == 1 else list(map(moved, entry))
+        if isinstance(entry, dict):
+            return entry | {"file": moved(entry.get("file"))}
+        return renamed(entry) if isinstance(entry, str) else entry
+
+    return document | {k: moved(document[k]) for k in ("map", "point_cloud") if k in document}
+
+
 def _robot_entry(robot: Robot) -> dict[str, Any]:
     entry = _entry(robot)
+    if not (robot.lift_height or robot.usual_lift_height):
+        del entry["lift_height"]
     if robot.via:
         entry["via"] = [own if len(own) > 1 else own["at"] for own in map(_entry, robot.waypoints)]
     return entry

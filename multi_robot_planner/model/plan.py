@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from .arrays import Array
 from .errors import InputError, listed, unknown
 from .files import PathLike, write_file
 from .mission import Span
-from .outline import outline
+from .outline import outline, relative_to, shape_sets, with_files
 from .pieces import Pieces
 from .scenario import Scenario
 from .trajectory import Trajectory, between, check_pieces
@@ -58,6 +59,8 @@ class Plan(Mapping[str, Trajectory]):
         self.meetings: Sequence[Array] = ()  # when each robot meets its waypoints
         # The scenario, or its outline, goes into the file so that an export can be proved again.
         self.source: Scenario | dict[str, Any] | None = None
+        self.digests: Sequence[str] = ()  # of the maps and point clouds that an outline names
+        self.part_from: float | None = None  # s into the scenario, if it is only a part of a plan
         self.file: Path | None = None  # that it was read from
         self._index = {name: i for i, name in enumerate(names)}
 
@@ -110,7 +113,7 @@ class Plan(Mapping[str, Trajectory]):
         pieces = self.pieces.only(np.array([self._index[name] for name in names]))
         other = Plan(names, pieces, self.method, self.separation)
         other.formations, other.in_tube = self.formations, self.in_tube
-        return other
+        return self._with_source(other, None if len(other) == len(self) else 0.0)
 
     def after(self, time: float) -> Plan:
         """What is left of the plan, moved to start at t = 0.
@@ -123,10 +126,20 @@ class Plan(Mapping[str, Trajectory]):
         later.formations = tuple(
             (max(begin - time, 0.0), end - time) for begin, end in self.formations if end >= time
         )
-        return later
+        return self._with_source(later, time)
 
-    def to_json(self) -> str:
-        """The text of a plan file."""
+    def _with_source(self, part: Plan, time: float | None) -> Plan:
+        part.source, part.digests, part.file = self.source, self.digests, self.file
+        part.part_from = self.part_from if time is None else (self.part_from or 0.0) + time
+        return part
+
+    def to_json(self, path: PathLike | None = None) -> str:
+        """The text of a plan file.
+
+        Args:
+            path: Where it will be saved. Maps and point clouds are named from there, or else in
+                full.
+        """
         head: dict[str, Any] = {
             "format": FORMAT,
             "method": self.method,
@@ -137,9 +150,15 @@ class Plan(Mapping[str, Trajectory]):
         if self.in_tube is not None:
             head["tube"] = {"from": self.in_tube[0], "until": self.in_tube[1]}
         if self.source is not None:
-            head["scenario"] = (
-                outline(self.source) if isinstance(self.source, Scenario) else self.source
-            )
+            source, digests = self.source, self.digests
+            if isinstance(source, Scenario):
+                digests = [each.digest for each in shape_sets(source)]
+                source = outline(source)
+            if path is not None and (os.path.isfile(path) or not os.path.exists(path)):
+                source = with_files(source, relative_to(Path(path).resolve().parent))
+            head |= {"scenario": source} | ({"digests": list(digests)} if digests else {})
+            if self.part_from is not None:
+                head["part_from"] = self.part_from
         robots = ",\n".join(_robot_json(name, trajectory) for name, trajectory in self.items())
         return f'{json.dumps(head)[:-1]}, "robots": [\n{robots}\n]}}\n'
 
@@ -149,7 +168,7 @@ class Plan(Mapping[str, Trajectory]):
         Args:
             path: The file. A failure leaves an existing one as it was.
         """
-        write_file(path, self.to_json())
+        write_file(path, self.to_json(path))
 
 
 def _robot_json(name: str, trajectory: Trajectory) -> str:

@@ -8,7 +8,7 @@ PRESETS: dict[str, dict[str, float | str]] = {
     "crazyflie": {
         "model": "quadrotor",
         "radius": 0.15,
-        "margin": 0.05,
+        "margin": 0.15,  # its firmware was measured to stray by up to 0.13 m
         "downwash": 2.0,
         "max_speed": 1.7,
         "max_accel": 3.0,
@@ -22,14 +22,14 @@ PRESETS: dict[str, dict[str, float | str]] = {
         "max_speed": 0.1,
         "max_turn_rate": 3.0,
     },
-    # The Burger.
+    # The Burger. Its wheels give speed + 0.08 m * turn rate <= 0.211 m/s.
     "turtlebot3": {
         "model": "unicycle",
         "radius": 0.11,
         "margin": 0.03,
-        "max_speed": 0.22,
+        "max_speed": 0.17,
         "max_accel": 0.5,
-        "max_turn_rate": 2.84,
+        "max_turn_rate": 0.5,
     },
 }
 

@@ -15,13 +15,13 @@ import numpy as np
 from .arrays import Array
 from .broad_phase import close_pairs
 from .kinds import Kind
-from .limits import ACCEL, LIMITS, SPEED, TURN_RATE, Limits, Z
+from .limits import ACCEL, FALL, LIMITS, MOST_FALL, SPEED, TURN_RATE, Limits, Z
 from .margins import Bodies, Relaxed, shape_id
 from .mission import Formation, Waypoint
 from .obstacles import corners
 from .robot import DEFAULT_MAX_SPEED, Robot
-from .scenario import Scenario, assign_goals, floor_height
-from .validation import xyz
+from .scenario import Scenario, assign_goals, floor_of
+from .validation import LARGEST, xyz
 from .world import World
 
 if TYPE_CHECKING:
@@ -49,7 +49,10 @@ class _PerRobot(TypedDict, total=False):
     min_speed: Array
     planar: Array
     floor: Array
+    ground: Array
     lift: Array
+    max_fall: Array
+    ends_anywhere: Array
     is_traffic: Array
 
 
@@ -70,9 +73,11 @@ class Changes(_PerRobot, total=False):
 class Problem:
     """One row per robot. A missing limit is inf, and a free heading is NaN.
 
-    `floor` is the least height of each robot's centre, and `lift` the height below which it moves
-    only up or down. Both are -inf where they do not apply. The last rows may be traffic: bodies
-    whose motion is given. The others must keep clear of them, and nothing else is asked of them.
+    `floor` is the least height of each robot's centre, `ground` the height that it can stand on,
+    and `lift` the height below which it moves only up or down. Each is -inf where it does not
+    apply. `max_fall` bounds downward acceleration. The `goal` of one who `ends_anywhere` is a
+    plan's own choice. The last rows may be traffic: bodies whose motion is given. The others must
+    keep clear of them, and nothing else is asked of them.
     """
 
     def __init__(self, scenario: Scenario, world: World | None = None) -> None:
@@ -95,9 +100,15 @@ class Problem:
         }
         if scenario.duration is None:
             self.max_speed[np.isinf(self.max_speed)] = DEFAULT_MAX_SPEED
-        floor, lift_height = floor_height(scenario), columns[8]
-        self.floor = np.where(columns[7] > 0, -inf if floor is None else floor, -inf)
-        self.lift = np.where(lift_height > 0, self.floor + lift_height, -inf)
+        flies, floor = columns[7] > 0, floor_of(scenario)
+        height = -inf if floor is None else floor.height
+        is_held = flies if scenario.floor == "auto" else (columns[9] > 0)
+        # One that keeps its height can only be above the floor throughout, or below it.
+        self.floor = np.where(is_held & (~self.planar | (self.start[:, Z] < height)), height, -inf)
+        self.ground = np.where(flies & bool(floor and floor.is_ground), height, -inf)
+        self.lift = np.where(columns[8] > 0, self.ground + columns[8], -inf)
+        self.max_fall = np.where(self.quadrotor, MOST_FALL, inf)
+        self.ends_anywhere = np.zeros(len(table), bool)
         self.is_traffic = np.zeros(len(table), bool)
         self.inflation = 0.0  # the share by which a planner enlarges every `safe_radius`
 
@@ -122,6 +133,11 @@ class Problem:
         return np.array([kind.nonholonomic for kind in self.kinds])
 
     @cached_property
+    def quadrotor(self) -> Array:
+        """Who must tilt to accelerate."""
+        return np.array([kind.airborne for kind in self.kinds])
+
+    @cached_property
     def is_mission(self) -> bool:
         """Whether there is more to do than to reach the goals."""
         return bool(self.formations) or any(self.via)
@@ -141,13 +157,20 @@ class Problem:
         """The pairs that are nearer than their safe radii at the start, or in the end."""
         if not self.inflation and not self.margin.any():
             return Relaxed.none(len(self))
-        entries, radius = [], self.radius
-        for places, time in ((self.start, 0.0), (self.goal, inf)):
-            i, j, distance = close_pairs(places, self.safe_radius, self.downwash)
+        entries, radius, everyone = [], self.radius, np.arange(len(self))
+        for rows, places, time in (
+            (everyone, self.start, 0.0),
+            (everyone[~self.ends_anywhere], self.goal, inf),
+        ):
+            if not len(rows):
+                continue
+            places, safe_radius = places[rows], self.safe_radius[rows]
+            i, j, distance = close_pairs(places, safe_radius, self.downwash[rows])
+            i, j = rows[i], rows[j]
             distance = np.maximum(distance, radius[i] + radius[j])
             entries += [(i, j, distance), (j, i, distance)]
-            i, shape, distance = self.world.close(places, self.safe_radius, time)
-            entries.append((i, shape_id(shape), np.maximum(distance, radius[i])))
+            i, shape, distance = self.world.close(places, safe_radius, time)
+            entries.append((rows[i], shape_id(shape), np.maximum(distance, radius[rows[i]])))
         return Relaxed.of(len(self), *map(np.concatenate, zip(*entries, strict=True)))
 
     @property
@@ -174,6 +197,12 @@ class Problem:
                 is_kind = [each is kind for each in self.kinds]
                 limits[limit] = np.where(is_kind, inf, limits[limit])
         return {limit: bounds for limit, bounds in limits.items() if bounds.min() < inf}
+
+    @property
+    def proved_limits(self) -> Limits:
+        """`norm_limits`, and `max_fall` where max_accel does not keep that already."""
+        falls = np.where(self.max_accel > self.max_fall, self.max_fall, inf)
+        return self.norm_limits | ({FALL: falls} if falls.min() < inf else {})
 
     @property
     def max_speed(self) -> Array:
@@ -236,6 +265,13 @@ class Problem:
             **{key: vars(self)[key][rows] for key in _PerRobot.__annotations__},
         )
 
+    def ending_at(self, places: Array) -> Problem:
+        """The robots that formations leave without a goal end at these, which relax no margin."""
+        is_free = np.array([robot.goal is None for robot in self.scenario.robots])
+        ends = np.where(is_free[:, None], places.clip(-LARGEST, LARGEST), self.goal)
+        ends[self.planar, Z] = self.start[self.planar, Z]
+        return self.changed(goal=ends, ends_anywhere=is_free)
+
     def as_first_known(self) -> Problem:
         """With a `sensing_range`, no obstacle is known until it has been sensed."""
         if self.scenario.sensing_range is None:
@@ -261,5 +297,6 @@ def _row(robot: Robot) -> tuple[float, ...]:
         robot.min_speed,
         robot.planar,
         robot.flies,
-        robot.lift_height,
+        robot.lift_height or 0.0,
+        len(robot.start) == 3,
     )

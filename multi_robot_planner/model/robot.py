@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
@@ -15,6 +16,7 @@ from .validation import LARGEST, SMALLEST, number, point, settle, xyz
 
 DEFAULT_MAX_SPEED = 1.0  # m/s, in a scenario with no duration
 LONGEST_NAME = 100
+_ROUND_DEGREES = 0.5
 _NONE: tuple[Waypoint, ...] = ()
 
 _OPTIONAL_RANGES = {
@@ -29,6 +31,16 @@ def _is_printable(name: str) -> bool:
     return (
         name.isprintable() or name.translate({0xA0: None, 0x200C: None, 0x200D: None}).isprintable()
     )
+
+
+def is_round_angle(yaw: float) -> bool:
+    """Over a turn, and a round number. A heading that a program has unwound is not one."""
+    return abs(yaw) > math.tau and not yaw % _ROUND_DEGREES
+
+
+def in_degrees(key: str, value: float) -> str:
+    """Says that an angle, or a rate of turn, is too large to be meant as radians."""
+    return f"{key} is in radians, but {value:g} looks like degrees; write {math.radians(value):.4f}"
 
 
 def check_name(name: object) -> str:
@@ -64,6 +76,7 @@ class Robot:
         max_descent: Downward speed in m/s.
         max_jerk: In m/s³. With it, acceleration is continuous.
         lift_height: The height in m above the floor below which a quadrotor only climbs or lands.
+            None is its radius plus its margin, and 0 lets it skim the floor.
         via: What it passes on its way, in order: `Waypoint` objects, or places in m.
     """
 
@@ -85,7 +98,7 @@ class Robot:
     max_climb: float | None = None
     max_descent: float | None = None
     max_jerk: float | None = None
-    lift_height: float = 0.0
+    lift_height: float | None = None
     via: Sequence[Waypoint | Point] = _NONE
 
     def __post_init__(self) -> None:
@@ -99,7 +112,6 @@ class Robot:
             radius=number("radius", self.radius, SMALLEST, 1e4),
             margin=number("margin", self.margin, 0.0, 1e4),
             downwash=number("downwash", self.downwash, 1.0, 100.0),
-            lift_height=number("lift_height", self.lift_height, 0.0, 1e4),
             min_speed=number("min_speed", self.min_speed, high=0.0),
             start_velocity=xyz(point("start_velocity", self.start_velocity)),
             start_acceleration=xyz(point("start_acceleration", self.start_acceleration)),
@@ -108,6 +120,11 @@ class Robot:
         for key, (low, high) in _OPTIONAL_RANGES.items():
             if (value := getattr(self, key)) is not None:
                 settle(self, **{key: number(key, value, low, high)})
+        lift_height = self.usual_lift_height if self.lift_height is None else self.lift_height
+        settle(self, lift_height=number("lift_height", lift_height, 0.0, 2e4))
+        for key in ("start_yaw", "goal_yaw"):
+            if is_round_angle(yaw := getattr(self, key) or 0.0):
+                raise InputError(in_degrees(key, yaw), key)
         if self.start_yaw is None and (self.kind.nonholonomic or self.goal_yaw is not None):
             settle(self, start_yaw=0.0)
         self._check_height()
@@ -125,7 +142,12 @@ class Robot:
     @property
     def flies(self) -> bool:
         """Whether the floor and lift_height apply to it."""
-        return self.kind.airborne and not self.planar
+        return (self.kind.airborne or bool(self.lift_height)) and not self.planar
+
+    @property
+    def usual_lift_height(self) -> float:
+        """The lift_height in m that it has if none is given."""
+        return self.radius + self.margin if self.kind.airborne and not self.planar else 0.0
 
     @property
     def waypoints(self) -> tuple[Waypoint, ...]:

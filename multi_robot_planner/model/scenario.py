@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from .arrays import Array, Point
 from .assignment import assign
 from .errors import InputError, listed
 from .mission import MOST_FORMATIONS, Formation
-from .obstacles import Bounds, Obstacle
+from .obstacles import Bounds, Obstacle, Sphere
 from .robot import Robot
 from .settings import PlannerSettings
 from .validation import number, point, positive, settle, xyz
 
 MOST_ROBOTS = 50_000
 MOST_FREE_GOALS = 10_000
+HIGHEST_OVER_GROUND = 10.0  # m; a fleet that is all higher may stand on a hill, or be in the air
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +37,9 @@ class Scenario:
         sensing_range: In simulation, obstacles are unknown until a LiDAR that reaches this far, in
             m, has hit them.
         planner: The method and its options.
-        floor: The height in m below which no quadrotor goes, or None for no floor. "auto" is 0,
-            unless a quadrotor starts or ends below that.
+        floor: The height in m below which no robot with three coordinates goes, or None for no
+            floor. "auto" holds quadrotors above 0, or above their lowest start or goal if that is
+            lower. If that place is over 10 m high, they stay above it and their lowest waypoint.
         formations: Shapes that the fleet takes in turn, before its goals.
         caveat: What an imported file lost that may leave it without a plan. A refusal ends with
             it. It is not saved.
@@ -118,12 +120,43 @@ class Scenario:
         return replace(self, obstacles=[each.after(time) for each in self.obstacles])
 
 
-def floor_height(scenario: Scenario) -> float | None:
-    """The floor of a scenario in which every robot has its goal."""
+class Floor(NamedTuple):
+    """The least height for drones. Unless it `is_ground`, they cannot land on it."""
+
+    height: float
+    is_ground: bool
+
+
+def floor_of(scenario: Scenario) -> Floor | None:
     if not isinstance(scenario.floor, str):
-        return scenario.floor
-    ends = (end for each in scenario.robots if each.flies for end in (each.start, each.goal) if end)
-    return 0.0 if min((end[2] for end in ends), default=-1.0) >= 0 else None
+        return None if scenario.floor is None else Floor(scenario.floor, True)
+    if not (drones := [robot for robot in scenario.robots if robot.flies]):
+        return None
+    lowest = min(end[2] for each in drones for end in (each.start, each.goal) if end)
+    if lowest <= HIGHEST_OVER_GROUND:
+        return Floor(min(lowest, 0.0), True)
+    places = [waypoint.at for each in drones for waypoint in each.waypoints]
+    places += [place for each in scenario.formations for place in each.points if len(place) == 3]
+    return Floor(min([lowest, *(place[2] for place in places)]), False)
+
+
+def ground_height(scenario: Scenario) -> float | None:
+    """Where drones land, if that is known."""
+    return floor.height if (floor := floor_of(scenario)) and floor.is_ground else None
+
+
+def with_only(scenario: Scenario, kept: Sequence[Robot], absent: Sequence[Robot]) -> Scenario:
+    """With only these robots. The `absent` stand at their starts, as obstacles."""
+    count, free = len(scenario.obstacles), any(robot.goal is None for robot in kept)
+    names = [f"obstacles[{count + k}] is {robot.name}" for k, robot in enumerate(absent)]
+    caveat = f"Robots that take no part stand in the way: {listed(names)}" if absent else ""
+    return replace(
+        scenario,
+        robots=kept,
+        obstacles=[*scenario.obstacles, *(Sphere(xyz(r.start), r.radius) for r in absent)],
+        goals=scenario.goals if free else (),
+        caveat=". ".join(filter(None, (scenario.caveat, caveat))),
+    )
 
 
 def assign_goals(
@@ -147,14 +180,13 @@ def assign_goals(
     if (chosen := assign(positions[free], goals, heights, spend)) is None:
         grounded = listed([robots[i].name for i in free if robots[i].planar])
         raise InputError(f"goals has too few points at the height of {grounded}", "goals")
-    return with_goals(scenario, dict(zip(free, goals[chosen].tolist(), strict=True)))
+    return _with_goals(scenario, dict(zip(free, goals[chosen].tolist(), strict=True)))
 
 
-def with_goals(scenario: Scenario, goals: dict[int, list[float]]) -> Scenario:
+def _with_goals(scenario: Scenario, goals: dict[int, list[float]]) -> Scenario:
     """These goals, by the index of the robot, in place of the interchangeable ones."""
     robots = list(scenario.robots)
     for i, (x, y, z) in goals.items():
         goal = x, y, xyz(robots[i].start)[2] if robots[i].planar else z
         robots[i] = replace(robots[i], goal=goal[: len(robots[i].start)])
-    floor = floor_height(scenario) if scenario.formations else scenario.floor
-    return replace(scenario, robots=robots, goals=(), floor=floor)
+    return replace(scenario, robots=robots, goals=())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -27,7 +28,7 @@ from ..model.problem import Problem
 from ..model.scenario import Scenario, assign_goals
 from ..model.settings import METHODS
 from ..model.validation import number, xyz
-from .authority import flyable
+from .authority import UnflyableError, flyable, trackable_plan
 from .budget import Budget, OutOfTimeError, Progress, failure_ignored
 from .crowds import with_grid
 from .feasibility import refuse_impossible_ends, time_shortage
@@ -39,7 +40,6 @@ from .support import arrives_earliest, refuse_unsupported
 from .timing import HEADROOM, turn_rate, turns
 
 _ADVICE_TIME = 3.0  # s spent on finding a duration that would do
-_RETRY_TIME = 0.5  # s spent on finding a gentler plan, beside as long as the first one took
 _ADVICE_STEP = 1.02  # between the durations tried, which are then rounded up to 0.1 s
 _TIME_LIMIT, _TIME_PER_ROBOT = 20.0, 0.01  # s
 _WAYPOINTS_PER_LEG = 20
@@ -153,6 +153,10 @@ def _with_kept_goals(scenario: Scenario, keep: Plan) -> Scenario:
 def plan_problem(problem: Problem, budget: Budget, options: Options) -> Plan:
     refuse_unsupported(options.method, problem, options.keep is not None)
     refuse_impossible_ends(problem.without_traffic)
+    return trackable_plan(problem, budget, options, _solve)
+
+
+def _solve(problem: Problem, budget: Budget, options: Options) -> Plan:
     if problem.is_mission:
         from .missions.entry import plan_waypoints  # it loads more compiled code
 
@@ -168,24 +172,22 @@ def plan_leg(problem: Problem, budget: Budget, options: Options) -> Plan:
     if gate.best is None:
         advice = _advice(problem, budget, options, min(gate.too_slow))
         raise NoPlanError(f"no plan found that takes {problem.duration:g} s{advice}")
-    return _finished(problem, gate.best, budget, options)
+    try:
+        found = flyable(problem, gate.best, budget, options, _quietly)
+    except UnflyableError as error:
+        advice = _advice(problem, budget, options, problem.duration) if problem.duration else ""
+        raise UnflyableError(f"{error}{advice}") from None
+    return _improved(problem, found, budget, options)
 
 
 def plan_variant(problem: Problem, budget: Budget, options: Options) -> Plan | None:
     """As `plan_problem`, for a stricter form of one that it has solved. None if it finds none."""
-    if problem.is_mission:
-        from .missions.entry import plan_waypoints
-
-        with failure_ignored():
-            return plan_waypoints(problem, budget, replace(options, advises=False))
-        return None
-    found = _quietly(problem, budget, options)
-    return found and _finished(problem, found, budget, options)
+    with failure_ignored():
+        return trackable_plan(problem, budget, replace(options, advises=False), _solve)
+    return None
 
 
-def _finished(problem: Problem, found: Plan, budget: Budget, options: Options) -> Plan:
-    kept = _kept(problem, options)
-    found = flyable(problem, found, kept, partial(_retry, budget, options))
+def _improved(problem: Problem, found: Plan, budget: Budget, options: Options) -> Plan:
     if not (options.effort and arrives_earliest(options.method, problem)):
         return found
     if found.method == "stay" or budget.was_interrupted:
@@ -197,19 +199,8 @@ def _finished(problem: Problem, found: Plan, budget: Budget, options: Options) -
     with budget.optional():
         from .earliest.entry import improved  # it loads more compiled code
 
-        return improved(problem, found, kept, budget, options)
+        return improved(problem, found, options.kept(problem), budget, options)
     return found
-
-
-def _kept(problem: Problem, options: Options) -> list[int]:
-    return (
-        [i for i, name in enumerate(problem.names) if name in options.keep] if options.keep else []
-    )
-
-
-def _retry(budget: Budget, options: Options, problem: Problem) -> Plan | None:
-    """A plan for a variant of a problem that is already solved, if one turns up soon."""
-    return _quietly(problem, budget.part(budget.elapsed + _RETRY_TIME), options)
 
 
 def _quietly(problem: Problem, budget: Budget, options: Options) -> Plan | None:
@@ -221,7 +212,7 @@ def _quietly(problem: Problem, budget: Budget, options: Options) -> Plan | None:
 
 def _attempt(problem: Problem, budget: Budget, options: Options) -> Gate:
     """A gate that holds a plan, or has at least seen one that is too slow."""
-    gate = Gate(problem, _kept(problem, options))
+    gate = Gate(problem, options.kept(problem))
     try:
         _propose(gate, budget, options)
     except CancelledError:
@@ -305,11 +296,14 @@ def _advice(problem: Problem, budget: Budget, options: Options, quickest: float 
         duration = quickest or 1.0
         while True:
             duration = math.ceil(duration * _ADVICE_STEP * 10) / 10
-            if _attempt(problem.changed(duration=duration), budget, options).best:
-                return f"; a duration of {duration:g} s would do"
+            longer = problem.changed(duration=duration)
+            if found := _attempt(longer, budget, options).best:
+                with suppress(UnflyableError):
+                    flyable(longer, found, budget, options, _quietly)
+                    return f"; a duration of {duration:g} s would do"
     except CancelledError:
         raise
     except NoPlanError as error:
-        if quickest is not None:
+        if quickest is not None and quickest != problem.duration:
             return f"; the quickest plan found takes {quickest:.4g} s"
         return "" if isinstance(error, OutOfTimeError) else f"; besides, {error}"

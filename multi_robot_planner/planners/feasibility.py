@@ -36,27 +36,9 @@ def refuse_impossible_ends(problem: Problem, warns: bool = True) -> None:
     ]
     if reasons:
         raise InfeasibleError(listed(reasons, _MOST_REASONS, "; "))
-    if not warns:
-        return
-    if len(problem.relaxed.others) and (margins := relaxed_margins(problem)):
+    if warns and len(problem.relaxed.others) and (margins := relaxed_margins(problem)):
         who = describe_margins(margins)
         _log.warning("No room for the full margin at a start or goal; planning with less: %s", who)
-    _warn_of_floor(problem)
-
-
-def _warn_of_floor(problem: Problem) -> None:
-    has_floor = isinstance(problem.scenario.floor, float)
-    if exempt := [
-        robot.name
-        for robot in problem.scenario.robots
-        if (has_floor or robot.lift_height) and not (robot.flies or robot.planar)
-    ]:
-        _log.warning("The floor and lift_height hold only quadrotors, and not: %s", listed(exempt))
-    ends = np.minimum(problem.start[:, Z], problem.goal[:, Z])
-    if (slides := (ends < problem.floor + TOUCH) & np.isinf(problem.lift)).any():
-        slides &= (problem.goal - problem.start)[:, :Z].any(1)
-        if who := listed([problem.names[i] for i in np.flatnonzero(slides)]):
-            _log.warning("With no lift_height, these may slide along the floor: %s", who)
 
 
 def time_shortage(problem: Problem) -> str | None:
@@ -113,7 +95,7 @@ def _blocked_pads(problem: Problem) -> Iterator[str]:
     apart = np.linalg.norm((problem.goal - problem.start)[:, :Z], axis=1)
     lifts &= apart > 2 * PAD_RADIUS
     for i in np.flatnonzero(lifts.any(0) & (problem.lift > problem.bounds[1, Z] + TOUCH)).tolist():
-        yield f"the lift_height of {problem.names[i]} is above the bounds"
+        yield f"the lift_height of {problem.names[i]} is above the bounds; lower it, or make it 0"
     still = problem.changed(world=problem.world.standing_still())
     for end, pads, low in zip(("start", "goal"), (problem.start, problem.goal), lifts, strict=True):
         above = np.column_stack([pads[:, :Z], np.maximum(problem.lift, pads[:, Z])])

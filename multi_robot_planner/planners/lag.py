@@ -1,7 +1,8 @@
 """Whether a robot that lags its commands can follow a trajectory.
 
 To follow one, it must be commanded the velocity that it will need a response time later. Where that
-command is beyond its limits, the robot falls behind by what is cut off.
+command is beyond its limits, the robot falls behind by what is cut off. A quadrotor must
+also tilt before its acceleration changes, and falls behind meanwhile.
 """
 
 from __future__ import annotations
@@ -9,8 +10,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.limits import ACCEL, YAW, Limits
+from ..model.bezier import derivative
+from ..model.kinds import LARGEST_FRAME
+from ..model.limits import ACCEL, YAW, Limits, Z
+from ..model.pieces import Pieces
 from ..model.problem import Problem
+from ..model.settings import RESPONSE_TIME
 from ..model.trajectory import Trajectory
 from .timing import pacing_limits
 
@@ -20,9 +25,12 @@ _MISJUDGED, _MISJUDGED_ON_WHEELS = 0.2, 0.5
 _STEP, _MOST_STEPS = 0.025, 4000  # s
 # Radii on top of the margin that the safety filter makes up for. It cannot move wheels sideways.
 _TOLERATED, _TOLERATED_ON_WHEELS = 0.25, 0.06
-SLIGHT = 0.12  # radii of stray beyond the margin that need no more room
+_SLIGHT = 0.12  # radii of stray beyond the margin that need no more room
 _GENTLE, _GENTLE_ON_WHEELS = 2.0, 1.6  # times a stray over the squared response time
-_WORTH_A_WARNING = 2.0  # times what is tolerated
+# A jolt is the change of sideways acceleration within a short time. In MuJoCo a quadrotor strays by
+# its square, times a constant plus so much for each m of the frame's radius.
+_JOLT_TIME, _JOLT_STRAY, _JOLT_STRAY_PER_FRAME = 0.15, 5e-4, 0.0125
+_JOLT_OVER_ACCEL = 1.77  # a route turns from 88% of its acceleration to as much braking
 _SLOWER, _SLOWEST = 1.08, 6.0  # the step and the end of the search for a slowdown
 
 
@@ -33,11 +41,27 @@ def tolerated_stray(problem: Problem) -> Array:
     )
 
 
+def slight_stray(problem: Problem) -> Array:
+    return np.minimum(tolerated_stray(problem), problem.margin + _SLIGHT * problem.radius)
+
+
+def _stray_per_jolt(radius: Array, response_time: float) -> Array:
+    """A drone that is said to respond sooner than usual is taken to tilt sooner too."""
+    usual = _JOLT_STRAY + _JOLT_STRAY_PER_FRAME * np.minimum(radius, LARGEST_FRAME)
+    return np.asarray(usual * min(max(response_time, 1e-9) / RESPONSE_TIME, 1.0) ** 2)
+
+
+def _gentle_jolt(problem: Problem, response_time: float) -> Array:
+    jolt = np.sqrt(slight_stray(problem) / _stray_per_jolt(problem.radius, response_time))
+    return np.where(problem.quadrotor, jolt, np.inf)
+
+
 def gentle_accel(problem: Problem) -> Array:
     """The acceleration at which a robot strays only slightly, even on its way to max_speed."""
-    stray = np.minimum(tolerated_stray(problem), problem.margin + SLIGHT * problem.radius)
+    lag = problem.scenario.planner.response_time
     share = np.where(problem.unicycle, _GENTLE_ON_WHEELS, _GENTLE)
-    return np.asarray(share * stray / max(problem.scenario.planner.response_time, 1e-9) ** 2)
+    lagging = share * slight_stray(problem) / max(lag, 1e-9) ** 2
+    return np.minimum(lagging, _gentle_jolt(problem, lag) / _JOLT_OVER_ACCEL)
 
 
 def gentle_limits(problem: Problem) -> Limits:
@@ -54,6 +78,16 @@ def may_stray(problem: Problem, response_time: float) -> Array:
     return np.asarray(
         (accel / 2 + turning) > tolerated_stray(problem) / max(response_time, 1e-9) ** 2
     )
+
+
+def may_jolt(problem: Problem, pieces: Pieces, response_time: float) -> Array:
+    """The quadrotors that accelerate hard enough for a reversal to matter."""
+    most = _gentle_jolt(problem, response_time) / 2
+    if (problem.max_accel <= most).all():
+        return np.zeros(len(problem), bool)
+    accel = derivative(derivative(pieces.points[..., :Z], pieces.durations), pieces.durations)
+    squares = np.einsum("pki,pki->pk", accel, accel).max(1)
+    return np.asarray(np.maximum.reduceat(squares, pieces.first[:-1]) > most**2)
 
 
 def stray(
@@ -75,6 +109,13 @@ def stray(
         accel = np.linalg.norm(np.diff(rates[:, :YAW], axis=0), axis=1) / step
         share = _MISJUDGED_ON_WHEELS if problem.unicycle[robot] else _MISJUDGED
         strays.append(share * response_time**2 * accel)
+    if problem.quadrotor[robot]:
+        sideways = trajectory(times[:-1], 2)[:, :Z] / slowdown**2
+        steps = max(round(_JOLT_TIME / step), 1)
+        before = np.tile(problem.start_acceleration[robot, :Z], (steps, 1))
+        jolts = np.linalg.norm(sideways - np.vstack([before, sideways])[: len(sideways)], axis=1)
+        jolts[-1] = max(jolts[-1], np.linalg.norm(sideways[-1]))  # it then stands
+        strays.append(_stray_per_jolt(problem.radius[robot], response_time) * jolts**2)
     if problem.unicycle[robot]:
         yaw = trajectory(times[:-1])[:, YAW]
         forward = commands[:, 0] * np.cos(yaw) + commands[:, 1] * np.sin(yaw)
@@ -102,13 +143,10 @@ def slowdown_needed(
     return slowdown
 
 
-def lag_warning(
+def describe_stray(
     problem: Problem, robot: int, trajectory: Trajectory, response_time: float
-) -> str | None:
-    """Says so if the robot would stray by clearly more than its margin."""
+) -> str:
     distance, time = stray(problem, robot, trajectory, response_time)
-    if distance <= _WORTH_A_WARNING * tolerated_stray(problem)[robot]:
-        return None
     return (
         f"with a response time of {response_time:g} s, {problem.names[robot]} would stray about "
         f"{distance:.2g} m at t = {time:.1f} s, with a margin of {problem.margin[robot]:g} m"

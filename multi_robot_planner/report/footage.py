@@ -16,7 +16,7 @@ from ..model.mission import Span
 from ..model.obstacles import CENTER, TALL, Solid, shape_extents, solids
 from ..model.plan import Plan
 from ..model.problem import Problem
-from ..model.scenario import floor_height
+from ..model.scenario import ground_height
 from ..model.tube import Tube
 from ..sim.run import Run
 
@@ -82,7 +82,7 @@ class Footage:
     @cached_property
     def floor(self) -> float | None:
         """If any robot is held above one."""
-        return floor_height(self.problem.scenario) if self.problem.floor.max() > -np.inf else None
+        return ground_height(self.problem.scenario) if self.problem.floor.max() > -np.inf else None
 
     @cached_property
     def obstacle_tracks(self) -> list[Array]:

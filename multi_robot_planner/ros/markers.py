@@ -16,7 +16,7 @@ from ..model.arrays import Array
 from ..model.obstacles import CENTER, shape_extents, solids
 from ..model.palette import colour
 from ..model.problem import Problem
-from ..model.scenario import floor_height
+from ..model.scenario import ground_height
 from ..model.trajectory import Trajectory
 from ..model.tube import CORNERS, Tube
 from . import convert
@@ -102,7 +102,7 @@ class Painter:
             low, high = np.where(np.abs(problem.bounds) < 1e8, problem.bounds, 0.0)
             corners = (low + CORNERS * (high - low))[np.ravel(_EDGES)]
             found.append(self._stroke("bounds", 0, Marker.LINE_LIST, corners, (_GREY, 0.5)))
-        if floor := floor_height(problem.scenario):  # at z = 0, RViz's grid shows it
+        if floor := ground_height(problem.scenario):  # at z = 0, RViz's grid shows it
             size, place = (*np.ptp(view, axis=0)[:2], 0.001), (*view.mean(0)[:2], floor, 0.0)
             found.append(self._marker("floor", 0, Marker.CUBE, size, (_GREY, 0.3), place))
         for k in range(len(problem.world.moving.shapes)):

@@ -83,7 +83,7 @@ class SimulatorNode(FleetNode):
         return np.column_stack([self._world.position, self._world.yaw])
 
     def _is_airborne(self) -> Any:
-        return ~self.problem.planar & (self._world.position[:, 2] > self.problem.floor + _LIFTED)
+        return ~self.problem.planar & (self._world.position[:, 2] > self.problem.ground + _LIFTED)
 
     def _tick(self) -> None:
         elapsed, really = self._steps * STEP, time.monotonic()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -10,23 +9,19 @@ import numpy as np
 from ..certify.certifier import matched
 from ..model.arrays import Array
 from ..model.errors import CancelledError, InputError
-from ..model.plan import CERTIFIED, Plan
+from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..planners import entry
 from ..planners.budget import Progress
-from ..planners.lag import lag_warning
 from .closed_loop import PERIOD, ClosedLoop
 from .guides import PlanGuide, SensingGuide
-from .physics import response_time
 from .run import Run
 
 _STUCK_TIME = 20.0  # s without any robot getting anywhere, after which a flight is given up
 _GOT_SOMEWHERE, _TURNED = 0.5, 0.5  # m or a radius, whichever is less, and rad
 # A stage may overrun by so many durations, plus one for every few robots that may queue, plus s.
 _DURATIONS, _ROBOTS_PER_DURATION, _EXTRA_TIME = 5, 4, 60.0
-
-_log = logging.getLogger(__name__)
 
 
 def simulate(
@@ -59,8 +54,6 @@ def simulate(
         plan = entry.plan(scenario, seed=seed, progress=progress)
     problem, plan = (Problem(scenario), None) if plan is None else matched(scenario, plan)
     loop = ClosedLoop(problem, physics, seed)
-    if plan is not None and plan.separation == CERTIFIED:
-        _warn_of_lag(problem, plan, physics)
     guide = SensingGuide(loop, seed) if plan is None else PlanGuide(loop, plan)
     poses, window = [loop.poses()], round(_STUCK_TIME / PERIOD)
     while len(poses) < 2 or not loop.arrived():
@@ -81,16 +74,6 @@ def simulate(
             break
     times = np.arange(len(poses)) * PERIOD
     return Run(problem, times, np.array(poses), plan, guide.tube, tuple(loop.world.contacts))
-
-
-def _warn_of_lag(problem: Problem, plan: Plan, physics: str) -> None:
-    warnings = (
-        lag_warning(problem, i, way, response_time(physics, problem.kinds[i]))
-        for i, way in enumerate(plan.values())
-    )
-    if found := list(filter(None, warnings)):
-        more = f" So would {len(found) - 1} more." if len(found) > 1 else ""
-        _log.warning("This plan may be unflyable: %s.%s", found[0], more)
 
 
 def _is_stuck(problem: Problem, changes: Array) -> bool:

@@ -24,8 +24,8 @@ class FloorMonitor:
     def __init__(self, problem: Problem) -> None:
         self._problem, radius = problem, problem.radius
         lifts = np.isfinite(problem.lift)
-        lift_height = np.where(lifts, problem.lift, 0.0) - np.where(lifts, problem.floor, 0.0)
-        self._skin = problem.floor + np.maximum(
+        lift_height = np.where(lifts, problem.lift, 0.0) - np.where(lifts, problem.ground, 0.0)
+        self._skin = problem.ground + np.maximum(
             _SKIN_OF_LIFT * lift_height, _SKIN_OF_RADIUS * radius
         )
         self._slide = np.maximum(radius * np.where(lifts, _SLIDE_WITH_LIFT, _SLIDE), 3 * PAD_RADIUS)
@@ -45,7 +45,7 @@ class FloorMonitor:
             then, before, sank = self._before
             sinking = (before[:, Z] - positions[:, Z]) / (time - then)
             # The step that meets the floor is cut short by it, so the one before counts too.
-            touches = positions[:, Z] < problem.floor + _TOUCHING * problem.radius
+            touches = positions[:, Z] < problem.ground + _TOUCHING * problem.radius
             speed = np.maximum(sinking, self._least_impact(sank, before[:, Z], time - then))
             self._note("strike", time, speed, touches & (speed > self._hard))
             low &= before[:, Z] < self._skin
@@ -61,7 +61,7 @@ class FloorMonitor:
         accel = np.minimum(problem.max_accel, _HARDEST_BRAKING * problem.radius)
         speed, way = (
             np.maximum(sank - accel * step / 2, 0.0),
-            np.maximum(heights - problem.floor, 0.0),
+            np.maximum(heights - problem.ground, 0.0),
         )
         return np.sqrt(np.maximum(speed**2 - 2 * accel * way, 0.0))
 

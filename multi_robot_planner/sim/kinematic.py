@@ -37,7 +37,7 @@ class KinematicWorld:
             _GUST, np.minimum(_GUST_OF_SPEED * problem.max_speed, _GUST_RADII * problem.radius)
         )
         self._gust_size = gust_scale * gust[:, None]
-        self._floor, self._has_floor = problem.floor, bool(np.isfinite(problem.floor).any())
+        self._floor, self._has_floor = problem.ground, bool(np.isfinite(problem.ground).any())
         self._gust = np.zeros((count, 3))
 
     def advance(self, commands: Array, period: float) -> None:

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from ..model.errors import InputError
-from ..model.kinds import Propulsion
+from ..model.kinds import LARGEST_FRAME, Propulsion
 from ..model.obstacles import CENTER, solids
 from ..model.problem import Problem
 
@@ -67,8 +67,8 @@ def model_xml(problem: Problem, origin: Any) -> str:
             )
     # A drone on the floor has its centre there, so the ground lies a foot's radius lower.
     foot = _FOOT * problem.radius.min()
-    if np.isfinite(problem.floor).any():
-        _ground(world, problem.floor.max() - foot - origin[2], _FEET)
+    if np.isfinite(problem.ground).any():
+        _ground(world, problem.ground.max() - foot - origin[2], _FEET)
     # A unicycle's centre is at its start's height, so its floor lies one wheel radius lower.
     wheels = {
         z: WHEEL * problem.radius[problem.unicycle & (problem.start[:, 2] == z)].min()
@@ -85,7 +85,8 @@ def model_xml(problem: Problem, origin: Any) -> str:
             euler=(0, 0, np.nan_to_num(problem.start_yaw[i])),
         )
         _add(body, "freejoint", name=f"free{i}")
-        inertia = MASS * (GYRATION * radius) ** 2 * np.array([1, 1, YAW_INERTIA])
+        frame = min(radius, LARGEST_FRAME) if robot.kind.propulsion is Propulsion.ROTORS else radius
+        inertia = MASS * (GYRATION * frame) ** 2 * np.array([1, 1, YAW_INERTIA])
         low = -_LOW_CENTRE * wheels[z] if robot.kind.propulsion is Propulsion.WHEELS else 0.0
         _add(body, "inertial", pos=(0, 0, low), mass=MASS, diaginertia=inertia)
         _add(
@@ -100,8 +101,8 @@ def model_xml(problem: Problem, origin: Any) -> str:
         if robot.kind.propulsion is Propulsion.WHEELS:
             _wheels(body, actuators, i, radius, wheels[z], 2 << floors.index(z))
         elif robot.kind.propulsion is Propulsion.ROTORS:
-            _rotors(body, actuators, i, radius)
-        if np.isfinite(problem.floor[i]):
+            _rotors(body, actuators, i, frame)
+        if np.isfinite(problem.ground[i]):
             _add(body, "geom", type="sphere", size=foot, contype=_FEET, conaffinity=0, **_FIRM)
     return tostring(root, encoding="unicode")
 

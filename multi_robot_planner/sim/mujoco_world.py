@@ -11,7 +11,7 @@ import numpy as np
 
 from ..certify.violation import Violation
 from ..model.arrays import Array
-from ..model.kinds import Propulsion
+from ..model.kinds import LARGEST_FRAME, Propulsion
 from ..model.problem import Problem
 from .mujoco_model import (
     ARM,
@@ -29,6 +29,7 @@ _GRAVITY = np.array([0.0, 0.0, 9.81])
 _VELOCITY_LAG, _WHEEL_LAG = 0.2, 0.1  # s
 _TILT_RATE = 30.0  # rad/s: the natural frequency of the attitude loop
 _TILT_DAMPING = 0.8
+_SPARE_THRUST = 0.8  # of that for hovering, by which a rotor departs from it to tilt the body
 _HEIGHT_GAIN = 3.0  # 1/s
 _MOST_ACCEL, _MOST_SPIN_UP = 8.0, 10.0  # m/s² and rad/s², which the rotors can give
 _STEPS_PER_UPDATE = 2
@@ -113,16 +114,15 @@ class MujocoWorld:
         )
         force = np.einsum("nji,nj->ni", rotation, MASS * (accel + _GRAVITY))  # in the body frame
         tilt = force[:, [1, 0]] * (-1, 1) / np.linalg.norm(force, axis=1, keepdims=True)
-        turning = np.column_stack(
-            [
-                _TILT_RATE**2 * tilt - 2 * _TILT_DAMPING * _TILT_RATE * spin[:, :2],
-                YAW_INERTIA
-                * np.clip((yaw_rate - spin[:, 2]) / _VELOCITY_LAG, -_MOST_SPIN_UP, _MOST_SPIN_UP),
-            ]
-        )
-        torque = (
-            MASS * GYRATION**2 * self._problem.radius[self._flying, None] * turning
-        )  # over the radius
+        frame = np.minimum(self._problem.radius[self._flying, None], LARGEST_FRAME)
+        inertia = MASS * GYRATION**2 * frame  # over the frame's radius
+        # A rotor cannot push less than nothing, so a large frame must begin to brake a tilt early.
+        most = _SPARE_THRUST * MASS * _GRAVITY[2] * ARM / inertia
+        size = np.linalg.norm(tilt, axis=1, keepdims=True) + 1e-9
+        rate = tilt * np.minimum(_TILT_RATE / (2 * _TILT_DAMPING), np.sqrt(most / size))
+        tilting = np.clip(2 * _TILT_DAMPING * _TILT_RATE * (rate - spin[:, :2]), -most, most)
+        spin_up = np.clip((yaw_rate - spin[:, 2]) / _VELOCITY_LAG, -_MOST_SPIN_UP, _MOST_SPIN_UP)
+        torque = inertia * np.column_stack([tilting, YAW_INERTIA * spin_up])
         self._data.ctrl[self._rotors] = np.column_stack([force[:, 2], torque]) @ _MIXER.T
 
     def _push(self, accel: Array, yaw_rate: Array) -> None:

@@ -81,7 +81,7 @@ class Run:
 
     def _floor_contacts(self) -> list[Violation]:
         monitor = FloorMonitor(self.problem)
-        for k in range(len(self.times)) if np.isfinite(self.problem.floor).any() else ():
+        for k in range(len(self.times)) if np.isfinite(self.problem.ground).any() else ():
             monitor.observe(float(self.times[k]), self.poses[k, :, :3])
         return monitor.contacts
 

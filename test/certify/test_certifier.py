@@ -113,8 +113,10 @@ def test_by_controller_skips_only_the_pairs_and_says_so():
     plan = Plan.of(
         {"a": glide((0, 0), (5, 0)), "b": glide((5, 0), (0, 0))}, "test", "by_controller"
     )
-    assert "NOT proved" in str(check(scenario_for(plan), plan))
-    assert kinds(scenario_for(plan, obstacles=[Box((2, 0), (0.01, 9))]), plan) == {"obstacle"}
+    assert kinds(scenario_for(plan), plan) == {"robot"}
+    assert "NOT proved" in str(check(scenario_for(plan), plan, open_loop=False))
+    walled = check(scenario_for(plan, obstacles=[Box((2, 0), (0.01, 9))]), plan, open_loop=False)
+    assert {each.kind for each in walled.violations} == {"obstacle"}
 
 
 LINE = Trajectory([1.0], [[(0, 0, 0, 0), (1, 0, 0, 0)]])

@@ -123,9 +123,11 @@ def test_open_loop_finds_a_crash_that_is_labelled_by_controller(mrp):
     ways = {robot.name: glide(robot.start, robot.goal, 4.0) for robot in scenario.robots}
     Path("s.yaml").write_text(scenario_yaml(scenario, Path()))
     Plan.of(ways, "test", "by_controller").save("p.json")
-    assert mrp("check", "s.yaml", "p.json")[0] == 0
-    status, out, _ = mrp("check", "s.yaml", "p.json", "--open-loop")
-    assert (status, "a and b are 0.4 m too close" in out) == (1, True)
+    assert mrp("check", "s.yaml", "p.json", "--no-open-loop")[0] == 0
+    for option in ([], ["--open-loop"]):
+        status, out, _ = mrp("check", "s.yaml", "p.json", *option)
+        assert (status, "a and b are 0.4 m too close" in out) == (1, True)
+        assert "--no-open-loop" in out
 
 
 @pytest.mark.parametrize(("x", "y"), [(500_000, 5_400_000), (-1.9e7, 0), (0, -200_000), (9, 9)])

@@ -6,20 +6,34 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracle import assert_flown, assert_sound, crazyflie, glide, kinds, plan_of, rover
+from oracle import (
+    assert_flown,
+    assert_sound,
+    crazyflie,
+    glide,
+    kinds,
+    plan_of,
+    rover,
+    tracks_of,
+    turtlebot,
+)
 from samples import write_samples
 
 from multi_robot_planner import (
     Bounds,
     Box,
     InfeasibleError,
+    InputError,
+    Robot,
     Scenario,
     Trajectory,
     load_plan,
     load_scenario,
     plan,
+    save_scenario,
     simulate,
 )
+from multi_robot_planner.formats.loading import load_fleet
 from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.examples import fleet
 from multi_robot_planner.model.trajectory import joined
@@ -48,7 +62,10 @@ def hop(height, aside=0.0):
         (None, 0.5, 0.9, set()),
         (0.3, 0.5, 0.2001, {"floor"}),
         (-1.0, 0.5, 1.4999, set()),
-        ("auto", -0.5, 0.9, set()),
+        ("auto", -0.5, 0.0001, {"floor"}),
+        ("auto", 10.0, 0.9, set()),
+        ("auto", 312.0, 0.0001, {"floor"}),
+        ("auto", 312.0, -0.5, set()),
     ],
 )
 def test_the_floor_is_tight(floor, height, depth, expected):
@@ -56,11 +73,38 @@ def test_the_floor_is_tight(floor, height, depth, expected):
     assert kinds(Scenario(robots=[robot], floor=floor), plan_of(a=dip(depth, height))) == expected
 
 
-def test_only_quadrotors_have_a_floor(caplog):
-    robot = rover("a", (0, 0, 0.5), (2, 0, 0.5), lift_height=0.2)
-    assert kinds(Scenario(robots=[robot], floor=0.0), plan_of(a=dip(0.9))) == set()
-    plan(Scenario(robots=[robot]))
-    assert "hold only quadrotors, and not: a" in caplog.text
+def test_a_floor_that_is_given_holds_every_robot_with_three_coordinates():
+    robot, low = (
+        rover("a", (0, 0, 0.5), (2, 0, 0.5), max_speed=9, max_accel=99),
+        plan_of(a=dip(0.9)),
+    )
+    assert kinds(Scenario(robots=[robot]), low) == set()
+    assert kinds(Scenario(robots=[robot], floor=0.0), low) == {"floor"}
+    lifting = replace(robot, lift_height=0.2)
+    assert kinds(Scenario(robots=[lifting]), low) == {"floor", "lift_height"}
+    with pytest.raises(InfeasibleError, match="1 m below the floor"):
+        plan(Scenario(robots=[turtlebot("a", (0, 0, 0), (1, 0, 0))], floor=1.0))
+    assert plan(Scenario(robots=[turtlebot("a", (0, 0), (1, 0))], floor=1.0))
+
+
+def test_over_unknown_ground_drones_go_as_low_as_a_waypoint_and_no_fleet_starts(tmp_path):
+    scenario = Scenario(robots=[crazyflie("a", (0, 0, 50), (4, 0, 50), via=[(2, 0, 48)])])
+    result = plan(scenario)
+    assert tracks_of(result)[..., 2].min() == pytest.approx(48, abs=2e-3)
+    assert simulate(scenario, result).violations == ()
+    save_scenario(scenario, tmp_path / "high.yaml")
+    with pytest.raises(InputError, match="the ground is not known"):
+        load_fleet(tmp_path / "high.yaml")
+
+
+def test_a_quadrotor_keeps_some_upward_thrust():
+    drone = Robot(name="a", model="quadrotor", radius=0.2, start=(0, 0, 9), goal=(0, 0, 3))
+    scenario = Scenario(robots=[replace(drone, max_speed=20)])
+    for peak, expected in ((9.6, set()), (9.82, {"thrust"})):
+        assert (
+            kinds(scenario, plan_of(a=glide(drone.start, drone.goal, (36 / peak) ** 0.5)))
+            == expected
+        )
 
 
 @pytest.mark.parametrize(

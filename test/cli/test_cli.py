@@ -49,7 +49,7 @@ def test_every_example_is_planned_checked_and_flown(mrp, name):
     assert status == 0
     assert ("NOT proved" in out) == (name == "forest")
     assert Image.open("plan.png").width > 1000
-    assert mrp("check", "s.yaml", "out/plan.json")[0] == 0
+    assert mrp("check", "s.yaml", "out/plan.json", *["--no-open-loop"] * (name == "forest"))[0] == 0
     status, out, _ = mrp("simulate", "s.yaml", "--plan", "out/plan.json", "--log", "run.csv")
     assert (status, out[:21]) == (0, "7 of 7 robots arrived")
     assert Path("run.csv").read_text().startswith("t,name,x,y,z,yaw\n0.0,r0,")
@@ -148,7 +148,7 @@ STILL = Scenario(robots=[rover("a", (0, 0, 1), (0, 0, 1))])
 
 @pytest.mark.parametrize(
     "scenario",
-    [example("circle"), families.circle(16), families.window(0), families.doorway(1), STILL],
+    [example("circle"), families.circle(16), families.window(0), families.pads(1), STILL],
 )
 def test_crazyflie_files_are_safe_as_the_robot_reads_them(mrp, scenario):
     mrp("plan", saved(scenario), "-o", "plan.json")

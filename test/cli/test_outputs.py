@@ -72,11 +72,13 @@ def test_simulate_plans_by_the_method_that_is_named(mrp):
 
 
 def test_json_has_the_results_the_warnings_and_the_errors(mrp):
-    Path("s.csv").write_text("name,sx,sy,gx,gy\nZoë,0,0,4,0\nb,4,0,0,0", encoding="utf-8")
+    Path("s.csv").write_text(
+        "name,sx,sy,gx,gy,radius,owner\nZoë,0,0,4,0,.2,me\nb,4,0,0,0,.2", encoding="utf-8"
+    )
     made = as_json(mrp, "plan", "s.csv", "-o", "plan.json")
     assert (made["certified"], made["files"], made["violations"]) == (True, ["plan.json"], [])
     assert made["sum_of_arrivals"] == pytest.approx(made["arrivals"]["Zoë"] + made["arrivals"]["b"])
-    assert "no radius column" in made["warnings"][0]
+    assert "'owner' is taken for notes" in made["warnings"][0]
     failed = as_json(mrp, "check", "s.csv", "plan.json", "--margin", 0.5)
     assert (failed["status"], failed["violations"][0]["kind"]) == (1, "robot")
     exported = as_json(mrp, "export", "plan.json", "--format", "csv", "-o", "out")

@@ -10,8 +10,8 @@ import pytest
 from oracle import crazyflie, glide, plan_of, rover, together
 
 from multi_robot_planner import Bounds, Box, Scenario, Sphere, Trajectory, check, plan
+from multi_robot_planner.certify.flown import MOST_PIECES
 from multi_robot_planner.formats import legs, refit
-from multi_robot_planner.formats.crazyflie_csv import MOST_PIECES
 from multi_robot_planner.formats.flown_files import read_flown
 from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.trajectory import between, joined
@@ -32,7 +32,7 @@ def exported(mrp, scenario, result, most=MOST_PIECES):
     assert status == 0, err
     status, out, _ = mrp("check", "scenario.yaml", "out")
     assert status == 0, out
-    files = read_flown(Path("out"), scenario.names)
+    files = read_flown(Path("out"), scenario).plan()
     assert most is None or max(len(way.durations) for way in files.values()) <= most
     return files
 
@@ -124,6 +124,9 @@ def test_a_fleet_is_never_slowed_among_moving_obstacles(mrp, monkeypatch):
     scenario = Scenario(robots=[rover("a", (0, 0, 1), (8 * step, 0, 1))])
     ball = Sphere(radius=0.1, path=((0, 0, 9, 1), (5, 5, 9, 1)))
     result = plan_of(a=in_pieces(joined(steps), 40))
+    status, err = export(mrp, replace(scenario, obstacles=[ball]), result)
+    assert (status, "while obstacles move on" in err) == (3, True)
+    ball = Sphere(radius=0.1, path=((0, 0, 9, 1), (0.5, 5, 9, 1)))  # which rests by the first pause
     legs_in_time = exported(mrp, replace(scenario, obstacles=[ball]), result, most=None)
     assert legs_in_time.duration == pytest.approx(result.duration, abs=1e-5)
     monkeypatch.setattr(legs, "_STILL", 0.0)  # so that it has no rests to be split at
@@ -132,13 +135,12 @@ def test_a_fleet_is_never_slowed_among_moving_obstacles(mrp, monkeypatch):
     assert exported(mrp, scenario, result).duration > 1.02 * result.duration
 
 
-def test_samples_too_far_apart_to_keep_lift_height_get_a_warning(mrp, caplog):
+def test_samples_too_far_apart_to_keep_lift_height_are_refused(mrp):
     scenario = Scenario(robots=[crazyflie("a", (0, 0, 0), (3, 0, 0))])
     result = plan(scenario)
     assert export(mrp, scenario, result, "csv")[0] == 0
-    assert "--rate" not in caplog.text
-    assert export(mrp, scenario, result, "csv", "--rate", 0.5)[0] == 0
-    assert ("lift_height" in caplog.text, "--rate" in caplog.text) == (True, True)
+    status, err = export(mrp, scenario, result, "csv", "--rate", 0.5)
+    assert (status, "lift_height" in err, "--rate" in err) == (3, True, True)
 
 
 @pytest.mark.parametrize("form", ["crazyflie", "csv"])

@@ -22,10 +22,10 @@ from multi_robot_planner import (
     load_scenario,
     plan,
 )
-from multi_robot_planner.formats.crazyflie_csv import MOST_PIECES
+from multi_robot_planner.certify.flown import MOST_PIECES
 from multi_robot_planner.formats.flown_files import read_flown
+from multi_robot_planner.formats.sample_export import SKYBRUSH_HEADER as HEADER
 from multi_robot_planner.formats.scenario_file import scenario_yaml
-from multi_robot_planner.formats.skybrush import HEADER
 from multi_robot_planner.model.examples import example
 from testbed import mission_families as missions
 
@@ -69,7 +69,7 @@ def test_via_from_a_file(tmp_path, via):
 @pytest.mark.parametrize(
     ("text", "table", "words"),
     [
-        (DRONE % ", via: points.csv", "1,2,3\n1,x,3\n", r"points.csv:2: column 2 must be"),
+        (DRONE % ", via: points.csv", "1,2,3\n1,x,3\n", r"points.csv:2: y must be"),
         (DRONE % ", via: points.csv", "0.5,1,2,3\n1.5,1,2,3\n", "ambiguous"),
         (DRONE % ", via: points.csv", "x,y,z\n", "no points"),
         (DRONE % ", via: points.csv", "a,1,2,3\nb,1,2,4\nTotal,2,4,7\n", "3: .* like a summary"),
@@ -180,9 +180,9 @@ def zipped(**tracks):
     ("track", "words", "option"),
     [
         (lambda t: (8 * t - 15, 2.9, 10), "a and b are 0.1 m too close", ["--radius", 1.4]),
-        (lambda t: (11 * t, 9, 10), "max_horizontal_speed by 1 m/s", ["--max-speed", 11]),
-        (lambda t: (9, 9, 10 + 2.5 * t), "max_climb by 0.5", ["--max-climb", 2.5]),
-        (lambda t: (9, 9, 20 - 2.5 * t), "max_descent by 0.5", ["--max-descent", 2.5]),
+        (lambda t: (11 * t, 9, 10), "max_horizontal_speed by 0.9", ["--max-speed", 11]),
+        (lambda t: (9, 9, 10 + 2.5 * t), "max_climb by 0.4", ["--max-climb", 2.5]),
+        (lambda t: (9, 9, 20 - 2.5 * t), "max_descent by 0.4", ["--max-descent", 2.5]),
         (lambda t: (9 + 1.2 * np.sin(2 * t), 9, 10), "max_accel", ["--max-accel", 4.8]),
         (lambda t: (9, 9, 149 + t), "3 m out of bounds", ["--ceiling", 153]),
         (lambda t: (9 + t, 9, t), "below its lift_height", ["--lift-height", 0]),
@@ -257,7 +257,9 @@ def legs_of(mrp, scenario):
     assert status == 0, err
     status, out, _ = mrp("check", "scenario.yaml", "out")
     assert status == 0, out
-    legs = [read_flown(folder) for folder in sorted(Path("out").glob("leg*")) or [Path("out")]]
+    legs = [
+        read_flown(folder).plan() for folder in sorted(Path("out").glob("leg*")) or [Path("out")]
+    ]
     for way in (way for leg in legs for way in leg.values()):
         assert 2 <= len(way.durations) <= MOST_PIECES
         assert np.abs(way([0, way.duration], 1)).max() < 1e-3
@@ -287,7 +289,7 @@ def test_a_long_show_is_split_where_its_formations_stand(mrp, caplog):
 
 
 def test_a_long_patrol_gets_stops_and_an_earlier_export_is_not_mixed_in(mrp, caplog):
-    assert len(legs_of(mrp, Scenario(robots=[laps(9), laps(2, y=3.0)]))) > 1
+    assert len(legs_of(mrp, Scenario(robots=[laps(30), laps(2, y=3.0)]))) > 1
     assert "Stops have been added" in caplog.text
     saved(Scenario(robots=[laps(1)]))
     status, _, err = mrp("export", "plan.json", "--format", "crazyflie", "-o", "out")
@@ -297,4 +299,4 @@ def test_a_long_patrol_gets_stops_and_an_earlier_export_is_not_mixed_in(mrp, cap
 def test_robots_with_times_to_keep_are_split_at_their_own_holds(mrp, caplog):
     robots = [laps(9, 0.3, every=3.0), laps(9, 0.3, y=3.0, every=3.7)]
     assert len(legs_of(mrp, Scenario(robots=robots))) > 1
-    assert "the moment that its last one ends" in caplog.text
+    assert "those who have fewer wait" in caplog.text

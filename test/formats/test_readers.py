@@ -62,9 +62,7 @@ def test_defaults_presets_and_overrides(folder):
     )
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32", "cp1252"])
 @pytest.mark.parametrize(
     "name", ["scenario.yaml", "sheet.csv", "dbcbs.yaml", "rbp.json", "grid.scen"]
 )
@@ -174,9 +172,9 @@ def test_errors_name_file_line_and_cause(folder, name, old, new, message):
     assert str(error.value).startswith(str(folder / name))
 
 
-def test_one_stray_byte_leaves_the_other_names_alone(folder, caplog):
-    assert load(folder, SCENARIO.encode().replace(b"bob", b"b\xf6b")).names == ["zoë", "böb"]
-    assert "case.yaml:5: not UTF-8" in caplog.text
+def test_text_that_is_in_no_known_encoding_is_refused(folder):
+    with pytest.raises(InputError, match="not a text file; save it as UTF-8"):
+        load(folder, SCENARIO.encode("utf-16-le"))
 
 
 def test_a_spreadsheet_error_is_no_comment(folder):
@@ -218,14 +216,14 @@ def test_movingai(folder):
         load_scenario(folder / "grid.scen", robots=3)
 
 
-def test_crazyflies_with_goals(folder, caplog):
+def test_crazyflies_with_goals(folder):
     fleet = folder / "crazyflies.yaml"
     scenario = load_scenario(fleet, goals=folder / "goals.yaml")
     assert {robot.name: robot.goal for robot in scenario.robots} == {
         "cfA": (1, 0, 1),
         "cfB": (0, 0, 1),
     }
-    assert "NOT avoided: cfC" in caplog.text
+    assert "obstacles[0] is cfC" in scenario.caveat
     assert_sound(scenario, plan(scenario))
     (folder / "goals.csv").write_text("Name;X;Y;Z\ncfA;1;0;1,0\ncfB;0;0;1\n")
     assert load_scenario(fleet, goals=folder / "goals.csv") == scenario

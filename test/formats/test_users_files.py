@@ -24,9 +24,9 @@ from multi_robot_planner import (
 )
 from multi_robot_planner.formats.entries import ROBOT_KEYS
 from multi_robot_planner.formats.point_cloud import read_point_cloud
-from multi_robot_planner.formats.point_table import read_points
+from multi_robot_planner.formats.point_table import read_formation
 from multi_robot_planner.formats.sample_files import read_samples
-from multi_robot_planner.formats.spreadsheet import ROBOT_COLUMNS
+from multi_robot_planner.formats.spreadsheet import ROBOTS
 
 ROWS = [
     ["name", "start_x", "start_y", "goal_x", "goal_y", "radius", "max_speed"],
@@ -51,11 +51,12 @@ def in_sheet(old, new):
     return lambda name, content: content.replace(old, new) if "worksheets" in name else content
 
 
-def test_a_workbook_reads_as_its_csv(saved, caplog):
+def test_a_workbook_reads_as_its_csv(saved):
     expected = load_scenario("sheet.csv")
     titled = [["Friday"], [], *([None, *row] for row in ROWS)]
-    assert load_scenario(saved("a.XLSX", workbook([["Read me"]], titled, ROWS))) == expected
-    assert "the sheet 'Sheet1' is read, and NOT Sheet2" in caplog.text
+    assert load_scenario(saved("a.XLSX", workbook([["Read me"]], titled))) == expected
+    with pytest.raises(InputError, match="tables on the sheets 'Sheet', 'Sheet1'"):
+        load_scenario(saved("two.xlsx", workbook(ROWS, ROWS)))
     understated = rezipped(workbook(ROWS), in_sheet(b'ref="A1:G3"', b'ref="A1:B2"'))
     assert load_scenario(saved("b.xlsx", understated)) == expected
 
@@ -108,7 +109,7 @@ def test_what_a_workbook_expands_to_is_limited(saved, edit, cause):
         ("a.pcd", "", "a point cloud with no robots"),
         ("a.pgm", "", "an image with no robots"),
         ("a.csv", "t,x,y,z\n0,0,0,1\n", "a trajectory, not a scenario"),
-        ("a.csv", "name,x,y\na,0,0\n", ":1: there are no goals"),
+        ("a.csv", "name,x,y,radius\na,0,0,1\n", ":1: there are no goals"),
         ("a.csv", f"{ENDS},radius (deg)\n0,0,1,1,2", ":1: wrong unit 'deg' for the column radius"),
         ("a.csv", f"{ENDS},max_speed (knots)\n0,0,1,1,2", "unknown unit 'knots'"),
         ("a.csv", "start_x (cm),start_y (cm),goal_x,goal_y\n0,0,1,1", "goal_x names no unit"),
@@ -122,43 +123,45 @@ def test_a_refusal_names_the_true_cause(saved, name, content, cause):
         load_scenario(saved(name, content))
 
 
-def test_units_in_headings_are_converted(saved, caplog):
+def test_units_in_headings_are_converted(saved):
     (robot,) = load_scenario("units.csv").robots
     assert (robot.start, robot.goal, robot.radius) == ((0.15, -0.25), (3, 3.048), 0.07)
     assert robot.goal_yaw == math.pi / 2
     limits = "Max speed (km/h),max_accel_cm_s2,max jerk [m/s³],max_turn_rate (deg/s),start_yaw_deg"
-    (robot,) = load_scenario(saved("a.csv", f"{ENDS},{limits}\n0,0,1,1,3.6,50,4,180,720")).robots
+    (robot,) = load_scenario(
+        saved("a.csv", f"radius,{ENDS},{limits}\n1,0,0,1,1,3.6,50,4,180,720")
+    ).robots
     assert (robot.max_speed, robot.max_accel, robot.max_jerk) == (1, 0.5, 4)
     assert (robot.max_turn_rate, robot.start_yaw) == (math.pi, 4 * math.pi)
-    assert "degrees" not in caplog.text
 
 
 def test_every_other_table_converts_its_units_too(saved):
     path = saved("a.csv", "x (cm),y [mm],z_m\n150,20,3\n")
-    assert read_points(path)[0] == [(1.5, 0.02, 3)]
+    assert read_formation(path)[0] == [(1.5, 0.02, 3)]
     assert read_point_cloud(path, 0.1).rows[0, :3].tolist() == [1.5, 0.02, 3]
     for mark in ",;":  # the quick reader, and the careful one
         text = "t (ms),x (cm),y (cm),z (m)\n0,0,0,1\n2000,150,0,1\n".replace(",", mark)
-        way = read_samples(text, "a.csv", False)
+        way = read_samples(text, "a.csv", False).lines
         assert (way.duration, *way(2.0)) == pytest.approx((2, 1.5, 0, 1, 0))
 
 
 @pytest.mark.parametrize(
     ("name", "text"),
     [
-        ("a.csv", f"{ENDS},goal_yaw\n0,0,1,1,90"),
-        ("a.csv", f"{ENDS},max_turn_rate\n0,0,1,1,45"),
+        ("a.csv", f"radius,{ENDS},goal_yaw\n1,0,0,1,1,33.7"),
+        ("a.csv", f"radius,{ENDS},max_turn_rate\n1,0,0,1,1,45"),
+        ("a.yaml", "robots: [{start: [0, 0], goal: [1, 1], radius: 1, max_turn_rate: 90}]"),
         ("a.yaml", "robots: [{start: [0, 0], goal: [1, 1], radius: 1, start_yaw: -45}]"),
     ],
 )
-def test_an_angle_that_looks_like_degrees_gets_a_warning(saved, caplog, name, text):
-    load_scenario(saved(name, text))
-    assert "of r0 is read in radians, but looks like degrees" in caplog.text
+def test_an_angle_that_looks_like_degrees_is_refused(saved, name, text):
+    with pytest.raises(InputError, match=r"is in radians, but -?[\d.]+ looks like degrees"):
+        load_scenario(saved(name, text))
 
 
 def test_a_sheet_has_a_column_for_every_key():
-    keys = {re.sub("_[xyz]$", "", column) for column in ROBOT_COLUMNS}
-    assert keys == set(ROBOT_KEYS) - {"via"}
+    keys = {re.sub("_[xyz]$", "", column) for column in ROBOTS.units}
+    assert keys == set(ROBOT_KEYS) - {"via"} | {"red", "green", "blue"}
 
 
 def test_a_compressed_cloud(saved):
@@ -217,20 +220,19 @@ def test_a_damaged_cloud_gives_points_or_a_clear_error(tmp_path_factory, edits):
     ("name", "content"),
     [
         ("g.yaml", "cf14: [0, 2, 1]\ncf3: [1, 2, 1]"),
-        ("g.csv", "cf14,0,2,1\ncf3,1,2,1"),
+        ("g.csv", "CF 14,0,2,1\ncf_03,1,2,1"),
         ("g.csv", "id,Target X,Target Y,Target Z\n14,0,2,1\n3,1,2,1"),
         ("g.csv", "Name,x,y,z,gx,gy,gz,Red,Green,Blue\ncf3,0,0,0,1,2,1,9,9,9\ncf14,1,0,0,0,2,1"),
         ("g.xlsx", workbook([["drone", "x", "y", "z"], ["cf3", 1, 2, 1], ["cf14", 0, 2, 1]])),
     ],
     ids=range(5),
 )
-def test_goals_by_name_for_crazyswarm_1(saved, caplog, name, content):
+def test_goals_by_name_for_crazyswarm_1(saved, name, content):
     robots = load_scenario("crazyswarm1.yaml", goals=saved(name, content)).robots
     assert [(r.name, r.start, r.goal) for r in robots] == [
         ("cf3", (0, 0, 0), (1, 2, 1)),
         ("cf14", (1, 0, 0), (0, 2, 1)),
     ]
-    assert "cf14 is a big_quad" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -238,7 +240,6 @@ def test_goals_by_name_for_crazyswarm_1(saved, caplog, name, content):
     [
         ("g.csv", "x,y,z\n1,2,1\n0,2,1\n9,9,9"),
         ("g.csv", "1,2,1,255,0,0\n0,2,1,0,0,255"),
-        ("g.csv", "Name,x,y,z,Red,Green,Blue\ntop,1,2,1,255,0,0\nleft,0,2,1,0,0,255"),
         ("g.yaml", "goals: [[1, 2, 1], [0, 2, 1]]"),
     ],
 )
@@ -255,7 +256,8 @@ def test_goals_that_name_no_robot_are_shared_out(saved, name, content):
         ("x,y,z\n1,2,1", "only 1 goal for 2 robots"),
         ("x,y\n1,2\n0,2", "goals need three"),
         ("cf3,1,2,1\ncf41,0,2,1", ":2: unknown robot 'cf41'"),
-        ("CF3,1,2,1\nCF14,0,2,1", ":1: unknown robot 'CF3'; did you mean 'cf3'"),
+        ("top,1,2,1\nleft,0,2,1", ":1: unknown robot 'top'.* delete their names"),
+        ("name,x,y,z,gx,gy,gz\ncf3,0,1,0,1,2,1\ncf14,1,0,0,0,2,1", ":2: robot cf3: it starts at"),
         ("name,x,y,z\ncf3,1,2,1\n,0,2,1", ":3: name is missing"),
     ],
 )
@@ -312,16 +314,18 @@ def test_a_file_is_given_a_preset_and_a_world(saved):
     )
     assert [(r.model, r.radius, r.margin, r.max_speed) for r in scenario.robots] == [
         ("unicycle", 0.3, 0.2, 1.5),
-        ("unicycle", 0.3, 0.2, 0.22),
+        ("unicycle", 0.3, 0.2, 0.17),
     ]
     assert scenario.obstacles == (Sphere((2, 2, 1), 0.4), Box((2, -2), (1, 0.5)))
     assert scenario.bounds == bounds
     imported = load_scenario("dbcbs.yaml", preset="johnny", obstacles="scenario.yaml", robots=1)
     (robot,) = imported.robots
     assert (robot.radius, robot.min_speed, robot.goal_yaw) == (0.06, 0, 1.5)
-    assert (len(imported.obstacles), imported.bounds.max) == (2, (5, 5, 2.5))
-    with pytest.raises(InputError, match="one map"):
-        load_scenario("mapped.yaml", map="room.yaml")
+    assert (len(imported.obstacles), imported.bounds.max) == (2, (5, 4, 2.5))
+    assert (
+        len(load_scenario("mapped.yaml", map="room.yaml").obstacles)
+        == len(load_scenario("mapped.yaml").obstacles) + 1
+    )
 
 
 def test_robots_from_a_sheet_of_pads_return_to_them(saved):
@@ -338,4 +342,4 @@ def test_robots_from_a_sheet_of_pads_return_to_them(saved):
 )
 def test_a_table_of_two_columns_is_read_with_any_delimiter(tmp_path, text):
     (tmp_path / "points.csv").write_text(text)
-    assert read_points(tmp_path / "points.csv") == ([(1.5, 2), (0, 3)], [])
+    assert read_formation(tmp_path / "points.csv") == ([(1.5, 2), (0, 3)], [])

@@ -12,7 +12,6 @@ from multi_robot_planner import Bounds, Box, Scenario, check, load_scenario, pla
 from multi_robot_planner.backends.choice import choose_backend
 from multi_robot_planner.model.arrivals import arrival_times
 from multi_robot_planner.model.examples import fleet, scattered
-from multi_robot_planner.model.presets import PRESETS
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners import budget, entry
 from multi_robot_planner.planners.alternating.attempt import Attempt
@@ -27,8 +26,9 @@ from multi_robot_planner.planners.grid.refinement import refined
 from multi_robot_planner.planners.grid.solver import plan_on_grid
 from multi_robot_planner.planners.options import Options
 from testbed import families
+from testbed.families import TURTLEBOT
 
-TURTLEBOT = PRESETS["turtlebot3"]
+TURTLEBOT = TURTLEBOT
 
 
 def drawn(rows, moves):

@@ -1,14 +1,23 @@
 """Problems that have a sensible plan must get one, and the controllers must be able to fly it."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracle import assert_flown, assert_sound, crazyflie, glide, plan_of, tracks_of, turtlebot
+from oracle import (
+    assert_flown,
+    assert_sound,
+    crazyflie,
+    tracks_of,
+    turtlebot,
+    with_settings,
+)
 
 from multi_robot_planner import (
     Bounds,
     Box,
+    NoPlanError,
     PlannerSettings,
     Robot,
     Scenario,
@@ -186,12 +195,9 @@ def test_a_quick_robot_with_no_margin_is_given_room_to_stray():
     assert gaps[0] > gaps[1] + 0.02
 
 
-def test_a_plan_that_lag_makes_unflyable_is_announced(caplog):
-    plan(racer(duration=0.3))
-    assert "may be unflyable: with a response time of 0.15 s, a would stray" in caplog.text
-    caplog.clear()
-    simulate(racer(), plan_of(a=glide((0, 0), (2, 0), 0.3)))
-    assert "may be unflyable" in caplog.text
-    caplog.clear()
-    simulate(racer())
-    assert "unflyable" not in caplog.text
+def test_a_plan_that_lag_makes_unflyable_is_refused_with_a_duration_that_would_do():
+    with pytest.raises(NoPlanError, match=r"response time of 0\.15 s, a would stray") as error:
+        plan(racer(duration=0.3))
+    longer = racer(duration=float(re.search(r"of ([\d.]+) s would do", str(error.value))[1]))
+    assert simulate(longer).violations == ()
+    assert plan(with_settings(racer(duration=0.3), response_time=0)).duration == pytest.approx(0.3)

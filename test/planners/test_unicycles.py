@@ -21,8 +21,9 @@ from multi_robot_planner.planners.decentralized.negotiation import make_agents
 from multi_robot_planner.planners.decentralized.rounds import Rounds
 from multi_robot_planner.planners.decentralized.surroundings import Surroundings
 from testbed import families
+from testbed.families import TURTLEBOT
 
-TURTLEBOT = PRESETS["turtlebot3"]
+TURTLEBOT = TURTLEBOT
 SMALL = {**families.UNICYCLE, "radius": 0.27, "margin": 0.03}
 
 

@@ -47,7 +47,9 @@ def test_the_still_picture_draws_the_path_the_floor_and_the_lift_height():
     labels = ("moving obstacle", "floor", "lift_height")
     drawn = picture(footage(WALKER), Path("a.svg")).decode()
     assert all(f"<!-- {label}" in drawn for label in labels)
-    plain = picture(footage(robot=replace(DRONE, model="holonomic")), Path("a.svg")).decode()
+    plain = picture(
+        footage(robot=replace(DRONE, model="holonomic", lift_height=0)), Path("a.svg")
+    ).decode()
     assert not any(f"<!-- {label}" in plain for label in labels)
 
 

@@ -35,7 +35,6 @@ from multi_robot_planner.fleet.precedence import Precedence
 from multi_robot_planner.fleet.status import Order, RightOfWay
 from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.examples import example, fleet
-from multi_robot_planner.model.presets import PRESETS
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.ros import convert, topics
 from multi_robot_planner.ros.base import LATCHED, lossy
@@ -45,6 +44,7 @@ from multi_robot_planner.ros.processes import Processes
 from multi_robot_planner.ros.robot_io import TransformInbox
 from multi_robot_planner.sim.run import read_run
 from testbed import families
+from testbed.families import DRONE
 
 DRONES = Scenario(
     robots=fleet(*families.ring(3, 2.5, 1.2), **families.DRONE),
@@ -134,10 +134,7 @@ def test_live_operation(tmp_path):
 
 
 def test_drones_leave_a_raised_floor_and_keep_time_with_a_walker_across_restarts(tmp_path):
-    robots = [
-        Robot(name=f"cf{k}", start=(0, k, 0.5), goal=(3, k, 1.5), **PRESETS["crazyflie"])
-        for k in range(2)
-    ]
+    robots = [Robot(name=f"cf{k}", start=(0, k, 0.5), goal=(3, k, 1.5), **DRONE) for k in range(2)]
     walker = Cylinder(radius=0.3, path=((0, 1.5, 0), (3, 1.5, 2), (60, 1.5, -1)))
     scenario = Scenario(robots=robots, obstacles=[walker], floor=0.5)
     with ros.live(scenario, tmp_path, physics="mujoco") as live:

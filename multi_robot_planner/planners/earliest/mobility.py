@@ -86,7 +86,7 @@ def mobility_of(
     elif jerk < math.inf:
         window = 2 * math.ceil(accel / jerk)
         bulge = accel * (window**2 + 3) / 24
-    flare = float(problem.floor[robot] + min(_FLARE * problem.safe_radius[robot], _HIGHEST_FLARE))
+    flare = float(problem.ground[robot] + min(_FLARE * problem.safe_radius[robot], _HIGHEST_FLARE))
     touchdown = max(_TOUCHDOWN * tick, stride / levels)
     return Mobility(
         stride, levels, change, accel, climb, descent, flare, touchdown, turn, bulge, window

@@ -32,26 +32,39 @@ def places_in(
     Raises if it cannot stand. If the places are measured, those who wait are not held to that.
     """
     points = np.array([xyz(point) for point in problem.formations[index].points])
-    targets, has_point = places.copy(), np.zeros(len(problem), bool)
-    points = _take_own_pads(problem, points, targets, has_point)
-    robots = np.flatnonzero(~has_point)
-    heights = np.where(problem.planar, problem.start[:, Z], np.nan)[robots]
-    if len(points) > len(robots) > 0 and (np.isnan(heights).all() or np.ptp(heights) == 0):
-        points = _spread_out(problem, points, len(robots), heights[0])
-    if len(robots) and len(points):
-        if (chosen := assign(places[robots], points, heights, spend)) is None:
-            who = listed([problem.names[i] for i in np.flatnonzero(problem.planar)])
-            raise InfeasibleError(
-                f"the points of formations[{index}] do not suit the height of {who}"
-            )
-        robots, chosen = robots[chosen >= 0], chosen[chosen >= 0]
-        targets[robots], has_point[robots] = points[chosen], True
+    # A point on a drone's pad is that drone's, unless a robot on the ground needs it.
+    for pads_first in (True, False):
+        if cast := _cast(problem, points, places, spend, pads_first):
+            break
+    else:
+        who = listed([problem.names[i] for i in np.flatnonzero(problem.planar)])
+        raise InfeasibleError(f"the points of formations[{index}] do not suit the height of {who}")
+    targets, has_point = cast
     targets = stand_clear(problem, targets, ~has_point, spend)
     robots = np.flatnonzero(has_point | (not is_measured))
     _refuse_contacts(
         problem.only(robots.tolist()) if is_measured else problem, index, targets[robots]
     )
     return targets
+
+
+def _cast(
+    problem: Problem, points: Array, places: Array, spend: Callable[[str], None], pads_first: bool
+) -> tuple[Array, Array] | None:
+    """Each robot's place, and whether that is a point. None if the heights do not suit."""
+    targets, has_point = places.copy(), np.zeros(len(problem), bool)
+    is_spared = np.isin(points[:, Z], problem.start[problem.planar, Z]) & (not pads_first)
+    left = _take_own_pads(problem, points[~is_spared], targets, has_point)
+    points, robots = np.vstack([left, points[is_spared]]), np.flatnonzero(~has_point)
+    heights = np.where(problem.planar, problem.start[:, Z], np.nan)[robots]
+    if len(points) > len(robots) > 0 and (np.isnan(heights).all() or np.ptp(heights) == 0):
+        points = _spread_out(problem, points, len(robots), heights[0])
+    if len(robots) and len(points):
+        if (chosen := assign(places[robots], points, heights, spend)) is None:
+            return None
+        robots, chosen = robots[chosen >= 0], chosen[chosen >= 0]
+        targets[robots], has_point[robots] = points[chosen], True
+    return targets, has_point
 
 
 def _take_own_pads(problem: Problem, points: Array, targets: Array, has_point: Array) -> Array:
@@ -91,8 +104,7 @@ def _spread_out(problem: Problem, points: Array, count: int, height: float) -> A
 
 def _refuse_contacts(problem: Problem, index: int, targets: Array) -> None:
     if index == len(problem.formations) - 1:
-        stays = np.array([robot.goal is None for robot in problem.scenario.robots])
-        problem = problem.changed(goal=np.where(stays[:, None], targets, problem.goal))
+        problem = problem.ending_at(targets)
     poses = np.pad(targets, ((0, 0), (0, 1)))[:, None, None].repeat(2, axis=2)
     still = problem.changed(world=problem.world.standing_still())
     if faults := contacts(still, Pieces.in_step(np.ones(1), poses)):

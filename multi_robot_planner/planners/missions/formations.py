@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from ...model.mission import SHORTEST_TIME, Span
 from ...model.plan import Plan
 from ...model.problem import Problem
 from ...model.robot import DEFAULT_MAX_SPEED
-from ...model.scenario import Scenario, assign_goals, with_goals
+from ...model.scenario import Scenario, assign_goals
 from ...model.settings import EARLIEST
+from ..authority import trackable_plan
 from ..budget import Budget
 from ..feasibility import refuse_impossible_ends
 from ..gate import Gate
@@ -35,8 +37,12 @@ def plan_formations(scenario: Scenario, budget: Budget, options: Options) -> Pla
     problem, targets = _cast(scenario, budget)
     refuse_unsupported(options.method, problem, options.keep is not None)
     refuse_impossible_ends(problem)
+    return trackable_plan(problem, budget, options, partial(_through, targets))
+
+
+def _through(targets: list[Array], problem: Problem, budget: Budget, options: Options) -> Plan:
     # A formation stands when its last robot is there, so the others gain nothing by hurrying.
-    if not (scenario.planner.arrive == EARLIEST or problem.unicycle.any()):
+    if not (problem.scenario.planner.arrive == EARLIEST or problem.unicycle.any()):
         options = replace(options, effort=0.0)
     mission = _Mission(problem, targets, budget, options)
     legs, spans, _ = mission.in_time(problem.duration) if problem.duration else mission.soonest()
@@ -51,18 +57,14 @@ def plan_formations(scenario: Scenario, budget: Budget, options: Options) -> Pla
 
 def _cast(scenario: Scenario, budget: Budget) -> tuple[Problem, list[Array]]:
     """The problem in which every robot has its goal, and their places at the end of each leg."""
-    free = [i for i, robot in enumerate(scenario.robots) if robot.goal is None]
     problem, targets = Problem(replace(scenario, goals=())), list[Array]()
     for index in range(len(scenario.formations)):
         targets.append(places_in(problem, index, [problem.start, *targets][-1], budget.spend))
     if scenario.goals:
-        scenario = assign_goals(scenario, targets[-1], budget.spend)
-    elif free:
-        stays = np.isin(np.arange(len(problem)), free)
-        ends = np.where(stays[:, None], targets[-1], problem.goal)
-        ends = stand_clear(problem, ends, stays, budget.spend, roomy=False)
-        scenario = with_goals(scenario, {i: ends[i].tolist() for i in free})
-    problem = Problem(scenario, problem.world) if free else problem
+        problem = Problem(assign_goals(scenario, targets[-1], budget.spend), problem.world)
+    elif (free := problem.ending_at(targets[-1])).ends_anywhere.any():
+        ends = stand_clear(problem, free.goal, free.ends_anywhere, budget.spend, roomy=False)
+        problem = problem.ending_at(ends)
     return problem, [*targets, problem.goal]
 
 

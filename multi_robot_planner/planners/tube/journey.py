@@ -15,6 +15,7 @@ from ...model.limits import Z
 from ...model.pieces import Pieces
 from ...model.plan import BY_CONTROLLER, CERTIFIED, Plan
 from ...model.problem import Problem
+from ..authority import within_thrust
 from ..budget import Budget, failure_ignored
 from ..entry import plan_leg
 from ..gate import Gate
@@ -66,6 +67,7 @@ def plan_tube(gate: Gate, budget: Budget, options: Options) -> None:
 def next_stage(problem: Problem, budget: Budget, options: Options) -> Plan:
     """For a live fleet, which plans each stage when it has come to rest after the one before."""
     refuse_unsuitable(problem)
+    problem = within_thrust(problem, [])
     return (
         _to_goals(problem, budget, options.seed, Gate(problem))
         or _shared_way(problem.changed(duration=None), budget, options, gathers=True)

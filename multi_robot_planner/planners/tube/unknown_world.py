@@ -10,6 +10,7 @@ from ...model.errors import NoPlanError
 from ...model.known_space import KnownSpace
 from ...model.plan import Plan
 from ...model.problem import Problem
+from ..authority import within_thrust
 from ..budget import Budget, failure_ignored
 from ..cautious import LegWatch, leg_in_sight, with_room_to_leave
 from ..feasibility import refuse_impossible_ends
@@ -34,6 +35,7 @@ def stage_in_sight(
         raise NoPlanError("nothing has been sensed yet")
     problem = with_room_to_leave(problem.changed(world=known.world, duration=None), known)
     refuse_impossible_ends(problem.without_traffic, warns=False)
+    problem = within_thrust(problem, options.kept(problem))
     direct = replace(options, method="auto", effort=0.0)
     if options.method == METHOD and travels_far(problem):
         part, sensing_range = budget.part(_TUBE_TIME * budget.left), known.lidar.range
