@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..model.errors import InputError
 from ..model.limits import HORIZONTAL, SPEED, YAW
-from ..model.obstacles import Bounds
+from ..model.obstacles import Bounds, Obstacle
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.robot import Robot
@@ -17,8 +17,8 @@ from ..model.settings import SHOW_RULES
 from ..model.validation import LARGEST, number, positive
 
 
-def show_problem(plan: Plan, given: Mapping[str, float]) -> Problem:
-    """Drones in the open, from wherever the plan begins to wherever it ends."""
+def show_problem(plan: Plan, given: Mapping[str, float], obstacles: Sequence[Obstacle]) -> Problem:
+    """Drones, from wherever the plan begins to wherever it ends."""
     rules = {key: given.get(key, usual) for key, (usual, _) in SHOW_RULES.items()}
     speed = positive("max_speed", rules.pop("max_speed"))
     bounds = Bounds((-LARGEST,) * 3, (LARGEST, LARGEST, number("ceiling", rules.pop("ceiling"))))
@@ -33,7 +33,7 @@ def show_problem(plan: Plan, given: Mapping[str, float]) -> Problem:
     ]
     # A show's pads may be a little below its origin.
     floor = min(0.0, *(min(robot.start[2], (robot.goal or robot.start)[2]) for robot in robots))
-    problem = Problem(Scenario(robots=robots, bounds=bounds, floor=floor))
+    problem = Problem(Scenario(robots=robots, obstacles=obstacles, bounds=bounds, floor=floor))
     every = np.ones(len(problem))
     return problem.changed(
         limits=problem.limits | {SPEED: np.inf * every, HORIZONTAL: speed * every}

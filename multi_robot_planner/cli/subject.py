@@ -70,8 +70,12 @@ def subject_of(arguments: Namespace) -> tuple[Problem, Plan, Flown | None]:
         raise InputError(f"{path} looks like a scenario; give the plan after it")
     flown = read_flown(path) if is_flown(path) else None
     plan = flown.plan() if flown else load_plan(path)
-    if not given and (own := scenario_of(plan)) is not None:
+    if (own := scenario_of(plan)) is not None and not given:
         return *matched(own, plan), None
     rules = ", ".join(f"{key} {given.get(key, usual):g}" for key, (usual, _) in SHOW_RULES.items())
-    _log.warning("With no scenario, there are no obstacles, and the rules are: %s.", rules)
-    return show_problem(plan, given), plan, flown
+    _log.warning(
+        "%s the rules are: %s.",
+        "Among its obstacles," if own else "With no scenario, there are no obstacles, and",
+        rules,
+    )
+    return show_problem(plan, given, own.obstacles if own else ()), plan, flown

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.bezier import interpolation
-from ..model.limits import JERK
+from ..model.limits import JERK, YAW
 from ..model.problem import Problem
 from ..model.trajectory import MAX_DEGREE, Trajectory, between
 
@@ -69,14 +69,14 @@ def divisions(
 
 
 def is_still(way: Trajectory) -> Array:
-    """For each piece."""
-    return np.asarray(np.ptp(way.control_points, axis=1).max(1) < 1e-9)
+    """For each piece, whether it keeps its place. It may turn meanwhile."""
+    return np.asarray(np.ptp(way.control_points[..., :YAW], axis=1).max(1) < 1e-9)
 
 
 def rests(way: Trajectory) -> Array:
     """The times from which, and until which, it is at rest. The last rest has no end."""
     knots, still = way.knots, is_still(way)
-    at_rest = np.abs(way(knots[1:-1], 1)).max(1, initial=0.0) < _STILL
+    at_rest = np.abs(way(knots[1:-1], 1)[:, :YAW]).max(1, initial=0.0) < _STILL
     at_rest = np.concatenate([[True], at_rest, [True]])
     begins, ends = (
         knots[at_rest & ~np.append(False, still)],

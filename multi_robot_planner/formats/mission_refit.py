@@ -13,7 +13,7 @@ from ..certify.proof import Curves
 from ..model.arrays import Array
 from ..model.pieces import Pieces
 from ..model.problem import Problem
-from ..model.trajectory import Trajectory, between, joined, standing
+from ..model.trajectory import Trajectory, between, joined
 from .legs import is_still, rests
 from .refit import refitted
 
@@ -60,7 +60,10 @@ def _between_rests(way: Trajectory) -> list[Trajectory]:
     """Its moves, and a single piece for each time that it stands."""
     times = np.unique(np.minimum(rests(way), way.duration))
     parts = [between(way, *span) for span in pairwise(np.union1d(times, [way.duration]).tolist())]
-    return [standing(each(0.0), each.duration) if is_still(each).all() else each for each in parts]
+    return [
+        Trajectory([each.duration], [each([0.0, each.duration])]) if is_still(each).all() else each
+        for each in parts
+    ]
 
 
 def _shares(sizes: Array, pieces: int) -> Array | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -93,7 +94,9 @@ def robots_named(labels: Iterable[str], names: Sequence[str]) -> dict[str, str]:
     """
 
     def plain(text: str) -> str:
-        return re.sub(r"[\W_]+|(?<![0-9])0+(?=[0-9])", "", text.casefold())
+        return re.sub(
+            r"[\W_]+|(?<![0-9])0+(?=[0-9])", "", unicodedata.normalize("NFC", text).casefold()
+        )
 
     def last_number(text: str) -> str:
         return plain("".join(re.findall("[0-9]+$", text)))

@@ -80,6 +80,8 @@ def sheet_robots(sheet: Sheet, defaults: Table, folder: Path = Path()) -> list[R
 def sheet_obstacles(sheet: Sheet) -> list[Obstacle]:
     example = "type, x, y, z, radius, height, size_x, size_y, size_z"
     rows = _entries(sheet, _OBSTACLES, "center_x", example)
+    if not rows:
+        raise sheet.error(sheet.header_line, "the file has no obstacles")
     refuse_miscounted(rows, ["name"])
     for row in rows:
         row.pop("name", None)

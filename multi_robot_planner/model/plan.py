@@ -57,6 +57,7 @@ class Plan(Mapping[str, Trajectory]):
         self.tube: Tube | None = None
         self.history: History | None = None
         self.meetings: Sequence[Array] = ()  # when each robot meets its waypoints
+        self.is_trackable = False  # whether it has passed the check for lag
         # The scenario, or its outline, goes into the file so that an export can be proved again.
         self.source: Scenario | dict[str, Any] | None = None
         self.digests: Sequence[str] = ()  # of the maps and point clouds that an outline names

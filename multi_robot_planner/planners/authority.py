@@ -109,9 +109,12 @@ def flyable(problem: Problem, plan: Plan, budget: Budget, options: Options, solv
 
     Failing that, it raises. `solve` is given a problem with wider margins or lower limits.
     """
+    if plan.is_trackable:
+        return plan
     tracking = _Tracking(problem, options.kept(problem))
     strays = tracking.strays(plan)
     if (strays <= slight_stray(problem)).all():
+        plan.is_trackable = True
         return plan
 
     def replan(variant: Problem) -> Plan | None:
@@ -131,6 +134,7 @@ def flyable(problem: Problem, plan: Plan, budget: Budget, options: Options, solv
             f"no plan found that robots can track: {cause}. Give them more time or margin, or "
             "write response_time: 0 if they track perfectly"
         )
+    plan.is_trackable = True
     return plan
 
 

@@ -81,13 +81,20 @@ def may_stray(problem: Problem, response_time: float) -> Array:
 
 
 def may_jolt(problem: Problem, pieces: Pieces, response_time: float) -> Array:
-    """The quadrotors that accelerate hard enough for a reversal to matter."""
-    most = _gentle_jolt(problem, response_time) / 2
-    if (problem.max_accel <= most).all():
+    """The quadrotors whose acceleration may change quickly enough to matter."""
+    most, first = _gentle_jolt(problem, response_time), pieces.first[:-1]
+    if (2 * problem.max_accel <= most).all():
         return np.zeros(len(problem), bool)
     accel = derivative(derivative(pieces.points[..., :Z], pieces.durations), pieces.durations)
-    squares = np.einsum("pki,pki->pk", accel, accel).max(1)
-    return np.asarray(np.maximum.reduceat(squares, pieces.first[:-1]) > most**2)
+    accel = accel[..., 0] + 1j * accel[..., 1]
+    jumps = np.abs(accel[:, 0] - np.roll(accel[:, -1], 1))
+    jumps[first] = np.maximum(np.abs(accel[first, 0]), np.abs(accel[pieces.first[1:] - 1, -1]))
+    changes = np.abs(np.diff(accel)).max(1, initial=0.0) * (accel.shape[1] - 1)
+    within = _JOLT_TIME / pieces.durations
+    bounds = np.maximum.reduceat(jumps * np.ceil(within), first)
+    bounds += np.maximum.reduceat(changes * within, first)
+    peaks = np.maximum.reduceat(np.abs(accel).max(1), first)
+    return np.asarray(np.minimum(bounds, 2 * peaks) > most)
 
 
 def stray(

@@ -42,17 +42,13 @@ def status_qos(robots: int) -> QoSProfile:
     return lossy(_STATUS_DEPTH * robots)
 
 
-class MissingPackageError(InputError):
-    """A ROS package that only some robots need is not installed."""
-
-
 def interfaces_of(package: str, user: str, kinds: Sequence[str] = ("msg", "srv")) -> list[Any]:
     """The messages and services of a package that only some robots need."""
     try:
         return [import_module(f"{package}.{kind}") for kind in kinds]
     except ImportError:
         apt = f"ros-{os.environ.get('ROS_DISTRO', '$ROS_DISTRO')}-{package.replace('_', '-')}"
-        raise MissingPackageError(
+        raise InputError(
             f"{user} needs the ROS package {package}: install {apt}, or source the workspace "
             "that has it"
         ) from None

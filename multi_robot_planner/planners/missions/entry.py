@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import logging
 from contextlib import suppress
-from dataclasses import replace
 
 from ...certify.mission import meeting_times
 from ...certify.proof import Curves
@@ -19,10 +17,8 @@ from .waypoints import WaypointPlanner
 _FIRST_DELAY, _LONGER = 0.2, 1.6  # s by which a time is put off, and the factor for each next try
 _MOST_DELAYS = 16
 _ADVICE_TIME = 5.0  # s, beside as long as has been spent
-_FOR_TIMES = 0.3  # of the time limit, in a live fleet
+_FOR_DURATION = 0.3  # of the time limit, in a live fleet
 _MOST_REASONS = 3
-
-_log = logging.getLogger(__name__)
 
 
 def plan_waypoints(problem: Problem, budget: Budget, options: Options) -> Plan:
@@ -41,16 +37,18 @@ def plan_waypoints(problem: Problem, budget: Budget, options: Options) -> Plan:
 
 
 def _as_punctual_as_can_be(problem: Problem, budget: Budget, options: Options) -> Plan:
-    """A fleet that waits for its plan keeps at least the order of its waypoints."""
-    untimed = [[replace(each, time=None) for each in via] for via in problem.via]
-    if problem.duration is not None or untimed != list(map(list, problem.via)):
-        planner = WaypointPlanner(problem, budget.part(_FOR_TIMES * budget.left), options)
+    """Times are put off as far as need be. A duration that leaves no plan is given up."""
+    if any(each.time is not None for via in problem.via for each in via):
+        planner = WaypointPlanner(problem, budget, options)
+        if (found := _with_later_times(planner, False)) is None:
+            raise NoPlanError(f"no plan found that keeps the times: {budget.obstruction}")
+        return _finished(planner, found)
+    if problem.duration is not None:
+        planner = WaypointPlanner(problem, budget.part(_FOR_DURATION * budget.left), options)
         with suppress(OutOfTimeError):
             if found := _with_later_times(planner, False):
                 return _finished(planner, found)
-        if options.advises:
-            _log.warning("The waypoints are flown without their times, since no plan keeps those.")
-    planner = WaypointPlanner(problem.changed(via=untimed, duration=None), budget, options)
+    planner = WaypointPlanner(problem.changed(duration=None), budget, options)
     if (found := planner.solve()) is None:
         raise NoPlanError(budget.obstruction)
     return _finished(planner, found)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from ...fleet.flight_state import Airframe
-from ..base import FleetNode, MissingPackageError
+from ..base import FleetNode
 from ..robot_io import ROBOT_IN_TOPIC, RobotIo, topic_of
 from .crazyswarm import CrazyswarmDriver
 from .interface import Driver
@@ -26,12 +25,5 @@ def connect(
     if kind == CRAZYSWARM:
         return io, CrazyswarmDriver(node, index, io.locator, topic, land_height)
     if kind == MAVROS:
-        try:
-            return io, MavrosDriver(node, io.locator, topic, period)
-        except MissingPackageError as error:
-            node.get_logger().warning(
-                f"{error}. Until then only velocities are sent, the armed state and the mode are "
-                "not followed, and ArduCopter cannot take off."
-            )
-    airframe = Airframe(lifts_off_slowly=kind == MAVROS)
-    return io, VelocityDriver(node, index, io.locator, topic, airframe)
+        return io, MavrosDriver(node, io.locator, topic, period)
+    return io, VelocityDriver(node, index, io.locator, topic)

@@ -17,10 +17,8 @@ from .interface import Driver
 
 
 class VelocityDriver(Driver):
-    def __init__(
-        self, node: FleetNode, index: int, locator: Locator, topic: str, airframe: Airframe
-    ) -> None:
-        self.airframe, self._locator, setting = airframe, locator, node.setting
+    def __init__(self, node: FleetNode, index: int, locator: Locator, topic: str) -> None:
+        self.airframe, self._locator, setting = Airframe(), locator, node.setting
         self._stamped = setting("stamped_command", False, "TwistStamped, not Twist")
         self._frame = setting("command_frame", "body", "world is the odometry's frame", FRAMES)
         self._frame_id = setting("command_frame_id", "base_link", "for a stamped command")
