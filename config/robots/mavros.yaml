@@ -9,7 +9,7 @@
     response_time: 0.3
     driver_timeout: 1.0  # PX4's COM_OF_LOSS_T; set ArduCopter's GUID_TIMEOUT to the same
     battery_topic: mavros/battery
-    # This says where MAVROS is. Velocities go there only if mavros_msgs is missing.
+    # This says where MAVROS is. Velocities go there only with `driver: velocity`.
     command_topic: mavros/setpoint_velocity/cmd_vel
     stamped_command: true
     command_frame: world  # MAVROS's default mav_frame takes east, north, up

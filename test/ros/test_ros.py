@@ -324,9 +324,7 @@ def test_when_an_agent_is_killed_the_others_report_it_and_nobody_moves(tmp_path)
         ("gazebo_quadrotor", (Odometry, "a/odom"), (Twist, "a/cmd_vel"), (2, 3, 1, np.pi), (0, -1)),
     ],
 )
-def test_each_robot_config_drives_the_right_way(
-    tmp_path, monkeypatch, config, heard, told, measured, expected
-):
+def test_each_robot_config_drives_the_right_way(tmp_path, config, heard, told, measured, expected):
     """The robot stands at (2, 3), and is sent north."""
     z, yaw = (1.0, 0.0) if measured[2] == 1 else (0.0, np.pi / 2)
     scenario = Scenario(
@@ -338,14 +336,11 @@ def test_each_robot_config_drives_the_right_way(
     spec = NodeSpec(
         "controller",
         "a",
-        {"scenario": str(tmp_path / "s.yaml"), **ros.PATIENT},
+        {"scenario": str(tmp_path / "s.yaml"), "driver": "velocity", **ros.PATIENT},
         (ROOT / f"config/robots/{config}.yaml",),
     )
-    if config == "mavros":  # as on a machine without its messages
-        (tmp_path / "mavros_msgs.py").write_text("raise ImportError")
-        monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     with (
-        (Processes if config == "mavros" else ros.Forks)(tmp_path, [spec], config) as processes,
+        ros.Forks(tmp_path, [spec], config) as processes,
         ros.Live(Problem(scenario), processes, config, {}) as live,
     ):
         publisher, commands = live.node.create_publisher(*heard, lossy()), live.collect(*told)
@@ -366,7 +361,6 @@ def test_each_robot_config_drives_the_right_way(
         live.node.create_timer(0.02, measure)
         live.wait_until_ready(planner=False)
         assert np.allclose(live.statuses["a"].state[:3], (2, 3, z))
-        assert ("needs the ROS package" in processes.output(spec.label)) == (config == "mavros")
         turned = yaw if config == "turtlebot3" else measured[3]
         order = Order(1, live.now() + 1.5, glide((2, 3, z, turned), (2, 6, z, turned), 5))
         live.node.create_publisher(msg.Trajectory, "a/trajectory", LATCHED).publish(
@@ -381,6 +375,20 @@ def test_each_robot_config_drives_the_right_way(
             live.wait(
                 topic, lambda latched=is_latched: bool(live.statuses["a"].halted_at) == latched
             )
+
+
+def test_an_autopilot_is_not_flown_without_its_messages(tmp_path, monkeypatch):
+    """Plain velocities would fly it with no check of its mode or of whether it is armed."""
+    (tmp_path / "mavros_msgs.py").write_text("raise ImportError")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    (tmp_path / "s.yaml").write_text(
+        scenario_yaml(Scenario(robots=[rover("a", (2, 3, 1), (2, 6, 1), model="quadrotor")]))
+    )
+    parameters = {"scenario": str(tmp_path / "s.yaml")}
+    spec = NodeSpec("controller", "a", parameters, (ROOT / "config/robots/mavros.yaml",))
+    with Processes(tmp_path, [spec]) as processes:
+        assert processes.running[spec.label].wait(60) == 2
+        assert "needs the ROS package mavros_msgs" in processes.output(spec.label)
 
 
 def test_a_node_with_a_bad_parameter_says_so_and_exits_2(tmp_path):
