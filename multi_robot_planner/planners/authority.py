@@ -10,14 +10,15 @@ import numpy as np
 from ..certify.certifier import contacts
 from ..model.arrays import Array
 from ..model.errors import CancelledError, InfeasibleError, NoPlanError
-from ..model.limits import ACCEL, SPEED
+from ..model.limits import ACCEL, SPEED, TURN_RATE
 from ..model.plan import CERTIFIED, Plan
 from ..model.problem import Problem
-from .budget import Budget, failure_ignored
-from .feasibility import time_shortage
+from .budget import Budget, OutOfTimeError, failure_ignored
+from .feasibility import refuse_impossible_ends, time_shortage
 from .gate import Gate
 from .lag import (
     describe_stray,
+    gentle_limits,
     may_jolt,
     may_stray,
     slight_stray,
@@ -35,7 +36,7 @@ _MOST_ROOM = 0.25  # radii of stray beyond the margin that a robot is given room
 _FAR_OFF = 2.0  # times the tolerated stray, beyond which no room makes a plan flyable
 _RETRIES = 3
 _RETRY_TIME = 0.5  # s spent on finding a gentler plan, beside as long as the first one took
-_MOST_DERATING = 3.0
+_MOST_DERATING, _LAST_DERATINGS = 3.0, (1.0, 1.5, 3.0)
 _OVERSHOOT = 1.5  # the power of the slowdown still needed by which limits are lowered further
 _BETTER = 0.7  # of the slowdowns, in logarithms, that a gentler plan must get below
 
@@ -64,6 +65,8 @@ def trackable_plan(problem: Problem, budget: Budget, options: Options, solve: So
         if Gate(held, kept).submit_whole(plan):
             return plan
     try:
+        if problem.moving:
+            refuse_impossible_ends(gentle.without_traffic, warns=False)
         return flyable(gentle, solve(gentle, budget, options), budget, options, solve)
     except (InfeasibleError, NoPlanError) as error:
         raise _blamed_on_thrust(problem, error) from None
@@ -90,13 +93,15 @@ def _most_accel(problem: Problem, kept: list[int]) -> Array | None:
 
 
 def _blamed_on_thrust(problem: Problem, error: Exception) -> Exception:
-    """A time that the scenario's own limits could keep is not evidently impossible."""
+    """What the scenario's own limits could do is not evidently impossible."""
     is_timed = any(each.duration for each in problem.formations) or any(
         each.time is not None for via in problem.via for each in via
     )
-    if isinstance(error, CancelledError) or not (problem.duration or is_timed):
+    is_forced = is_timed or problem.duration or problem.moving
+    if isinstance(error, CancelledError | UnflyableError) or not is_forced:
         return error
-    kind = type(error) if time_shortage(problem.without_traffic) else NoPlanError
+    holds_anyway = isinstance(error, OutOfTimeError) or time_shortage(problem.without_traffic)
+    kind = type(error) if holds_anyway else NoPlanError
     if problem.scenario.planner.response_time > 0:
         why = f"{_LAGGING_DRONE_ACCEL:g} m/s^2 unless response_time is 0, for perfect tracking"
     else:
@@ -124,16 +129,8 @@ def flyable(problem: Problem, plan: Plan, budget: Budget, options: Options, solv
         return None
 
     plan = tracking.softened(plan, strays, replan)
-    strays = tracking.strays(plan)
-    if (excess := strays / tracking.tolerated).max() > 1 and (
-        excess.max() > _FAR_OFF or _lacks_room(problem, np.where(excess > 1, strays, 0.0), plan)
-    ):
-        robot = int(excess.argmax())
-        cause = describe_stray(problem, robot, plan.pieces.trajectory(robot), tracking.lag)
-        raise UnflyableError(
-            f"no plan found that robots can track: {cause}. Give them more time or margin, or "
-            "write response_time: 0 if they track perfectly"
-        )
+    if not tracking.accepts(plan):
+        plan = tracking.gentle_throughout(plan, replan)
     plan.is_trackable = True
     return plan
 
@@ -169,6 +166,44 @@ class _Tracking:
         for i in self._robots(plan):
             slowdowns[i] = slowdown_needed(self._problem, i, plan.pieces.trajectory(i), self.lag)
         return slowdowns
+
+    def accepts(self, plan: Plan) -> bool:
+        """Whether nobody strays far, and there is room for those who stray at all."""
+        strays = self.strays(plan)
+        excess = strays / self.tolerated
+        return excess.max() <= 1 or not (
+            excess.max() > _FAR_OFF
+            or _lacks_room(self._problem, np.where(excess > 1, strays, 0.0), plan)
+        )
+
+    def gentle_throughout(self, plan: Plan, replan: Callable[[Problem], Plan | None]) -> Plan:
+        """The last resort, in which a robot that starts in motion may take long to stop."""
+        problem, excess = self._problem, self.strays(plan) / self.tolerated
+        gentle = np.maximum(
+            gentle_limits(problem)[ACCEL], np.linalg.norm(problem.start_acceleration, axis=1)
+        )
+        speed = np.linalg.norm(problem.start_velocity, axis=1) * problem.unicycle
+        with np.errstate(divide="ignore"):
+            # A turn at speed is an acceleration too, which a unicycle's max_accel does not count.
+            lowest = problem.limits | {ACCEL: gentle, TURN_RATE: gentle / speed}
+        strayed = excess > (_FAR_OFF if excess.max() > _FAR_OFF else 1)
+        for factor in _LAST_DERATINGS:
+            slowed = _slowed(problem, np.where(strayed, factor, 1.0)).limits
+            limits = {
+                limit: np.where(strayed, np.minimum(bounds, lowest[limit]), bounds)
+                for limit, bounds in slowed.items()
+            }
+            if (other := replan(problem.changed(limits=limits))) is None:
+                break
+            if Gate(problem, self._kept).submit_whole(other) and self.accepts(other):
+                return other
+            strayed |= self.strays(other) > self.tolerated
+        robot = int(excess.argmax())
+        cause = describe_stray(problem, robot, plan.pieces.trajectory(robot), self.lag)
+        raise UnflyableError(
+            f"no plan found that robots can track: {cause}. Give them more time or margin, or "
+            "write response_time: 0 if they track perfectly"
+        )
 
     def softened(self, plan: Plan, strays: Array, replan: Callable[[Problem], Plan | None]) -> Plan:
         """The gentlest that turns up."""

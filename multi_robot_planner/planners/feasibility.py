@@ -116,6 +116,14 @@ def _bad_start_states(problem: Problem) -> Iterator[str]:
                 limit.demand(getattr(problem, state)) > bounds * LIMIT_TOLERANCE
             ).tolist():
                 yield f"the {state} of {names[i]} exceeds its {limit.key}"
+    sinking = np.maximum(-problem.start_velocity[:, Z] - END_TOLERANCE, 0.0)
+    drop = sinking**2 / (2 * problem.max_accel * LIMIT_TOLERANCE)
+    room = problem.start[:, Z] - problem.floor
+    for i in np.flatnonzero((drop > room + TOUCH) & (room > -TOUCH)).tolist():
+        yield (
+            f"{names[i]} needs {drop[i]:.3g} m to stop descending, and starts {room[i]:.3g} m "
+            f"above the floor, which is at {problem.floor[i]:g} m"
+        )
     stated = problem.stated_speed()
     for i in np.flatnonzero(problem.unicycle).tolist():
         velocity, yaw, kind = problem.start_velocity[i], problem.start_yaw[i], problem.kinds[i]

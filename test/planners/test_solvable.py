@@ -17,6 +17,7 @@ from oracle import (
 from multi_robot_planner import (
     Bounds,
     Box,
+    InfeasibleError,
     NoPlanError,
     PlannerSettings,
     Robot,
@@ -193,6 +194,32 @@ def test_a_quick_robot_with_no_margin_is_given_room_to_stray():
     ideal = replace(scenario, planner=PlannerSettings(response_time=0))
     gaps = [plan(each).certificate.figures.obstacle_clearance.value for each in (scenario, ideal)]
     assert gaps[0] > gaps[1] + 0.02
+
+
+@pytest.mark.parametrize("speed", [0.3, 0.6])
+def test_a_small_rover_in_motion_with_no_margin_brakes_as_gently_as_it_must(speed):
+    robot = Robot(
+        name="a",
+        model="unicycle",
+        start=(0, 0),
+        goal=(-1, 0.5),
+        start_yaw=0,
+        start_velocity=(speed, 0),
+        radius=0.08,
+        max_speed=3,
+        max_accel=4,
+        max_turn_rate=8,
+    )
+    assert simulate(Scenario(robots=[robot])).violations == ()
+
+
+@pytest.mark.parametrize(("max_accel", "kind"), [(2, InfeasibleError), (50, NoPlanError)])
+def test_a_drone_that_cannot_stop_above_the_floor_is_told_so(max_accel, kind):
+    robot = Robot(name="a", model="quadrotor", start=(0, 0, 0.5), goal=(2, 0, 1), radius=0.2)
+    sinking = replace(robot, start_velocity=(0, 0, -3), max_speed=5, max_accel=max_accel)
+    with pytest.raises(kind, match=r"a needs [\d.]+ m to stop descending, and starts 0.5 m above"):
+        plan(Scenario(robots=[sinking]))
+    assert plan(Scenario(robots=[replace(sinking, start_velocity=(0, 0, -1))])).certificate
 
 
 def test_a_plan_that_lag_makes_unflyable_is_refused_with_a_duration_that_would_do():
