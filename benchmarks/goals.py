@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from multi_robot_planner import Bounds, Scenario
-from multi_robot_planner.fleet.request import Request
-from multi_robot_planner.fleet.status import Beacon, Order, RightOfWay
+from multi_robot_planner.fleet.protocol import Beacon, Order, RightOfWay
+from multi_robot_planner.fleet.station.request import Request
 from multi_robot_planner.model.examples import fleet, scattered
 from testbed.bad_world import Sim, Weather
 from testbed.families import DRONE

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from multi_robot_planner import Bounds, Scenario
-from multi_robot_planner.fleet.request import Request
+from multi_robot_planner.fleet.station.request import Request
 from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.examples import example, fleet
 from multi_robot_planner.model.problem import Problem

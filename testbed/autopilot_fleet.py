@@ -6,7 +6,7 @@ import numpy as np
 
 from multi_robot_planner import Robot, Scenario
 from multi_robot_planner.control.controller import Tuning
-from multi_robot_planner.fleet.autopilot import AUTOPILOT, Autopilot
+from multi_robot_planner.fleet.onboard.autopilot import AUTOPILOT, Autopilot
 from testbed.autopilot_models import ArduCopter, Px4, Target
 from testbed.families import DRONE
 from testbed.rehearsal import PERIOD, Rehearsal

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from multi_robot_planner.control.controller import Tuning
-from multi_robot_planner.fleet.dispatcher import Dispatcher
-from multi_robot_planner.fleet.frames import Locator
-from multi_robot_planner.fleet.pilot import Pilot
+from multi_robot_planner.fleet.onboard.frames import Locator
+from multi_robot_planner.fleet.onboard.pilot import Pilot
+from multi_robot_planner.fleet.station.dispatcher import Dispatcher
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners import budget
 

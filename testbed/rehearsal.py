@@ -6,10 +6,10 @@ import numpy as np
 
 from multi_robot_planner.control.controller import Tuning
 from multi_robot_planner.control.estimator import Measurement
-from multi_robot_planner.fleet.dispatcher import Dispatcher
-from multi_robot_planner.fleet.operator import Operator
-from multi_robot_planner.fleet.pilot import Pilot
-from multi_robot_planner.fleet.request import Request
+from multi_robot_planner.fleet.onboard.pilot import Pilot
+from multi_robot_planner.fleet.station.dispatcher import Dispatcher
+from multi_robot_planner.fleet.station.operator import Operator
+from multi_robot_planner.fleet.station.request import Request
 from multi_robot_planner.model.clearance import clearances
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.sim.floor import FloorMonitor

@@ -15,9 +15,9 @@ from collections import Counter
 import numpy as np
 
 from multi_robot_planner import Bounds, Scenario
-from multi_robot_planner.fleet.free_places import FreePlaces
-from multi_robot_planner.fleet.request import Request
-from multi_robot_planner.fleet.timetable import Place
+from multi_robot_planner.fleet.right_of_way.timetable import Place
+from multi_robot_planner.fleet.station.request import Request
+from multi_robot_planner.fleet.station.routing.free_places import FreePlaces
 from multi_robot_planner.model.examples import fleet, scattered
 from testbed.bad_world import EPOCH, Sim, Weather, pair_gaps
 from testbed.families import DRONE, TURTLEBOT

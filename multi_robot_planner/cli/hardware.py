@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from importlib.util import find_spec
 
-from ..fleet.preflight import COLUMNS, remedies, row
+from ..fleet.station.preflight import COLUMNS, remedies, row
 from ..formats.crazyflie_upload import legs_to_upload
 from ..model.errors import InputError, listed
 from ..model.plan import Plan

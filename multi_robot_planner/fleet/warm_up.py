@@ -14,16 +14,16 @@ from ..model.robot import Robot
 from ..model.scenario import Scenario
 from ..model.trajectory import Trajectory
 from ..model.world import World
-from .conflicts import Passage, Spacing
-from .gap_acceptance import phase_to_wait_at
-from .pilot import Pilot
-from .precedence import conditions_between, conditions_near
-from .prediction import Position, predict
-from .reports import Reports
-from .route import PHASE, Route, braking_on, track_of
-from .run_off import DRIVER_TIMEOUT, Braking, run_off
-from .status import Order, RightOfWay
-from .timetable import Reservation, Timetable
+from .onboard.pilot import Pilot
+from .protocol import Order, RightOfWay
+from .right_of_way.conflicts import Passage, Spacing
+from .right_of_way.gap_acceptance import phase_to_wait_at
+from .right_of_way.precedence import conditions_between, conditions_near
+from .right_of_way.prediction import Position, predict
+from .right_of_way.reports import Reports
+from .right_of_way.route import PHASE, Route, braking_on, track_of
+from .right_of_way.run_off import DRIVER_TIMEOUT, Braking, run_off
+from .right_of_way.timetable import Reservation, Timetable
 
 _WAY = Trajectory([1.0], [[(0, 0, 0, 0), (1, 0, 0, 0)]])
 

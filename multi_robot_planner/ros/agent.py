@@ -11,10 +11,10 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.clock import Clock, ClockType
 
 from .. import msg
-from ..fleet.agreement import rules_from
-from ..fleet.run_off import DRIVER_TIMEOUT
+from ..fleet.protocol import Beacon, Order, plan_id_for
+from ..fleet.right_of_way.agreement import rules_from
+from ..fleet.right_of_way.run_off import DRIVER_TIMEOUT
 from ..fleet.snapshot import at_rest, snapshot
-from ..fleet.status import Beacon, Order, plan_id_for
 from ..fleet.warm_up import compile_right_of_way
 from ..model.arrays import Array
 from ..model.errors import InputError, NoPlanError, PlannerError, listed

@@ -12,10 +12,10 @@ from std_msgs.msg import Empty, Float64
 
 from .. import msg, srv
 from ..control.controller import Tuning
-from ..fleet.local_landing import Failsafe
-from ..fleet.pilot import Pilot
-from ..fleet.run_off import DRIVER_TIMEOUT
-from ..fleet.status import TIMEOUT, Status
+from ..fleet.onboard.local_landing import Failsafe
+from ..fleet.onboard.pilot import Pilot
+from ..fleet.protocol import TIMEOUT, Status
+from ..fleet.right_of_way.run_off import DRIVER_TIMEOUT
 from ..fleet.warm_up import compile_pilot
 from ..model.errors import InputError
 from ..model.validation import number

@@ -15,7 +15,7 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from .. import msg
-from ..fleet.status import Order
+from ..fleet.protocol import Order
 from ..model.arrays import Array
 from ..model.bezier import elevate
 from ..model.errors import InputError

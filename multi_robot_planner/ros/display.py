@@ -13,8 +13,8 @@ from std_msgs.msg import Float64
 from visualization_msgs.msg import Marker, MarkerArray
 
 from .. import msg
-from ..fleet.preflight import LARGEST_CLOCK_OFFSET
-from ..fleet.status import TAKING_OFF, TIMEOUT, Status
+from ..fleet.protocol import TAKING_OFF, TIMEOUT, Status
+from ..fleet.station.preflight import LARGEST_CLOCK_OFFSET
 from ..model.errors import InputError
 from ..model.tube import Tube
 from . import convert, topics

@@ -8,8 +8,7 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from .. import msg
-from ..fleet.precedence import Precedence
-from ..fleet.status import Beacon, RightOfWay, Status
+from ..fleet.protocol import Beacon, Precedence, RightOfWay, Status
 from ..model.errors import InputError
 from .convert import floats, seconds, stamp
 

@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2
 
 from .. import msg
-from ..fleet.frames import about_z, attitude_of
-from ..fleet.scans import Scans
+from ..fleet.onboard.frames import about_z, attitude_of
+from ..fleet.station.scans import Scans
 from ..model.errors import InputError, listed
 from ..model.validation import number
 from . import convert, topics

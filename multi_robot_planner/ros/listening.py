@@ -6,7 +6,7 @@ import time
 from collections.abc import Collection, Iterator
 
 from .. import msg
-from ..fleet.status import Status
+from ..fleet.protocol import Status
 from . import topics
 from .base import FleetNode, Inbox, status_qos
 from .fleet_messages import to_status

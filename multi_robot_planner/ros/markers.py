@@ -11,7 +11,7 @@ from nav_msgs.msg import Path
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from ..fleet.status import Status
+from ..fleet.protocol import Status
 from ..model.arrays import Array
 from ..model.obstacles import CENTER, shape_extents, solids
 from ..model.palette import colour

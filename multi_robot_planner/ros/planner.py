@@ -18,12 +18,12 @@ from std_srvs.srv import Trigger
 
 from .. import action, msg, srv
 from ..certify.certifier import check
-from ..fleet.autostart import Autostart
-from ..fleet.dispatcher import Dispatcher
-from ..fleet.operator import Operator
-from ..fleet.request import Request
+from ..fleet.protocol import TIMEOUT
 from ..fleet.snapshot import above_floor
-from ..fleet.status import TIMEOUT
+from ..fleet.station.autostart import Autostart
+from ..fleet.station.dispatcher import Dispatcher
+from ..fleet.station.operator import Operator
+from ..fleet.station.request import Request
 from ..fleet.warm_up import compile_right_of_way
 from ..formats.plan_file import parse_plan
 from ..model.arrays import Array

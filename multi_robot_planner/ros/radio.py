@@ -9,8 +9,8 @@ from std_msgs.msg import Empty, Float64
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from .. import msg
-from ..fleet.request import Flight
-from ..fleet.status import Beacon, Order, RightOfWay
+from ..fleet.protocol import Beacon, Order, RightOfWay
+from ..fleet.station.request import Flight
 from ..model.plan import BY_CONTROLLER
 from ..model.tube import Tube
 from . import convert, fleet_messages, topics

@@ -14,7 +14,7 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import BatteryState
 
 from ..control.estimator import Measurement
-from ..fleet.frames import Locator
+from ..fleet.onboard.frames import Locator
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.names import ros_name

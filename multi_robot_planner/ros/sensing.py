@@ -15,7 +15,7 @@ from . import convert, topics
 from .base import FleetNode, Inbox, lossy
 
 if TYPE_CHECKING:
-    from ..fleet.exploration import Exploration
+    from ..fleet.station.exploration import Exploration
 
 _LEAST_CLOUDS = 4  # in the queue: a period of one fast sensor
 _WARN_EVERY = 5.0  # s, so that a wrong sensor does not flood the log

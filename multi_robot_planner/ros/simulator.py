@@ -17,7 +17,7 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64
 
 from .. import srv
-from ..fleet.frames import about_z
+from ..fleet.onboard.frames import about_z
 from ..model.errors import InputError, unknown
 from ..model.settings import PHYSICS
 from ..model.validation import number, point, xyz

@@ -9,8 +9,8 @@ import numpy as np
 from rclpy.parameter import Parameter
 
 from .. import msg, srv
-from ..fleet.preflight import Sighting
-from ..fleet.status import Order
+from ..fleet.protocol import Order
+from ..fleet.station.preflight import Sighting
 from ..model.problem import Problem
 from ..model.trajectory import MAX_DEGREE, Trajectory
 from . import convert, topics

@@ -12,7 +12,7 @@ import numpy as np
 from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import PoseStamped
 
-from ..fleet.flight_state import NEAR_GROUND
+from ..fleet.onboard.flight_state import NEAR_GROUND
 from ..fleet.snapshot import ground
 from ..formats.crazyflie_csv import from_rows
 from ..formats.crazyflie_upload import Leg

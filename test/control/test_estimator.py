@@ -7,8 +7,8 @@ from oracle import together
 
 from multi_robot_planner.control.controller import Tuning
 from multi_robot_planner.control.estimator import Measurement
-from multi_robot_planner.fleet.pilot import Pilot
-from multi_robot_planner.fleet.request import Request
+from multi_robot_planner.fleet.onboard.pilot import Pilot
+from multi_robot_planner.fleet.station.request import Request
 from multi_robot_planner.model.problem import Problem
 from testbed import weather
 from testbed.bad_world import Sim, Weather

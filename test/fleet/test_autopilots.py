@@ -8,9 +8,9 @@ from fleets import assert_stays, drones
 
 from multi_robot_planner import Waypoint
 from multi_robot_planner.control.setpoint import Setpoint
-from multi_robot_planner.fleet.autopilot import Autopilot
-from multi_robot_planner.fleet.flight_state import Airframe
-from multi_robot_planner.fleet.frames import Locator
+from multi_robot_planner.fleet.onboard.autopilot import Autopilot
+from multi_robot_planner.fleet.onboard.flight_state import Airframe
+from multi_robot_planner.fleet.onboard.frames import Locator
 from multi_robot_planner.model.presets import PRESETS
 from testbed.autopilot_fleet import MODELS, AutopilotFleet, hand_over, round_trip
 from testbed.rehearsal import Rehearsal

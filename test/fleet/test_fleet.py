@@ -7,9 +7,9 @@ from oracle import glide, rover
 
 from multi_robot_planner import Bounds, Box, PlannerSettings, Scenario
 from multi_robot_planner.control.controller import Tuning
-from multi_robot_planner.fleet.pilot import Pilot
-from multi_robot_planner.fleet.request import Request
-from multi_robot_planner.fleet.status import Order, Status
+from multi_robot_planner.fleet.onboard.pilot import Pilot
+from multi_robot_planner.fleet.protocol import Order, Status
+from multi_robot_planner.fleet.station.request import Request
 from testbed import families
 from testbed.rehearsal import Rehearsal
 

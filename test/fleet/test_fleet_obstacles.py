@@ -9,9 +9,9 @@ from oracle import glide
 
 from multi_robot_planner import Box, Cylinder, check
 from multi_robot_planner.control.controller import Tuning
-from multi_robot_planner.fleet.pilot import Pilot
-from multi_robot_planner.fleet.request import Request
-from multi_robot_planner.fleet.status import Order
+from multi_robot_planner.fleet.onboard.pilot import Pilot
+from multi_robot_planner.fleet.protocol import Order
+from multi_robot_planner.fleet.station.request import Request
 from testbed.rehearsal import Rehearsal
 
 # One walker crosses the robots' way and comes back. The other began before time 0.

@@ -17,9 +17,9 @@ from fleets import (
 )
 
 from multi_robot_planner import Bounds, Box, InputError, PlannerSettings
-from multi_robot_planner.fleet.autostart import Autostart
-from multi_robot_planner.fleet.local_landing import Failsafe
-from multi_robot_planner.fleet.request import Request
+from multi_robot_planner.fleet.onboard.local_landing import Failsafe
+from multi_robot_planner.fleet.station.autostart import Autostart
+from multi_robot_planner.fleet.station.request import Request
 from testbed.rehearsal import Rehearsal
 
 PADS = drones(*(((0, k, 0), (3, 2 - k, 1.5)) for k in range(3)))

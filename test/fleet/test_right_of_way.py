@@ -7,12 +7,12 @@ import pytest
 from oracle import glide
 
 from multi_robot_planner import Robot, Scenario, plan
-from multi_robot_planner.fleet.agreement import rules_from
-from multi_robot_planner.fleet.pace import allowed_pace, too_late_for
-from multi_robot_planner.fleet.precedence import CLEARED, ENTRY, EXIT, PACE
-from multi_robot_planner.fleet.reports import OTHER, table_of
-from multi_robot_planner.fleet.route import FINISHED, Route, braking_on, track_of
-from multi_robot_planner.fleet.run_off import Braking, run_off
+from multi_robot_planner.fleet.right_of_way.agreement import rules_from
+from multi_robot_planner.fleet.right_of_way.pace import allowed_pace, too_late_for
+from multi_robot_planner.fleet.right_of_way.precedence import CLEARED, ENTRY, EXIT, PACE
+from multi_robot_planner.fleet.right_of_way.reports import OTHER, table_of
+from multi_robot_planner.fleet.right_of_way.route import FINISHED, Route, braking_on, track_of
+from multi_robot_planner.fleet.right_of_way.run_off import Braking, run_off
 from multi_robot_planner.model.examples import fleet, scattered
 from multi_robot_planner.model.pieces import Pieces
 from multi_robot_planner.model.problem import Problem

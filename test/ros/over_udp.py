@@ -16,7 +16,7 @@ from nav_msgs.msg import Odometry
 
 from multi_robot_planner import Trajectory, load_scenario, msg
 from multi_robot_planner.cli import main
-from multi_robot_planner.fleet.status import Order
+from multi_robot_planner.fleet.protocol import Order
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.ros import convert
 from multi_robot_planner.ros.base import LATCHED

@@ -13,7 +13,7 @@ from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 
 from multi_robot_planner import msg
-from multi_robot_planner.fleet.frames import about_z
+from multi_robot_planner.fleet.onboard.frames import about_z
 from multi_robot_planner.ros import convert
 from multi_robot_planner.ros.base import LATCHED, Inbox, lossy
 from testbed.autopilot_models import Target

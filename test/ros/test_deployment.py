@@ -16,7 +16,7 @@ from fleets import drones
 from oracle import ROOT, glide, plan_of, rover
 
 from multi_robot_planner import InputError, Scenario, load_scenario, plan
-from multi_robot_planner.fleet.preflight import Sighting, remedies
+from multi_robot_planner.fleet.station.preflight import Sighting, remedies
 from multi_robot_planner.formats.crazyflie_upload import legs_to_upload
 from multi_robot_planner.formats.loading import load_fleet
 from multi_robot_planner.model import compiled

@@ -31,8 +31,7 @@ from multi_robot_planner import (
     plan,
     srv,
 )
-from multi_robot_planner.fleet.precedence import Precedence
-from multi_robot_planner.fleet.status import Order, RightOfWay
+from multi_robot_planner.fleet.protocol import Order, Precedence, RightOfWay
 from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.examples import example, fleet
 from multi_robot_planner.model.problem import Problem

@@ -10,8 +10,8 @@ from oracle import assert_flown, distance_to, rover
 
 from multi_robot_planner import Bounds, Box, Cylinder, Scenario, Sphere, simulate
 from multi_robot_planner.control.tube_following import TubeFollower
-from multi_robot_planner.fleet.frames import about_z
-from multi_robot_planner.fleet.scans import Scans
+from multi_robot_planner.fleet.onboard.frames import about_z
+from multi_robot_planner.fleet.station.scans import Scans
 from multi_robot_planner.model.examples import example, fleet
 from multi_robot_planner.model.lidar import Lidar
 from multi_robot_planner.model.problem import Problem

@@ -12,12 +12,12 @@ from geometry_msgs.msg import Pose, Vector3
 
 from ...control.controller import Command
 from ...control.setpoint import Setpoint
-from ...fleet.flight_state import Airframe, AutopilotReport
-from ...fleet.frames import Locator
-from ...fleet.local_landing import DESCENT_SPEED, SHORTEST_DESCENT
-from ...fleet.pilot import Pilot
+from ...fleet.onboard.flight_state import Airframe, AutopilotReport
+from ...fleet.onboard.frames import Locator
+from ...fleet.onboard.local_landing import DESCENT_SPEED, SHORTEST_DESCENT
+from ...fleet.onboard.pilot import Pilot
+from ...fleet.protocol import Order
 from ...fleet.snapshot import ground
-from ...fleet.status import Order
 from ...model.arrays import Array
 from ...model.errors import InputError
 from ...model.limits import Z

@@ -5,9 +5,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 
 from ...control.controller import Command
-from ...fleet.flight_state import Airframe
-from ...fleet.pilot import Pilot
-from ...fleet.status import Order
+from ...fleet.onboard.flight_state import Airframe
+from ...fleet.onboard.pilot import Pilot
+from ...fleet.protocol import Order
 
 
 class Driver(ABC):

@@ -8,9 +8,9 @@ from geometry_msgs.msg import Vector3
 
 from ...control.controller import Command
 from ...control.setpoint import Setpoint
-from ...fleet.autopilot import AUTOPILOT, Autopilot, Instruction
-from ...fleet.frames import Locator
-from ...fleet.pilot import Pilot
+from ...fleet.onboard.autopilot import AUTOPILOT, Autopilot, Instruction
+from ...fleet.onboard.frames import Locator
+from ...fleet.onboard.pilot import Pilot
 from ...model.validation import positive
 from .. import convert
 from ..base import FleetNode, Inbox, interfaces_of, lossy

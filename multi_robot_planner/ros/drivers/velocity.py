@@ -6,9 +6,9 @@ import numpy as np
 from geometry_msgs.msg import Twist, TwistStamped
 
 from ...control.controller import Command
-from ...fleet.flight_state import Airframe
-from ...fleet.frames import Locator
-from ...fleet.pilot import Pilot
+from ...fleet.onboard.flight_state import Airframe
+from ...fleet.onboard.frames import Locator
+from ...fleet.onboard.pilot import Pilot
 from ...model.arrays import Array
 from .. import convert
 from ..base import FleetNode

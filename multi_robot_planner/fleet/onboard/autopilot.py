@@ -1,0 +1,94 @@
+"""What PX4 and ArduCopter must be sent in each flight state, and what their reports mean."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...control.controller import Command
+from ...model.arrays import Array
+from ..protocol import FLYING, NOT_IN_CONTROL, ON_GROUND, TAKING_OFF
+from .flight_state import REPORT_LAG, Airframe, AutopilotReport, FlightState
+
+# ArduCopter shapes every setpoint to 5 m/s^3 unless told otherwise, and falls behind brisker ones.
+AUTOPILOT = Airframe(takes_setpoints=True, lifts_off_slowly=True, max_accel=1.0)
+OFFBOARD, GUIDED = "OFFBOARD", "GUIDED"  # the modes in which PX4 and ArduPilot take setpoints
+_STANDBY, _ACTIVE = 3, 4  # MAVLink's MAV_STATE, by which ArduCopter says whether it has landed
+_LANDED_STATES = {1: True, 2: False, 3: False, 4: False}  # MAV_LANDED_STATE
+# PX4 finds the ground only while it is asked to descend at over 1.1 times LNDMC_Z_VEL_MAX.
+_TOUCHDOWN = np.array([0.0, 0.0, -0.6])  # m/s
+_TAKEOFF_CLIMB = 0.5  # m that ArduCopter climbs if no setpoint follows
+_ASK_EVERY = 1.0  # s
+
+
+class Instruction(NamedTuple):
+    """Beside the flight state's setpoint, which goes first if there is one."""
+
+    velocity: Array | None = None
+    yaw_rate: float = 0.0
+    takeoff_altitude: float | None = None  # above where it was armed
+
+
+class Autopilot:
+    """Which of the two it is shows in the name of its mode."""
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self._mode, self._refusal = "", "MAVROS has not reported the autopilot's state"
+        self._is_armed, self._home = False, 0.0
+        self._by_heartbeat: bool | None = None
+        self._by_detector: bool | None = None
+        self._detector_age = 0.0
+        self._state, self._since_asked, self._unsettled_for = "", 0.0, 0.0
+
+    def hear_state(self, connected: bool, armed: bool, mode: str, system_status: int) -> None:
+        self._mode, self._is_armed = mode, armed
+        self._by_heartbeat = {_STANDBY: True, _ACTIVE: False}.get(system_status)
+        if not connected:
+            self._refusal = "MAVROS is not connected to the autopilot"
+        elif not armed:
+            self._refusal = "disarmed"
+        else:
+            self._refusal = "" if mode in (OFFBOARD, GUIDED) else f"in {mode} mode"
+
+    def hear_landed_state(self, landed_state: int) -> None:
+        self._by_detector, self._detector_age = _LANDED_STATES.get(landed_state), 0.0
+
+    @property
+    def report(self) -> AutopilotReport:
+        is_ardupilot = self._mode == GUIDED and self._by_detector is None
+        return AutopilotReport(
+            self._refusal, self._by_heartbeat if is_ardupilot else self._by_detector
+        )
+
+    def instruction(self, flight: FlightState, command: Command, height: float) -> Instruction:
+        """Once a period. ArduCopter drops a take-off, ours or another's, at any setpoint."""
+        self._detector_age += self._period
+        if self._detector_age > REPORT_LAG:  # an old word that it has landed would bring it down
+            self._by_detector = None
+        self._home = self._home if self._is_armed else height
+        is_new, self._state = flight.name != self._state, flight.name
+        if flight.name == TAKING_OFF and self._mode == GUIDED:
+            self._since_asked = _ASK_EVERY if is_new else self._since_asked + self._period
+            self._unsettled_for = REPORT_LAG
+            if self._since_asked < _ASK_EVERY:
+                return Instruction()
+            self._since_asked = 0.0
+            return Instruction(takeoff_altitude=max(height - self._home, 0.0) + _TAKEOFF_CLIMB)
+        if flight.name == FLYING:
+            self._unsettled_for = REPORT_LAG
+        elif self._unsettled_for > 0 and (self.report.on_ground or flight.refusal):
+            self._unsettled_for -= self._period
+        if flight.name == ON_GROUND or flight.refusal:
+            return self.at_rest()
+        return Instruction(command.velocity, command.yaw_rate)
+
+    def at_rest(self) -> Instruction:
+        """PX4 needs a stream before it enters its mode, and takes any climb for a take-off."""
+        if self._state in (ON_GROUND, TAKING_OFF) and (
+            self._mode != GUIDED or self._unsettled_for > 0
+        ):
+            return Instruction(_TOUCHDOWN)
+        is_silent = self._mode == GUIDED and self._state in (ON_GROUND, NOT_IN_CONTROL)
+        return Instruction(None if is_silent else np.zeros(3))

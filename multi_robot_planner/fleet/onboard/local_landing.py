@@ -1,0 +1,93 @@
+"""A drone that comes straight down by itself. No plan covers that; only its safety filter does."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...control.controller import Controller, State
+from ...model.limits import DESCENT, Z
+from ...model.problem import Problem
+from ...model.trajectory import Trajectory
+from ...model.validation import number
+from ..snapshot import ground
+
+DESCENT_SPEED = 0.4  # m/s
+_EASED_PEAK = 1.5  # times the mean speed, for a cubic from rest to rest
+SHORTEST_DESCENT = 1.0  # s
+_BLIND_SPARE = 1.5  # times as long as the descent should take, if the drone cannot see it end
+_LOW_FOR = 1.0  # s for which a battery must read low, since its voltage sags under load
+LINK_LOST, BATTERY_LOW, ORDERED = "the link is lost", "the battery is low", "the operator said so"
+
+
+@dataclass(frozen=True)
+class Failsafe:
+    """When to land unasked; zero is never. See the parameters in docs/ros.md."""
+
+    land_after: float = 0.0
+    low_charge: float = 0.0
+    low_voltage: float = 0.0
+    land_height: float = 0.0
+
+    def __post_init__(self) -> None:
+        for key in ("land_after", "low_voltage", "land_height"):
+            number(key, getattr(self, key), 0.0)
+        number("low_charge", self.low_charge, 0.0, 1.0)
+
+
+class LocalLanding:
+    """`notice` is how long a drone waits first, so that the planner can clear the way below it."""
+
+    def __init__(self, problem: Problem, index: int, failsafe: Failsafe, notice: float) -> None:
+        self._failsafe, self._notice, self._flies = failsafe, notice, not problem.planar[index]
+        self._height = ground(problem) + failsafe.land_height
+        self._speed = min(DESCENT_SPEED, problem.max_speed[index], problem.limits[DESCENT][index])
+        self.reason = ""
+        self._waited = self._descended = self._low_for = self._unheard_for = 0.0
+        self._is_low = self._had_link = self._is_descending = False
+
+    def hear_battery(self, charge: float, voltage: float) -> None:
+        """A reading that is not measured is NaN or, from some drivers, zero volts."""
+        failsafe = self._failsafe
+        self._is_low = 0 <= charge < failsafe.low_charge or 0 < voltage < failsafe.low_voltage
+
+    def cause(self, period: float, echo_age: float) -> str:
+        """Why the robot should land now, if it should."""
+        self._low_for = (self._low_for + period) * self._is_low
+        self._had_link |= echo_age < math.inf
+        self._unheard_for = min(self._unheard_for + period, echo_age) * self._had_link
+        if self._low_for >= _LOW_FOR:
+            return BATTERY_LOW
+        return LINK_LOST if 0 < self._failsafe.land_after < self._unheard_for else ""
+
+    def begin(self, reason: str) -> None:
+        self.reason, self._is_descending, self._descended = reason, False, 0.0
+        self._waited = self._notice * (reason == ORDERED)
+
+    def interrupt(self) -> None:
+        """Control was lost. An order lapses; a failsafe begins again once control is back."""
+        self.begin("" if self.reason == ORDERED else self.reason)
+
+    def guide(self, controller: Controller, now: float, state: State) -> None:
+        """With odometry."""
+        self._waited += controller.period
+        progress, drop = controller.progress, state.position[Z] - self._height
+        if self._is_descending or not self._flies or self._waited < self._notice:
+            return
+        if progress.finished and drop > 0:
+            poses = np.tile(np.append(state.position, state.yaw), (4, 1))
+            poses[2:, Z] = self._height
+            takes = max(_EASED_PEAK * drop / self._speed, SHORTEST_DESCENT)
+            controller.follow(Trajectory([takes], [poses]), now)
+            self._is_descending = True
+
+    def blind_climb_rate(self, period: float, state: State) -> float:
+        """Without odometry, from the last height that was known."""
+        self._waited, self._is_descending = self._waited + period, False
+        if not self.reason or not self._flies or self._waited < self._notice:
+            return 0.0
+        self._descended += self._speed * period
+        drop = state.position[Z] - self._height
+        return -float(self._speed) * (self._descended < _BLIND_SPARE * drop)

@@ -1,0 +1,1 @@
+"""What runs in the planner node: requests, and what each robot is to do."""

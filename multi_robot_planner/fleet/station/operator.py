@@ -1,0 +1,135 @@
+"""The operator's commands, as requests to the dispatcher, and the words of their answers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model.errors import InputError, listed
+from ..protocol import NOT_IN_CONTROL
+from .dispatcher import Dispatcher
+from .request import Request
+from .tasks import LANDED, MISSED_TAKE_OFF, REMOVED
+
+
+class Operator:
+    """Heights are above the floor."""
+
+    def __init__(
+        self, dispatcher: Dispatcher, takeoff_height: float = 1.0, land_height: float = 0.0
+    ) -> None:
+        self._dispatcher, self._problem = dispatcher, dispatcher.problem
+        self._tasks = dispatcher.tasks
+        self._takeoff_height, self._land_height = takeoff_height, land_height
+        self._drones = np.flatnonzero(~self._problem.planar).tolist()
+
+    def pause(self) -> None:
+        self._dispatcher.pause()
+
+    def stop(self) -> None:
+        """As `pause`, but each robot's goal becomes wherever it comes to rest."""
+        self._dispatcher.pause()
+        self._dispatcher.show.end()
+        for i in range(len(self._problem)):
+            self._tasks.drop(i)
+
+    def resume(self) -> Request:
+        return self._dispatcher.submit(Request(retry=True))
+
+    def start(self) -> Request:
+        """The scenario's mission, from its beginning."""
+        problem, request = self._problem, Request(retry=True, is_start=True, is_patient=True)
+        self._dispatcher.show.rewind()
+        if not problem.formations:
+            request.goals = dict(enumerate(problem.goal.copy()))
+            request.via = dict(enumerate(problem.via))
+        return self._dispatcher.submit(request)
+
+    def takeoff(self) -> Request:
+        self._dispatcher.show.end()
+        out = self._tasks.out_of_service
+        drones = frozenset(
+            i for i in self._drones if out.get(i, MISSED_TAKE_OFF) == MISSED_TAKE_OFF
+        )
+        goals = dict.fromkeys(drones, self._tasks.at_height(self._takeoff_height))
+        request = Request(
+            goals, robots=drones, height=self._takeoff_height, retry=True, prepares=True
+        )
+        return self._dispatcher.submit(request)
+
+    def land(self) -> Request:
+        self.stop()
+        return self._land(self._drones)
+
+    def land_robot(self, robot: int, why: str = LANDED) -> Request:
+        """A robot on the ground stops. Either way it stays so until it is restored."""
+        dispatcher, goal = self._dispatcher, self._tasks.goals[robot]
+        if robot in dispatcher.monitor.statuses:
+            goal = self._tasks.trip(robot, dispatcher.monitor.statuses[robot].state[:3]).place
+        dispatcher.requests.withdraw_goals(robot, why)
+        self._tasks.take_out(robot, why, goal)
+        dispatcher.signals.recall([robot])
+        return self._land([robot] if robot in self._drones else [])
+
+    def remove_robot(self, robot: int) -> Request:
+        """As `land_robot`. Besides, it is no obstacle while it cannot say where it is."""
+        return self.land_robot(robot, REMOVED)
+
+    def restore_robot(self, robot: int) -> Request:
+        """It goes on to the waypoints and the goal that it had."""
+        dispatcher, tasks = self._dispatcher, self._tasks
+        goal = tasks.resume_at[robot] if robot in tasks.out_of_service else tasks.goals[robot]
+        request = Request(
+            {robot: goal.copy()}, robots=frozenset([robot]), retry=True, prepares=True
+        )
+        is_out = robot in tasks.out_of_service
+        request.via[robot] = tasks.resume_via[robot] if is_out else tasks.waypoints.left(robot)
+        if why := dispatcher.selection.why_not(request, robot):
+            raise InputError(f"cannot restore {dispatcher.monitor.described({robot: why})}")
+        return dispatcher.submit(request)
+
+    def _land(self, drones: list[int]) -> Request:
+        """The task stands whatever comes of the request, so the fleet keeps trying."""
+        dispatcher = self._dispatcher
+        for i in drones:
+            self._tasks.land(i, self._land_height, dispatcher.monitor.now)
+        dispatcher.signals.release(drones, dispatcher.monitor.now)
+        dispatcher.recovery.forget_failures(drones)
+        request = Request(
+            robots=frozenset(drones), height=self._land_height, lands=True, prepares=True
+        )
+        return dispatcher.submit(request)
+
+    def mission_left(self) -> str:
+        """In words; empty if no waypoint or formation is ahead."""
+        left = sum(len(self._tasks.waypoints.left(i)) for i in range(len(self._problem)))
+        return self._dispatcher.show.place or (f"waypoints: {left}" if left else "")
+
+    def answer(self, request: Request) -> tuple[bool, str]:
+        """For a request that is done: whether it is being carried out, and what there is to say."""
+        monitor, names, parts = self._dispatcher.monitor, self._problem.names, []
+        landing = self._tasks.landing.keys() & self._tasks.asked
+        if request.error and not (request.lands and landing.issuperset(request.robots or ())):
+            return False, request.error
+        if request.error and request.left_out.keys() != request.robots:
+            parts.append(f"they land one by one, since there is no plan for all: {request.error}")
+        elif request.flight is not None and (request.taken_up or request.dry_run):
+            plan = request.flight.plan
+            assert plan.certificate is not None
+            parts.append(
+                f"{request.flight.duration:.2f} s by {plan.method}; {plan.certificate.verdict}"
+            )
+            if request.taken_up & self._tasks.in_stages.keys():
+                parts.append("any further stages are planned on the way")
+        alone = {
+            i: why
+            for i, why in request.left_out.items()
+            if request.lands and not why.startswith(NOT_IN_CONTROL)
+        }
+        if alone:
+            told = "told to come straight down, which they do if they can hear"
+            parts.append(f"{told}: {monitor.described(alone)}")
+        if left_out := {i: why for i, why in request.left_out.items() if i not in alone}:
+            parts.append(f"left out: {monitor.described(left_out)}")
+        if diverted := listed([names[i] for i in sorted(self._tasks.diverted & request.taken_up)]):
+            parts.append(f"waiting near their goals, which other robots block: {diverted}")
+        return True, "; ".join(parts) or "no robot needs a new route"

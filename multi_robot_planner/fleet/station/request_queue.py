@@ -1,0 +1,327 @@
+"""Takes requests in turn: plans, tries again with more robots, offers the plan, and answers."""
+
+from __future__ import annotations
+
+import logging
+from collections import deque
+from concurrent.futures import Executor
+from itertools import islice
+
+from ...model.errors import CancelledError, InputError, NoPlanError, PlannerError
+from ...model.validation import number
+from ...planners.entry import usual_time_limit
+from ..protocol import Status
+from .offer import Offer
+from .planning_run import PlanningRun, is_mission
+from .request import Flight, Request
+from .selection import EVERYBODY, Goals
+from .station import Station
+from .tasks import MISSED_TAKE_OFF
+
+ROLL_CALL = 5.0  # s for which the first plan waits for robots that are not yet well
+_PATIENCE = 15.0  # s for which a request may let running routes go on
+_LONGEST_ANSWER = 40.0  # s, beside the time limit for planning
+_MOST_OFFERS = 3
+_MOST_WAITING = 100
+
+_log = logging.getLogger(__name__)
+
+
+class RequestQueue:
+    """One plan is made or on offer at a time. Planning runs on the `worker`."""
+
+    def __init__(self, station: Station, worker: Executor, backend: str) -> None:
+        self._station, self._worker, self._backend = station, worker, backend
+        self._monitor, self._tasks = station.monitor, station.tasks
+        self._selection = station.selection
+        self.flight: Flight | None = None  # the last that robots have taken up
+        self._waiting: deque[Request] = deque()
+        self._starting: list[Request] = []  # taken up, and answered once the robots have set off
+        self._run: PlanningRun | None = None
+        self._offer: Offer | None = None
+        self._uptime = 0.0
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._waiting)
+
+    def jumped(self, seconds: float) -> None:
+        self._drop_run()
+        for request in (*self._waiting, *self._starting):
+            request.began += seconds
+            request.deadline += seconds
+
+    def submit(self, request: Request) -> Request:
+        """A landing goes first."""
+        request.began = self._monitor.now
+        try:
+            limit = request.time_limit or usual_time_limit(len(self._station.problem))
+            request.deadline = request.began + number("time_limit", limit, 1e-6) + _LONGEST_ANSWER
+            if len(self._waiting) >= _MOST_WAITING:
+                raise InputError("too many requests are waiting")
+            (self._waiting.appendleft if request.lands else self._waiting.append)(request)
+        except InputError as error:
+            request.finish(str(error))
+        return request
+
+    def withdraw_goals(self, robot: int, why: str) -> None:
+        """So that no request that is under way sends a robot off again."""
+        self._drop_run()
+        if self._offer is not None:
+            self._offer.withdraw(robot)
+        for request in self._waiting:
+            if request.robots is not None:
+                request.robots -= {robot}
+            if request.goals.pop(robot, None) is not None and not request.goals:
+                self._finish(request, f"cannot move {self._monitor.described({robot: why})}")
+        self._forget_done()
+
+    def refuse_all(self, why: str) -> None:
+        if self._offer is not None:
+            self._offer.settle()
+        self._offer = None
+        for request in (*self._waiting, *self._starting):
+            self._finish(request, why)
+        self._forget_done()
+
+    def serve(self, uptime: float) -> None:
+        self._uptime = uptime
+        if self._offer is not None:
+            self._offer.follow()
+            if not self._offer.undecided:
+                offer, self._offer = self._offer, None
+                self._conclude_offer(offer)
+        self._answer_due()
+        is_quiet = self._offer is None and not self._station.tracker.timetable.offered
+        is_idle = is_quiet and self._run is None and not any(r.is_recovery for r in self._waiting)
+        if is_idle and (request := self._station.recovery.due()):
+            self.submit(request)
+        if self._run is not None and self._run.result.done():
+            run, self._run = self._run, None
+            self._conclude_run(run)
+        elif self._run is None and is_quiet and self._waiting:
+            batch = self._batch()
+            try:
+                self._begin(batch)
+            except PlannerError as error:
+                self._fail(batch, error)
+        self._forget_done()
+
+    def _answer_due(self) -> None:
+        now, statuses = self._monitor.now, self._monitor.statuses
+        sent = self._offer.run.requests if self._offer else ()
+        for request in self._waiting:
+            if request.cancelled and request not in sent:
+                self._finish(request, "the request was cancelled")
+            elif now > request.deadline and request not in sent:
+                self._finish(
+                    request, f"gave up after {now - request.began:.0f} s, still {request.stage}"
+                )
+        for request in self._starting:
+            well = request.taken_up - self._monitor.troubles.keys()
+            if now > request.deadline or not any(statuses[i].ready_id for i in well):
+                self._finish(request)
+        self._forget_done()
+
+    def _finish(self, request: Request, error: str = "") -> None:
+        request.finish(error)
+        self._station.recovery.note(request)
+        if request.height is not None and not request.lands:
+            for i in request.left_out.keys() & request.goals.keys():
+                self._tasks.take_out(i, MISSED_TAKE_OFF, request.goals[i])
+
+    def _forget_done(self) -> None:
+        if self._run is not None and any(each.done for each in self._run.requests):
+            self._drop_run()
+        self._starting = [each for each in self._starting if not each.done]
+        self._waiting = deque(r for r in self._waiting if not (r.done or r in self._starting))
+
+    def _drop_run(self) -> None:
+        if self._run is not None:
+            self._run.is_dropped, self._run = True, None
+
+    def _batch(self) -> list[Request]:
+        """The first request, and the new goals behind it, for one robot in flight at most."""
+        first, batch = self._waiting[0], [self._waiting[0]]
+        for request in islice(self._waiting, 1, None):
+            named = {i for each in (*batch, request) for i in each.goals}
+            if (
+                not first.merges_with(request)
+                or sum(not self._selection.stands(i) for i in named) > 1
+            ):
+                break
+            batch.append(request)
+        return batch
+
+    def _roll_call(self, request: Request) -> bool:
+        """Whether enough has been heard to plan. Raises if it has waited in vain."""
+        monitor, settled = self._monitor, self._station.obstacle_clock.settled
+        has_flown = any(each.has_flown for each in monitor.statuses.values())
+        if request.dry_run and (settled or not has_flown):
+            return True
+        waits = (self._uptime if request.lands else monitor.now - request.began) < ROLL_CALL
+        if (
+            self.flight is None
+            and waits
+            and (monitor.troubles.keys() - self._tasks.removed or not settled)
+        ):
+            request.stage = "waiting to hear from every robot"
+            return False
+        exploration = self._station.exploration
+        if waits and exploration is not None and not exploration.has_sensed:
+            request.stage = "waiting for the first point cloud"
+            return False
+        named = request.goals or self._selection.concerned(request)
+        if not (request.lands or request.is_recovery) and any(map(monitor.may_be_back, named)):
+            request.stage = "waiting for a robot that has just fallen silent"
+            return False
+        if not settled and not request.lands:
+            raise InputError(
+                "the fleet has flown, but not every robot has said whether and when the obstacles "
+                "set off on their paths"
+            )
+        return True
+
+    def _begin(self, batch: list[Request]) -> None:
+        first, selection = batch[0], self._selection
+        if not self._roll_call(first):
+            return
+        wanted: Goals = {}
+        for request in batch:
+            own = selection.wanted(request)
+            wanted = own | wanted | {i: goal for i, goal in own.items() if goal is not None}
+        if not wanted:
+            for request in batch:
+                self._resume(request)
+                self._succeed(request)
+            return
+        mission = is_mission(self._station, first, wanted)
+        is_for_all = mission or first.method != "auto" or self._monitor.needs_in_step
+        is_for_all |= self._station.exploration is not None
+        scope = EVERYBODY if is_for_all else first.scope
+        group = selection.group(first, wanted, scope)
+        goals = {i: goal for i, goal in wanted.items() if goal is not None and first.height is None}
+        selection.refuse_taken_goals(goals, group)
+        if self._must_wait(first, group):
+            first.stage = "waiting for robots to come to rest"
+            return
+        run = PlanningRun(self._station, batch, group, mission)
+        may_wait = self._monitor.now - first.began < _PATIENCE
+        if may_wait and not (first.lands or first.is_recovery) and run.stops_in_an_obstacles_way:
+            first.stage = "waiting for robots to get past a moving obstacle"
+            # Meanwhile another robot may have to get out of its way.
+            self._waiting = deque(sorted(self._waiting, key=lambda each: not each.is_recovery))
+            return
+        if run.is_trial and not first.dry_run and (first.may_stop or not goals):
+            self._station.signals.recall(run.moving)
+            return
+        run.start(self._worker, self._backend)
+        self._run = run
+
+    def _must_wait(self, request: Request, group: Goals) -> bool:
+        """Whether a robot is on its way to rest, or may be left to finish its route."""
+        is_patient = request.is_patient and self._monitor.now - request.began < _PATIENCE
+        moving = [self._monitor.statuses[i] for i in group if not self._selection.stands(i)]
+
+        def is_stopping(status: Status) -> bool:
+            is_recalled = (
+                status.robot not in self._station.tracker.unknown
+                and self._station.signals.is_recalled(status.robot, status.route_id)
+            )
+            return status.finished or is_recalled or not status.has_plan
+
+        is_lost_track_of = self._station.tracker.unknown - group.keys()
+        return not request.dry_run and bool(
+            is_lost_track_of or (moving and (is_patient or all(map(is_stopping, moving))))
+        )
+
+    def _conclude_run(self, run: PlanningRun) -> None:
+        """Offer the plan. Where this just returns, the requests are planned again."""
+        first, held = run.requests[0], self._station.tracker.timetable.held
+        try:
+            proposal = run.result.result()
+        except PlannerError as error:
+            # Their frames hold the search's arrays, in a cycle that is seldom collected.
+            error.__traceback__ = error.__context__ = None
+            self._fail(run.requests, error, run)
+            return
+        if first.dry_run:
+            first.flight = Flight(
+                self._monitor.next_id(), self._monitor.now, proposal.plan, proposal.duration
+            )
+            self._finish(first)
+        elif run.is_trial:
+            first.may_stop = True
+        elif (
+            not self._station.tracker.unknown
+            and all(i in held and held[i].id == run.held_ids.get(i) for i in run.group)
+            and (start_time := run.start_time()) is not None
+        ):
+            self._offer = Offer(self._station, run, proposal, start_time)
+            self._offer.send()
+            for request in run.requests:
+                request.offers += 1
+                request.stage = "waiting for the robots to take up the plan"
+                self._resume(request, run.group)
+
+    def _fail(
+        self, batch: list[Request], error: PlannerError, run: PlanningRun | None = None
+    ) -> None:
+        """Try with fewer requests, from rest, and then with more robots."""
+        first = batch[0]
+        may_help = isinstance(error, NoPlanError) and not isinstance(error, CancelledError)
+        if len(batch) > 1:
+            for request in batch:
+                request.is_alone = True
+        elif run and may_help and run.branch is not None:
+            first.may_branch = False
+        elif run and may_help and not first.is_recovery and (scope := run.wider_scope()):
+            first.scope, first.may_stop = scope, False
+        elif first.taken_up:
+            first.left_out |= dict.fromkeys(first.goals.keys() - first.taken_up, str(error))
+            self._succeed(first)
+        else:
+            _log.warning("No new plan: %s", error)
+            self._finish(first, str(error))
+
+    def _resume(self, request: Request, group: Goals | None = None) -> None:
+        """An operator's request clears the halts and the faults of the robots that take part."""
+        if request.is_recovery or request.is_next_leg or request.dry_run:
+            return
+        able = {
+            i for i in self._selection.concerned(request) if not self._selection.why_not(request, i)
+        }
+        self._station.signals.release(able, request.began)
+        self._tasks.left_behind -= able
+        self._tasks.asked |= able - (group or {}).keys()
+        for i in able if not request.lands else ():
+            self._station.signals.retry(i)
+
+    def _conclude_offer(self, offer: Offer) -> None:
+        offer.settle()
+        self._station.recovery.note_offer(offer.taken_up, offer.run.group.keys() - offer.taken_up)
+        for request in (each for each in self._waiting if each not in offer.run.requests):
+            if request.is_recovery and request.robots:
+                request.robots -= offer.taken_up
+        if offer.taken_up:
+            self.flight = offer.flight
+        for request in (each for each in offer.run.requests if not each.done):
+            request.taken_up |= offer.taken_up
+            request.flight = offer.flight if offer.taken_up else request.flight
+            missed = offer.run.group.keys() - offer.taken_up
+            if missed and request.offers < _MOST_OFFERS and not request.is_recovery:
+                # A robot that gets no new route is best left on the one that it has.
+                request.is_patient |= not request.lands
+                continue
+            request.left_out |= dict.fromkeys(missed, "the plan did not reach it")
+            if request.taken_up and not (request.goals and request.goals.keys() <= missed):
+                self._succeed(request)
+            else:
+                names = self._monitor.described(dict.fromkeys(missed, "did not take it up"))
+                self._finish(request, f"the plan did not reach every robot: {names}")
+
+    def _succeed(self, request: Request) -> None:
+        request.flight = request.flight or self.flight
+        if request.robots is None:
+            self._tasks.left_behind |= request.left_out.keys() - self._tasks.asked
+        self._starting.append(request)
