@@ -161,7 +161,7 @@ def trial(kind, weather, seed):
         "time": round(sim.t - began, 2) if done else math.inf,
         "plans": len(sim.sent),
         "stops": dict(sim.stops),
-        "faults": dict(Counter(dispatcher.monitor.troubles.values())),
+        "faults": dict(Counter(map(str, dispatcher.monitor.troubles.values()))),
         "refused": [request.error for _, request in asked if request.error][:2],
         "waiting": next((request.stage for _, request in asked if not request.done), ""),
         "wait": round(max((r.flight.start_time - t for t, r in asked if r.flight), default=0), 1),

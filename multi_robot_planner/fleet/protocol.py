@@ -11,6 +11,7 @@ from ..control.intent import STEP
 from ..model.arrays import Array
 from ..model.trajectory import Trajectory
 from ..model.tube import Tube
+from .states import Named
 
 TIMEOUT = 0.6  # s of silence after which a robot counts as silent
 GIVE_UP = 3  # timeouts until a robot that nobody hears drops its route, and until an offer lapses
@@ -22,12 +23,34 @@ SAME_TIME = 1e-6  # s; a stamp is rounded on its way
 _CLOCK_JUMP = 1.0  # s between steps
 _CLOCK_JITTER = 1e-3  # s by which a clock may step back without having jumped
 
-NO_ODOMETRY, STALLED, SHUT_DOWN = "no odometry", "stalled", "shut down"
-LANDING = "landing by itself"  # and then why
-HALTED = "halted"
-# A robot's flight state. One that cannot leave its plane is only ever not in control, or driving.
-NOT_IN_CONTROL, ON_GROUND, TAKING_OFF = "not in control", "landed", "taking off"
-FLYING, DRIVING = "flying", "driving"
+
+class Fault(Named):
+    """Why a robot cannot take part. A status has these words, and any detail after a colon."""
+
+    NO_ODOMETRY = "no odometry"
+    NOT_IN_CONTROL = "not in control"
+    LANDING = "landing by itself"
+    STALLED = "stalled"
+    SHUT_DOWN = "shut down"
+    OTHER = "at fault"  # another program's controller may say anything
+    # The planner finds these itself.
+    NEVER_HEARD = "never heard"
+    SILENT = "silent"
+    DEAF = "does not hear the planner"
+
+
+_FAULTS = {fault.value: fault for fault in Fault}
+
+
+class FlightState(Named):
+    """A robot that cannot leave its plane is only ever not in control, or driving."""
+
+    UNKNOWN = ""
+    NOT_IN_CONTROL = "not in control"
+    ON_GROUND = "landed"
+    TAKING_OFF = "taking off"
+    FLYING = "flying"
+    DRIVING = "driving"
 
 
 class Status(NamedTuple):
@@ -67,6 +90,10 @@ class Status(NamedTuple):
     @property
     def fleet_time(self) -> float:
         return self.time + self.clock_offset
+
+    @property
+    def fault_kind(self) -> Fault | None:
+        return _FAULTS.get(self.fault.partition(":")[0], Fault.OTHER) if self.fault else None
 
     @property
     def has_plan(self) -> bool:

@@ -13,7 +13,7 @@ from std_msgs.msg import Float64
 from visualization_msgs.msg import Marker, MarkerArray
 
 from .. import msg
-from ..fleet.protocol import TAKING_OFF, TIMEOUT, Status
+from ..fleet.protocol import TIMEOUT, FlightState, Status
 from ..fleet.station.preflight import LARGEST_CLOCK_OFFSET
 from ..model.errors import InputError
 from ..model.tube import Tube
@@ -116,8 +116,8 @@ class Display:
             return status.fault, True
         if status.waits_for >= 0:
             return f"waiting for {self._node.problem.names[status.waits_for]}", False
-        if status.flight_state == TAKING_OFF:
-            return TAKING_OFF, False
+        if status.flight_state == FlightState.TAKING_OFF:
+            return status.flight_state, False
         if status.stop_reason:
             return f"stopped ({status.stop_reason})", False
         return (

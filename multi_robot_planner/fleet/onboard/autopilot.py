@@ -8,8 +8,8 @@ import numpy as np
 
 from ...control.controller import Command
 from ...model.arrays import Array
-from ..protocol import FLYING, NOT_IN_CONTROL, ON_GROUND, TAKING_OFF
-from .flight_state import REPORT_LAG, Airframe, AutopilotReport, FlightState
+from ..protocol import FlightState
+from .flight_state import REPORT_LAG, Airframe, AutopilotReport, FlightMonitor
 
 # ArduCopter shapes every setpoint to 5 m/s^3 unless told otherwise, and falls behind brisker ones.
 AUTOPILOT = Airframe(takes_setpoints=True, lifts_off_slowly=True, max_accel=1.0)
@@ -40,7 +40,7 @@ class Autopilot:
         self._by_heartbeat: bool | None = None
         self._by_detector: bool | None = None
         self._detector_age = 0.0
-        self._state, self._since_asked, self._unsettled_for = "", 0.0, 0.0
+        self._state, self._since_asked, self._unsettled_for = FlightState.UNKNOWN, 0.0, 0.0
 
     def hear_state(self, connected: bool, armed: bool, mode: str, system_status: int) -> None:
         self._mode, self._is_armed = mode, armed
@@ -62,33 +62,36 @@ class Autopilot:
             self._refusal, self._by_heartbeat if is_ardupilot else self._by_detector
         )
 
-    def instruction(self, flight: FlightState, command: Command, height: float) -> Instruction:
+    def instruction(self, flight: FlightMonitor, command: Command, height: float) -> Instruction:
         """Once a period. ArduCopter drops a take-off, ours or another's, at any setpoint."""
         self._detector_age += self._period
         if self._detector_age > REPORT_LAG:  # an old word that it has landed would bring it down
             self._by_detector = None
         self._home = self._home if self._is_armed else height
-        is_new, self._state = flight.name != self._state, flight.name
-        if flight.name == TAKING_OFF and self._mode == GUIDED:
+        is_new, self._state = flight.state != self._state, flight.state
+        if flight.state is FlightState.TAKING_OFF and self._mode == GUIDED:
             self._since_asked = _ASK_EVERY if is_new else self._since_asked + self._period
             self._unsettled_for = REPORT_LAG
             if self._since_asked < _ASK_EVERY:
                 return Instruction()
             self._since_asked = 0.0
             return Instruction(takeoff_altitude=max(height - self._home, 0.0) + _TAKEOFF_CLIMB)
-        if flight.name == FLYING:
+        if flight.state is FlightState.FLYING:
             self._unsettled_for = REPORT_LAG
         elif self._unsettled_for > 0 and (self.report.on_ground or flight.refusal):
             self._unsettled_for -= self._period
-        if flight.name == ON_GROUND or flight.refusal:
+        if flight.state is FlightState.ON_GROUND or flight.refusal:
             return self.at_rest()
         return Instruction(command.velocity, command.yaw_rate)
 
     def at_rest(self) -> Instruction:
         """PX4 needs a stream before it enters its mode, and takes any climb for a take-off."""
-        if self._state in (ON_GROUND, TAKING_OFF) and (
+        if self._state in (FlightState.ON_GROUND, FlightState.TAKING_OFF) and (
             self._mode != GUIDED or self._unsettled_for > 0
         ):
             return Instruction(_TOUCHDOWN)
-        is_silent = self._mode == GUIDED and self._state in (ON_GROUND, NOT_IN_CONTROL)
+        is_silent = self._mode == GUIDED and self._state in (
+            FlightState.ON_GROUND,
+            FlightState.NOT_IN_CONTROL,
+        )
         return Instruction(None if is_silent else np.zeros(3))

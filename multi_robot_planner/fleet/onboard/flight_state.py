@@ -13,7 +13,7 @@ from ...model.arrays import Array
 from ...model.limits import CLIMB, Z
 from ...model.problem import Problem
 from ...model.trajectory import Trajectory
-from ..protocol import DRIVING, FLYING, NOT_IN_CONTROL, ON_GROUND, TAKING_OFF
+from ..protocol import FlightState
 from ..snapshot import ARRIVED, ground
 
 MOVED_BY_OTHERS = "something else lifts it"
@@ -54,7 +54,7 @@ class AutopilotReport(NamedTuple):
     on_ground: bool | None = None
 
 
-class FlightState:
+class FlightMonitor:
     """In each period: `observe`, `depart` once the pace is set, and `restrain` the command."""
 
     def __init__(
@@ -78,7 +78,7 @@ class FlightState:
             self._progress.tolerance = max(self._progress.tolerance, _LEAST_TOLERANCE)
         reach = _REACH * self._progress.tolerance
         self._model = ModelRobot(controller.period, float(problem.max_accel[index]), reach)
-        self.name, self.report = "", AutopilotReport()
+        self.state, self.report = FlightState.UNKNOWN, AutopilotReport()
         self.refusal = ""  # why it is not in control
         self.setpoint: Setpoint | None = None
         self.is_borrowed = False  # in the air, but not by our doing
@@ -89,7 +89,7 @@ class FlightState:
 
     @property
     def is_waiting_to_rise(self) -> bool:
-        return self.name == TAKING_OFF and self.airframe.lifts_off_slowly
+        return self.state is FlightState.TAKING_OFF and self.airframe.lifts_off_slowly
 
     @property
     def has_failed_to_rise(self) -> bool:
@@ -107,21 +107,21 @@ class FlightState:
         self._grounded_for = (self._grounded_for + period) * bool(self.report.on_ground)
         self._model.advance(now, state and state.position)
         if self.report.refusal:
-            self._enter(NOT_IN_CONTROL, self.report.refusal)
+            self._enter(FlightState.NOT_IN_CONTROL, self.report.refusal)
         elif not self._flies:
-            self._enter(DRIVING)
-        elif self.name == FLYING:
+            self._enter(FlightState.DRIVING)
+        elif self.state is FlightState.FLYING:
             self._watch_flight(state)
         elif state is None:
-            if self.name == TAKING_OFF:
-                self._enter(ON_GROUND)
-        elif self.name == ON_GROUND:
+            if self.state is FlightState.TAKING_OFF:
+                self._enter(FlightState.ON_GROUND)
+        elif self.state is FlightState.ON_GROUND:
             self._watch_ground(state)
-        elif self.name == TAKING_OFF:
+        elif self.state is FlightState.TAKING_OFF:
             self._watch_lift_off(state)
         elif self.refusal != MOVED_BY_OTHERS or self._is_calm(state):
             self.is_borrowed = bool(self.refusal) or self.airframe.needs_stream
-            self._enter(ON_GROUND if self._is_down(state) else FLYING)
+            self._enter(FlightState.ON_GROUND if self._is_down(state) else FlightState.FLYING)
             self._rest = state.position
 
     def depart(self, now: float, state: State) -> None:
@@ -129,14 +129,17 @@ class FlightState:
         progress, airframe = self._progress, self.airframe
         self.is_borrowed &= progress.trajectory is None
         progress.held_at = math.inf
-        if self.name == ON_GROUND or self.is_waiting_to_rise:
+        if self.state is FlightState.ON_GROUND or self.is_waiting_to_rise:
             onset = self._onset_phase()
             if airframe.lifts_off_slowly:
                 progress.held_at = max(onset, progress.phase)
             is_near = progress.phase_at(now) + _ONSET_PERIODS * self._controller.period > onset
             if is_near and progress.pace > _LIFT_OFF_PACE * airframe.lifts_off_slowly:
-                self._enter(TAKING_OFF)
-        is_steered = self.name in (TAKING_OFF, FLYING) and not self.is_waiting_to_rise
+                self._enter(FlightState.TAKING_OFF)
+        is_steered = (
+            self.state in (FlightState.TAKING_OFF, FlightState.FLYING)
+            and not self.is_waiting_to_rise
+        )
         if not is_steered or (self.is_borrowed and airframe.needs_stream):
             self._model.state = None
         elif airframe.takes_setpoints and self._model.state is None:
@@ -149,7 +152,7 @@ class FlightState:
         if self.is_waiting_to_rise:
             climb = np.array([0.0, 0.0, self._lift_off_speed])
             command = command._replace(velocity=climb, yaw_rate=0.0)
-        elif self.name == ON_GROUND:
+        elif self.state is FlightState.ON_GROUND:
             is_settling = self._has_touched_down and self._for < _SETTLING
             keeps = (is_settling or not self._progress.finished) and self.airframe.is_plain
             height = float(state.position[Z]) - self._ground
@@ -159,12 +162,13 @@ class FlightState:
         self.setpoint = self._model.steer(command.velocity, command.yaw_rate, self._progress.lead)
         return command
 
-    def _enter(self, name: str, refusal: str = "") -> None:
-        if name != self.name:
-            self._has_touched_down = (self.name, name) == (FLYING, ON_GROUND)
-            self.name, self._for, self._onset = name, 0.0, (None, math.inf)
+    def _enter(self, state: FlightState, refusal: str = "") -> None:
+        if state is not self.state:
+            was_flying = self.state is FlightState.FLYING
+            self._has_touched_down = was_flying and state is FlightState.ON_GROUND
+            self.state, self._for, self._onset = state, 0.0, (None, math.inf)
         self.refusal = refusal
-        if name in (NOT_IN_CONTROL, ON_GROUND):
+        if state in (FlightState.NOT_IN_CONTROL, FlightState.ON_GROUND):
             self._model.state = None
 
     def _is_near_ground(self, height: float, within: float) -> bool:
@@ -187,7 +191,7 @@ class FlightState:
         elif state.position[Z] > self._rest[Z] + _LIFTED and not self._is_near_ground(
             float(state.position[Z]), max(self._low, _LIFTED)
         ):
-            self._enter(NOT_IN_CONTROL, MOVED_BY_OTHERS)
+            self._enter(FlightState.NOT_IN_CONTROL, MOVED_BY_OTHERS)
             self._rest, self._calm_for = state.position, 0.0
         elif self._progress.finished:
             self._rest = self._rest + _REST_SHARE * (state.position - self._rest)
@@ -195,12 +199,12 @@ class FlightState:
     def _watch_lift_off(self, state: State) -> None:
         is_rising = state.velocity[Z] > _RISING or not self.airframe.lifts_off_slowly
         if state.position[Z] > self._rest[Z] + _RISEN and is_rising:
-            self._enter(FLYING)
+            self._enter(FlightState.FLYING)
         elif self.is_waiting_to_rise and (self._progress.finished or self._progress.stopping):
             self._controller.abandon()
-            self._enter(ON_GROUND)
+            self._enter(FlightState.ON_GROUND)
         elif self._progress.finished:
-            self._enter(ON_GROUND if self._is_down(state) else FLYING)
+            self._enter(FlightState.ON_GROUND if self._is_down(state) else FlightState.FLYING)
 
     def _watch_flight(self, state: State | None) -> None:
         progress, model = self._progress, self._model.state
@@ -216,7 +220,7 @@ class FlightState:
         has_arrived = way is None or progress.phase > way.duration - _LAST_STRETCH * bool(model)
         is_said_down = min(self._for, self._grounded_for) > REPORT_LAG
         if is_said_down or (is_down and (has_arrived or progress.finished)):
-            self._enter(ON_GROUND)
+            self._enter(FlightState.ON_GROUND)
             self._rest = self._rest if state is None else state.position
         elif self.is_borrowed and model is None and progress.error > _YIELDS_AT:
             self._controller.abandon()  # it may still be in other hands

@@ -13,13 +13,19 @@ from ...model.problem import Problem
 from ...model.trajectory import Trajectory
 from ...model.validation import number
 from ..snapshot import ground
+from ..states import Named
 
 DESCENT_SPEED = 0.4  # m/s
 _EASED_PEAK = 1.5  # times the mean speed, for a cubic from rest to rest
 SHORTEST_DESCENT = 1.0  # s
 _BLIND_SPARE = 1.5  # times as long as the descent should take, if the drone cannot see it end
 _LOW_FOR = 1.0  # s for which a battery must read low, since its voltage sags under load
-LINK_LOST, BATTERY_LOW, ORDERED = "the link is lost", "the battery is low", "the operator said so"
+
+
+class LandingCause(Named):
+    LINK_LOST = "the link is lost"
+    BATTERY_LOW = "the battery is low"
+    ORDERED = "the operator said so"
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class LocalLanding:
         self._failsafe, self._notice, self._flies = failsafe, notice, not problem.planar[index]
         self._height = ground(problem) + failsafe.land_height
         self._speed = min(DESCENT_SPEED, problem.max_speed[index], problem.limits[DESCENT][index])
-        self.reason = ""
+        self.cause = LandingCause.ORDERED  # of the last landing to begin
         self._waited = self._descended = self._low_for = self._unheard_for = 0.0
         self._is_low = self._had_link = self._is_descending = False
 
@@ -53,22 +59,18 @@ class LocalLanding:
         failsafe = self._failsafe
         self._is_low = 0 <= charge < failsafe.low_charge or 0 < voltage < failsafe.low_voltage
 
-    def cause(self, period: float, echo_age: float) -> str:
+    def due(self, period: float, echo_age: float) -> LandingCause | None:
         """Why the robot should land now, if it should."""
         self._low_for = (self._low_for + period) * self._is_low
         self._had_link |= echo_age < math.inf
         self._unheard_for = min(self._unheard_for + period, echo_age) * self._had_link
         if self._low_for >= _LOW_FOR:
-            return BATTERY_LOW
-        return LINK_LOST if 0 < self._failsafe.land_after < self._unheard_for else ""
+            return LandingCause.BATTERY_LOW
+        return LandingCause.LINK_LOST if 0 < self._failsafe.land_after < self._unheard_for else None
 
-    def begin(self, reason: str) -> None:
-        self.reason, self._is_descending, self._descended = reason, False, 0.0
-        self._waited = self._notice * (reason == ORDERED)
-
-    def interrupt(self) -> None:
-        """Control was lost. An order lapses; a failsafe begins again once control is back."""
-        self.begin("" if self.reason == ORDERED else self.reason)
+    def begin(self, cause: LandingCause) -> None:
+        self.cause, self._is_descending, self._descended = cause, False, 0.0
+        self._waited = self._notice * (cause is LandingCause.ORDERED)
 
     def guide(self, controller: Controller, now: float, state: State) -> None:
         """With odometry."""
@@ -86,7 +88,7 @@ class LocalLanding:
     def blind_climb_rate(self, period: float, state: State) -> float:
         """Without odometry, from the last height that was known."""
         self._waited, self._is_descending = self._waited + period, False
-        if not self.reason or not self._flies or self._waited < self._notice:
+        if not self._flies or self._waited < self._notice:
             return 0.0
         self._descended += self._speed * period
         drop = state.position[Z] - self._height

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from ...model.errors import PlannerError
 from ...model.lidar import Lidar
 from ...model.problem import Problem
-from ..protocol import NOT_IN_CONTROL, TIMEOUT, Status, is_jump
+from ..protocol import TIMEOUT, Fault, Status, is_jump
 from ..snapshot import above_floor
 from .offer import call_off_obstacles
 from .request import Flight, Request
@@ -85,7 +85,7 @@ class Dispatcher(Station):
         self._learn_epoch(now - self._first_tick)
         tasks = self.tasks
         for i in self.monitor.troubles.keys() & tasks.asked:
-            if self.monitor.troubles[i].startswith(NOT_IN_CONTROL):
+            if self.monitor.troubles[i] is Fault.NOT_IN_CONTROL:
                 tasks.suspend(i)
         self.tracker.update(tasks.removed, tasks.landing.keys() & tasks.asked)
         self.requests.serve(now - self._first_tick)

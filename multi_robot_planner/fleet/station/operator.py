@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.errors import InputError, listed
-from ..protocol import NOT_IN_CONTROL
+from ..protocol import Fault
 from .dispatcher import Dispatcher
 from .request import Request
 from .tasks import LANDED, MISSED_TAKE_OFF, REMOVED
@@ -123,7 +123,7 @@ class Operator:
         alone = {
             i: why
             for i, why in request.left_out.items()
-            if request.lands and not why.startswith(NOT_IN_CONTROL)
+            if request.lands and monitor.troubles.get(i) is not Fault.NOT_IN_CONTROL
         }
         if alone:
             told = "told to come straight down, which they do if they can hear"

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model.limits import Z
 from ...model.problem import Problem
-from ..protocol import GIVE_UP, NO_ODOMETRY, NOT_IN_CONTROL, ON_GROUND, TIMEOUT, Status
+from ..protocol import GIVE_UP, TIMEOUT, Fault, FlightState, Status
 
 LARGEST_CLOCK_OFFSET = 0.1  # s
 _LEAST_SHARE = 0.75  # of its statuses, that must arrive
@@ -41,7 +41,7 @@ class Sighting:
 def _distances(problem: Problem, status: Status) -> list[float]:
     """From each robot's start. A drone may stand below its own."""
     offsets = problem.start - status.state[:3]
-    if status.flight_state in (ON_GROUND, NOT_IN_CONTROL):
+    if status.flight_state in (FlightState.ON_GROUND, FlightState.NOT_IN_CONTROL):
         offsets[:, Z] = np.minimum(offsets[:, Z], 0.0)
     return np.linalg.norm(offsets, axis=1).tolist()
 
@@ -49,7 +49,7 @@ def _distances(problem: Problem, status: Status) -> list[float]:
 def row(problem: Problem, robot: int, seen: Sighting) -> list[str]:
     """For `COLUMNS`."""
     name, status = problem.names[robot], seen.statuses[-1] if seen.statuses else None
-    is_located = status is not None and status.fault != NO_ODOMETRY
+    is_located = status is not None and status.fault_kind is not Fault.NO_ODOMETRY
     figures = (
         (seen.rate if status else math.nan, ".0f", "Hz"),
         (seen.pose_rate, ".0f", "Hz"),
@@ -105,7 +105,7 @@ def _of_link(seen: Sighting, has_planner: bool) -> list[str]:
 
 def _of_place(problem: Problem, robot: int, seen: Sighting) -> list[str]:
     status, found = seen.statuses[-1], []
-    if status.fault == NO_ODOMETRY:
+    if status.fault_kind is Fault.NO_ODOMETRY:
         if seen.pose_rate >= _LEAST_POSE_RATE:
             return [f"The poses on {seen.pose_topic} are stale or not numbers. Check their stamps."]
         return [
@@ -114,7 +114,7 @@ def _of_place(problem: Problem, robot: int, seen: Sighting) -> list[str]:
         ]
     if seen.pose_rate < _LEAST_POSE_RATE:
         found.append(f"Raise the rate of {seen.pose_topic} to at least 10 Hz.")
-    if status.fault and not status.fault.startswith(NOT_IN_CONTROL):
+    if status.fault and status.fault_kind is not Fault.NOT_IN_CONTROL:
         found.append(f"It reports: {status.fault}. Mend that, and call fleet/restore_robot.")
     distances, near = _distances(problem, status), max(_NEAR_RADII * problem.radius[robot], _NEAR)
     if distances[robot] > near:

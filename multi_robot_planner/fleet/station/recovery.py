@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.limits import Z
-from ..protocol import TAKING_OFF
+from ..protocol import FlightState
 from ..right_of_way.gap_acceptance import LATE
 from ..right_of_way.prediction import STEP, Prediction
 from ..right_of_way.timetable import Place, Reservation
@@ -197,7 +197,7 @@ class Recovery:
         is_due = (
             prediction.phase(robot, _STUCK_AFTER / 2) > status.phase + _STUCK_PACE * _STUCK_AFTER
         )
-        is_starting = status.ready_id or status.flight_state == TAKING_OFF
+        is_starting = status.ready_id or status.flight_state == FlightState.TAKING_OFF
         if moves or not is_due or is_starting or now < since:
             self._moved[robot] = now, (status.route_id, status.phase)
             return False

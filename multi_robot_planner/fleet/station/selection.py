@@ -9,7 +9,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.errors import InfeasibleError, InputError
 from ...model.problem import TOUCH
-from ..protocol import LANDING, STALLED
+from ..protocol import Fault
 from ..right_of_way.conflicts import Spacing
 from ..right_of_way.route import rest_of
 from ..right_of_way.timetable import Place
@@ -17,7 +17,6 @@ from .fleet_state import FleetState
 from .recovery import Recovery
 from .request import Request
 from .tasks import REMOVED
-from .tracking.monitor import NEVER_HEARD
 
 EVERYBODY = 2  # the widest `scope` of a request
 _LEFT_BEHIND = "it waits for resume"
@@ -33,11 +32,11 @@ class Selection:
 
     def why_not(self, request: Request, robot: int) -> str:
         """Why a robot cannot take part in a request; empty if it can."""
-        trouble = self._monitor.troubles.get(robot, "")
-        is_brought_back = trouble.startswith(LANDING) and request.robots is not None
-        is_forgiven = request.retry and (trouble == STALLED or is_brought_back)
-        if trouble and not is_forgiven and not (request.dry_run and trouble == NEVER_HEARD):
-            return trouble
+        trouble = self._monitor.troubles.get(robot)
+        is_brought_back = trouble is Fault.LANDING and request.robots is not None
+        is_forgiven = request.retry and (trouble is Fault.STALLED or is_brought_back)
+        if trouble and not is_forgiven and not (request.dry_run and trouble is Fault.NEVER_HEARD):
+            return self._monitor.trouble_in_words(robot)
         why = self._tasks.out_of_service.get(robot, "")
         names_robots = bool(request.goals) and not request.is_start
         if robot in (request.robots or ()) or (

@@ -8,10 +8,9 @@ import numpy as np
 
 from ....model.errors import listed
 from ....model.problem import Problem
-from ...protocol import GIVE_UP, Status
+from ...protocol import GIVE_UP, Fault, Status
 from ...right_of_way.reports import Reports
 
-NEVER_HEARD, SILENT, DEAF = "never heard", "silent", "does not hear the planner"
 # A robot is at rest below a share of its max_speed or a speed, plus what odometry's noise adds.
 _CALM_SHARE, _CALM_SPEED, _SPEED_NOISE = 0.05, 0.05, 0.02  # of max_speed, m/s and m/s
 _SETTLING, _SETTLING_LAGS = 1.0, 3.0  # s and response times after which it counts as so anyway
@@ -26,7 +25,7 @@ class Monitor:
         self.statuses: dict[int, Status] = {}
         self.heard_at: dict[int, float] = {}
         self.reports = Reports(len(problem))
-        self.troubles = dict.fromkeys(range(len(problem)), NEVER_HEARD)  # why it cannot take part
+        self.troubles = dict.fromkeys(range(len(problem)), Fault.NEVER_HEARD)
         self.now = 0.0
         self._new: dict[int, Status] = {}
         self._finished_at: dict[int, float] = {}
@@ -57,12 +56,18 @@ class Monitor:
         self.troubles = {i: trouble for i, trouble in found if trouble}
         return news
 
-    def _trouble(self, robot: int) -> str:
+    def _trouble(self, robot: int) -> Fault | None:
         if (status := self.statuses.get(robot)) is None:
-            return NEVER_HEARD
+            return Fault.NEVER_HEARD
         if self.silence(robot) > self.timeout:
-            return SILENT
-        return status.fault or (DEAF if status.echo_age > GIVE_UP * self.timeout else "")
+            return Fault.SILENT
+        is_deaf = status.echo_age > GIVE_UP * self.timeout
+        return status.fault_kind or (Fault.DEAF if is_deaf else None)
+
+    def trouble_in_words(self, robot: int) -> str:
+        """With the robot's own detail; empty if it can take part."""
+        trouble, status = self.troubles.get(robot), self.statuses.get(robot)
+        return status.fault if status and status.fault_kind is trouble else str(trouble or "")
 
     @property
     def needs_in_step(self) -> bool:

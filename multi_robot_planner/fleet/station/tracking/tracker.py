@@ -10,7 +10,7 @@ import numpy as np
 from ....control.progress import phase_to_stop
 from ....model.arrays import Array
 from ....model.problem import Problem
-from ...protocol import GIVE_UP, LANDING, NO_ODOMETRY, SHUT_DOWN, Status
+from ...protocol import GIVE_UP, Fault, Status
 from ...right_of_way.prediction import Position, Prediction, predict
 from ...right_of_way.route import rest_of
 from ...right_of_way.run_off import Braking
@@ -52,12 +52,12 @@ class Tracker:
     def _follow(self, status: Status, comes_down: bool) -> None:
         i, timetable, monitor = status.robot, self.timetable, self._monitor
         self._settle_offer(status)
-        held, is_lost = timetable.held.get(i), self._is_lost(status)
-        comes_down |= status.fault.startswith(LANDING) or (
-            status.lands_alone and (is_lost or status.fault == SHUT_DOWN)
+        held, is_lost, fault = timetable.held.get(i), self._is_lost(status), status.fault_kind
+        comes_down |= fault is Fault.LANDING or (
+            status.lands_alone and (is_lost or fault is Fault.SHUT_DOWN)
         )
         comes_down &= not self._problem.planar[i]
-        if is_lost or status.fault in (NO_ODOMETRY, SHUT_DOWN):
+        if is_lost or fault in (Fault.NO_ODOMETRY, Fault.SHUT_DOWN):
             if not (isinstance(held, Place) and held.is_guess and held.route_id >= status.route_id):
                 self._guess(status, is_lost, comes_down)
             elif comes_down and not held.is_column:
@@ -152,7 +152,7 @@ class Tracker:
                 reach -= status.phase if offered.branch is None else offered.branch
                 points.append(on_route(offered, 0.0, reach, radius))
         places, spread = thinned(np.vstack(points), radius)
-        spread += _UNSEEN_STRAY * radius * (status.fault == NO_ODOMETRY)
+        spread += _UNSEEN_STRAY * radius * (status.fault_kind is Fault.NO_ODOMETRY)
         self._put(
             i, Place(self._monitor.next_id(), status.route_id, places, spread, comes_down, True)
         )
