@@ -150,7 +150,7 @@ def trial(kind, weather, seed):
     for j in excused:
         bodies.take(j, Place(0, 0, sim.x[j : j + 1], is_guess=True))
     blocked = [i for i in short if not bodies.is_free(i, wanted[i])]
-    barred = [i for i in short if i in dispatcher.tasks.diverted and i not in blocked]
+    barred = [i for i in short if dispatcher.tasks[i].is_diverted and i not in blocked]
     return {
         "gap": round(float(gap), 3),
         "at": (round(float(where[0]), 2), *where[1:]),

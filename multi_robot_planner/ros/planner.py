@@ -70,11 +70,10 @@ class PlannerNode(FleetNode):
             self.problem, self._radio, self._worker, backend, timeout, *sensors
         )
         self._operator = Operator(self.dispatcher, *heights)
-        statuses = self.dispatcher.monitor.statuses
         self._own_halts = 0  # published, and not yet heard back
         self._autostart = Autostart(self.dispatcher, self._operator.start) if autostart else None
         self._display = Display(self, timeout)
-        self._display.statuses, self._display.notes = statuses, self.dispatcher.tasks.out_of_service
+        self._display.statuses = self.dispatcher.monitor.statuses
         self._statuses = Inbox(self, msg.Status, topics.STATUS, status_qos(len(self.problem)))
         self._echoes = [
             Inbox(self, Float64, topics.of(name, topics.EPOCH_ECHO), LATCHED)
@@ -133,6 +132,8 @@ class PlannerNode(FleetNode):
         if (left := self._operator.mission_left()) != self._mission_left:
             self._mission_left = left
             self._mission.publish(String(data=left))
+        out_of_service = dispatcher.tasks.out_of_service
+        self._display.notes = {i: str(out.reason) for i, out in out_of_service.items()}
         self._display.summary = (
             "planning"
             if dispatcher.requests.busy

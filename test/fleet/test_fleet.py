@@ -98,7 +98,8 @@ def test_any_mix_of_old_and_new_routes_is_safe(missing):
     request = fleet.ask(dict(enumerate(fleet.problem.start)))
     assert request.left_out.keys() == missing
     fleet.run(20)
-    assert_ends_well(fleet, but=sorted(fleet.dispatcher.tasks.diverted | missing))
+    diverted = {i for i in range(len(fleet.problem)) if fleet.dispatcher.tasks[i].is_diverted}
+    assert_ends_well(fleet, but=sorted(diverted | missing))
 
 
 def test_a_robot_that_cannot_be_told_to_yield_is_yielded_to():

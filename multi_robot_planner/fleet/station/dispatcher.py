@@ -15,6 +15,7 @@ from .request import Flight, Request
 from .request_queue import ROLL_CALL, RequestQueue
 from .show import Show
 from .station import Radio, Station
+from .task_states import TaskEvent
 
 _log = logging.getLogger(__name__)
 
@@ -66,7 +67,7 @@ class Dispatcher(Station):
         self.show.pause()
         call_off_obstacles(self)
         self.requests.refuse_all("the fleet was stopped")
-        self.tasks.asked.clear()
+        self.tasks.on(TaskEvent.PAUSE, range(len(self.problem)))
 
     def tick(self, now: float, waited: float = 0.0) -> None:
         """`waited` is the real time since the last tick, so that being busy is no clock jump."""
@@ -86,8 +87,8 @@ class Dispatcher(Station):
         tasks = self.tasks
         for i in self.monitor.troubles.keys() & tasks.asked:
             if self.monitor.troubles[i] is Fault.NOT_IN_CONTROL:
-                tasks.suspend(i)
-        self.tracker.update(tasks.removed, tasks.landing.keys() & tasks.asked)
+                tasks[i].on(TaskEvent.SUSPEND)
+        self.tracker.update(tasks.removed, tasks.landing)
         self.requests.serve(now - self._first_tick)
         self.show.tick()
         if self.exploration is not None:
@@ -102,8 +103,8 @@ class Dispatcher(Station):
             self.show.end()
         elif before is not None and _has_restarted(before, status):
             self.signals.recall([i])
-            if i not in self.tasks.landing:
-                self.tasks.suspend(i)
+            if not self.tasks[i].is_landing:
+                self.tasks[i].on(TaskEvent.SUSPEND)
         self.tasks.waypoints.hear(status)
         if self.signals.is_new_halt(status):
             self.pause()
@@ -124,7 +125,7 @@ class Dispatcher(Station):
         for i in sorted(timetable.outdated):
             self.radio.send_rules(i, timetable.rules_for(i, monitor.next_id(), monitor.reports))
         timetable.outdated.clear()
-        for i in tasks.landing.keys() & tasks.asked:
+        for i in tasks.landing:
             if self.recovery.must_land_alone(i):
                 self.signals.land_alone(i)
         left_alone = {

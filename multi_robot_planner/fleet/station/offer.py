@@ -97,6 +97,7 @@ class Offer:
             route = WaypointSchedule(*self.flight[:2], phases, not proposal.routes)
             tasks.assign(i, run.trips[i], proposal.targets[i], route)
         if proposal.task is not None and self.taken_up:
-            tasks.in_stages |= dict.fromkeys(self.taken_up, run.requests[0].method)
+            for i in self.taken_up:
+                tasks[i].stage_method = run.requests[0].method
             if self._station.exploration is not None:
                 self._station.exploration.begin(self.flight, proposal.task)

@@ -8,7 +8,7 @@ from ...model.errors import InputError, listed
 from ..protocol import Fault
 from .dispatcher import Dispatcher
 from .request import Request
-from .tasks import LANDED, MISSED_TAKE_OFF, REMOVED
+from .task_states import Absence
 
 
 class Operator:
@@ -46,9 +46,8 @@ class Operator:
 
     def takeoff(self) -> Request:
         self._dispatcher.show.end()
-        out = self._tasks.out_of_service
         drones = frozenset(
-            i for i in self._drones if out.get(i, MISSED_TAKE_OFF) == MISSED_TAKE_OFF
+            i for i in self._drones if self._tasks.absence(i) in (None, Absence.MISSED_TAKE_OFF)
         )
         goals = dict.fromkeys(drones, self._tasks.at_height(self._takeoff_height))
         request = Request(
@@ -60,7 +59,7 @@ class Operator:
         self.stop()
         return self._land(self._drones)
 
-    def land_robot(self, robot: int, why: str = LANDED) -> Request:
+    def land_robot(self, robot: int, why: Absence = Absence.LANDED) -> Request:
         """A robot on the ground stops. Either way it stays so until it is restored."""
         dispatcher, goal = self._dispatcher, self._tasks.goals[robot]
         if robot in dispatcher.monitor.statuses:
@@ -72,17 +71,17 @@ class Operator:
 
     def remove_robot(self, robot: int) -> Request:
         """As `land_robot`. Besides, it is no obstacle while it cannot say where it is."""
-        return self.land_robot(robot, REMOVED)
+        return self.land_robot(robot, Absence.REMOVED)
 
     def restore_robot(self, robot: int) -> Request:
         """It goes on to the waypoints and the goal that it had."""
         dispatcher, tasks = self._dispatcher, self._tasks
-        goal = tasks.resume_at[robot] if robot in tasks.out_of_service else tasks.goals[robot]
+        out = tasks.out_of_service.get(robot)
+        goal = out.goal if out else tasks.goals[robot]
         request = Request(
             {robot: goal.copy()}, robots=frozenset([robot]), retry=True, prepares=True
         )
-        is_out = robot in tasks.out_of_service
-        request.via[robot] = tasks.resume_via[robot] if is_out else tasks.waypoints.left(robot)
+        request.via[robot] = out.via if out else tasks.waypoints.left(robot)
         if why := dispatcher.selection.why_not(request, robot):
             raise InputError(f"cannot restore {dispatcher.monitor.described({robot: why})}")
         return dispatcher.submit(request)
@@ -107,7 +106,7 @@ class Operator:
     def answer(self, request: Request) -> tuple[bool, str]:
         """For a request that is done: whether it is being carried out, and what there is to say."""
         monitor, names, parts = self._dispatcher.monitor, self._problem.names, []
-        landing = self._tasks.landing.keys() & self._tasks.asked
+        landing = self._tasks.landing
         if request.error and not (request.lands and landing.issuperset(request.robots or ())):
             return False, request.error
         if request.error and request.left_out.keys() != request.robots:
@@ -118,7 +117,7 @@ class Operator:
             parts.append(
                 f"{request.flight.duration:.2f} s by {plan.method}; {plan.certificate.verdict}"
             )
-            if request.taken_up & self._tasks.in_stages.keys():
+            if any(self._tasks[i].stage_method for i in request.taken_up):
                 parts.append("any further stages are planned on the way")
         alone = {
             i: why
@@ -130,6 +129,8 @@ class Operator:
             parts.append(f"{told}: {monitor.described(alone)}")
         if left_out := {i: why for i, why in request.left_out.items() if i not in alone}:
             parts.append(f"left out: {monitor.described(left_out)}")
-        if diverted := listed([names[i] for i in sorted(self._tasks.diverted & request.taken_up)]):
+        if diverted := listed(
+            [names[i] for i in sorted(request.taken_up) if self._tasks[i].is_diverted]
+        ):
             parts.append(f"waiting near their goals, which other robots block: {diverted}")
         return True, "; ".join(parts) or "no robot needs a new route"

@@ -98,7 +98,7 @@ class Recovery:
         scope = (
             0 if fresh or self._missed[robots[0]] else min(int(self._failures[robots[0]]) - 1, 2)
         )
-        method = self._tasks.in_stages.get(robots[0], "auto")
+        method = self._tasks[robots[0]].stage_method or "auto"
         return Request(
             method=method, robots=frozenset(robots), is_recovery=True, prepares=True, scope=scope
         )
@@ -128,10 +128,10 @@ class Recovery:
             return False
         if not isinstance(held, Place):
             return held is None
-        if abs(monitor.now - self._tasks.landing[robot]) > _LANDING_PATIENCE:
+        if abs(monitor.now - self._tasks[robot].landing_since) > _LANDING_PATIENCE:
             return True
         others = [
-            j for j in monitor.statuses if j not in monitor.troubles and j in self._tasks.landing
+            j for j in monitor.statuses if j not in monitor.troubles and self._tasks[j].is_landing
         ]
         for j in others:
             offsets = held.points - monitor.statuses[j].state[:3]
@@ -144,7 +144,8 @@ class Recovery:
         monitor, tracker = self._monitor, self._tracker
         robots = sorted(self._tasks.asked - monitor.troubles.keys() - tracker.unknown)
         prediction, found = tracker.predict(), []
-        threatened, staged = self._threatened(robots, prediction), self._tasks.in_stages.keys()
+        threatened = self._threatened(robots, prediction)
+        staged = {i for i in monitor.statuses if self._tasks[i].stage_method}
         # The next stage is for all, so it waits for the last of them.
         is_under_way = not all(map(monitor.is_at_rest, staged - monitor.troubles.keys()))
         for i in robots:
@@ -168,7 +169,7 @@ class Recovery:
 
     def _stays_diverted(self, robot: int) -> bool:
         tasks = self._tasks
-        return robot in tasks.diverted and not self._is_free(
+        return tasks[robot].is_diverted and not self._is_free(
             robot, tasks.next_place(robot), self.settled()
         )
 

@@ -16,7 +16,7 @@ from .planning_run import PlanningRun, is_mission
 from .request import Flight, Request
 from .selection import EVERYBODY, Goals
 from .station import Station
-from .tasks import MISSED_TAKE_OFF
+from .task_states import Absence, TaskEvent
 
 ROLL_CALL = 5.0  # s for which the first plan waits for robots that are not yet well
 _PATIENCE = 15.0  # s for which a request may let running routes go on
@@ -128,7 +128,7 @@ class RequestQueue:
         self._station.recovery.note(request)
         if request.height is not None and not request.lands:
             for i in request.left_out.keys() & request.goals.keys():
-                self._tasks.take_out(i, MISSED_TAKE_OFF, request.goals[i])
+                self._tasks.take_out(i, Absence.MISSED_TAKE_OFF, request.goals[i])
 
     def _forget_done(self) -> None:
         if self._run is not None and any(each.done for each in self._run.requests):
@@ -292,8 +292,8 @@ class RequestQueue:
             i for i in self._selection.concerned(request) if not self._selection.why_not(request, i)
         }
         self._station.signals.release(able, request.began)
-        self._tasks.left_behind -= able
-        self._tasks.asked |= able - (group or {}).keys()
+        self._tasks.on(TaskEvent.OFFER, able & (group or {}).keys())
+        self._tasks.on(TaskEvent.ASK, able - (group or {}).keys())
         for i in able if not request.lands else ():
             self._station.signals.retry(i)
 
@@ -323,5 +323,5 @@ class RequestQueue:
     def _succeed(self, request: Request) -> None:
         request.flight = request.flight or self.flight
         if request.robots is None:
-            self._tasks.left_behind |= request.left_out.keys() - self._tasks.asked
+            self._tasks.on(TaskEvent.LEAVE_OUT, request.left_out)
         self._starting.append(request)

@@ -16,10 +16,10 @@ from ..right_of_way.timetable import Place
 from .fleet_state import FleetState
 from .recovery import Recovery
 from .request import Request
-from .tasks import REMOVED
+from .task_states import Absence, TaskState
 
 EVERYBODY = 2  # the widest `scope` of a request
-_LEFT_BEHIND = "it waits for resume"
+_SUSPENDED = "it waits for resume"
 _IN_THE_WAY = 3.0  # times the distance to keep, from the straight way of a robot with a new goal
 
 Goals = dict[int, Array | None]  # None for the goal that a robot has
@@ -37,14 +37,15 @@ class Selection:
         is_forgiven = request.retry and (trouble is Fault.STALLED or is_brought_back)
         if trouble and not is_forgiven and not (request.dry_run and trouble is Fault.NEVER_HEARD):
             return self._monitor.trouble_in_words(robot)
-        why = self._tasks.out_of_service.get(robot, "")
+        absence = self._tasks.absence(robot)
         names_robots = bool(request.goals) and not request.is_start
         if robot in (request.robots or ()) or (
-            names_robots and robot in request.goals and why != REMOVED
+            names_robots and robot in request.goals and absence is not Absence.REMOVED
         ):
             return ""
-        is_bound = (names_robots or request.is_next_leg) and robot in self._tasks.left_behind
-        return why or (_LEFT_BEHIND if is_bound else "")
+        is_suspended = self._tasks[robot].state is TaskState.SUSPENDED
+        is_bound = is_suspended and (names_robots or request.is_next_leg)
+        return str(absence or (_SUSPENDED if is_bound else ""))
 
     def concerned(self, request: Request) -> Collection[int]:
         return range(len(self._problem)) if request.robots is None else request.robots
@@ -67,7 +68,7 @@ class Selection:
                 for i in able
                 if i in request.goals
                 or (is_fresh_start and (i not in immobile or immobile.issuperset(able)))
-                or ((i not in tasks.asked or not request.goals) and self._is_astray(i))
+                or ((not tasks[i].is_asked or not request.goals) and self._is_astray(i))
             ]
         return {i: request.goals.get(i) for i in able}
 

@@ -74,7 +74,7 @@ class Show:
             return
         tasks = self._station.tasks
         absent = request.left_out.keys() & request.goals.keys() & tasks.asked
-        for i in absent - tasks.landing.keys():
+        for i in absent - tasks.landing:
             tasks.goals[i] = request.goals.pop(i)  # for when it is well again
         if self._stands(request):
             self._held += step
@@ -93,7 +93,7 @@ class Show:
         robots = (request.goals.keys() & tasks.asked) - station.monitor.troubles.keys()
         return bool(robots) and all(
             station.selection.stands(i)
-            and (i in tasks.diverted or not station.recovery.is_astray(i))
+            and (tasks[i].is_diverted or not station.recovery.is_astray(i))
             for i in robots
         )
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 
 from ...model.arrays import Array
@@ -9,10 +12,34 @@ from ...model.limits import Z
 from ...model.problem import Problem
 from ...model.validation import xyz
 from ..snapshot import ground
+from ..states import StateMachine
 from .routing.query import Trip
+from .task_states import TRANSITIONS, Absence, TaskEvent, TaskState
 from .waypoints import Via, WaypointProgress, WaypointSchedule
 
-MISSED_TAKE_OFF, LANDED, REMOVED = "it missed the take-off", "it was landed", "it was removed"
+
+class OutOfService(NamedTuple):
+    """With the goal and the waypoints that the robot goes on to once it is restored."""
+
+    reason: Absence
+    goal: Array
+    via: Via
+
+
+class RobotTask(StateMachine[TaskState, TaskEvent]):
+    def __init__(self) -> None:
+        super().__init__(TRANSITIONS, TaskState.IDLE)
+        self.landing_since = 0.0
+        self.is_diverted = False  # sent near its goal, which is blocked
+        self.stage_method = ""  # that was asked for, if its plan may end short of its goal
+
+    @property
+    def is_asked(self) -> bool:
+        return self.state in (TaskState.ACTIVE, TaskState.LANDING)
+
+    @property
+    def is_landing(self) -> bool:
+        return self.state in (TaskState.LANDING, TaskState.LANDING_PAUSED)
 
 
 class Tasks:
@@ -22,18 +49,31 @@ class Tasks:
         self._ground = ground(problem)
         self.goals = problem.goal.copy()
         self.waypoints = WaypointProgress(problem)
-        self.resume_via: dict[int, Via] = {}  # the waypoints of those that are out of service
-        self.asked: set[int] = set()  # to go to their goals
-        self.left_behind: set[int] = set()  # whom another robot's new goal must not set off
-        self.landing: dict[int, float] = {}  # since when
-        self.out_of_service: dict[int, str] = {}  # and why
-        self.diverted: set[int] = set()  # sent near their goals, which are blocked
-        self.in_stages: dict[int, str] = {}  # whose plan may end short, and the method asked for
-        self.resume_at: dict[int, Array] = {}  # the goals of those that are out of service
+        self.out_of_service: dict[int, OutOfService] = {}
+        self._tasks = [RobotTask() for _ in range(len(problem))]
+
+    def __getitem__(self, robot: int) -> RobotTask:
+        return self._tasks[robot]
+
+    def on(self, event: TaskEvent, robots: Iterable[int]) -> None:
+        for i in robots:
+            self[i].on(event)
+
+    @property
+    def asked(self) -> set[int]:
+        return {i for i, task in enumerate(self._tasks) if task.is_asked}
+
+    @property
+    def landing(self) -> set[int]:
+        """Without those who are paused."""
+        return {i for i, task in enumerate(self._tasks) if task.state is TaskState.LANDING}
 
     @property
     def removed(self) -> set[int]:
-        return {i for i, why in self.out_of_service.items() if why == REMOVED}
+        return {i for i, out in self.out_of_service.items() if out.reason is Absence.REMOVED}
+
+    def absence(self, robot: int) -> Absence | None:
+        return self.out_of_service[robot].reason if robot in self.out_of_service else None
 
     def at_height(self, height: float) -> Array:
         return np.array([np.nan, np.nan, self._ground + height])
@@ -42,7 +82,7 @@ class Tasks:
         """For a new goal, or else for the one that it has. Any pad will do for a landing."""
         is_own = goal is None
         goal = self.goals[robot] if goal is None else goal
-        exact = not np.isnan(goal[0]) and not (is_own and robot in self.landing)
+        exact = not np.isnan(goal[0]) and not (is_own and self[robot].is_landing)
         return Trip(np.where(np.isnan(goal), position, goal), exact, not is_own)
 
     def next_place(self, robot: int) -> Array:
@@ -55,45 +95,32 @@ class Tasks:
         self.waypoints.assign(robot, trip.via, route)
         is_short = len(route.phases) < len(trip.via)
         self.goals[robot] = trip.place if trip.exact else target
-        self.asked.add(robot)
-        self.left_behind.discard(robot)
-        self.in_stages.pop(robot, None)
-        self.diverted.discard(robot)
-        if trip.exact and ((trip.place != target).any() or is_short):
-            self.diverted.add(robot)
+        task = self[robot]
+        task.on(TaskEvent.ASK)
+        task.is_diverted = trip.exact and bool((trip.place != target).any() or is_short)
+        task.stage_method = ""
 
     def land(self, robot: int, height: float, now: float) -> None:
-        self.goals[robot], self.landing[robot] = self.at_height(height), now
+        self.goals[robot], self[robot].landing_since = self.at_height(height), now
         self.waypoints.assign(robot, ())
-        self.asked.add(robot)
+        self[robot].on(TaskEvent.LAND)
 
     def drop(self, robot: int) -> None:
-        self.goals[robot] = np.nan
+        self.goals[robot], self[robot].is_diverted = np.nan, False
         self.waypoints.assign(robot, ())
-        self.landing.pop(robot, None)
-        self.diverted.discard(robot)
+        self[robot].on(TaskEvent.END_LANDING)
 
-    def suspend(self, robot: int) -> None:
-        """It holds its place until it is asked again."""
-        self.asked.discard(robot)
-        self.left_behind.add(robot)
-        self.landing.pop(robot, None)
-
-    def take_out(self, robot: int, why: str, resume_at: Array) -> None:
-        if robot not in self.out_of_service:
-            self.resume_at[robot], self.resume_via[robot] = (
-                resume_at.copy(),
-                self.waypoints.left(robot),
-            )
-        self.out_of_service[robot] = why
+    def take_out(self, robot: int, reason: Absence, goal: Array) -> None:
+        new = OutOfService(reason, goal.copy(), self.waypoints.left(robot))
+        self.out_of_service[robot] = self.out_of_service.get(robot, new)._replace(reason=reason)
         self.drop(robot)
-        self.asked.discard(robot)
+        self[robot].on(TaskEvent.PAUSE)
 
     def bring_back(self, robot: int) -> None:
         self.out_of_service.pop(robot, None)
-        self.landing.pop(robot, None)
+        self[robot].on(TaskEvent.END_LANDING)
 
     def is_down(self, problem: Problem, robot: int, position: Array) -> bool:
         """Whether a drone stands on the floor, or wherever it was told to land."""
-        level = self.goals[robot, Z] if robot in self.landing else self._ground
+        level = self.goals[robot, Z] if self[robot].is_landing else self._ground
         return not problem.planar[robot] and abs(position[Z] - level) < problem.radius[robot] / 2
