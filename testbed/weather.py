@@ -163,7 +163,7 @@ def trial(kind, weather, seed):
         "stops": dict(sim.stops),
         "faults": dict(Counter(map(str, dispatcher.monitor.troubles.values()))),
         "refused": [request.error for _, request in asked if request.error][:2],
-        "waiting": next((request.stage for _, request in asked if not request.done), ""),
+        "waiting": next((request.activity for _, request in asked if not request.done), ""),
         "wait": round(max((r.flight.start_time - t for t, r in asked if r.flight), default=0), 1),
         "strayed": round(float(np.abs(sim.x[:, :2]).max() - p.bounds[1][0]), 2),
     }

@@ -188,7 +188,7 @@ class PlannerNode(FleetNode):
         def report() -> None:
             request.cancelled |= handle.is_cancel_requested
             handle.publish_feedback(
-                action.Plan.Feedback(stage=request.stage, elapsed=self.now() - began)
+                action.Plan.Feedback(stage=request.activity, elapsed=self.now() - began)
             )
 
         try:

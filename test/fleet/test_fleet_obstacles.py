@@ -56,7 +56,7 @@ def test_a_plan_that_is_late_for_the_obstacles_is_made_again():
     fleet.dispatcher.pause()
     fleet.planning_time = 2.5
     request = fleet.ask()
-    assert (request.error, request.offers, request.allowance > 2.5) == ("", 1, True)
+    assert (request.error, request.tries.offers, request.tries.allowance > 2.5) == ("", 1, True)
     assert_holds_for_the_real_obstacles(fleet, request.flight)
     assert_ends_well(fleet)
 
@@ -192,5 +192,5 @@ def test_a_request_that_waits_for_an_obstacle_holds_up_no_recovery_and_does_not_
     fleet.run(1.0)
     fleet.blind = set()
     assert fleet.run(12, lambda: fleet.misses()[2] < 0.1)
-    assert "moving obstacle" in request.stage
+    assert "moving obstacle" in request.activity
     assert fleet.run(15, lambda: request.done)

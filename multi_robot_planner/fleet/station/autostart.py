@@ -9,7 +9,7 @@ import numpy as np
 
 from ..snapshot import ASTRAY
 from .dispatcher import Dispatcher
-from .request import Request
+from .request import Request, RequestKind
 
 _log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class Autostart:
             np.linalg.norm(each.state[:3] - problem.start[each.robot]) > ASTRAY for each in statuses
         ):
             self._gathering = dispatcher.submit(
-                Request(dict(enumerate(problem.start)), prepares=True)
+                Request(dict(enumerate(problem.start)), RequestKind.GATHER)
             )
             return False
         self._start()

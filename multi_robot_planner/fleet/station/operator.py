@@ -7,7 +7,7 @@ import numpy as np
 from ...model.errors import InputError, listed
 from ..protocol import Fault
 from .dispatcher import Dispatcher
-from .request import Request
+from .request import Request, RequestKind
 from .task_states import Absence
 
 
@@ -33,11 +33,11 @@ class Operator:
             self._tasks.drop(i)
 
     def resume(self) -> Request:
-        return self._dispatcher.submit(Request(retry=True))
+        return self._dispatcher.submit(Request(kind=RequestKind.RESUME))
 
     def start(self) -> Request:
         """The scenario's mission, from its beginning."""
-        problem, request = self._problem, Request(retry=True, is_start=True, is_patient=True)
+        problem, request = self._problem, Request(kind=RequestKind.START)
         self._dispatcher.show.rewind()
         if not problem.formations:
             request.goals = dict(enumerate(problem.goal.copy()))
@@ -50,10 +50,7 @@ class Operator:
             i for i in self._drones if self._tasks.absence(i) in (None, Absence.MISSED_TAKE_OFF)
         )
         goals = dict.fromkeys(drones, self._tasks.at_height(self._takeoff_height))
-        request = Request(
-            goals, robots=drones, height=self._takeoff_height, retry=True, prepares=True
-        )
-        return self._dispatcher.submit(request)
+        return self._dispatcher.submit(Request(goals, RequestKind.TAKE_OFF, drones))
 
     def land(self) -> Request:
         self.stop()
@@ -78,9 +75,7 @@ class Operator:
         dispatcher, tasks = self._dispatcher, self._tasks
         out = tasks.out_of_service.get(robot)
         goal = out.goal if out else tasks.goals[robot]
-        request = Request(
-            {robot: goal.copy()}, robots=frozenset([robot]), retry=True, prepares=True
-        )
+        request = Request({robot: goal.copy()}, RequestKind.RESTORE, frozenset([robot]))
         request.via[robot] = out.via if out else tasks.waypoints.left(robot)
         if why := dispatcher.selection.why_not(request, robot):
             raise InputError(f"cannot restore {dispatcher.monitor.described({robot: why})}")
@@ -93,10 +88,7 @@ class Operator:
             self._tasks.land(i, self._land_height, dispatcher.monitor.now)
         dispatcher.signals.release(drones, dispatcher.monitor.now)
         dispatcher.recovery.forget_failures(drones)
-        request = Request(
-            robots=frozenset(drones), height=self._land_height, lands=True, prepares=True
-        )
-        return dispatcher.submit(request)
+        return dispatcher.submit(Request(kind=RequestKind.LAND, robots=frozenset(drones)))
 
     def mission_left(self) -> str:
         """In words; empty if no waypoint or formation is ahead."""

@@ -14,10 +14,10 @@ from ...planners.entry import usual_time_limit
 from ..protocol import HANDSHAKE, LEAD
 from ..right_of_way.prediction import STEP, Prediction
 from ..snapshot import ARRIVED, at_rest
-from .request import Request
+from .request import Request, Scope
 from .routing.propose import propose
 from .routing.query import Proposal, Query, Situation
-from .selection import EVERYBODY, Goals
+from .selection import Goals
 from .station import Station
 from .waypoints import Via
 
@@ -34,11 +34,11 @@ _SHORT_LIMIT, _LIMIT_PER_ROBOT = 2.0, 0.3  # s, where there is something else to
 
 def is_mission(station: Station, request: Request, wanted: Goals) -> bool:
     """Whether this is the first plan to the scenario's own goals, which starts the paths."""
-    if request.prepares or not station.obstacle_clock.awaits_mission:
+    if not (request.may_be_mission and station.obstacle_clock.awaits_mission):
         return False
     robots = station.selection.mobile(request) | wanted.keys()
     if station.problem.formations:
-        return request.is_start
+        return request.has_scenario_goals
     return _has_own_goals(station, dict.fromkeys(robots) | wanted)
 
 
@@ -64,16 +64,16 @@ class PlanningRun:
         self._round_trip = max((each.round_trip for each in statuses), default=0.0)
         self._keeps_clock = station.obstacle_clock.is_running(monitor.now)
         least = _OBSTACLE_ALLOWANCE if self._keeps_clock else _FIRST_ALLOWANCE
-        self._lead = max(least, *(each.allowance for each in requests)) + self._round_trip
+        self._lead = max(least, *(each.tries.allowance for each in requests)) + self._round_trip
         self._lead += LEAD * (self._keeps_clock and monitor.needs_in_step)
         self._prediction = prediction = station.tracker.predict(self._leaving())
         self._has_traffic = bool(prediction.routes.keys() - group.keys())
         self.branch: float | None = None
         from_rest = mission or monitor.needs_in_step or request.method == "tube"
         from_rest |= station.exploration is not None
-        from_rest |= bool(request.scope) or request.height is not None
+        from_rest |= bool(request.tries.scope) or request.is_vertical
         from_rest |= any(self._via(i, goal) for i, goal in group.items())
-        if request.may_branch and not from_rest and len(self.moving) == 1:
+        if request.tries.may_branch and not from_rest and len(self.moving) == 1:
             self._find_branch(self.moving[0], prediction)
 
     @property
@@ -107,7 +107,7 @@ class PlanningRun:
         request = self.requests[0]
         if robot in request.via and goal is not None:
             return request.via[robot]
-        if request.prepares and goal is not None:
+        if not request.may_be_mission and goal is not None:
             return ()
         return self._station.tasks.waypoints.left(robot)
 
@@ -176,16 +176,16 @@ class PlanningRun:
         self._report("planning")
         self.result = worker.submit(lambda: self._solve(situation, query, limit))
 
-    def wider_scope(self) -> int:
-        """The next that has more robots in it, or 0."""
+    def wider_scope(self) -> Scope | None:
+        """The next that has more robots in it."""
         request, selection = self.requests[0], self._station.selection
         wanted: Goals = {
             i: goal for i, goal in self.group.items() if goal is not None
         } or self.group
-        for scope in range(request.scope + 1, EVERYBODY + 1):
+        for scope in list(Scope)[request.tries.scope + 1 :]:
             if selection.group(request, wanted, scope).keys() - self.group.keys():
                 return scope
-        return 0
+        return None
 
     def start_time(self) -> float | None:
         """None if the plan has missed the time that it was made for."""
@@ -204,8 +204,8 @@ class PlanningRun:
         if now <= latest:
             return planned
         for request in self.requests:
-            request.allowance = min(_SPARE * (now - self._began), _LONGEST_ALLOWANCE)
-            request.may_branch &= request.allowance < _SHORT_LIMIT
+            request.tries.allowance = min(_SPARE * (now - self._began), _LONGEST_ALLOWANCE)
+            request.tries.may_branch &= request.tries.allowance < _SHORT_LIMIT
         return None
 
     def _state(self, robot: int) -> Array:
@@ -220,9 +220,9 @@ class PlanningRun:
             return at_rest(problem, robot, held.route.at(phase))
         return np.array([held.route.at(phase, order) for order in range(3)])
 
-    def _report(self, stage: str) -> bool:
+    def _report(self, activity: str) -> bool:
         for request in self.requests:
-            request.stage = stage
+            request.activity = activity
         return not self.is_dropped
 
     def _solve(self, situation: Situation, query: Query, limit: float) -> Proposal:

@@ -15,7 +15,7 @@ from ..right_of_way.prediction import STEP, Prediction
 from ..right_of_way.timetable import Place, Reservation
 from ..snapshot import ARRIVED, ASTRAY
 from .fleet_state import FleetState
-from .request import Request
+from .request import Request, RequestKind, Scope, Tries
 from .routing.free_places import FreePlaces
 
 _REVIEW_EVERY = 0.25  # s
@@ -95,12 +95,12 @@ class Recovery:
         statuses = self._monitor.statuses
         flying = [i for i in robots if statuses[i].pace == 1.0 and not statuses[i].finished]
         robots = flying[:1] or robots
-        scope = (
-            0 if fresh or self._missed[robots[0]] else min(int(self._failures[robots[0]]) - 1, 2)
-        )
-        method = self._tasks[robots[0]].stage_method or "auto"
+        failures = 0 if fresh or self._missed[robots[0]] else int(self._failures[robots[0]]) - 1
         return Request(
-            method=method, robots=frozenset(robots), is_recovery=True, prepares=True, scope=scope
+            kind=RequestKind.RECOVERY,
+            robots=frozenset(robots),
+            method=self._tasks[robots[0]].stage_method or "auto",
+            tries=Tries(Scope(min(failures, Scope.EVERYBODY))),
         )
 
     def note(self, request: Request) -> None:

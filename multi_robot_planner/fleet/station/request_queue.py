@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections import deque
 from concurrent.futures import Executor
-from itertools import islice
 
 from ...model.errors import CancelledError, InputError, NoPlanError, PlannerError
 from ...model.validation import number
@@ -13,8 +11,8 @@ from ...planners.entry import usual_time_limit
 from ..protocol import Status
 from .offer import Offer
 from .planning_run import PlanningRun, is_mission
-from .request import Flight, Request
-from .selection import EVERYBODY, Goals
+from .request import QUEUED, Flight, Request, RequestEvent, RequestKind, RequestStage, Scope
+from .selection import Goals
 from .station import Station
 from .task_states import Absence, TaskEvent
 
@@ -35,19 +33,21 @@ class RequestQueue:
         self._monitor, self._tasks = station.monitor, station.tasks
         self._selection = station.selection
         self.flight: Flight | None = None  # the last that robots have taken up
-        self._waiting: deque[Request] = deque()
-        self._starting: list[Request] = []  # taken up, and answered once the robots have set off
+        self._requests: list[Request] = []  # in their order, until they are answered
         self._run: PlanningRun | None = None
         self._offer: Offer | None = None
         self._uptime = 0.0
 
+    def _in(self, *stages: RequestStage) -> list[Request]:
+        return [each for each in self._requests if each.stage in stages]
+
     @property
     def busy(self) -> bool:
-        return bool(self._waiting)
+        return bool(self._in(*QUEUED))
 
     def jumped(self, seconds: float) -> None:
         self._drop_run()
-        for request in (*self._waiting, *self._starting):
+        for request in self._requests:
             request.began += seconds
             request.deadline += seconds
 
@@ -57,9 +57,9 @@ class RequestQueue:
         try:
             limit = request.time_limit or usual_time_limit(len(self._station.problem))
             request.deadline = request.began + number("time_limit", limit, 1e-6) + _LONGEST_ANSWER
-            if len(self._waiting) >= _MOST_WAITING:
+            if len(self._in(*QUEUED)) >= _MOST_WAITING:
                 raise InputError("too many requests are waiting")
-            (self._waiting.appendleft if request.lands else self._waiting.append)(request)
+            self._requests.insert(0 if request.lands else len(self._requests), request)
         except InputError as error:
             request.finish(str(error))
         return request
@@ -69,7 +69,7 @@ class RequestQueue:
         self._drop_run()
         if self._offer is not None:
             self._offer.withdraw(robot)
-        for request in self._waiting:
+        for request in self._in(*QUEUED):
             if request.robots is not None:
                 request.robots -= {robot}
             if request.goals.pop(robot, None) is not None and not request.goals:
@@ -80,7 +80,7 @@ class RequestQueue:
         if self._offer is not None:
             self._offer.settle()
         self._offer = None
-        for request in (*self._waiting, *self._starting):
+        for request in self._requests:
             self._finish(request, why)
         self._forget_done()
 
@@ -93,13 +93,16 @@ class RequestQueue:
                 self._conclude_offer(offer)
         self._answer_due()
         is_quiet = self._offer is None and not self._station.tracker.timetable.offered
-        is_idle = is_quiet and self._run is None and not any(r.is_recovery for r in self._waiting)
+        is_idle = (
+            is_quiet and self._run is None and not any(r.is_recovery for r in self._in(*QUEUED))
+        )
         if is_idle and (request := self._station.recovery.due()):
             self.submit(request)
         if self._run is not None and self._run.result.done():
             run, self._run = self._run, None
             self._conclude_run(run)
-        elif self._run is None and is_quiet and self._waiting:
+            self._move_on(RequestStage.PLANNING, RequestEvent.TRY_AGAIN)
+        elif self._run is None and is_quiet and self.busy:
             batch = self._batch()
             try:
                 self._begin(batch)
@@ -109,15 +112,14 @@ class RequestQueue:
 
     def _answer_due(self) -> None:
         now, statuses = self._monitor.now, self._monitor.statuses
-        sent = self._offer.run.requests if self._offer else ()
-        for request in self._waiting:
-            if request.cancelled and request not in sent:
+        for request in self._in(RequestStage.WAITING, RequestStage.PLANNING):
+            if request.cancelled:
                 self._finish(request, "the request was cancelled")
-            elif now > request.deadline and request not in sent:
+            elif now > request.deadline:
                 self._finish(
-                    request, f"gave up after {now - request.began:.0f} s, still {request.stage}"
+                    request, f"gave up after {now - request.began:.0f} s, still {request.activity}"
                 )
-        for request in self._starting:
+        for request in self._in(RequestStage.STARTING):
             well = request.taken_up - self._monitor.troubles.keys()
             if now > request.deadline or not any(statuses[i].ready_id for i in well):
                 self._finish(request)
@@ -126,24 +128,29 @@ class RequestQueue:
     def _finish(self, request: Request, error: str = "") -> None:
         request.finish(error)
         self._station.recovery.note(request)
-        if request.height is not None and not request.lands:
+        if request.kind is RequestKind.TAKE_OFF:
             for i in request.left_out.keys() & request.goals.keys():
                 self._tasks.take_out(i, Absence.MISSED_TAKE_OFF, request.goals[i])
 
     def _forget_done(self) -> None:
         if self._run is not None and any(each.done for each in self._run.requests):
             self._drop_run()
-        self._starting = [each for each in self._starting if not each.done]
-        self._waiting = deque(r for r in self._waiting if not (r.done or r in self._starting))
+        self._requests = [each for each in self._requests if not each.done]
 
     def _drop_run(self) -> None:
         if self._run is not None:
             self._run.is_dropped, self._run = True, None
+            self._move_on(RequestStage.PLANNING, RequestEvent.TRY_AGAIN)
+
+    def _move_on(self, stage: RequestStage, event: RequestEvent) -> None:
+        for request in self._in(stage):
+            request.on(event)
 
     def _batch(self) -> list[Request]:
         """The first request, and the new goals behind it, for one robot in flight at most."""
-        first, batch = self._waiting[0], [self._waiting[0]]
-        for request in islice(self._waiting, 1, None):
+        first, *behind = self._in(RequestStage.WAITING)
+        batch = [first]
+        for request in behind:
             named = {i for each in (*batch, request) for i in each.goals}
             if (
                 not first.merges_with(request)
@@ -165,15 +172,15 @@ class RequestQueue:
             and waits
             and (monitor.troubles.keys() - self._tasks.removed or not settled)
         ):
-            request.stage = "waiting to hear from every robot"
+            request.activity = "waiting to hear from every robot"
             return False
         exploration = self._station.exploration
         if waits and exploration is not None and not exploration.has_sensed:
-            request.stage = "waiting for the first point cloud"
+            request.activity = "waiting for the first point cloud"
             return False
         named = request.goals or self._selection.concerned(request)
         if not (request.lands or request.is_recovery) and any(map(monitor.may_be_back, named)):
-            request.stage = "waiting for a robot that has just fallen silent"
+            request.activity = "waiting for a robot that has just fallen silent"
             return False
         if not settled and not request.lands:
             raise InputError(
@@ -198,25 +205,29 @@ class RequestQueue:
         mission = is_mission(self._station, first, wanted)
         is_for_all = mission or first.method != "auto" or self._monitor.needs_in_step
         is_for_all |= self._station.exploration is not None
-        scope = EVERYBODY if is_for_all else first.scope
+        scope = Scope.EVERYBODY if is_for_all else first.tries.scope
         group = selection.group(first, wanted, scope)
-        goals = {i: goal for i, goal in wanted.items() if goal is not None and first.height is None}
+        goals = {
+            i: goal for i, goal in wanted.items() if goal is not None and not first.is_vertical
+        }
         selection.refuse_taken_goals(goals, group)
         if self._must_wait(first, group):
-            first.stage = "waiting for robots to come to rest"
+            first.activity = "waiting for robots to come to rest"
             return
         run = PlanningRun(self._station, batch, group, mission)
         may_wait = self._monitor.now - first.began < _PATIENCE
         if may_wait and not (first.lands or first.is_recovery) and run.stops_in_an_obstacles_way:
-            first.stage = "waiting for robots to get past a moving obstacle"
+            first.activity = "waiting for robots to get past a moving obstacle"
             # Meanwhile another robot may have to get out of its way.
-            self._waiting = deque(sorted(self._waiting, key=lambda each: not each.is_recovery))
+            self._requests.sort(key=lambda each: not each.is_recovery)
             return
-        if run.is_trial and not first.dry_run and (first.may_stop or not goals):
+        if run.is_trial and not first.dry_run and (first.tries.may_stop or not goals):
             self._station.signals.recall(run.moving)
             return
         run.start(self._worker, self._backend)
         self._run = run
+        for request in batch:
+            request.on(RequestEvent.PLAN)
 
     def _must_wait(self, request: Request, group: Goals) -> bool:
         """Whether a robot is on its way to rest, or may be left to finish its route."""
@@ -251,7 +262,7 @@ class RequestQueue:
             )
             self._finish(first)
         elif run.is_trial:
-            first.may_stop = True
+            first.tries.may_stop = True
         elif (
             not self._station.tracker.unknown
             and all(i in held and held[i].id == run.held_ids.get(i) for i in run.group)
@@ -260,8 +271,9 @@ class RequestQueue:
             self._offer = Offer(self._station, run, proposal, start_time)
             self._offer.send()
             for request in run.requests:
-                request.offers += 1
-                request.stage = "waiting for the robots to take up the plan"
+                request.on(RequestEvent.OFFER)
+                request.tries.offers += 1
+                request.activity = "waiting for the robots to take up the plan"
                 self._resume(request, run.group)
 
     def _fail(
@@ -272,11 +284,11 @@ class RequestQueue:
         may_help = isinstance(error, NoPlanError) and not isinstance(error, CancelledError)
         if len(batch) > 1:
             for request in batch:
-                request.is_alone = True
+                request.tries.is_alone = True
         elif run and may_help and run.branch is not None:
-            first.may_branch = False
+            first.tries.may_branch = False
         elif run and may_help and not first.is_recovery and (scope := run.wider_scope()):
-            first.scope, first.may_stop = scope, False
+            first.tries.scope, first.tries.may_stop = scope, False
         elif first.taken_up:
             first.left_out |= dict.fromkeys(first.goals.keys() - first.taken_up, str(error))
             self._succeed(first)
@@ -286,7 +298,7 @@ class RequestQueue:
 
     def _resume(self, request: Request, group: Goals | None = None) -> None:
         """An operator's request clears the halts and the faults of the robots that take part."""
-        if request.is_recovery or request.is_next_leg or request.dry_run:
+        if request.kind in (RequestKind.RECOVERY, RequestKind.NEXT_LEG) or request.dry_run:
             return
         able = {
             i for i in self._selection.concerned(request) if not self._selection.why_not(request, i)
@@ -300,18 +312,19 @@ class RequestQueue:
     def _conclude_offer(self, offer: Offer) -> None:
         offer.settle()
         self._station.recovery.note_offer(offer.taken_up, offer.run.group.keys() - offer.taken_up)
-        for request in (each for each in self._waiting if each not in offer.run.requests):
+        for request in self._in(RequestStage.WAITING):
             if request.is_recovery and request.robots:
                 request.robots -= offer.taken_up
         if offer.taken_up:
             self.flight = offer.flight
-        for request in (each for each in offer.run.requests if not each.done):
+        for request in self._in(RequestStage.OFFERED):
             request.taken_up |= offer.taken_up
             request.flight = offer.flight if offer.taken_up else request.flight
             missed = offer.run.group.keys() - offer.taken_up
-            if missed and request.offers < _MOST_OFFERS and not request.is_recovery:
+            if missed and request.tries.offers < _MOST_OFFERS and not request.is_recovery:
                 # A robot that gets no new route is best left on the one that it has.
-                request.is_patient |= not request.lands
+                request.tries.is_patient |= not request.lands
+                request.on(RequestEvent.TRY_AGAIN)
                 continue
             request.left_out |= dict.fromkeys(missed, "the plan did not reach it")
             if request.taken_up and not (request.goals and request.goals.keys() <= missed):
@@ -324,4 +337,4 @@ class RequestQueue:
         request.flight = request.flight or self.flight
         if request.robots is None:
             self._tasks.on(TaskEvent.LEAVE_OUT, request.left_out)
-        self._starting.append(request)
+        request.on(RequestEvent.SUCCEED)

@@ -15,10 +15,9 @@ from ..right_of_way.route import rest_of
 from ..right_of_way.timetable import Place
 from .fleet_state import FleetState
 from .recovery import Recovery
-from .request import Request
+from .request import Request, RequestKind, Scope
 from .task_states import Absence, TaskState
 
-EVERYBODY = 2  # the widest `scope` of a request
 _SUSPENDED = "it waits for resume"
 _IN_THE_WAY = 3.0  # times the distance to keep, from the straight way of a robot with a new goal
 
@@ -34,17 +33,17 @@ class Selection:
         """Why a robot cannot take part in a request; empty if it can."""
         trouble = self._monitor.troubles.get(robot)
         is_brought_back = trouble is Fault.LANDING and request.robots is not None
-        is_forgiven = request.retry and (trouble is Fault.STALLED or is_brought_back)
+        is_forgiven = request.retries and (trouble is Fault.STALLED or is_brought_back)
         if trouble and not is_forgiven and not (request.dry_run and trouble is Fault.NEVER_HEARD):
             return self._monitor.trouble_in_words(robot)
         absence = self._tasks.absence(robot)
-        names_robots = bool(request.goals) and not request.is_start
+        names_robots = bool(request.goals) and not request.has_scenario_goals
         if robot in (request.robots or ()) or (
             names_robots and robot in request.goals and absence is not Absence.REMOVED
         ):
             return ""
         is_suspended = self._tasks[robot].state is TaskState.SUSPENDED
-        is_bound = is_suspended and (names_robots or request.is_next_leg)
+        is_bound = is_suspended and (names_robots or request.kind is RequestKind.NEXT_LEG)
         return str(absence or (_SUSPENDED if is_bound else ""))
 
     def concerned(self, request: Request) -> Collection[int]:
@@ -86,9 +85,9 @@ class Selection:
             return {i for i in robots if not self.why_not(request, i)}
         return robots & (self._tasks.asked - self._signals.halted)
 
-    def group(self, request: Request, wanted: Goals, scope: int) -> Goals:
+    def group(self, request: Request, wanted: Goals, scope: Scope) -> Goals:
         mobile = self.mobile(request) - wanted.keys()
-        if scope < EVERYBODY:
+        if scope < Scope.EVERYBODY:
             mobile = {j for j in mobile if scope and self._is_in_the_way(j, wanted)}
         mobile |= self._tracker.unknown - self._monitor.troubles.keys()
         return dict.fromkeys(mobile) | wanted

@@ -16,7 +16,7 @@ from ...model.limits import Z
 from ...planners.missions.casting import places_in
 from ...planners.missions.waiting import stand_clear
 from ..snapshot import ARRIVED, above_floor
-from .request import Request
+from .request import Request, RequestKind
 from .station import Station
 
 _LONGEST_STEP = 0.5  # s of holding that one tick can count for
@@ -56,8 +56,7 @@ class Show:
         if self.leg is None:
             return
         goals, is_new = self._goals or self._cast(self.leg), not self._goals
-        request.goals, request.is_start = dict(goals), True
-        request.prepares = bool(self.leg)  # only the first leg starts the obstacles
+        request.goals, request.leg = dict(goals), self.leg
         if is_new and self.leg < len(self._formations):
             request.duration = self._formations[self.leg].duration
         if not request.dry_run:
@@ -82,7 +81,7 @@ class Show:
                 self.end()
             elif self._held > self._formations[self.leg].hold:
                 self._go_to(self.leg + 1)
-                self._submit(Request(is_next_leg=True))
+                self._submit(Request(kind=RequestKind.NEXT_LEG))
 
     def _go_to(self, leg: int | None) -> None:
         self.leg, self._request, self._goals, self._held = leg, None, {}, 0.0
