@@ -8,12 +8,12 @@ from multi_robot_planner.fleet.onboard.negotiator import AgentSettings, Negotiat
 from multi_robot_planner.fleet.protocol import Status
 from multi_robot_planner.model.problem import Problem
 
-BODY = {"radius": 0.2, "margin": 0.05, "max_speed": 1.0, "max_accel": 2.0}
+BODY = {"model": "unicycle", "radius": 0.2, "margin": 0.05, "max_speed": 1.0, "max_accel": 2.0}
 PROBLEM = Problem(
     Scenario(
         robots=[
-            Robot(name="a", start=(0, 0), goal=(3, 0.1), **BODY),
-            Robot(name="b", start=(3, 0), goal=(0, 0.1), **BODY),
+            Robot(name="a", start=(0, 0), goal=(3, 0.1), start_yaw=0, **BODY),
+            Robot(name="b", start=(3, 0), goal=(0, 0.1), start_yaw=3, **BODY),
         ],
         obstacles=[Sphere((0, 5), 0.5)],
     )
