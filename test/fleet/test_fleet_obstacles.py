@@ -11,7 +11,7 @@ from multi_robot_planner import Box, Cylinder, check
 from multi_robot_planner.control.controller import Tuning
 from multi_robot_planner.fleet.onboard.pilot import Pilot
 from multi_robot_planner.fleet.protocol import Order
-from multi_robot_planner.fleet.station.request import Request
+from multi_robot_planner.fleet.station.request import Request, RequestKind
 from testbed.rehearsal import Rehearsal
 
 # One walker crosses the robots' way and comes back. The other began before time 0.
@@ -35,7 +35,7 @@ def test_obstacles_stand_until_the_mission_and_later_plans_meet_them_on_time():
     assert fleet.ask(dry_run=True).flight is not None
     assert "overlaps obstacles[0]" in fleet.ask({0: (1.5, -2, 1)}).error
     flown(fleet, fleet.operator.takeoff())
-    fly(fleet, dict(enumerate(fleet.problem.goal)), prepares=True)
+    fly(fleet, dict(enumerate(fleet.problem.goal)), kind=RequestKind.GATHER)
     fly(fleet, dict(enumerate(fleet.problem.start)))
     assert fleet.told == np.inf
     flights = [fleet.ask(dict(enumerate(fleet.problem.goal))).flight]
