@@ -61,6 +61,12 @@ def test_links_lead_somewhere(page):
             ]
 
 
+def test_the_manual_names_the_launch_files_that_there_are():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    named = set(re.findall(r"\w+\.launch\.py", text))
+    assert named == {path.name for path in (ROOT / "launch").glob("*.py")}
+
+
 def test_every_node_parameter_is_documented_and_every_configured_one_exists():
     source = "".join(
         path.read_text(encoding="utf-8")
