@@ -51,12 +51,11 @@ def with_world(
     obstacles: PathLike | Sequence[Obstacle | PathLike],
     maps: PathLike | Sequence[PathLike] | None,
 ) -> Scenario:
-    for each in [obstacles] if isinstance(obstacles, str | os.PathLike) else obstacles:
-        if isinstance(each, str | os.PathLike):
-            scenario = _with_obstacles_from(scenario, Path(each))
-    if not isinstance(obstacles, str | os.PathLike):
-        given = [each for each in obstacles if not isinstance(each, str | os.PathLike)]
-        scenario = _with_more(scenario, given) if given else scenario
+    given = [obstacles] if isinstance(obstacles, str | os.PathLike) else obstacles
+    for file in (each for each in given if isinstance(each, str | os.PathLike)):
+        scenario = _with_obstacles_from(scenario, Path(file))
+    if shapes := [each for each in given if not isinstance(each, str | os.PathLike)]:
+        scenario = _with_more(scenario, shapes)
     for file in [maps] if isinstance(maps, str | os.PathLike) else maps or ():
         from .occupancy_map import read_map  # Pillow is slow to import
 

@@ -151,9 +151,11 @@ class _Tracking:
 
     def _robots(self, plan: Plan) -> list[int]:
         """Those who are worth a closer look."""
+        if not self.lag:
+            return []
         at_risk = self._may_lag | may_jolt(self._problem, plan.pieces, self.lag)
         at_risk[self._kept] = False
-        return list(np.flatnonzero(at_risk & (self.lag > 0)).tolist())
+        return list(np.flatnonzero(at_risk).tolist())
 
     def strays(self, plan: Plan) -> Array:
         strays = np.zeros(len(self._problem))
