@@ -33,6 +33,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Precedence.msg
   msg/RightOfWay.msg
   msg/Status.msg
+  msg/TaskRecord.msg
   msg/Trajectory.msg
   msg/Tube.msg
   srv/CheckPlan.srv
@@ -50,7 +51,7 @@ install(CODE "execute_process(COMMAND \"${CMAKE_COMMAND}\" -E copy_if_different
   \"${PROJECT_SOURCE_DIR}/${PROJECT_NAME}/__init__.py\"
   \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/__init__.py\")")
 
-foreach(node agent clock controller display lidar planner simulator)
+foreach(node agent clock controller display lidar planner simulator watchdog)
   configure_file(resource/node.py.in nodes/${node} @ONLY)
   install(PROGRAMS ${PROJECT_BINARY_DIR}/nodes/${node} DESTINATION lib/${PROJECT_NAME})
 endforeach()

@@ -16,9 +16,9 @@
   <depend>std_msgs</depend>
 
   <!-- Numba, PIQP, Plotly and LZF have no rosdep key for a version that will do, and Ubuntu 22.04's
-       other libraries are too old. pip adds those, as docs/install.md says. -->
+       other libraries are too old. Its Matplotlib would clash with a newer one. pip adds
+       those, as docs/install.md says. -->
   <exec_depend>python3-bs4</exec_depend>
-  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-pip</exec_depend>

@@ -8,7 +8,7 @@ from multi_robot_planner.ros.layout import NodeSpec
 ARGUMENTS = {
     **launching.REAL_FLEET,
     "robot": (None, "this robot's name in the scenario, or all"),
-    "config": (None, "crazyswarm2, mavros, turtlebot3, johnny_mocap, or a parameter file"),
+    "config": (None, "the name of one in config/robots, such as mavros, or a parameter file"),
     "params": ("", "a file of parameters that override the config's"),
     "decentralized": ("false", "also run this robot's planning agent"),
 }

@@ -1,4 +1,4 @@
-# What a controller tells the fleet in every period. All is in the world frame.
+# What a controller tells the fleet in every period, or less often while it is idle. All is in the world frame.
 builtin_interfaces/Time stamp
 string robot
 uint64 plan_id  # the plan that it follows or has finished; 0 once it has stopped
@@ -8,7 +8,12 @@ bool finished  # it has no more trajectory to fly
 string fault  # why it cannot take part; empty if it can
 string stop_reason  # why it last left a plan
 float64[7] state  # x, y, z, yaw, vx, vy, vz
+float64[2] tilt  # roll and pitch
 float64[3] destination
+string odometry_frame
+bool is_simulated  # whether it runs on /clock
+uint32[3] digests  # checksums of its scenario: the fleet, its start if it relies on that, its goal
+TaskRecord task
 
 # For the neighbours' safety filters: time, forecast step, radius, downwash, whether it yields,
 # reference position (3), queueing direction (3), and 13 forecast positions (39).
@@ -27,15 +32,20 @@ bool wants_news  # it does not hear that robot
 
 # Times are in s on the robot's own clock, and 0 for never.
 float64 halted_at  # of the halt that is latched
+float64 started_at  # when its controller did
 float64 orphaned_at  # when it last did not hear the planner
 
 # What it has measured, in s and m/s.
 float64 echo_age  # of the last status that the planner echoed
 float64 round_trip
 float64 clock_offset  # the planner's clock less its own
-float64 response_time
+float64 response_time  # 0 from a controller that knows no right of way
 float64[3] wind
 
-float64 driver_timeout  # its parameter
-bool lands_alone  # whether it lands after a long loss of link, or without its controller
+float64 halt_stamp  # when the last halt that it heard was published, on the publisher's clock
+float64 driver_timeout  # its parameters
+float64 land_after
+float64 least_margin
+float64 max_accel  # that it can follow, if that is less than its scenario says; or else 0
+bool lands_alone  # whether it comes down without its controller
 string flight_state  # not in control, landed, taking off, flying or driving; empty until known

@@ -10,3 +10,5 @@ Piece[] pieces
 bool by_right_of_way  # its conditions come on <robot>/right_of_way
 uint64 previous_id  # the route that it branches from in flight; 0 from rest
 float64 branch  # the phase on that route at which it does
+float64[] waypoints  # the phases at which it is done with each that it has left; inf for never
+bool is_simulated  # a real robot ignores it then

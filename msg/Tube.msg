@@ -14,3 +14,4 @@ float64[] region_scales  # regions x 4: the time scale at each vertex
 uint32[] region_children  # regions x (first child, one past the last)
 bool open_ended  # robots end where their blends do, and a certified plan takes them on
 bool has_formula  # robots work their time scales out; the regions are then undivided
+bool is_simulated  # a real robot ignores it then

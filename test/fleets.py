@@ -10,11 +10,10 @@ from testbed.rehearsal import Rehearsal
 DEMO = load_scenario(ROOT / "config/scenarios/demo.yaml")
 
 
-def drones(*ends, **changes):
+def drones(*ends, body=DRONE, **changes):
     """Crazyflies, each given by its start and its goal."""
     robots = [
-        Robot(name=f"cf{k}", start=start, goal=goal, **DRONE)
-        for k, (start, goal) in enumerate(ends)
+        Robot(name=f"cf{k}", start=start, goal=goal, **body) for k, (start, goal) in enumerate(ends)
     ]
     return Scenario(robots=robots, **changes)
 

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from multi_robot_planner import Robot, Scenario
+from multi_robot_planner import Bounds, Box, Robot, Scenario
 from multi_robot_planner.control.controller import Tuning
 from multi_robot_planner.fleet.onboard.autopilot import AUTOPILOT, Autopilot
+from multi_robot_planner.model.presets import PRESETS
 from testbed.autopilot_models import ArduCopter, Px4, Target
-from testbed.families import DRONE
 from testbed.rehearsal import PERIOD, Rehearsal
 
 MODELS = {"PX4": Px4, "ArduCopter": ArduCopter}
@@ -22,15 +22,13 @@ class AutopilotFleet(Rehearsal):
 
     def __init__(self, scenario, model, **options):
         self.drones = [model(robot.start) for robot in scenario.robots]
-        self.links = [Autopilot(PERIOD) for _ in self.drones]
+        self.links = [Autopilot(PERIOD, DRIVER_TIMEOUT) for _ in self.drones]
         self._in_transit, self._periods, self.stray = [], 0, 0.0
         self.complaints = set()
         super().__init__(
             scenario,
             tuning=Tuning(PERIOD, RESPONSE_TIME),
-            airframe=AUTOPILOT,
-            driver_timeout=DRIVER_TIMEOUT,
-            **options,
+            **{"airframe": AUTOPILOT, "driver_timeout": DRIVER_TIMEOUT} | options,
         )
 
     def engage(self):
@@ -45,6 +43,7 @@ class AutopilotFleet(Rehearsal):
             if (self._periods + 7 * i) % HEARTBEAT == 0:
                 link.hear_state(True, drone.armed, drone.mode, drone.system_status)
                 link.hear_landed_state(drone.landed_state)
+                link.hear_parameters(drone.parameters)
             self.pilots[i].flight.report = link.report
         self._periods += 1
         super().step()
@@ -78,9 +77,33 @@ class AutopilotFleet(Rehearsal):
         return told.velocity is not None and partial(drone.receive, Target(*told[:2]))
 
 
+def doors(body, offset, spare=0.06):
+    """A drone takes off, and passes two doors that are only just wide enough, and far apart."""
+    half = body["radius"] + body["margin"] + spare / 2
+    walls = [
+        Box((x, middle + side * (2 + half)), (0.2, 4.0))
+        for x, middle in ((-0.8, offset), (0.8, -offset))
+        for side in (1, -1)
+    ]
+    robot = Robot(name="r", start=(-2.5, -1, 0), goal=(2.5, 1, 1.2), **body)
+    return Scenario(robots=[robot], obstacles=walls, bounds=Bounds((-3, -2.5, 0), (3, 2.5, 2)))
+
+
+def fly_mission(fleet, seconds=90):
+    """Returns the error of the first request that is refused."""
+    fleet.engage()
+    for command in (fleet.operator.takeoff, fleet.operator.start):
+        if error := fleet.outcome(command()).error:
+            return error
+        fleet.run(
+            seconds, lambda: all(s.finished for s in fleet.statuses) and fleet.misses().max() < 0.1
+        )
+    return ""
+
+
 def round_trip(model, body):
     """Three drones take off, swap across a circle and land."""
-    body = DRONE | body
+    body = PRESETS["crazyflie"] | body
     angles = np.arange(3) * 2.1
     pads = max(6 * body["radius"], 1.5) * np.column_stack([np.cos(angles), np.sin(angles)])
     robots = [
@@ -99,7 +122,7 @@ def round_trip(model, body):
 
 def hand_over(model):
     """How far a drone moves once a pilot has flown it up by radio, and gives up control."""
-    robot = Robot(name="r", start=(0, 0, 0), goal=(0, 0, 0), **DRONE)
+    robot = Robot(name="r", start=(0, 0, 0), goal=(0, 0, 0), **PRESETS["crazyflie"])
     fleet = AutopilotFleet(Scenario(robots=[robot]), model)
     (drone,) = fleet.drones
     drone.arm()

@@ -88,6 +88,12 @@ class Px4(Multicopter):
 
     def __init__(self, *arguments):
         super().__init__(*arguments)
+        self.parameters = {  # as docs/autopilots.md has them set
+            "COM_OBL_RC_ACT": 5,
+            "COM_RCL_EXCEPT": 4,
+            "COM_OF_LOSS_T": self.OFFBOARD_LOSS,
+            "GF_ACTION": 2,
+        }
         self._ramp, self._contact_for = None, 0.0  # the ramp is None until a take-off
 
     @property
@@ -154,6 +160,7 @@ class ArduCopter(Multicopter):
 
     def __init__(self, *arguments, jerk=5.0):
         super().__init__(*arguments)
+        self.parameters = {"GUID_TIMEOUT": 1.0, "FS_THR_ENABLE": 1, "FS_OPTIONS": 20}
         self._jerk, self._takeoff, self._idle_for = jerk, None, 0.0  # PSC_JERK_XY and _Z
         self._restart()
 

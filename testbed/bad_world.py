@@ -18,6 +18,7 @@ from multi_robot_planner.control.controller import Tuning
 from multi_robot_planner.fleet.onboard.frames import Locator
 from multi_robot_planner.fleet.onboard.pilot import Pilot
 from multi_robot_planner.fleet.station.dispatcher import Dispatcher
+from multi_robot_planner.fleet.station.fleet_state import StationSettings
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners import budget
 
@@ -60,7 +61,7 @@ class Sim:
             Locator(np.zeros(4), p.max_speed[i], 0.0 if p.planar[i] else None, 0.3)
             for i in range(n)
         ]
-        self.dispatcher = Dispatcher(p, self, self, "cpu")  # node number n
+        self.dispatcher = Dispatcher(p, self, self, StationSettings("cpu"))  # node number n
         self.phase = self.luck.integers(PHASES, size=n)
         self.offset = self.luck.permutation(np.linspace(-0.5, 0.5, n)) * w.clock
         self.lag = w.lag * self.luck.uniform(0.9, 1.1, (n, 1))
@@ -172,8 +173,8 @@ class Sim:
         self.listens[list(wanted or ()), i] = True
         self.command[i], self.commanded[i] = (*command.velocity, command.yaw_rate), self.t
         if self.status[i] and self.status[i].plan_id and not status.plan_id:
-            self.stops[" ".join(s for s in status.stop_reason.split() if not s[1:].isdigit())] += 1
-        self.status[i] = status
+            self.stops[" ".join(s for s in status.stop_reason.split() if not s[-1].isdigit())] += 1
+        self.status[i], self.listens[i, self.n] = status, pilot.speaks
         self.broadcast(i, status)
 
     def move(self):

@@ -6,8 +6,9 @@ import numpy as np
 
 from multi_robot_planner.control.controller import Tuning
 from multi_robot_planner.control.estimator import Measurement
-from multi_robot_planner.fleet.onboard.pilot import Pilot
+from multi_robot_planner.fleet.onboard.pilot import Pilot, PilotSettings
 from multi_robot_planner.fleet.station.dispatcher import Dispatcher
+from multi_robot_planner.fleet.station.fleet_state import StationSettings
 from multi_robot_planner.fleet.station.operator import Operator
 from multi_robot_planner.fleet.station.request import Request
 from multi_robot_planner.model.clearance import clearances
@@ -30,12 +31,14 @@ class AtOnce(Executor):
 
 
 class Rehearsal:
-    def __init__(self, scenario, seed=0, tuning=None, **pilot_options):
+    def __init__(self, scenario, seed=0, tuning=None, station=None, **pilot_settings):
         self.problem = problem = Problem(scenario)
         self.world = KinematicWorld(problem, seed)
         self.pilots = [
-            Pilot(problem, i, tuning or Tuning(), **pilot_options) for i in range(len(problem))
+            Pilot(problem, i, tuning or Tuning(), PilotSettings(**pilot_settings))
+            for i in range(len(problem))
         ]
+        self._station = StationSettings("cpu", **station or {})
         self._latched = {}  # messages that wait for their robots to hear again
         self.restart_planner()
         self.now, self.least_gap, self.hardest_push, self.statuses = 100.0, np.inf, 0.0, []
@@ -50,7 +53,7 @@ class Rehearsal:
         self.run(0.2)
 
     def restart_planner(self):
-        self.dispatcher = Dispatcher(self.problem, self, self, "cpu")
+        self.dispatcher = Dispatcher(self.problem, self, self, self._station)
         self.operator, self.has_planner = Operator(self.dispatcher), True
 
     def submit(self, work):
@@ -95,18 +98,12 @@ class Rehearsal:
             for status in heard if i not in self.deaf else ():
                 if wanted is None or status.robot in wanted:
                     pilot.hear(status)
-            state = (
-                None
-                if i in self.blind
-                else Measurement(
-                    self.now, world.position[i] + self.bias[i], world.velocity[i], world.yaw[i]
-                )
-            )
-            command, status = pilot.step(self.now, state)
+            command, status = pilot.step(self.now, None if i in self.blind else self.measure(i))
             commands.append(command)
             if i not in self.mute:
                 self.statuses.append(status)
-                self.dispatcher.hear(status)
+                if pilot.speaks:
+                    self.dispatcher.hear(status)
                 if pilot.epoch.value is not None:
                     self.dispatcher.obstacle_clock.hear(i, pilot.epoch.value)
         self._deliver()
@@ -127,6 +124,11 @@ class Rehearsal:
             self.least_gap,
             *(gap[0] for gap in clearances(self.problem, world.position[None], on_paths)),
         )
+
+    def measure(self, i):
+        world = self.world
+        position = world.position[i] + self.bias[i]
+        return Measurement(self.now, position, world.velocity[i], world.yaw[i])
 
     def move(self, commands):
         rows = np.array([np.append(each.velocity, each.yaw_rate) for each in commands])

@@ -7,3 +7,4 @@
     command_topic: cmd_full_state
     response_time: 0.15
     driver_timeout: 0.5  # the firmware's
+    low_voltage: 3.1

@@ -7,4 +7,5 @@
     origin_at: world
     command_topic: cmd_vel
     command_frame: body
+    watchdog: true  # false if its firmware stops without commands
     response_time: 0.15  # a guess; measure yours

@@ -5,7 +5,7 @@
     pose_topic: mavros/local_position/odom
     best_effort: true  # a reliable subscriber hears nothing
     twist_frame: body
-    origin_at: below_start  # the autopilot's zero is where it was powered on
+    origin_at: below_start  # its zero is where it was powered on; outdoors, set geodetic_origin
     response_time: 0.3
     driver_timeout: 1.0  # PX4's COM_OF_LOSS_T; set ArduCopter's GUID_TIMEOUT to the same
     battery_topic: mavros/battery

@@ -1,10 +1,9 @@
-# A TurtleBot3 on wheel odometry, started in the robot's namespace at its start pose.
+# A TurtleBot3 on wheel odometry alone, switched on at its start pose.
 /**:
   ros__parameters:
-    pose_topic: odom
-    twist_frame: body
     origin_at: start
-    command_topic: cmd_vel
-    stamped_command: true  # false on Humble
-    command_frame: body
+    stamped_command: true  # until its driver is found; Humble's takes Twist
+    command_step: 0.01
+    watchdog: true  # its driver keeps the last command for ever
+    full_charge: 100.0
     response_time: 0.15  # a guess; measure yours

@@ -46,6 +46,7 @@ class Tuning:
 
     period: float = 0.05
     response_time: float = RESPONSE_TIME
+    max_accel: float = _UNLIMITED  # m/s^2 that it can follow, if that is less than its limit
 
     def __post_init__(self) -> None:
         number("period", self.period, 1e-3, 0.2)
@@ -96,7 +97,7 @@ class Controller:
         self.progress = Progress(problem, index, tuning.period)
         self.safety = SafetyFilter(problem, index)
         self._max_speed = min(float(problem.max_speed[index]), _UNLIMITED)
-        self._max_accel = min(float(problem.max_accel[index]), _UNLIMITED)
+        self._max_accel = min(float(problem.max_accel[index]), tuning.max_accel, _UNLIMITED)
         self._servo = Servo(problem, index, tuning.period)
         self._max_turn_rate = float(problem.max_turn_rate[index])
         has_room = problem.bounds[1] > problem.bounds[0]

@@ -31,7 +31,9 @@ _TELLING = 0.1  # of the usual speed: a command this far from the velocity shows
 _SATURATED = 0.5  # of that, at max_accel: a robot that stays below it shows a longer one
 _FIRST_NOISE, _LEAST_NOISE = 0.03, 1e-4  # radii, or shares of the usual speed
 _NOISE_MEMORY = 20  # measurements
-_JUMP_RADII, _JUMP_SIGMAS = 1.5, 6.0  # a surprise beyond both means that the pose was reset
+_LEAST_ALLOWED = 0.25  # radii of error that the safety filter makes up, for a robot with no margin
+_JUMP_SIGMAS = 6.0  # a surprise beyond this and the allowed error is a jump
+STAMP_ERROR = 0.05  # s by which a measurement may be of another time than it says
 # Radii above the floor within which a robot is taken to be on it: on its way, and standing.
 _ON_FLOOR = 0.1, 1.0
 _LONGEST_MEMORY = 12.0  # s of commands: more than the longest odometry_timeout
@@ -44,6 +46,12 @@ class Measurement(NamedTuple):
     position: Array
     velocity: Array
     yaw: float
+    jump: float = 0.0  # m by which localisation is known to have moved it since the last
+
+
+def allowed_error(problem: Problem, index: int) -> float:
+    """How far a robot may be from its path, in m."""
+    return max(float(problem.margin[index]), _LEAST_ALLOWED * float(problem.radius[index]))
 
 
 class _Model(NamedTuple):
@@ -70,7 +78,8 @@ class Estimator:
         self._noise = np.zeros((2, 5))
         self._noise[:, 0] = (_FIRST_NOISE * np.array([self._radius, self._speed])) ** 2
         self._stamp: float | None = None
-        self._was_grounded = False
+        self._was_grounded, self._allowed = False, allowed_error(problem, index)
+        self.jump = 0.0  # m by which the latest measurement is not where the robot can have gone
         self.dead_time = DeadTime(self._speed, self._accel)
         self.forget(learnt=True)
 
@@ -82,6 +91,11 @@ class Estimator:
     @property
     def response_time(self) -> float:
         return math.exp(self._mean[_LOG_LAG])
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of a measured position, in m."""
+        return math.sqrt(self._noise[0, 0])
 
     def forget(self, learnt: bool = False) -> None:
         """Start afresh at the next measurement. With `learnt`, also for wind and response time."""
@@ -116,6 +130,7 @@ class Estimator:
         if grounded or self._was_grounded or self._wheeled:
             self._reset(_WIND, _LOG_LAG, 0.0, _FIRST_WIND * self._speed * model.feels_wind)
         self._was_grounded = grounded
+        self.jump = 0.0
         if measured.stamp != self._stamp:
             self._take(measured, history, model)
         ahead, turn = _moved_on(self._mean, history, (measured.stamp, now), model)
@@ -134,8 +149,8 @@ class Estimator:
         follows = self._stamp is not None and self._stamp < measured.stamp
         if follows and self._stamp is not None:
             _predict(mean, self._covariance, history, (self._stamp, measured.stamp), model)
-            surprise = math.dist(mean[:_VELOCITY].tolist(), measured.position.tolist())
-            follows = surprise < _JUMP_RADII * self._radius + _JUMP_SIGMAS * math.sqrt(noise[0, 0])
+            self.jump = measured.jump or self._jump_to(measured.position)
+            follows = not self.jump
         self._stamp = measured.stamp
         if not follows:
             self._reset(_POSITION, _VELOCITY, measured.position, self._radius)
@@ -149,6 +164,19 @@ class Estimator:
         mean[_LOG_LAG] = min(max(mean[_LOG_LAG], self._lags[0]), self._lags[1])
         strength = math.hypot(*mean[_WIND:_LOG_LAG].tolist())
         mean[_WIND:_LOG_LAG] *= min(_STRONGEST_WIND * self._speed / (strength + 1e-30), 1.0)
+
+    def _jump_to(self, position: Array) -> float:
+        """Zero for a surprise that is allowed, or that noise or a wrong stamp explains."""
+        surprise = (position - self._mean[:_VELOCITY]) * self._axes
+        spread = math.sqrt(self._noise[0, 0] + self._covariance[0, 0])
+        most = max(self._allowed, _JUMP_SIGMAS * spread)
+        if (size := math.hypot(*surprise.tolist())) <= most:
+            return 0.0
+        velocity = self._mean[_VELOCITY:_WIND]
+        late = np.clip(
+            surprise @ velocity / (velocity @ velocity + 1e-30), -STAMP_ERROR, STAMP_ERROR
+        )
+        return size * (math.dist(surprise, late * velocity) > most)
 
     def _reset(self, first: int, end: int, value: Array | float, spread: float) -> None:
         self._mean[first:end] = value

@@ -19,7 +19,8 @@ _TOLERANCE_RADII, _TOLERANCE_MARGINS = 2.0, 3.0  # the larger is the error at wh
 _GOVERNED_TOLERANCE = 0.4  # of that, where waiting puts nobody at risk
 _SHORT_OF_LIMIT = 0.02  # s
 _STUCK_ERROR, _STUCK_TIME = 1.5, 2.0  # times the tolerance, and s, after which a robot goes back
-_REWIND_SAMPLES = 400
+_NEAREST_SAMPLES = 400
+_LONGEST_LEAP = 0.3  # s in one period
 
 
 def stopping_time(problem: Problem) -> float:
@@ -79,6 +80,12 @@ class Progress:
     def is_governed(self) -> bool:
         return self._allowed is not None
 
+    def catch_up(self, position: Array) -> None:
+        """With a robot that is a little ahead, as far as the limit allows."""
+        if self.trajectory is not None:
+            end = max(min(self.phase + _LONGEST_LEAP, self.limit), self.phase)
+            self.phase = self._nearest_phase(self.trajectory, position, self.phase, end)
+
     def stop(self) -> None:
         """Slow down along the trajectory, and then drop it."""
         self.stopping = self.trajectory is not None
@@ -128,9 +135,13 @@ class Progress:
 
     def _rewind(self, trajectory: Trajectory, position: Array) -> None:
         """The straight way to the reference may be blocked, so go to where the path is nearest."""
-        phases = np.linspace(0.0, min(self.phase, trajectory.duration), _REWIND_SAMPLES)
-        distances = np.linalg.norm(trajectory(phases)[:, :3] - position, axis=1)
-        self.phase, self._moved = float(phases[distances.argmin()]), self._time
+        end, self._moved = min(self.phase, trajectory.duration), self._time
+        self.phase = self._nearest_phase(trajectory, position, 0.0, end)
+
+    @staticmethod
+    def _nearest_phase(trajectory: Trajectory, position: Array, first: float, last: float) -> float:
+        phases = np.linspace(first, last, _NEAREST_SAMPLES)
+        return float(phases[np.linalg.norm(trajectory(phases)[:, :3] - position, axis=1).argmin()])
 
     def _look_ahead(self, ahead: Array, pace: float, wanted: float, limit: float) -> Reference:
         paces, timing = (pace, wanted, self._pace_change), (self._period, self.lead)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,18 @@ from ..control.intent import STEP
 from ..model.arrays import Array
 from ..model.trajectory import Trajectory
 from ..model.tube import Tube
+from .digests import RobotDigests
 from .states import Named
 
 TIMEOUT = 0.6  # s of silence after which a robot counts as silent
 GIVE_UP = 3  # timeouts until a robot that nobody hears drops its route, and until an offer lapses
+IDLE_PERIOD = 1 / 3  # timeouts between the messages of an idle robot, and those to it
 LEAD = 1.0  # s from making a plan to flying it, where all must start together
 HANDSHAKE = 0.4  # s that the robots need to tell each other that they hold such a plan
 ANSWER_TIMEOUTS = 2  # timeouts after its start: one for the switch, and one to hear of it
 LONGEST_WAIT = 60.0  # s until a plan's start; a later one is from before a clock jump
 SAME_TIME = 1e-6  # s; a stamp is rounded on its way
+_HALTS_KEPT = 1000
 _CLOCK_JUMP = 1.0  # s between steps
 _CLOCK_JITTER = 1e-3  # s by which a clock may step back without having jumped
 
@@ -29,6 +33,8 @@ class Fault(Named):
 
     NO_ODOMETRY = "no odometry"
     NOT_IN_CONTROL = "not in control"
+    NOT_READY = "not ready"
+    OFF_PATH = "off its path"
     LANDING = "landing by itself"
     STALLED = "stalled"
     SHUT_DOWN = "shut down"
@@ -37,6 +43,7 @@ class Fault(Named):
     NEVER_HEARD = "never heard"
     SILENT = "silent"
     DEAF = "does not hear the planner"
+    NO_RIGHT_OF_WAY = "it gives no response_time, so it needs the planner's in_step"
 
 
 _FAULTS = {fault.value: fault for fault in Fault}
@@ -53,8 +60,22 @@ class FlightState(Named):
     DRIVING = "driving"
 
 
+class TaskRecord(NamedTuple):
+    """A robot keeps this for the planner, so that it outlives a restart; see msg/TaskRecord.msg."""
+
+    mission: int = 0
+    state: str = ""
+    goal: tuple[float, ...] = (0.0, 0.0, 0.0)
+    waypoints_left: int = 0
+    plan_id: int = 0
+    absence: str = ""
+    goal_when_restored: tuple[float, ...] = (0.0, 0.0, 0.0)
+    leg: int = -1
+    show_runs: bool = False
+
+
 class Status(NamedTuple):
-    """What a robot tells the planner and its neighbours in every period; see msg/Status.msg."""
+    """What a robot tells the planner and its neighbours; see msg/Status.msg."""
 
     robot: int
     time: float
@@ -86,6 +107,13 @@ class Status(NamedTuple):
     wind: Array = np.zeros(3)
     lands_alone: bool = False
     flight_state: str = ""
+    land_after: float = 0.0
+    least_margin: float = 0.0
+    max_accel: float = 0.0
+    started_at: float = 0.0
+    halt_stamp: float = 0.0
+    digests: RobotDigests = RobotDigests()
+    task: TaskRecord = TaskRecord()
 
     @property
     def fleet_time(self) -> float:
@@ -94,6 +122,9 @@ class Status(NamedTuple):
     @property
     def fault_kind(self) -> Fault | None:
         return _FAULTS.get(self.fault.partition(":")[0], Fault.OTHER) if self.fault else None
+
+    def accel_within(self, limit: float) -> float:
+        return min(self.max_accel, limit) if self.max_accel > 0 else limit
 
     @property
     def has_plan(self) -> bool:
@@ -117,7 +148,7 @@ class Status(NamedTuple):
 
 
 class Beacon(NamedTuple):
-    """What the planner tells a robot in every period; see msg/Beacon.msg."""
+    """What the planner keeps telling a robot; see msg/Beacon.msg."""
 
     time: float
     echo: float
@@ -128,6 +159,9 @@ class Beacon(NamedTuple):
     retry_id: int = 0
     land_id: int = 0
     removed: bool = False
+    halt_stamps: tuple[float, ...] = ()
+    task: TaskRecord = TaskRecord()
+    is_idle: bool = False
 
 
 class Order(NamedTuple):
@@ -141,6 +175,7 @@ class Order(NamedTuple):
     by_right_of_way: bool = False  # or by the clock, in step with all the others
     previous_id: int = 0  # the route that it branches from; 0 from rest
     branch: float = 0.0  # the phase on that route
+    waypoints: tuple[float, ...] = ()  # the phases at which it is done with those that it has left
 
 
 class Precedence(NamedTuple):
@@ -167,6 +202,20 @@ class RightOfWay(NamedTuple):
 def is_jump(step: float, waited: float = 0.0) -> bool:
     """Whether a clock jumped, that moved by `step` while `waited` s are known to have passed."""
     return not -_CLOCK_JITTER <= step <= waited + _CLOCK_JUMP
+
+
+class KnownHalts:
+    """Every copy of a halt has the time at which it was published, so a late one is recognised."""
+
+    def __init__(self) -> None:
+        self.stamps: deque[float] = deque(maxlen=_HALTS_KEPT)
+
+    def is_new(self, stamp: float) -> bool:
+        """It is known from now on. One with no stamp is always new."""
+        if any(abs(stamp - each) < SAME_TIME for each in self.stamps):
+            return False
+        self.stamps.extend([stamp] * bool(stamp))
+        return True
 
 
 def plan_id_for(start_time: float) -> int:

@@ -12,17 +12,20 @@ from ..model.obstacles import Sphere
 from ..model.problem import Problem
 from ..model.robot import Robot
 from ..model.scenario import Scenario
+from ..model.settings import DRIVER_TIMEOUT
 from ..model.trajectory import Trajectory
 from ..model.world import World
 from .onboard.pilot import Pilot
 from .protocol import Order, RightOfWay
 from .right_of_way.conflicts import Passage, Spacing
 from .right_of_way.gap_acceptance import phase_to_wait_at
+from .right_of_way.pace import distance_between
 from .right_of_way.precedence import conditions_between, conditions_near
 from .right_of_way.prediction import Position, predict
+from .right_of_way.refuges import Refuges
 from .right_of_way.reports import Reports
 from .right_of_way.route import PHASE, Route, braking_on, track_of
-from .right_of_way.run_off import DRIVER_TIMEOUT, Braking, run_off
+from .right_of_way.run_off import Braking, run_off
 from .right_of_way.timetable import Reservation, Timetable
 
 _WAY = Trajectory([1.0], [[(0, 0, 0, 0), (1, 0, 0, 0)]])
@@ -45,6 +48,8 @@ def compile_pilot() -> None:
         pilot.listens_to()
     moving = World([Sphere(radius=1.0, path=((0, 9, 9), (1, 9, 8)))]).moving
     track, braking = track_of(Route(1, _WAY), 1.0, 0.0), Braking(1.0, 1.0, 1.0, 1.0)
+    distance_between(track, np.zeros(3), 0.0, 0.0)
+    Refuges(moving, 1.0).holds(np.zeros(3), 0.0)
     phase_to_wait_at(track, (0.0, 0.0), braking, (moving, 0.0), 1.0)
 
 

@@ -28,6 +28,7 @@ from .gazebo_models import (
 )
 
 BRIDGED_CLOCK = "/gazebo/clock"  # at every step, which is too often for every node to hear
+SIMULATED_COMMANDS = "sim/cmd_vel"  # in a robot's namespace; no real driver listens there
 _MOST_SHAPES = 5000
 _GAZEBO_TYPES = {"PointCloud2": "PointCloudPacked"}  # the others have the same names
 _STEP = 0.004  # s
@@ -144,7 +145,8 @@ def bridge_yaml(problem: Problem, release: str) -> str:
         rows.append(
             (f"/{name}/odom", f"/model/{name}/odometry", "nav_msgs", "Odometry", "GZ_TO_ROS")
         )
-        rows.append((f"/{name}/cmd_vel", f"/{name}/cmd_vel", "geometry_msgs", "Twist", "ROS_TO_GZ"))
+        commands = f"/{name}/{SIMULATED_COMMANDS}", f"/{name}/cmd_vel"
+        rows.append((*commands, "geometry_msgs", "Twist", "ROS_TO_GZ"))
         if problem.scenario.sensing_range:
             cloud = f"/{name}/points", f"/{name}/lidar/points"
             rows.append((*cloud, "sensor_msgs", "PointCloud2", "GZ_TO_ROS"))

@@ -28,6 +28,8 @@ SHOW_RULES = {
     "lift_height": (2.5, "m, below which a drone moves only up or down"),
 }
 
+DRIVER_TIMEOUT = 0.5  # s for which usual drivers hold the last command
+REPAIR_PERIOD = 0.03  # s between a publisher's queries whether a reliable message has arrived
 RESPONSE_TIME = 0.15  # s in which a robot reaches 63% of a step in its commanded velocity
 
 Edges = tuple[tuple[str, str], ...]

@@ -17,8 +17,9 @@ from ..model.validation import number, point, positive
 from ..planners.warm_up import compile_planners
 from . import convert, topics
 from .agent_links import AgentLinks
-from .base import LATCHED, FleetNode, Inbox, lossy, run, status_qos
-from .fleet_messages import beacon_message, rules_message, to_status
+from .base import LATCHED, Inbox, lossy, run, status_qos
+from .fleet_messages import beacon_message, rules_message
+from .fleet_node import FleetNode
 
 _POLL, _WATCH_PERIOD = 0.005, 0.1  # s, while it negotiates and at all times
 _DIAGNOSE_PERIOD = 1.0  # s, as is usual for /diagnostics
@@ -72,9 +73,8 @@ class AgentNode(FleetNode):
             self.get_logger().error(f"A goal was ignored: {error}")
 
     def _watch(self) -> None:
-        statuses = (to_status(message, self.indices) for message in self._statuses)
-        if recall := self._negotiator.watch(filter(None, statuses), self._links):
-            self._recall.publish(beacon_message(recall))
+        if recall := self._negotiator.watch(self.statuses_in(self._statuses), self._links):
+            self._recall.publish(self.marked(beacon_message(recall)))
         if self._negotiator.is_talking and self._timer.is_canceled():
             self._timer.reset()
 
@@ -82,9 +82,9 @@ class AgentNode(FleetNode):
         agent, names = self._negotiator, self.problem.names
         if route := agent.exchange(self._links):
             rules, order = route
-            self._rules.publish(rules_message(rules, names))
+            self._rules.publish(self.marked(rules_message(rules, names)))
             self._trajectory.publish(
-                convert.order_message(order, names[self._index], names, self.frame)
+                self.marked(convert.order_message(order, names[self._index], names, self.frame))
             )
             self.get_logger().info(agent.activity)
         if agent.state is AgentState.FAILED:

@@ -12,7 +12,8 @@ from ..model.errors import listed
 from ..model.names import ros_name
 from ..planners.decentralized.rounds import Message, Rounds
 from . import convert, topics
-from .base import FleetNode, Inbox, lossy
+from .base import Inbox, lossy
+from .fleet_node import FleetNode
 
 _RESEND = 0.05  # s
 _SAID_DEPTH, _HEARD_DEPTH = 4, 8  # messages: the recent rounds, and those with one repeat

@@ -17,16 +17,16 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.callback_groups import CallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
-from ..formats.loading import load_fleet
 from ..model.errors import InputError, PlannerError, unknown
-from ..model.names import ros_name
-from ..model.problem import Problem
-from . import topics
+from .middleware import fleet_profile
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+HALTS = QoSProfile(depth=10)
+ANOTHER_CLOCK = 86_400.0  # s from this machine's time, as a simulator's is
 Value = TypeVar("Value")
 _STATUS_DEPTH = 4  # messages for each robot, so that a late turn of a timer loses none
 _SIGNAL_POLL = 0.1  # s between looks for a signal
@@ -42,15 +42,19 @@ def status_qos(robots: int) -> QoSProfile:
     return lossy(_STATUS_DEPTH * robots)
 
 
+def ros_distro() -> str:
+    return os.environ.get("ROS_DISTRO", "")
+
+
 def interfaces_of(package: str, user: str, kinds: Sequence[str] = ("msg", "srv")) -> list[Any]:
     """The messages and services of a package that only some robots need."""
     try:
         return [import_module(f"{package}.{kind}") for kind in kinds]
     except ImportError:
-        apt = f"ros-{os.environ.get('ROS_DISTRO', '$ROS_DISTRO')}-{package.replace('_', '-')}"
+        apt = f"ros-{ros_distro() or '$ROS_DISTRO'}-{package.replace('_', '-')}"
         raise InputError(
-            f"{user} needs the ROS package {package}: install {apt}, or source the workspace "
-            "that has it"
+            f"{user} needs the ROS package {package}: install {apt} if your release has it, or "
+            "else build it and source that workspace"
         ) from None
 
 
@@ -87,13 +91,20 @@ class Inbox:
         self._node.destroy_subscription(self._subscription)
 
     def __iter__(self) -> Iterator[Any]:
+        return (message for message, _ in self._taken())
+
+    def source_times(self) -> Iterator[float]:
+        """When each message was published, which is the same in all its copies."""
+        return (1e-9 * info["source_timestamp"] for _, info in self._taken())
+
+    def _taken(self) -> Iterator[tuple[Any, Any]]:
         handle = self._subscription.handle
         for _ in range(self._depth):
             with handle:
                 taken = handle.take_message(self._kind, False)
             if taken is None:
                 return
-            yield taken[0]
+            yield taken
 
 
 def time_of(node: Node) -> float:
@@ -103,32 +114,15 @@ def time_of(node: Node) -> float:
 class BaseNode(Node):
     """What `run` spins."""
 
-    def __init__(self, name: str, **options: Any) -> None:
-        super().__init__(name, **options)
-        self._idle_group = _NeverRuns()
-
-    def quiet_publisher(self, kind: Any, topic: str, qos: QoSProfile | int) -> Any:
-        """Without a watch for unfit subscribers, which costs time in every turn of the executor."""
-        return self.create_publisher(kind, topic, qos, callback_group=self._idle_group)
-
-    def now(self) -> float:
-        return time_of(self)
-
-    def farewell(self) -> None:
-        """Last words, while the node can still publish."""
-
-
-class FleetNode(BaseNode):
-    """A node that knows the scenario."""
-
-    def __init__(self, name: str, **options: Any) -> None:
-        super().__init__(name, **options)
-        self.frame = self.setting("frame_id", topics.FRAME, "the world frame")
-        if not (path := self.setting("scenario", "", "the scenario file")):
-            raise InputError("the parameter scenario must name a scenario file")
-        goals = self.setting("goals", "", "the goals file for a crazyflies.yaml")
-        self.problem = Problem(load_fleet(path, goals or None))
-        self.indices = {name: i for i, name in enumerate(self.problem.names)}
+    def __init__(self, name: str, lean: bool = False, **options: Any) -> None:
+        """A `lean` node offers no services for parameters and types, which all would discover."""
+        if lean:
+            describes = Parameter("start_type_description_service", value=False)
+            options |= {"start_parameter_services": False, "parameter_overrides": [describes]}
+        with fleet_profile():
+            super().__init__(name, **options)
+        self._idle_group, self.is_over = _NeverRuns(), False
+        self.is_simulated = bool(self.get_parameter("use_sim_time").value)
 
     def setting(
         self,
@@ -153,19 +147,20 @@ class FleetNode(BaseNode):
             raise InputError(unknown(name, str(value), choices))
         return value
 
-    def index_of(self, robot: str) -> int:
-        """A robot by its name, or by its name's ROS spelling."""
-        spelt = {ros_name(name): i for name, i in self.indices.items()}
-        if (index := self.indices.get(robot, spelt.get(robot))) is None:
-            raise InputError(unknown("robot", robot, self.problem.names))
-        return index
+    def quiet_publisher(self, kind: Any, topic: str, qos: QoSProfile | int) -> Any:
+        """Without a watch for unfit subscribers, which costs time in every turn of the executor."""
+        return self.create_publisher(kind, topic, qos, callback_group=self._idle_group)
 
-    def own_robot(self) -> tuple[int, str]:
-        """For a node in a robot's namespace: which robot, and the prefix of the fleet's topics."""
-        fleet, _, own = self.get_namespace().rpartition("/")
-        return self.index_of(
-            self.setting("robot", "", "default: the namespace") or own
-        ), f"{fleet}/"
+    def marked(self, message: Any) -> Any:
+        """So that no real robot obeys a simulation."""
+        message.is_simulated = self.is_simulated
+        return message
+
+    def now(self) -> float:
+        return time_of(self)
+
+    def farewell(self) -> None:
+        """Last words, while the node can still publish."""
 
 
 class _ToRosLog(logging.Handler):
@@ -189,7 +184,7 @@ def run(make: Callable[[], BaseNode], name: str) -> int:
         node = make()
         gc.freeze()  # to look through all of Numba's objects would take several periods
         executor.add_node(node)
-        while not signals:
+        while not (signals or node.is_over):
             executor.spin_once(timeout_sec=_SIGNAL_POLL)
     except PlannerError as error:
         rclpy.logging.get_logger(name).error(str(error))

@@ -13,6 +13,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..model.errors import InputError
+from .middleware import fleet_profile
 
 Self = TypeVar("Self", bound="Caller")
 _POLL = 0.03  # s; under a control period, so that no status is missed
@@ -23,7 +24,8 @@ class Caller:
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         try:
-            self.node = rclpy.create_node(name, namespace=namespace, context=self._context)
+            with fleet_profile():
+                self.node = rclpy.create_node(name, namespace=namespace, context=self._context)
         except InvalidNamespaceException:
             self._context.try_shutdown()
             raise InputError(f"{namespace!r} is not a valid ROS namespace") from None

@@ -57,6 +57,10 @@ def xyz(vector: Any) -> Array:
     return np.array([vector.x, vector.y, vector.z])
 
 
+def pose_values(position: Any, turn: Any) -> Array:
+    return np.array([position.x, position.y, position.z, turn.x, turn.y, turn.z, turn.w])
+
+
 def floats(values: Array) -> array[float]:
     return array("d", np.ascontiguousarray(values, float).tobytes())
 
@@ -91,6 +95,7 @@ def order_message(order: Order, robot: str, names: list[str], frame: str) -> Any
         by_right_of_way=order.by_right_of_way,
         previous_id=order.previous_id,
         branch=float(order.branch),
+        waypoints=floats(np.array(order.waypoints)),
         pieces=[
             msg.Piece(duration=duration, control_points=floats(points))
             for duration, points in pieces
@@ -115,7 +120,8 @@ def to_order(message: Any, indices: Mapping[str, int]) -> Order:
     except (ValueError, KeyError) as error:
         raise InputError(f"a malformed plan was ignored: {error}") from None
     queues, route = message.separation == BY_CONTROLLER, (message.previous_id, message.branch)
-    return Order(message.plan_id, start_time, way, queues, absent, message.by_right_of_way, *route)
+    order = Order(message.plan_id, start_time, way, queues, absent, message.by_right_of_way, *route)
+    return order._replace(waypoints=tuple(message.waypoints))
 
 
 def _tube(message: Any) -> Tube:
@@ -188,6 +194,15 @@ def cloud_message(points: Array, time: float, frame: str) -> Any:
         data=array("B", data.tobytes()),
         is_dense=False,
     )
+
+
+def scan_points(scan: Any) -> tuple[Array, Array]:
+    """A LaserScan's points, and the seconds from its stamp to each."""
+    ranges, rays = np.array(scan.ranges, float), np.arange(len(scan.ranges))
+    ranges[~((scan.range_min <= ranges) & (ranges <= scan.range_max) & (ranges < np.inf))] = np.nan
+    angles = scan.angle_min + rays * scan.angle_increment
+    points = ranges[:, None] * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    return points, rays * float(scan.time_increment)
 
 
 def to_points(cloud: Any) -> Array:

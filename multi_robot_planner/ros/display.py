@@ -18,8 +18,8 @@ from ..fleet.station.preflight import LARGEST_CLOCK_OFFSET
 from ..model.errors import InputError
 from ..model.tube import Tube
 from . import convert, topics
-from .base import LATCHED, FleetNode, Inbox, run, status_qos
-from .fleet_messages import to_status
+from .base import LATCHED, Inbox, run, status_qos
+from .fleet_node import FleetNode
 from .markers import Painter, path_message
 
 _PERIOD = 0.1  # s
@@ -187,9 +187,7 @@ class DisplayNode(FleetNode):
         self.create_timer(_PERIOD, self._listen)
 
     def _listen(self) -> None:
-        for message in self._statuses:
-            if (status := to_status(message, self.indices)) is not None:
-                self._display.statuses[status.robot] = status
+        self._display.statuses.update((s.robot, s) for s in self.statuses_in(self._statuses))
 
 
 def main() -> int:

@@ -8,7 +8,8 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from .. import msg
-from ..fleet.protocol import Beacon, Precedence, RightOfWay, Status
+from ..fleet.digests import RobotDigests
+from ..fleet.protocol import Beacon, Precedence, RightOfWay, Status, TaskRecord
 from ..model.errors import InputError
 from .convert import floats, seconds, stamp
 
@@ -16,8 +17,9 @@ from .convert import floats, seconds, stamp
 _STATUS_FIELDS: dict[str, Callable[[Any], Any]] = {
     key: kind if kind in (int, float, bool, str) else np.asarray
     for key, kind in get_type_hints(Status).items()
-    if key not in ("robot", "time", "waits_for")
+    if key not in ("robot", "time", "waits_for", "digests", "task")
 }
+_PLACES = "goal", "goal_when_restored"
 
 
 def status_message(status: Status, names: Sequence[str]) -> Any:
@@ -25,6 +27,8 @@ def status_message(status: Status, names: Sequence[str]) -> Any:
         stamp=stamp(status.time),
         robot=names[status.robot],
         waits_for=names[status.waits_for] if status.waits_for >= 0 else "",
+        digests=np.array(status.digests, np.uint32),
+        task=_record_message(status.task),
         **{key: kind(getattr(status, key)) for key, kind in _STATUS_FIELDS.items()},
     )
 
@@ -35,16 +39,32 @@ def to_status(message: Any, indices: Mapping[str, int]) -> Status | None:
         return None
     fields = {key: getattr(message, key) for key in _STATUS_FIELDS}
     waits_for = indices.get(message.waits_for, -1)
+    fields |= {
+        "digests": RobotDigests(*map(int, message.digests)),
+        "task": _to_record(message.task),
+    }
     return Status(robot, seconds(message.stamp), waits_for=waits_for, **fields)
 
 
+def _record_message(record: TaskRecord) -> Any:
+    places = {key: np.array(getattr(record, key)) for key in _PLACES}
+    return msg.TaskRecord(**record._asdict() | places)
+
+
+def _to_record(message: Any) -> TaskRecord:
+    fields = {key: getattr(message, key) for key in TaskRecord._fields}
+    fields.update({key: tuple(fields[key].tolist()) for key in _PLACES})
+    return TaskRecord(**fields)
+
+
 def beacon_message(beacon: Beacon) -> Any:
-    fields = beacon._asdict()
+    fields = beacon._asdict() | {"task": _record_message(beacon.task)}
     return msg.Beacon(stamp=stamp(fields.pop("time")), **fields)
 
 
 def to_beacon(message: Any) -> Beacon:
-    return Beacon(seconds(message.stamp), *(getattr(message, key) for key in Beacon._fields[1:]))
+    beacon = Beacon(seconds(message.stamp), *(getattr(message, key) for key in Beacon._fields[1:]))
+    return beacon._replace(halt_stamps=tuple(message.halt_stamps), task=_to_record(message.task))
 
 
 def rules_message(rules: RightOfWay, names: Sequence[str]) -> Any:

@@ -6,10 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..formats.gazebo import SIMULATED_COMMANDS
 from ..formats.gazebo_models import kind_of
 from ..model.names import ros_name
 from ..model.scenario import Scenario
 from ..sim.physics import response_time
+from . import topics
+
+_COMMANDS = {"command_topic": SIMULATED_COMMANDS}
 
 
 @dataclass(frozen=True)
@@ -35,15 +39,24 @@ def simulated_fleet(
 ) -> list[NodeSpec]:
     """The simulator with these parameters, the controllers, and a planner or the agents."""
     shared = {"scenario": str(path.resolve()), "use_sim_time": True}
-    nodes = [NodeSpec("simulator", parameters={"scenario": shared["scenario"], **simulator})]
+    nodes = [
+        NodeSpec("simulator", parameters={"scenario": shared["scenario"], **_COMMANDS, **simulator})
+    ]
     for robot in scenario.robots:
         lag = response_time(simulator.get("physics", "kinematic"), robot.kind)
-        nodes.append(NodeSpec("controller", ros_name(robot.name), {**shared, "response_time": lag}))
+        nodes.append(
+            NodeSpec(
+                "controller", ros_name(robot.name), {**shared, **_COMMANDS, "response_time": lag}
+            )
+        )
         if decentralized:
             nodes.append(NodeSpec("agent", ros_name(robot.name), shared))
     if decentralized:
         return [*nodes, NodeSpec("display", parameters=shared)]
-    return [*nodes, NodeSpec("planner", parameters={**shared, "autostart": autostart})]
+    return [
+        *nodes,
+        NodeSpec("planner", parameters={**shared, "autostart": autostart, "check_starts": False}),
+    ]
 
 
 def gazebo_fleet(path: Path, scenario: Scenario, configs: Path, autostart: bool) -> list[NodeSpec]:
@@ -51,14 +64,19 @@ def gazebo_fleet(path: Path, scenario: Scenario, configs: Path, autostart: bool)
     shared = {"scenario": str(path.resolve()), "use_sim_time": True}
     controllers = [
         NodeSpec(
-            "controller", ros_name(robot.name), shared, (configs / f"gazebo_{kind_of(robot)}.yaml",)
+            "controller",
+            ros_name(robot.name),
+            shared | _COMMANDS,
+            (configs / f"gazebo_{kind_of(robot)}.yaml",),
         )
         for robot in scenario.robots
     ]
+    commands = [topics.of(robot.name, SIMULATED_COMMANDS) for robot in scenario.robots]
     lidar = [NodeSpec("lidar", parameters=shared)] * bool(scenario.sensing_range)
     return [
         *controllers,
         *lidar,
+        NodeSpec("watchdog", parameters={"use_sim_time": True, "command_topics": commands}),
         NodeSpec("clock"),
-        NodeSpec("planner", parameters={**shared, "autostart": autostart}),
+        NodeSpec("planner", parameters={**shared, "autostart": autostart, "check_starts": False}),
     ]

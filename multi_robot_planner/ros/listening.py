@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator
 from .. import msg
 from ..fleet.protocol import Status
 from . import topics
-from .base import FleetNode, Inbox, status_qos
-from .fleet_messages import to_status
+from .base import Inbox, status_qos
+from .fleet_node import FleetNode
 
 _LINGER = 1.0  # s for which a subscription outlives its need, since discovery is not free
 _MOST_NEW = 4  # subscriptions in one period, so that the command is not late
@@ -36,4 +36,4 @@ class Listening:
 
     def __iter__(self) -> Iterator[Status]:
         for inbox in self._inboxes.values():
-            yield from filter(None, (to_status(each, self._node.indices) for each in inbox))
+            yield from self._node.statuses_in(inbox)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
@@ -22,6 +21,7 @@ from ..fleet.protocol import TIMEOUT
 from ..fleet.snapshot import above_floor
 from ..fleet.station.autostart import Autostart
 from ..fleet.station.dispatcher import Dispatcher
+from ..fleet.station.fleet_state import StationSettings
 from ..fleet.station.operator import Operator
 from ..fleet.station.request import Request
 from ..fleet.warm_up import compile_right_of_way
@@ -32,14 +32,19 @@ from ..model.settings import BACKENDS
 from ..model.validation import number, point
 from ..planners.warm_up import compile_planners
 from . import convert, topics
-from .base import LATCHED, FleetNode, Inbox, run, status_qos
+from .base import HALTS, LATCHED, Inbox, run, status_qos
 from .display import Display
 from .fleet_messages import to_status
+from .fleet_node import FleetNode
 from .radio import RosRadio
 from .sensing import Sensing
 
 _PERIOD = 0.05  # s
 _WATCHDOG, _LONGEST_PAUSE = 1.0, 20.0  # s on the steady clock
+_FOREIGN = {
+    False: "it is a real robot, and this planner runs on use_sim_time",
+    True: "it runs on use_sim_time, and this planner does not",
+}
 
 
 class PlannerNode(FleetNode):
@@ -48,6 +53,12 @@ class PlannerNode(FleetNode):
         backend = self.setting("backend", "auto", "where the optimiser runs", BACKENDS)
         timeout = number(
             "timeout", self.setting("timeout", TIMEOUT, "s until a silent robot is lost"), 0.1, 60.0
+        )
+        settings = StationSettings(
+            backend,
+            timeout,
+            self.setting("in_step", False, "fly by the clock, without right of way"),
+            self.setting("check_starts", True, "refuse robots that seem mixed up or misplaced"),
         )
         autostart = self.setting("autostart", False, "fly the scenario once every robot is heard")
         heights = (
@@ -66,15 +77,14 @@ class PlannerNode(FleetNode):
         sensing_range = self.problem.scenario.sensing_range
         self._sensing = sensing = Sensing(self, sensing_range) if sensing_range else None
         sensors = (sensing.lidar, sensing.voxel_size) if sensing else (None, None)
-        self.dispatcher = Dispatcher(
-            self.problem, self._radio, self._worker, backend, timeout, *sensors
-        )
+        self.dispatcher = Dispatcher(self.problem, self._radio, self._worker, settings, *sensors)
         self._operator = Operator(self.dispatcher, *heights)
         self._own_halts = 0  # published, and not yet heard back
         self._autostart = Autostart(self.dispatcher, self._operator.start) if autostart else None
         self._display = Display(self, timeout)
         self._display.statuses = self.dispatcher.monitor.statuses
         self._statuses = Inbox(self, msg.Status, topics.STATUS, status_qos(len(self.problem)))
+        self._halts = Inbox(self, Empty, topics.HALT, HALTS)
         self._echoes = [
             Inbox(self, Float64, topics.of(name, topics.EPOCH_ECHO), LATCHED)
             for name in (self.problem.names if len(self.problem.world.moving.shapes) else ())
@@ -104,17 +114,23 @@ class PlannerNode(FleetNode):
             self.create_service(
                 Trigger if name in topics.COMMANDS else srv.CommandRobot,
                 f"fleet/{name}",
-                partial(self._command, name),
+                self._server_of(name),
                 callback_group=ReentrantCallbackGroup(),
             )
         self.create_subscription(PoseStamped, topics.GOAL_POSE, self._clicked, 10)
-        self.create_subscription(Empty, topics.HALT, self._heard_halt, 10)
+
+    def _server_of(self, name: str) -> Callable[[Any, Any], Any]:
+        async def serve(call: Any, response: Any) -> Any:  # Humble may not await a partial
+            return await self._command(name, call, response)
+
+        return serve
 
     def _tick(self) -> None:
         dispatcher = self.dispatcher
+        for stamp in self._halts.source_times():
+            self._hear_halt(stamp)
         for message in self._statuses:
-            if (status := to_status(message, self.indices)) is not None:
-                dispatcher.hear(status)
+            self._hear(message)
         for robot, inbox in enumerate(() if dispatcher.obstacle_clock.settled else self._echoes):
             for message in inbox:
                 dispatcher.obstacle_clock.hear(robot, message.data)
@@ -134,7 +150,7 @@ class PlannerNode(FleetNode):
             self._mission.publish(String(data=left))
         out_of_service = dispatcher.tasks.out_of_service
         self._display.notes = {i: str(out.reason) for i, out in out_of_service.items()}
-        self._display.summary = (
+        self._display.summary = dispatcher.interlocks.reason or (
             "planning"
             if dispatcher.requests.busy
             else "running"
@@ -153,12 +169,22 @@ class PlannerNode(FleetNode):
             self.dispatcher.requests.refuse_all("the ROS clock stands still; is /clock published?")
             self._notify()
 
-    def _heard_halt(self, _: Any) -> None:
+    def _hear(self, message: Any) -> None:
+        interlocks = self.dispatcher.interlocks
+        if self.is_foreign(message):
+            interlocks.hear_stranger(message.robot, _FOREIGN[message.is_simulated])
+        elif (status := to_status(message, self.indices)) is None:
+            interlocks.hear_stranger(message.robot)
+        else:
+            self.dispatcher.hear(status)
+
+    def _hear_halt(self, stamp: float) -> None:
+        is_new = self.dispatcher.signals.known_halts.is_new(stamp)
         if self._own_halts:
             self._own_halts -= 1
-        else:
+        elif is_new:
             self._autostart = None
-            self._operator.pause()
+            self.dispatcher.pause()
 
     async def _outcome(self, request: Request, meanwhile: Callable[[], None] = lambda: None) -> str:
         """Wait for a request, and describe the plan. Raises if it is not being carried out."""
@@ -236,11 +262,11 @@ class PlannerNode(FleetNode):
         try:
             if name in ("pause", "stop", "land"):
                 self._autostart = None
-                if self.dispatcher.monitor.needs_in_step:  # such a controller hears no beacons
+                if self.dispatcher.monitor.in_step:  # such a controller hears no beacons
                     self._own_halts += 1
                     self._radio.halt()
             request = getattr(self._operator, name)(*map(self.index_of, arguments))
-            response.message = await self._outcome(request) if request else "the fleet is stopping"
+            response.message = await self._outcome(request)
             response.success = True
         except PlannerError as error:
             response.message = str(error)

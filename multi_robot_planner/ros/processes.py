@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Protocol
 
 from .layout import NodeSpec
+from .middleware import PROFILE_VARIABLES, own_variable
 
 _LAST_WORDS = 10.0  # s
 _FIRST_DOMAIN, _DOMAINS = 20, 80  # above those that people pick, and below the ephemeral ports
@@ -21,9 +22,10 @@ def keep_ros_local() -> None:
     """Confine this process and its children to this machine, in a domain of their own."""
     local = "ROS_LOCALHOST_ONLY" if os.environ.get("ROS_DISTRO") == "humble" else None
     os.environ.update({local: "1"} if local else {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"})
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "FASTRTPS_DEFAULT_PROFILES_FILE"):
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", *PROFILE_VARIABLES):
         os.environ.pop(name, None)
-    os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name("local_dds.xml"))
+    if variable := own_variable():
+        os.environ[variable] = str(Path(__file__).with_name("local_dds.xml"))
     os.environ["ROS_DOMAIN_ID"] = str(_FIRST_DOMAIN + os.getpid() % _DOMAINS)
 
 

@@ -13,8 +13,10 @@ from ..fleet.protocol import Beacon, Order, RightOfWay
 from ..fleet.station.request import Flight
 from ..model.plan import BY_CONTROLLER
 from ..model.tube import Tube
-from . import convert, fleet_messages, topics
-from .base import LATCHED, FleetNode, lossy
+from . import convert, topics
+from .base import LATCHED, lossy
+from .fleet_messages import beacon_message, rules_message
+from .fleet_node import FleetNode
 
 
 class RosRadio:
@@ -41,10 +43,12 @@ class RosRadio:
             self._trajectories[i].publish(self._message(order, self._node.problem.names[i]))
 
     def send_rules(self, robot: int, rules: RightOfWay) -> None:
-        self._rules[robot].publish(fleet_messages.rules_message(rules, self._node.problem.names))
+        self._rules[robot].publish(
+            self._node.marked(rules_message(rules, self._node.problem.names))
+        )
 
     def send_beacon(self, robot: int, beacon: Beacon) -> None:
-        self._beacons[robot].publish(fleet_messages.beacon_message(beacon))
+        self._beacons[robot].publish(self._node.marked(beacon_message(beacon)))
 
     def send_tube(self, order: Order) -> None:
         self._tube.publish(self._message(order, ""))
@@ -64,4 +68,5 @@ class RosRadio:
         self._epoch.publish(Float64(data=float(epoch)))
 
     def _message(self, order: Order, robot: str) -> Any:
-        return convert.order_message(order, robot, self._node.problem.names, self._node.frame)
+        node = self._node
+        return node.marked(convert.order_message(order, robot, node.problem.names, node.frame))

@@ -12,7 +12,8 @@ from ..model.lidar import RAY_SPACING, Lidar
 from ..model.sensed_map import usual_voxel_size
 from ..model.validation import number, positive
 from . import convert, topics
-from .base import FleetNode, Inbox, lossy
+from .base import Inbox, lossy
+from .fleet_node import FleetNode
 
 if TYPE_CHECKING:
     from ..fleet.station.exploration import Exploration

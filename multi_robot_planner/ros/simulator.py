@@ -19,18 +19,18 @@ from std_msgs.msg import Float64
 from .. import srv
 from ..fleet.onboard.frames import about_z
 from ..model.errors import InputError, unknown
-from ..model.settings import PHYSICS
+from ..model.settings import DRIVER_TIMEOUT, PHYSICS
 from ..model.validation import number, point, xyz
 from ..sim.floor import FloorMonitor
 from ..sim.physics import make_physics
 from ..sim.run import Run
 from ..sim.sensor import Sensor
 from . import convert, topics
-from .base import LATCHED, FleetNode, Inbox, lossy, run
+from .base import LATCHED, Inbox, lossy, run
+from .fleet_node import FleetNode
 
 STEP = 0.05  # s: one control period
 _CLOCK_START = 100.0  # s; a clock at zero means none, and it must have room to jump back
-_COMMAND_TIMEOUT = 0.5  # s, as in real drivers
 _MOST_AHEAD, _PATIENCE = 0.075, 0.7  # simulated s ahead of a controller, and real s to wait for one
 _ROLL_CALL = 5.0  # real s without another robot being commanded, after which time starts anyway
 _LIFTED = 0.01  # m above the floor
@@ -62,8 +62,9 @@ class SimulatorNode(FleetNode):
             self.quiet_publisher(Odometry, topics.of(name, "odom"), QoSProfile(depth=1))
             for name in problem.names
         ]
+        commands = self.setting("command_topic", "cmd_vel", "in each robot's namespace")
         self._inboxes = [
-            Inbox(self, Twist, topics.of(name, "cmd_vel"), QoSProfile(depth=1))
+            Inbox(self, Twist, topics.of(name, commands), QoSProfile(depth=1))
             for name in problem.names
         ]
         self._sensor = Sensor(problem, seed) if problem.scenario.sensing_range else None
@@ -102,7 +103,7 @@ class SimulatorNode(FleetNode):
             return
         strengths = np.array([_STRENGTHS.get(fault, 1.0) for fault in self._faults])
         commands = (
-            self._commands * (strengths * (elapsed - self._heard_at <= _COMMAND_TIMEOUT))[:, None]
+            self._commands * (strengths * (elapsed - self._heard_at <= DRIVER_TIMEOUT))[:, None]
         )
         for command, yaw in zip(commands, self._world.yaw, strict=True):
             command[:3] = about_z(yaw) @ command[:3]

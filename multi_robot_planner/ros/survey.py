@@ -3,36 +3,41 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+import os
 
 import numpy as np
 from rclpy.parameter import Parameter
 
 from .. import msg, srv
+from ..fleet.digests import Digests
 from ..fleet.protocol import Order
 from ..fleet.station.preflight import Sighting
 from ..model.problem import Problem
 from ..model.trajectory import MAX_DEGREE, Trajectory
 from . import convert, topics
-from .base import Inbox, status_qos, time_of
+from .base import ANOTHER_CLOCK, Inbox, ros_distro, status_qos, time_of
 from .caller import Caller
 from .fleet_messages import to_status
 
 _LISTENING, _ANSWER, _LONG_ANSWER = 2.0, 1.0, 3.0  # s
 _SLOW_SIMULATOR = 40.0  # s more of listening
-_ANOTHER_CLOCK = 86_400.0  # s from this machine's time
 _CLOCK_PROBES = 5
 _FULL_PLAN = 300  # pieces, which is more than the largest datagram holds
 
 
 class Survey(Caller):
     def __init__(self, problem: Problem, namespace: str) -> None:
+        os.environ.setdefault("ROS_SUPER_CLIENT", "true")  # or a discovery server hides most topics
         super().__init__("doctor", namespace)
-        self._digest, names = problem.digest(), problem.names
+        self._digests, names = Digests(problem), problem.names
         self._indices = {name: i for i, name in enumerate(names)}
         self.sightings = {name: Sighting() for name in names}
         self.strangers: set[str] = set()  # robots that the scenario lacks
         self._statuses = Inbox(self.node, msg.Status, topics.STATUS, status_qos(len(names)))
+        self._own_statuses = [  # an idle robot sends every one only there
+            Inbox(self.node, msg.Status, topics.of(name, topics.OWN_STATUS), status_qos(1))
+            for name in names
+        ]
         self._probes = {
             name: self.node.create_client(srv.Probe, topics.of(name, topics.PROBE))
             for name in names
@@ -65,7 +70,7 @@ class Survey(Caller):
     def _follow_a_simulator(self, patience: float) -> bool:
         """Whether the robots run on /clock. Then this node does too."""
         times = [seen.statuses[-1].time for seen in self.sightings.values() if seen.statuses]
-        if not times or min(abs(each - time_of(self.node)) for each in times) < _ANOTHER_CLOCK:
+        if not times or min(abs(each - time_of(self.node)) for each in times) < ANOTHER_CLOCK:
             return False
         if not self.spin_until(lambda: self.node.count_publishers("/clock"), patience):
             return False
@@ -91,7 +96,9 @@ class Survey(Caller):
                 quickest, seen.clock_offset = trip, convert.seconds(answer.stamp) - sent - trip / 2
             seen.control_rate, seen.pose_rate = answer.control_rate, answer.pose_rate
             seen.pose_topic = answer.pose_topic
-            seen.has_same_scenario = answer.fleet_digest == self._digest
+            seen.command_topic, seen.subscribers = answer.command_topic, answer.command_subscribers
+            is_other = ros_distro() not in ("", answer.ros_distro)
+            seen.other_distro = answer.ros_distro * is_other
 
     def _send_full_plans(self) -> None:
         way = Trajectory(np.ones(_FULL_PLAN), np.zeros((_FULL_PLAN, MAX_DEGREE + 1, 4)))
@@ -105,11 +112,9 @@ class Survey(Caller):
                 seen.gets_full_plan = is_back and future.result().pieces == _FULL_PLAN
 
     def _look(self) -> None:
-        for message in self._statuses:
-            self._hear(message)
-
-    def _hear(self, message: Any) -> None:
-        if (status := to_status(message, self._indices)) is None:
-            self.strangers.add(message.robot)
-        else:
-            self.sightings[message.robot].statuses.append(status)
+        self.strangers |= {each.robot for each in self._statuses} - self._indices.keys()
+        for message in (message for inbox in self._own_statuses for message in inbox):
+            if (status := to_status(message, self._indices)) is not None:
+                seen = self.sightings[message.robot]
+                seen.statuses.append(status)
+                seen.difference = self._digests.difference(status.robot, status.digests)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -24,8 +25,8 @@ from ..model.problem import Problem
 from . import convert, topics
 from .base import Inbox, interfaces_of, lossy
 from .caller import Caller, network_settings
-from .drivers.crazyswarm import CRAZYFLIE_INTERFACES, landing
-from .robot_io import TransformInbox
+from .drivers.crazyswarm import CRAZYFLIE_INTERFACES, IS_FLYING, landing, refusal_in
+from .transforms import TransformInbox
 
 _DISCOVERY, _LISTENING, _ANSWER = 10.0, 0.5, 2.0  # s
 _UPLOAD = 10.0  # s for each drone, since they share a radio
@@ -59,10 +60,16 @@ class Upload(Caller):
                 ("land", services.Land),
             )
         }
-        self._poses, self._streams = (
+        self._poses, self._streams, self._statuses = (
             {name: Inbox(node, kind, topics.of(name, topic), lossy()) for name in self._names}
-            for kind, topic in ((PoseStamped, "pose"), (self._messages.FullState, "cmd_full_state"))
+            for kind, topic in (
+                (PoseStamped, "pose"),
+                (self._messages.FullState, "cmd_full_state"),
+                (self._messages.Status, "status"),
+            )
         )
+        self._supervisors: dict[str, int] = {}  # of those whose status is logged
+        self._started: set[str] = set()
         self._frames = {ros_name(name): name for name in self._names}
         self._transforms: Iterable[Any] = ()
         self._heard: dict[str, tuple[float, Array]] = {}  # a stamp and a place
@@ -73,18 +80,19 @@ class Upload(Caller):
         """Yields a line at each step. Raises InputError if nothing has been started."""
         self._find_drones()
         self._check_starts(legs[0])
-        for k, leg in enumerate(legs):
-            # A drone goes on reading its last trajectory from the memory that is to be written.
-            self._call("go_to", self._airborne(), self._stay)
-            self._call(
-                "upload_trajectory",
-                leg,
-                lambda kind, name, leg=leg: self._pieces(kind, leg[name]),
-                _UPLOAD * len(leg),
-            )
-            takes = max(rows[:, 0].sum() for rows in leg.values())
-            yield f"leg {k + 1} of {len(legs)}: uploaded; it takes {takes:.1f} s"
-            self._fly_leg(leg, takes)
+        if refusals := self._refusals():
+            raise InputError(f"not every drone can fly: {refusals}")
+        try:
+            for k, leg in enumerate(legs):
+                takes = self._upload(leg)
+                yield f"leg {k + 1} of {len(legs)}: uploaded; it takes {takes:.1f} s"
+                self._fly_leg(leg, takes)
+        except FlightError as error:
+            if not (flying := sorted(self._started.union(self._flying()))):
+                raise
+            with suppress(FlightError):  # the first cause is the one to tell
+                self._land(flying)
+            raise FlightError(f"{error}, so all were told to land") from None
         ends = {name: from_rows(rows).control_points[-1, -1] for name, rows in legs[-1].items()}
         down = [name for name, end in ends.items() if end[Z] < self._ground + NEAR_GROUND]
         self._land(down)
@@ -110,6 +118,7 @@ class Upload(Caller):
             unheard = listed([name for name in self._names if name not in self._heard])
             raise InputError(f"no pose comes from {unheard}; enable it under firmware_logging")
         self.spin_until(lambda: False, _LISTENING)
+        self.spin_until(lambda: len(self._supervisors) == len(self._names), _ANSWER)
         if streamed := [name for name, inbox in self._streams.items() if list(inbox)]:
             raise InputError(f"setpoints are being streamed to {listed(streamed)}; land them first")
 
@@ -123,27 +132,35 @@ class Upload(Caller):
                 f"{listed(far)} from its start; put each there, or plan from where the drones are"
             )
 
+    def _upload(self, leg: Leg) -> float:
+        """Returns the seconds that it takes."""
+        # A drone goes on reading its last trajectory from the memory that is to be written.
+        self._call("go_to", self._flying(), self._stay)
+        patience = _UPLOAD * len(leg)
+        self._call(
+            "upload_trajectory", leg, lambda kind, name: self._pieces(kind, leg[name]), patience
+        )
+        return float(max(rows[:, 0].sum() for rows in leg.values()))
+
     def _fly_leg(self, leg: Leg, takes: float) -> None:
         """The broadcast to all would shift each path to where its drone is, so each is asked."""
         ways = {name: from_rows(rows) for name, rows in leg.items()}
-        try:
-            self._call("start_trajectory", leg, self._start)
-        except FlightError as error:
-            self._land(self._names)
-            raise FlightError(f"{error}, so all were told to land") from None
+        if refusals := self._refusals():  # a brushless drone disarms while it waits
+            raise FlightError(f"not every drone can still fly: {refusals}")
+        self._started.update(leg)
+        self._call("start_trajectory", leg, self._start)
         began = self._now() + min(time.monotonic() - self._heard_at, _POSE_AGE)
 
         def is_over() -> bool:
             if time.monotonic() - self._heard_at > _SILENCE:
-                raise FlightError("the poses have stopped; the drones fly this leg to its end")
+                raise FlightError("the poses have stopped")
             strays = {
                 name: math.dist(ways[name](max(stamp - began, 0.0))[:3], place)
                 for name, (stamp, place) in self._heard.items()
             }
             self.stray = max(self.stray, *strays.values())
             if lost := [name for name, stray in strays.items() if stray > _ASTRAY]:
-                self._land(self._names)
-                raise FlightError(f"{listed(lost)} left the plan, so all were told to land")
+                raise FlightError(f"{listed(lost)} left the plan")
             return self._now() > began + takes + _SETTLING
 
         self.spin_until(is_over, math.inf)
@@ -187,8 +204,19 @@ class Upload(Caller):
     def _stay(kind: Any, _: str) -> Any:
         return kind.Request(relative=True, duration=convert.stamp(_SETTLING, Duration))
 
-    def _airborne(self) -> list[str]:
-        return [name for name, (_, at) in self._heard.items() if at[Z] > self._ground + NEAR_GROUND]
+    def _flying(self) -> list[str]:
+        """`go_to` would start any other. A height shows it only for one that was started here."""
+
+        def flies(name: str) -> bool:
+            if flags := self._supervisors.get(name):
+                return bool(flags & IS_FLYING)
+            return name in self._started and self._heard[name][1][Z] > self._ground + NEAR_GROUND
+
+        return list(filter(flies, self._names))
+
+    def _refusals(self) -> str:
+        found = ((name, refusal_in(flags)) for name, flags in sorted(self._supervisors.items()))
+        return listed([f"{name} ({why})" for name, why in found if why])
 
     def _hears_all(self) -> bool:
         return len(self._heard) == len(self._names)
@@ -197,7 +225,10 @@ class Upload(Caller):
         return max(stamp for stamp, _ in self._heard.values())
 
     def _look(self) -> None:
-        poses = [(self._frames[pose.header.frame_id], pose) for pose in self._transforms]
-        for name, pose in poses + [(n, each) for n, box in self._poses.items() for each in box]:
-            self._heard[name] = convert.seconds(pose.header.stamp), convert.xyz(pose.pose.position)
+        for name, inbox in self._statuses.items():
+            self._supervisors.update((name, each.supervisor_info) for each in inbox)
+        poses = [(self._frames[e.child_frame_id], e.header, e.pose.pose) for e in self._transforms]
+        poses += [(name, e.header, e.pose) for name, inbox in self._poses.items() for e in inbox]
+        for name, head, pose in poses:
+            self._heard[name] = convert.seconds(head.stamp), convert.xyz(pose.position)
             self._heard_at = time.monotonic()

@@ -156,7 +156,7 @@ def test_measurements_and_commands_change_frames():
     locator.measure(
         (5.0, 5.0), np.array([1, 0, 3, 0, 0, quarter, quarter]), np.array([1.0, 0, 0]), True
     )
-    _, position, velocity, yaw = locator.latest(5.1)
+    _, position, velocity, yaw, _ = locator.latest(5.1)
     assert np.allclose([*position, *velocity, abs(yaw)], [1, 3, 3, -1, 0, 0, np.pi])
     assert np.allclose(locator.command_in("body", velocity), [1, 0, 0])
     assert np.allclose(locator.command_in("world", velocity), [0, 1, 0])

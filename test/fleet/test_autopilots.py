@@ -18,7 +18,8 @@ from testbed.rehearsal import Rehearsal
 pytestmark = pytest.mark.long_flight
 
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=list(MODELS))
-LONE = drones(((0, 0, 0), (3, 0, 1)))
+CRAZYFLIE = PRESETS["crazyflie"]
+LONE = drones(((0, 0, 0), (3, 0, 1)), body=CRAZYFLIE)
 DRONES = {name: body for name, body in PRESETS.items() if body["model"] == "quadrotor"} | {
     "slow": {"max_speed": 0.3, "max_accel": 0.3},
     "large": {"radius": 0.5, "margin": 0.3, "max_speed": 3.0, "max_accel": 2.0},
@@ -107,7 +108,9 @@ def test_a_halt_during_the_take_off_calls_it_off(model, after):
 
 @each_model
 def test_a_disarmed_drone_is_named_and_the_others_fly_and_fly_again(model):
-    fleet = AutopilotFleet(drones(((0, 0, 0), (0, 0, 1)), ((2, 0, 0), (2, 0, 1))), model)
+    fleet = AutopilotFleet(
+        drones(((0, 0, 0), (0, 0, 1)), ((2, 0, 0), (2, 0, 1)), body=CRAZYFLIE), model
+    )
     for flight in (1, 2):
         fleet.engage()
         fleet.drones[1].armed = False

@@ -232,8 +232,9 @@ def test_another_programs_plan_is_flown_in_step_or_not_at_all(fault):
     assert low < fleet.world.position[0, 0] < high
 
 
-def test_with_a_controller_that_knows_no_right_of_way_all_fly_in_step():
-    fleet = Rehearsal(drones(((0, 0, 1), (4, 0, 1)), ((2, -2, 1), (2, 2, 1))))
+def test_on_the_operators_word_all_fly_in_step_with_a_controller_that_knows_no_right_of_way():
+    crossing = drones(((0, 0, 1), (4, 0, 1)), ((2, -2, 1), (2, 2, 1)))
+    fleet = Rehearsal(crossing, station={"in_step": True})
     hear = fleet.dispatcher.hear
     fleet.dispatcher.hear = lambda status: hear(Status(*status[:11]) if status.robot else status)
     fleet.step()

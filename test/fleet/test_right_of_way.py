@@ -176,7 +176,8 @@ def test_in_any_weather_nothing_touches_and_all_who_can_arrive(condition):
 def test_a_robot_whose_odometry_is_later_than_its_stamps_is_not_taken_to_be_stalled():
     for seed in (27, 61, 65):
         run = weather.trial("cf8", weather.CONDITIONS["odom150-restamped"], seed)
-        assert (run["stops"], run["arrived"], run["gap"] > 0.08) == ({}, 1.0, True)
+        assert (run["arrived"], run["gap"] > 0.08) == (1.0, True)
+        assert all(why.startswith(("off its path", "the planner recalled")) for why in run["stops"])
 
 
 @pytest.mark.parametrize("condition", ["die-kill", "wifi"])

@@ -28,7 +28,7 @@ SET_FLAGS, UP_WITH_MULTICAST = 0x8914, 0x1001
 
 
 def use_profile(name):
-    """No profile is Fast DDS's default, which reaches a robot with ours only by UDP."""
+    """Without one, or with a bare one, a robot that has ours is reached only by UDP."""
     for variable in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
         os.environ.pop(variable, None)
         os.environ.update({variable: name} if name else {})
@@ -48,6 +48,6 @@ with Processes(Path(), [controller]) as processes:
         order = Order(7, time.time() + 50, Trajectory(np.ones(31), np.zeros((31, 8, 4))))
         plans = client.node.create_publisher(msg.Trajectory, "cf0/trajectory", LATCHED)
         plans.publish(convert.order_message(order, "cf0", ["cf0"], "map"))
-        patience = 3.0 if sys.argv[1] == "capped" else 30.0
+        patience = 3.0 if sys.argv[1:] == ["capped", "bare"] else 30.0
         print("held:", client.spin_until(lambda: client.statuses["cf0"].ready_id == 7, patience))
     main(["doctor", "fleet.yaml"])

@@ -9,6 +9,8 @@ from geometry_msgs.msg import PoseStamped, TransformStamped, Vector3
 from mavros_msgs.msg import ExtendedState, PositionTarget, State
 from mavros_msgs.srv import CommandTOL
 from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 
@@ -18,7 +20,7 @@ from multi_robot_planner.ros import convert
 from multi_robot_planner.ros.base import LATCHED, Inbox, lossy
 from testbed.autopilot_models import Target
 
-PERIOD = 0.05
+PERIOD, IS_FLYING = 0.05, crazyflie_msgs.Status.SUPERVISOR_INFO_IS_FLYING
 IGNORES_POSITION, IGNORES_ACCELERATION, IGNORES_YAW = 0b111, 0b111 << 6, 1 << 10
 
 
@@ -35,7 +37,13 @@ class Mavros:
         self._statuses, self._stepped = Inbox(node, msg.Status, "fleet/status", lossy(5)), 0.0
         self.masks = set()
         node.create_service(CommandTOL, f"{mavros}/cmd/takeoff", self._takeoff)
+        node.create_service(GetParameters, f"{mavros}/param/get_parameters", self._parameters)
         node.create_timer(PERIOD / 4, self._step)
+
+    def _parameters(self, request, response):
+        values = map(self.drone.parameters.get, request.names)
+        response.values = [Parameter("", value=each).get_parameter_value() for each in values]
+        return response
 
     def _takeoff(self, request, response):
         response.success = self.drone.takeoff(request.altitude)
@@ -79,6 +87,7 @@ class Crazyflie:
     def __init__(self, node, name, position, on_tf=False):
         self._node, self._name, self.position = node, name, np.array(position, float)
         self.events, self.is_stuck, self.supervisor = [], False, 0b1111
+        self.pad = 0.0  # the height at which it stands
         self._pieces, self._began, self._on_tf = [], None, on_tf
         kind, topic = (TFMessage, "/tf") if on_tf else (PoseStamped, f"{name}/pose")
         self._poses = node.create_publisher(kind, topic, 10)
@@ -137,4 +146,5 @@ class Crazyflie:
             pose = PoseStamped(header=head)
             pose.pose.position = convert.point(self.position)
             self._poses.publish(pose)
-        self._status.publish(crazyflie_msgs.Status(supervisor_info=self.supervisor))
+        flags = self.supervisor | IS_FLYING * bool(self.position[2] > self.pad + 0.01)
+        self._status.publish(crazyflie_msgs.Status(supervisor_info=flags))

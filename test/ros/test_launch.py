@@ -86,6 +86,6 @@ def test_gazebo_writes_its_world_and_bridge(tmp_path):
     *_, actions = [
         entity.visit(context) for entity in source.get_launch_description(context).entities
     ]
-    assert len(actions) == 2 + 8 + 2
+    assert len(actions) == 2 + 8 + 3
     assert (tmp_path / "world.sdf").read_text().count("<model ") == 2 + 8
     assert "/cf8/cmd_vel" in (tmp_path / "bridge.yaml").read_text()

@@ -72,7 +72,7 @@ def test_a_plan_is_published_flown_and_shown(tmp_path):
         frames = TransformInbox(live.node, ["r1/body"], 10)
         live.arrive()
         assert np.allclose(
-            convert.xyz([*frames][-1].pose.position), DRONES.robots[1].goal, atol=0.3
+            convert.xyz([*frames][-1].pose.pose.position), DRONES.robots[1].goal, atol=0.3
         )
         live.wait("every topic", lambda: all([*ways, path, sampled, scene, robots, diagnostics]))
         assert all(

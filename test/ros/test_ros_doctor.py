@@ -47,7 +47,7 @@ def test_a_fleet_that_is_well_passes_and_each_fault_gets_its_remedy(tmp_path, mr
     assert status == 1
     for remedy in (
         "cf0: It is 5.00 m from its start, at that of cf9",
-        "cf0, cf1: Its scenario has other robots or another world",
+        "cf0, cf1: Its scenario has other robots, limits or another world",
         "/cf1/odom. Start its driver",
         "cf9: It is not heard",
         "cf2: It is heard, but is not in this scenario",
@@ -60,7 +60,12 @@ OLD_LIMIT = "<maxMessageSize>1400</maxMessageSize></transport_descriptor>"
 
 @pytest.mark.parametrize(
     ("on_robot", "on_ground", "arrives"),
-    [("shipped", "shipped", True), ("shipped", "", True), ("capped", "", False)],
+    [
+        ("shipped", "shipped", True),
+        ("shipped", "bare", True),
+        ("capped", "", True),
+        ("capped", "bare", False),
+    ],
 )
 def test_a_31_piece_plan_crosses_udp_with_the_shipped_profile(
     tmp_path, on_robot, on_ground, arrives
@@ -71,9 +76,10 @@ def test_a_31_piece_plan_crosses_udp_with_the_shipped_profile(
         pytest.skip("this user cannot make a network namespace")
     shipped = (ROOT / "config/jetson/fastdds.xml").read_text()
     (tmp_path / "shipped").write_text(shipped)
+    (tmp_path / "bare").write_text("<profiles/>")
     (tmp_path / "capped").write_text(shipped.replace("</transport_descriptor>", OLD_LIMIT))
     (tmp_path / "fleet.yaml").write_text(scenario_yaml(replace(PADS, robots=PADS.robots[:1])))
-    local = ("ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY", "FASTDDS_DEFAULT_PROFILES_FILE")
+    local = ("ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY")
     done = subprocess.run(
         [*alone, sys.executable, ROOT / "test/ros/over_udp.py", on_robot, on_ground],
         cwd=tmp_path,

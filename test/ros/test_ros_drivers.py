@@ -15,7 +15,7 @@ import pytest
 from fleets import drones
 from oracle import ROOT, crazyflie, glide, plan_of
 
-from multi_robot_planner import Scenario, Waypoint, plan
+from multi_robot_planner import Scenario, Waypoint, plan, preset
 from multi_robot_planner.formats.loading import load_fleet
 from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.problem import Problem
@@ -57,7 +57,9 @@ def reaches(live, state):
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=list(MODELS))
 def test_an_autopilot_takes_off_flies_and_lands_within_the_security_policy(tmp_path, model):
-    text = scenario_yaml(Scenario(robots=[crazyflie("cf1", (2, 3, 0), (3, 2, 1), goal_yaw=1.0)]))
+    text = scenario_yaml(
+        Scenario(robots=[crazyflie("cf1", (2, 3, 0), (3, 2, 1), goal_yaw=1.0, margin=0.15)])
+    )
     with deployed(tmp_path, text, "mavros", use_sim_time=True) as live:
         mavros = stand_ins.Mavros(live.node, "cf1", drone := model((2, 3, 0)))
         live.wait_until_ready(robots=0)
@@ -121,7 +123,7 @@ def test_a_crazyflie_is_heard_on_tf_and_is_not_in_control_once_it_tumbles(tmp_pa
 
 def test_a_crazyflie_lands_at_its_land_height_and_ignores_a_plan_beyond_the_radio(tmp_path):
     text = scenario_yaml(
-        drones(((0, 0, 0.2), (0, 0, 1))),
+        drones(((0, 0, 0.2), (0, 0, 1)), body=preset("crazyflie")),
     ).replace("cf0", "cf1")
     with deployed(tmp_path, text, "crazyswarm2", land_height=0.2) as live:
         drone = stand_ins.Crazyflie(live.node, "cf1", (0, 0, 0.2))

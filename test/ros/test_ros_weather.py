@@ -54,13 +54,13 @@ def halt_publisher(live):
 
 def test_a_drone_whose_controller_is_told_to_end_at_a_crossing_stops_and_is_flown_round(tmp_path):
     with ros.live(CROSSING, tmp_path) as live:
-        commands, first = live.collect(Twist, "cf0/cmd_vel", 100), live.plan()
+        commands, first = live.collect(Twist, "cf0/sim/cmd_vel", 100), live.plan()
         live.wait("the crossing", lambda: live.statuses["cf0"].state[0] > -0.1)
         assert live.processes.end("cf0/controller", signal.SIGTERM) == 0
         live.wait("the last command", lambda: commands[-1] == Twist(), 5)
         live.arrive(but="cf0")
         assert live.statuses["cf2"].plan_id == first.plan_id
-        commands = live.collect(Twist, "cf2/cmd_vel", 100)
+        commands = live.collect(Twist, "cf2/sim/cmd_vel", 100)
         assert live.plan({"cf2": (-4, 6, 1)}).success
         live.wait("speed", lambda: commands and commands[-1].linear.x < -0.5)
         assert live.processes.end("cf2/controller", signal.SIGINT) == 0

@@ -10,7 +10,6 @@ from oracle import assert_flown, distance_to, rover
 
 from multi_robot_planner import Bounds, Box, Cylinder, Scenario, Sphere, simulate
 from multi_robot_planner.control.tube_following import TubeFollower
-from multi_robot_planner.fleet.onboard.frames import about_z
 from multi_robot_planner.fleet.station.scans import Scans
 from multi_robot_planner.model.examples import example, fleet
 from multi_robot_planner.model.lidar import Lidar
@@ -259,18 +258,30 @@ def test_a_planner_that_has_sensed_nothing_says_so():
 
 
 def test_scans_are_merged_in_the_world_frame_without_bodies_or_floor():
-    problem = Problem(corridor())
-    scans = Scans(problem, (np.array([0.0, 0, 0.1]), about_z(np.pi / 2)), 0.05)
+    mounts = np.tile([0.0, 0, 0.1, 0, 0, np.pi / 2], (2, 1))
+    scans = Scans(Problem(corridor()), mounts, 0.05)
     for time, x in ((10.0, 0.0), (10.1, 0.2)):
-        scans.hear_pose(0, time, np.array([x, 0, 1]), about_z(np.pi / 2))
-        scans.hear_pose(1, time, np.array([0.1, 2, 1]), np.eye(3))
+        scans.hear_pose(0, time, np.array([x, 0, 1, 0, 0, np.pi / 2]), time)
+        scans.hear_pose(1, time, np.array([0.1, 2, 1, 0, 0, 0]), time)
     wall, body, floor, miss = (-3, 0, 0), (0, -1.9, -0.1), (1, 1, -1.09), (np.inf, 0, 0)
     scans.hear_scan(0, 10.05, np.array([wall, body, floor, miss]))
-    assert (scans.merged(10.1), scans.missing(10.1)) == (None, [1])
+    assert (scans.merged(10.1), scans.missing(10.1)) == (None, {1: "none has come"})
     scans.hear_scan(1, 10.05, np.empty((0, 3)))
     time, points = scans.merged(10.1)
     assert time == pytest.approx(10.05)
     assert np.allclose(points, [(3.1, 0, 1.1)])
-    assert scans.missing(10.1) == [0, 1]
-    scans.expect(1, 20.0)
-    assert scans.missing(20.0) == [1]
+    assert list(scans.missing(10.1)) == [0, 1]
+    scans.hear_pose(1, 20.0, np.zeros(6), 20.0)
+    scans.hear_scan(1, 3.5, np.empty((0, 3)))
+    assert list(scans.missing(20.0)) == [1]
+    assert "16.5 s old" in scans.missing(20.0)[1]
+
+
+def test_each_ray_of_a_sweep_is_placed_by_the_pose_of_its_own_time():
+    scans = Scans(Problem(corridor()), np.zeros((2, 6)), 0.05)
+    for time, yaw in ((10.0, 3.0), (10.2, -3.0)):
+        scans.hear_pose(0, time, np.array([0, 0, 1, 0, 0, yaw]), time)
+    scans.hear_scan(
+        0, 10.0, np.array([[2.0, 0, 0], [np.nan] * 3, [2, 0, 0]]), np.array([0, 0.05, 0.1])
+    )
+    assert np.allclose(scans.merged(10.2)[1], [(2 * np.cos(3), 2 * np.sin(3), 1), (-2, 0, 1)])

@@ -26,6 +26,7 @@ _YIELDS_AT = 0.05  # m from its place, beyond which such a drone takes a new one
 REPORT_LAG = 1.5  # s; an autopilot reports once a second
 _LONGEST_LIFT_OFF = 10.0  # s
 _LIFT_OFF_SPEED, _LIFT_OFF_PACE = 0.3, 0.05  # m/s, and the least pace that allows a lift-off
+_LIFT_OFF_LASTS, _LIFT_OFF_LEAD = 1.0, 0.1  # s after it, and s by which the route then leads
 _ONSET, _ONSET_PERIODS, _MOST_SAMPLES = 1e-4, 2, 5000  # m of motion, and periods of anticipation
 _LAST_STRETCH = 0.5  # s of a trajectory, in which a setpoint near the ground has landed
 _SETTLING = 1.0  # s after touching down in which a drone still corrects its place
@@ -42,6 +43,15 @@ class Airframe(NamedTuple):
     needs_stream: bool = False  # it hovers by itself until it gets setpoints, and then needs them
     sags: bool = False
     max_accel: float = math.inf  # m/s^2 that it can follow; a brisker route is flown more slowly
+    least_margin: float = 0.0  # m by which it may stray, however gently it is flown
+    full_margin: float = 0.0  # m that `max_accel` needs; with less it is flown more gently
+
+    def accel_within(self, margin: float) -> float:
+        return (
+            self.max_accel * min(max(margin, self.least_margin) / self.full_margin, 1.0)
+            if self.full_margin
+            else self.max_accel
+        )
 
     @property
     def is_plain(self) -> bool:
@@ -52,6 +62,8 @@ class Airframe(NamedTuple):
 class AutopilotReport(NamedTuple):
     refusal: str = ""  # why it does not take our commands
     on_ground: bool | None = None
+    not_ready: str = ""  # why it must not set off, though it takes them
+    lands_alone: bool = False  # whether it comes down once they stop
 
 
 class FlightMonitor:
@@ -67,7 +79,7 @@ class FlightMonitor:
     ) -> None:
         self._controller, self._progress = controller, controller.progress
         self._flies = not problem.planar[index]
-        self.airframe = airframe if self._flies else Airframe()
+        self.airframe = airframe
         has_floor = math.isfinite(problem.ground[index]) or not self.airframe.is_plain
         self._ground = ground(problem) + land_height if has_floor else math.nan
         self._lowest = -math.inf if math.isfinite(problem.ground[index]) else -NEAR_GROUND
@@ -82,7 +94,7 @@ class FlightMonitor:
         self.refusal = ""  # why it is not in control
         self.setpoint: Setpoint | None = None
         self.is_borrowed = False  # in the air, but not by our doing
-        self._has_touched_down = False
+        self._has_touched_down = self._has_lifted_off = False
         self._for = self._grounded_for = self._calm_for = 0.0  # s
         self._rest: Array = problem.start[index]  # where it stands, or was last calm
         self._onset: tuple[Trajectory | None, float] = None, math.inf
@@ -90,6 +102,11 @@ class FlightMonitor:
     @property
     def is_waiting_to_rise(self) -> bool:
         return self.state is FlightState.TAKING_OFF and self.airframe.lifts_off_slowly
+
+    @property
+    def is_lifting_off(self) -> bool:
+        """It leaves the ground with a jerk, and its route goes along with that."""
+        return self._has_lifted_off and self._for < _LIFT_OFF_LASTS
 
     @property
     def has_failed_to_rise(self) -> bool:
@@ -136,6 +153,8 @@ class FlightMonitor:
             is_near = progress.phase_at(now) + _ONSET_PERIODS * self._controller.period > onset
             if is_near and progress.pace > _LIFT_OFF_PACE * airframe.lifts_off_slowly:
                 self._enter(FlightState.TAKING_OFF)
+        if self.is_lifting_off and progress.is_governed:
+            progress.catch_up(state.position + _LIFT_OFF_LEAD * state.velocity)
         is_steered = (
             self.state in (FlightState.TAKING_OFF, FlightState.FLYING)
             and not self.is_waiting_to_rise
@@ -166,6 +185,7 @@ class FlightMonitor:
         if state is not self.state:
             was_flying = self.state is FlightState.FLYING
             self._has_touched_down = was_flying and state is FlightState.ON_GROUND
+            self._has_lifted_off = self.is_waiting_to_rise and state is FlightState.FLYING
             self.state, self._for, self._onset = state, 0.0, (None, math.inf)
         self.refusal = refusal
         if state in (FlightState.NOT_IN_CONTROL, FlightState.ON_GROUND):

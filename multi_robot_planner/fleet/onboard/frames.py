@@ -7,14 +7,16 @@ import math
 import numpy as np
 
 from ...control.controller import wrapped
-from ...control.estimator import Measurement
+from ...control.estimator import Measurement, allowed_error
 from ...control.setpoint import Setpoint
 from ...model.arrays import Array
+from ...model.problem import Problem
 
 _FASTEST = 100.0  # m/s, for a robot with no max_speed
 _SHORTEST_STEP = 0.05  # s over which a speed is found from poses, so that noise does not count
 # A measured speed is believed up to a multiple of max_speed plus a margin: a robot may be pushed.
 _OVERSPEED, _SPEED_MARGIN = 3, 2.0  # a factor, and m/s
+_SMOOTHING = 2.0  # s over which a small correction by localisation passes
 _QUATERNION_SQUARES = 0.5, 2.0  # its squared length; outside this it was never meant as a unit one
 
 
@@ -56,6 +58,40 @@ class Locator:
         self._measured: Measurement | None = None
         self._stamp = self._received = -math.inf
         self._attitude = np.eye(3)
+        self._corrected: Array | None = None  # the origin, as localisation last gave it
+        self._smooths_within, self._radius, self._jump = 0.0, 0.0, 0.0
+
+    @classmethod
+    def of(cls, problem: Problem, index: int, origin: Array, timeout: float) -> Locator:
+        height = float(problem.start[index, 2]) if problem.planar[index] else None
+        locator = cls(origin, float(problem.max_speed[index]), height, timeout)
+        locator._smooths_within = allowed_error(problem, index)
+        locator._radius = float(problem.radius[index])
+        return locator
+
+    @property
+    def tilt(self) -> tuple[float, float]:
+        """Roll and pitch."""
+        x, y, z = self._attitude[2].tolist()
+        return math.atan2(y, z), math.atan2(-x, math.hypot(y, z))
+
+    def relocate(self, origin: Array) -> None:
+        """A correction within the robot's margin passes smoothly, and a larger one is a jump."""
+        self._corrected = origin
+
+    def _correct(self, origin: Array, place: Array, step: float) -> None:
+        """About the robot's place, since a small turn of a far origin moves it a long way."""
+        position = self._offset + self._turn @ place
+        shift = origin[:3] + about_z(origin[3]) @ place - position
+        turn, axes = wrapped(float(origin[3]) - self._yaw), 3 if self._height is None else 2
+        size, share = math.hypot(*shift[:axes], self._radius * turn), 1.0
+        if size <= self._smooths_within:
+            share = -math.expm1(-abs(step) / _SMOOTHING)
+        elif self._measured is not None:
+            self._jump = max(self._jump, size)
+        self._yaw += share * turn
+        self._turn = about_z(self._yaw)
+        self._offset = position + share * shift - self._turn @ place
 
     def measure(
         self, times: tuple[float, float], pose: Array, twist: Array | None, in_body: bool
@@ -68,6 +104,8 @@ class Locator:
         stamp = times[0] or times[1]
         if (attitude := attitude_of(pose)) is None or stamp == self._stamp:
             return
+        if self._corrected is not None:
+            self._correct(self._corrected, pose[:3], stamp - self._stamp)
         attitude, position = self._turn @ attitude, self._offset + self._turn @ pose[:3]
         if self._height is not None:
             position[2] = self._height
@@ -76,15 +114,18 @@ class Locator:
             velocity = (attitude if in_body else self._turn) @ twist
             velocity[2] *= self._height is None
             speed = math.hypot(*velocity)
-        elif self._measured is not None and 0 < (step := stamp - self._stamp) < self._timeout:
+        elif (
+            self._measured and not self._jump and 0 < (step := stamp - self._stamp) < self._timeout
+        ):
             speed = math.dist(position, self._measured.position) / max(step, _SHORTEST_STEP)
         if speed <= self._fastest:  # false for NaN
             yaw = math.atan2(attitude[1, 0], attitude[0, 0])
-            self._measured = Measurement(stamp, position, velocity, yaw)
+            self._measured = Measurement(stamp, position, velocity, yaw, self._jump)
             self._stamp, self._received, self._attitude = stamp, times[1], attitude
 
     def latest(self, now: float) -> Measurement | None:
         """The last measurement, or None if it is too old by arrival or by stamp."""
+        self._jump = 0.0
         age = max(abs(now - self._received), abs(now - self._stamp))
         return self._measured if age <= self._timeout else None
 

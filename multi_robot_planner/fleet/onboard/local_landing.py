@@ -19,6 +19,7 @@ DESCENT_SPEED = 0.4  # m/s
 _EASED_PEAK = 1.5  # times the mean speed, for a cubic from rest to rest
 SHORTEST_DESCENT = 1.0  # s
 _BLIND_SPARE = 1.5  # times as long as the descent should take, if the drone cannot see it end
+_USUAL_LAND_AFTER, _USUAL_LOW_CHARGE = 10.0, 0.15  # s, and of a full battery
 _LOW_FOR = 1.0  # s for which a battery must read low, since its voltage sags under load
 
 
@@ -42,22 +43,28 @@ class Failsafe:
             number(key, getattr(self, key), 0.0)
         number("low_charge", self.low_charge, 0.0, 1.0)
 
+    @classmethod
+    def usual(cls, problem: Problem, index: int) -> Failsafe:
+        """A drone cannot wait for ever. A robot on the ground can."""
+        return cls() if problem.planar[index] else cls(_USUAL_LAND_AFTER, _USUAL_LOW_CHARGE)
+
 
 class LocalLanding:
     """`notice` is how long a drone waits first, so that the planner can clear the way below it."""
 
     def __init__(self, problem: Problem, index: int, failsafe: Failsafe, notice: float) -> None:
         self._failsafe, self._notice, self._flies = failsafe, notice, not problem.planar[index]
-        self._height = ground(problem) + failsafe.land_height
+        self.height = ground(problem) + failsafe.land_height
         self._speed = min(DESCENT_SPEED, problem.max_speed[index], problem.limits[DESCENT][index])
         self.cause = LandingCause.ORDERED  # of the last landing to begin
+        self.was_flying = False  # when it did
         self._waited = self._descended = self._low_for = self._unheard_for = 0.0
         self._is_low = self._had_link = self._is_descending = False
 
     def hear_battery(self, charge: float, voltage: float) -> None:
-        """A reading that is not measured is NaN or, from some drivers, zero volts."""
+        """A reading that is not measured is NaN or, from some drivers, zero."""
         failsafe = self._failsafe
-        self._is_low = 0 <= charge < failsafe.low_charge or 0 < voltage < failsafe.low_voltage
+        self._is_low = 0 < charge < failsafe.low_charge or 0 < voltage < failsafe.low_voltage
 
     def due(self, period: float, echo_age: float) -> LandingCause | None:
         """Why the robot should land now, if it should."""
@@ -75,12 +82,12 @@ class LocalLanding:
     def guide(self, controller: Controller, now: float, state: State) -> None:
         """With odometry."""
         self._waited += controller.period
-        progress, drop = controller.progress, state.position[Z] - self._height
+        progress, drop = controller.progress, state.position[Z] - self.height
         if self._is_descending or not self._flies or self._waited < self._notice:
             return
         if progress.finished and drop > 0:
             poses = np.tile(np.append(state.position, state.yaw), (4, 1))
-            poses[2:, Z] = self._height
+            poses[2:, Z] = self.height
             takes = max(_EASED_PEAK * drop / self._speed, SHORTEST_DESCENT)
             controller.follow(Trajectory([takes], [poses]), now)
             self._is_descending = True
@@ -91,5 +98,5 @@ class LocalLanding:
         if not self._flies or self._waited < self._notice:
             return 0.0
         self._descended += self._speed * period
-        drop = state.position[Z] - self._height
+        drop = state.position[Z] - self.height
         return -float(self._speed) * (self._descended < _BLIND_SPARE * drop)

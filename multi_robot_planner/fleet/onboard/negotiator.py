@@ -11,6 +11,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...model.errors import NoPlanError, PlannerError, listed
 from ...model.problem import Problem
+from ...model.settings import DRIVER_TIMEOUT
 from ...planners.budget import Budget
 from ...planners.decentralized.agent import Agent, Agreement
 from ...planners.decentralized.graph import make_network
@@ -19,7 +20,6 @@ from ...planners.feasibility import refuse_impossible_ends
 from ...planners.support import refuse_unsupported
 from ..protocol import Beacon, Order, RightOfWay, Status, plan_id_for
 from ..right_of_way.agreement import rules_from
-from ..right_of_way.run_off import DRIVER_TIMEOUT
 from ..snapshot import at_rest, snapshot
 from ..states import Named, StateMachine
 

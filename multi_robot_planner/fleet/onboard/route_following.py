@@ -7,10 +7,13 @@ takes a new route, or says that it holds new conditions, only while it can still
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...control.controller import Controller
+from ...control.estimator import STAMP_ERROR
+from ...control.progress import phase_to_stop
 from ...model.arrays import Array
 from ...model.compiled import kernel
 from ...model.problem import Problem
@@ -18,8 +21,15 @@ from ...model.trajectory import Trajectory
 from ...planners.timing import HEADROOM
 from ..protocol import Order, RightOfWay
 from ..right_of_way.gap_acceptance import LATE, phase_to_wait_at
-from ..right_of_way.pace import allowed_pace, phase_cleared, stopping_phase, too_late_for
+from ..right_of_way.pace import (
+    allowed_pace,
+    distance_between,
+    phase_cleared,
+    stopping_phase,
+    too_late_for,
+)
 from ..right_of_way.precedence import ENTRY, EXIT
+from ..right_of_way.refuges import Refuges
 from ..right_of_way.reports import OTHER, ROUTE, SINCE, table_of
 from ..right_of_way.route import FINISHED, Route, braking_on, track_of
 from ..right_of_way.run_off import Braking
@@ -31,6 +41,8 @@ _SHORTEST_PREFIX = 1e-3  # s
 _PROMPT = 1.5  # periods after its start time, within which a route starts as if on time
 _CALM, _SLOWEST_UPWIND = 0.03, 0.3  # of max_speed
 _GAP_MARGIN = 0.9  # of its margin, which a late robot keeps from a moving obstacle
+_FURTHEST_REFUGE = 4.0  # s of phase
+_ROUNDED_STOP = 0.05  # s by which a robot that is stopping for a place may seem to be past it
 _ACCEL_SAMPLES = 8  # for each piece
 _WAITING_PACE = 0.5  # below which a robot says for whom it waits
 
@@ -50,6 +62,8 @@ class RouteFollower:
         self._neighbours, self._radius = neighbours, float(problem.radius[index])
         self._hold = driver_timeout + controller.period
         self._accel, self._top_pace = min(max_accel, float(problem.max_accel[index])), 1.0
+        self._clearance = self._radius + _GAP_MARGIN * float(problem.margin[index])
+        self._refuges = Refuges(controller.safety.world.moving, self._clearance)
         self.rules = RightOfWay(0, 0, 0, ())
         self._table = self._rows = table_of(())
         self.route: Route | None = None  # the last one taken, even if it has been given up
@@ -124,7 +138,16 @@ class RouteFollower:
     def give_up(self) -> None:
         self.is_following, self._start_time, self.waits_for = False, None, -1
 
-    def govern(self, now: float, position: Array, wind: Array, authority: float) -> None:
+    def distance_from_route(self, now: float, position: Array) -> float:
+        """To be late is no error, nor to be early by less than it would take to stop."""
+        to_stop = phase_to_stop(self._controller.progress.pace, self._braking.pace_change)
+        ahead = self._phase_at(now) + to_stop
+        since = min(self.cleared, ahead) - STAMP_ERROR
+        return distance_between(self._track, position, since, ahead)
+
+    def govern(
+        self, now: float, position: Array, wind: Array, authority: float, top_pace: float
+    ) -> None:
         """Set this period's pace. `authority` is the phase, over all routes, to stay short of."""
         progress, route = self._controller.progress, self.route
         if route is None or not progress.is_governed:
@@ -135,15 +158,19 @@ class RouteFollower:
         self._braking = braking = self._braking._replace(lag=self._controller.response_time)
         # The pace that is set now takes effect a period later.
         at = self.phase + progress.pace * self._controller.period, self.cleared
-        furthest = min(self.phase_of(authority), self._gap_limit(now))
-        bounds = self._top_speed(route, wind), furthest
-        pace, stop = allowed_pace(self._track, self._rows, self._binding(), at, braking, bounds)
-        pace = min(pace, self._top_pace)
+        furthest, binds = min(self.phase_of(authority), self._gap_limit(now)), self._binding()
+        top_speed = self._top_speed(route, wind)
+        pace, stop = allowed_pace(
+            self._track, self._rows, binds, at, braking, (top_speed, furthest)
+        )
+        if stop >= 0 and (refuge := self._refuge_before(self._rows[stop], now)) < furthest:
+            furthest, bounds = refuge, (top_speed, refuge)
+            pace = allowed_pace(self._track, self._rows, binds, at, braking, bounds)[0]
+        top_pace *= self._top_pace
+        pace = min(pace, top_pace)
         limit = min(self._rows[stop, ENTRY] if stop >= 0 else math.inf, furthest)
         self.waits_for = (
-            int(self._rows[stop, OTHER])
-            if stop >= 0 and pace < _WAITING_PACE * self._top_pace
-            else -1
+            int(self._rows[stop, OTHER]) if stop >= 0 and pace < _WAITING_PACE * top_pace else -1
         )
         if self._start_time is not None:
             if (late := now - self._start_time) < 0.0 or pace == 0.0:
@@ -158,9 +185,13 @@ class RouteFollower:
         """Those whom it will soon meet, or meets at the start of a route on offer."""
         table, offered = self._table, self.rules.offered_id
         ids = float(self.route_id), float(offered if offered > self.route_id else -1)
-        unmet, braking = self._neighbours.reports.unmet(table), self._braking
-        ahead = 2 * stopping_phase(braking) + braking.hold + braking.lag + _DISCOVERY
+        unmet, ahead = self._neighbours.reports.unmet(table), self._listens_ahead
         return set(_met_soon(table, unmet, ids, (self.phase, self.cleared), ahead).tolist())
+
+    @property
+    def _listens_ahead(self) -> float:
+        braking, further = self._braking, _FURTHEST_REFUGE * (self._refuges.end > 0)
+        return 2 * stopping_phase(braking) + braking.hold + braking.lag + _DISCOVERY + further
 
     def _pace_within_accel(self, route: Route) -> float:
         if self._accel >= self._problem.max_accel[self._index]:
@@ -193,14 +224,46 @@ class RouteFollower:
             binds &= ~late
         return binds
 
+    def _refuge_before(self, condition: Array, now: float) -> float:
+        """Where to wait instead, for a robot that shows no sign of making way; or NaN."""
+        other, elapsed = self._neighbours.fresh(int(condition[OTHER])), self._on_paths(now)
+        is_coming = other is not None and (other.pace > 0.0 or other.waits_for == self._index)
+        is_near = condition[ENTRY] < self.phase + self._listens_ahead - _DISCOVERY
+        if elapsed is None or is_coming or not is_near:
+            return math.nan
+        pace = self._controller.progress.pace
+        earliest = self.phase + phase_to_stop(pace, self._braking.pace_change) - _ROUNDED_STOP
+        latest = max(float(condition[ENTRY]), earliest)
+        return self._refuges.first_on(self._track, latest, earliest, elapsed)
+
+    def _on_paths(self, now: float) -> float | None:
+        """The time on the obstacles' paths, while any of them moves."""
+        elapsed = now - self._controller.safety.obstacle_epoch
+        return elapsed if 0 <= elapsed < self._refuges.end else None
+
+    def onward_refuge(self, now: float, travelled: float) -> float:
+        """The first from a phase over all routes; that phase itself if none is near."""
+        if (elapsed := self._on_paths(now)) is None or not self.is_following:
+            return travelled
+        phase = self.phase_of(travelled)
+        refuge = self._refuges.first_on(self._track, phase, phase + _FURTHEST_REFUGE, elapsed)
+        return travelled if math.isnan(refuge) else self._travelled + refuge
+
+    def may_stay_at(self, now: float, places: Sequence[Array], is_moving: bool) -> bool:
+        """A robot that is moving would stop somewhere else."""
+        if (elapsed := self._on_paths(now)) is None:
+            return True
+        return not is_moving and all(self._refuges.holds(each, elapsed) for each in places)
+
     def _gap_limit(self, now: float) -> float:
-        controller, problem = self._controller, self._problem
+        controller = self._controller
         moving, elapsed = controller.safety.world.moving, now - controller.safety.obstacle_epoch
         if not len(moving.shapes) or elapsed < 0 or now - self._planned_start < self.phase + LATE:
             return math.inf
-        radius = self._radius + _GAP_MARGIN * float(problem.margin[self._index])
         motion = self.phase, controller.progress.pace
-        return phase_to_wait_at(self._track, motion, self._braking, (moving, elapsed), radius)
+        return phase_to_wait_at(
+            self._track, motion, self._braking, (moving, elapsed), self._clearance
+        )
 
     def _top_speed(self, route: Route, wind: Array) -> float:
         """Over the ground, with commands of at most max_speed."""

@@ -22,6 +22,8 @@ _TIGHT_PASS = 0.15  # of the distance: margin given up where the timetable itsel
 _LEAST_DISTANCE = 0.8  # of the bodies, whatever the timetable says
 HAIR = 1e-4  # of the distance, so that what is just clear stays clear
 _CRAWL, _PACE_STEP = 0.1, 0.1  # the least pace that a run-off asks for, and the steps above it
+_LEAST_LEAD = 1.0  # s by which a run-off must be over, before the other comes to rest in its way
+_BISECTIONS = 4
 _NEAR_EVERY = 8  # samples
 
 
@@ -192,6 +194,8 @@ def _order_run_off(
         lead_of_theirs = mine.times[reached - 1] - time_after(theirs.times, last)
     if first > 0:
         my_lead = theirs.times[first - 1] - mine.times[passed]
+        # Two that end face to face would otherwise take turns, a few centimetres at a time.
+        my_lead -= _LEAST_LEAD * (last + 1 == len(theirs.times))
     if max(lead_of_theirs, my_lead) <= 0.0:
         _slow_down(needs[0], track, a, speed_within(length, mine.braking), last)
         needs[0].first_needed[0] = min(needs[0].first_needed[0], first)
@@ -205,8 +209,29 @@ def _order_run_off(
 
 
 @inner
-def _run_off_distance(spacing: Spacing) -> float:
-    return spacing.bodies + _RUN_OFF_MARGIN * (spacing.with_margins - spacing.bodies)
+def _run_off_distance(spacing: Spacing, at_rest: float) -> float:
+    """Two that are to stand nearer than their margins have only so much margin."""
+    margins = max(min(spacing.with_margins, at_rest) - spacing.bodies, 0.0)
+    return spacing.bodies + _RUN_OFF_MARGIN * margins
+
+
+@inner
+def _clear_length(
+    origin: Vec,
+    direction: Vec,
+    lengths: tuple[float, float],
+    track: Array,
+    rule: tuple[float, float, float],
+) -> float:
+    """Of a ray that touches the track at the second length. The first may do so too."""
+    clear, touching = lengths
+    for _ in range(_BISECTIONS):
+        middle = (clear + touching) / 2
+        if _last_within(along(origin, direction, middle), track, len(track) - 1, rule)[0] < 0:
+            clear = middle
+        else:
+            touching = middle
+    return clear
 
 
 @inner
@@ -225,7 +250,9 @@ def _may_touch(origin: Vec, ray: Vec, track: Array, rule: tuple[float, float, fl
 @kernel
 def find_needs(mine: Passage, theirs: Passage, spacing: Spacing, own: Needs, others: Needs) -> None:
     _order_paths(mine, theirs, spacing, own)
-    distance, other = _run_off_distance(spacing), theirs.track
+    other = theirs.track
+    ends = _distance(vec(mine.track[-1]), other, len(other) - 1, spacing.squash)
+    distance = _run_off_distance(spacing, ends)
     rule, step = (distance, spacing.squash, _stride(other)), _RUN_OFF_SPACING * distance
     for a in range(0, len(mine.track), _RUN_OFF_EVERY):
         direction, length = _run_off_from(mine.track, a, mine.braking)
@@ -235,6 +262,8 @@ def find_needs(mine: Passage, theirs: Passage, spacing: Spacing, own: Needs, oth
             clear, covered = covered, min(covered + step, length)
             point = along(vec(mine.track[a]), direction, covered)
             last, spare = _last_within(point, other, len(other) - 1, rule)
+            if last >= 0:
+                clear = _clear_length(vec(mine.track[a]), direction, (clear, covered), other, rule)
             while last >= 0:
                 first, depth = last, 0.0
                 while first >= 0 and depth >= 0.0:
@@ -259,7 +288,8 @@ def find_needs_near(
     track: Array, braking: Braking, places: Array, spacing: Spacing, needs: Needs
 ) -> Array:
     """Returns each sample's distance to the nearest place."""
-    distances, distance = np.empty(len(track)), _run_off_distance(spacing)
+    distances = np.empty(len(track))
+    distance = _run_off_distance(spacing, _nearest(vec(track[-1]), places, spacing.squash))
     for a in range(len(track)):
         distances[a] = _nearest(vec(track[a]), places, spacing.squash)
         if a % _RUN_OFF_EVERY == 0:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.compiled import as_int, inner, kernel
+from ...model.vectors import norm, sub, vec
 from .precedence import ENTRY, EXIT, PACE
 from .route import ARC, PHASE, SPEED, sample_at
 from .run_off import Braking, speed_within
@@ -100,15 +101,29 @@ def too_late_for(
     return late
 
 
+@inner
+def _distance_to(track: Array, k: int, position: Array) -> float:
+    return norm(sub(vec(track[k]), vec(position)))
+
+
 @kernel
 def phase_cleared(track: Array, position: Array, since: float, phase: float, slack: float) -> float:
     """The latest phase, from `since` up to the robot's own, that is about the nearest to it."""
     first, last = sample_at(track, since), sample_at(track, phase)
-    distances = np.empty(last + 1 - first)
-    for k in range(first, last + 1):
-        x, y, z = track[k, 0] - position[0], track[k, 1] - position[1], track[k, 2] - position[2]
-        distances[k - first] = math.sqrt(x * x + y * y + z * z)
-    k, near = last, distances.min() + slack
-    while distances[k - first] > near:
+    least, k = np.inf, last
+    # It looks back past `since` while that gets nearer, or the slack would add up over the periods.
+    while k >= first or (k >= 0 and _distance_to(track, k, position) <= least):
+        least, k = min(least, _distance_to(track, k, position)), k - 1
+    k = last
+    while k >= first and _distance_to(track, k, position) > least + slack:
         k -= 1
-    return phase if k == last else max(track[k, PHASE], since)
+    return since if k < first else phase if k == last else max(track[k, PHASE], since)
+
+
+@kernel
+def distance_between(track: Array, position: Array, since: float, until: float) -> float:
+    """From a position to the part of a track between two phases."""
+    least = np.inf
+    for k in range(sample_at(track, since), min(sample_at(track, until) + 2, len(track))):
+        least = min(least, _distance_to(track, k, position))
+    return least

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 from ...model.compiled import inner, kernel
 
-DRIVER_TIMEOUT = 0.5  # s for which usual drivers hold the last command
-
 
 class Braking(NamedTuple):
     hold: float  # s until a robot without commands begins to brake

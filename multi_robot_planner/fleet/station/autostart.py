@@ -31,7 +31,11 @@ class Autostart:
         if gathering is not None:
             if not (gathering.done and all(map(dispatcher.selection.stands, gathering.taken_up))):
                 return False
-        elif dispatcher.monitor.troubles or (exploration and not exploration.has_sensed):
+        elif (
+            dispatcher.monitor.troubles
+            or dispatcher.interlocks.reason
+            or (exploration and not exploration.has_sensed)
+        ):
             return False
         elif any(status.has_flown for status in statuses):
             _log.warning("The fleet has flown already, so it is not started again.")

@@ -5,17 +5,21 @@ from __future__ import annotations
 import logging
 from concurrent.futures import Executor
 
+import numpy as np
+
 from ...model.errors import PlannerError
 from ...model.lidar import Lidar
 from ...model.problem import Problem
-from ..protocol import TIMEOUT, Fault, Status, is_jump
+from ..digests import Digests
+from ..protocol import Fault, Status, TaskRecord, is_jump
 from ..snapshot import above_floor
+from .fleet_state import StationSettings
 from .offer import call_off_obstacles
 from .request import Flight, Request
 from .request_queue import ROLL_CALL, RequestQueue
 from .show import Show
 from .station import Radio, Station
-from .task_states import TaskEvent
+from .task_states import TaskEvent, TaskState
 
 _log = logging.getLogger(__name__)
 
@@ -28,18 +32,19 @@ class Dispatcher(Station):
         problem: Problem,
         radio: Radio,
         worker: Executor,
-        backend: str = "auto",
-        timeout: float = TIMEOUT,
+        settings: StationSettings | None = None,
         lidar: Lidar | None = None,
         voxel_size: float | None = None,
     ) -> None:
-        super().__init__(problem.as_first_known(), radio, timeout)
+        settings = settings or StationSettings()
+        super().__init__(problem.as_first_known(), radio, settings)
         if (sensing_range := problem.scenario.sensing_range) is not None:
             from .exploration import Exploration  # it loads more compiled code
 
             lidar = lidar or Lidar(sensing_range)
             self.exploration = Exploration(self, radio.send_tube, worker, lidar, voxel_size)
-        self.requests = RequestQueue(self, worker, backend)
+        self.requests = RequestQueue(self, worker, settings.backend)
+        self._mission = Digests(problem).mission()
         self.show = Show(self, self.submit)
         self._first_tick: float | None = None
 
@@ -48,6 +53,7 @@ class Dispatcher(Station):
         return self.requests.flight
 
     def hear(self, status: Status) -> None:
+        self.interlocks.hear(status)
         self.monitor.hear(status)
 
     def submit(self, request: Request) -> Request:
@@ -83,42 +89,71 @@ class Dispatcher(Station):
             self.requests.jumped(jump)
         for before, status in news:
             self._take_in(before, status)
-        self._learn_epoch(now - self._first_tick)
+        has_heard_fleet = (
+            len(self.monitor.statuses) == len(self.problem) or now - self._first_tick > ROLL_CALL
+        )
+        if has_heard_fleet and not self.obstacle_clock.settled:
+            self._learn_epoch()
         tasks = self.tasks
+        if self.interlocks.trips(tasks.removed):
+            self._stop_all_but_landings(self.interlocks.reason)
         for i in self.monitor.troubles.keys() & tasks.asked:
             if self.monitor.troubles[i] is Fault.NOT_IN_CONTROL:
                 tasks[i].on(TaskEvent.SUSPEND)
         self.tracker.update(tasks.removed, tasks.landing)
         self.requests.serve(now - self._first_tick)
-        self.show.tick()
+        self.show.tick(has_heard_fleet)
         if self.exploration is not None:
             self.exploration.tick()
         self._transmit()
 
+    def _stop_all_but_landings(self, why: str) -> None:
+        _log.warning("Nothing may set off: %s", why)
+        others = set(range(len(self.problem))) - self.tasks.landing
+        self.requests.refuse_all(f"nothing may set off: {why}", but_landings=True)
+        self.signals.recall(others)
+        self.show.pause()
+        call_off_obstacles(self)
+        self.tasks.on(TaskEvent.SUSPEND, others & self.tasks.asked)
+
     def _take_in(self, before: Status | None, status: Status) -> None:
         i = status.robot
-        if before is None and status.has_flown:  # this planner has been restarted
-            self.tasks.goals[i] = above_floor(self.problem, i, status.destination)
-            self.tasks.waypoints.assign(i, ())  # it cannot know which have been met
-            self.show.end()
-        elif before is not None and _has_restarted(before, status):
+        if before is None:
+            self._inherit(status)
+        elif _has_restarted(before, status):
             self.signals.recall([i])
             if not self.tasks[i].is_landing:
                 self.tasks[i].on(TaskEvent.SUSPEND)
         self.tasks.waypoints.hear(status)
-        if self.signals.is_new_halt(status):
+        stamp, is_latched = status.halt_stamp, self.signals.is_new_halt(status)
+        is_published = stamp and (before is None or stamp != before.halt_stamp)
+        if (is_published and self.signals.known_halts.is_new(stamp) and before) or is_latched:
             self.pause()
+        if status.fault_kind is Fault.OFF_PATH and (before is None or before.fault != status.fault):
+            _log.warning("%s is %s", self.problem.names[i], status.fault)
 
-    def _learn_epoch(self, uptime: float) -> None:
+    def _inherit(self, status: Status) -> None:
+        """From any planner before this one. What the operator has asked for since then stands."""
+        i, tasks = status.robot, self.tasks
+        if tasks[i].state is not TaskState.IDLE or tasks.absence(i) or np.isnan(tasks.goals[i, 0]):
+            return
+        if status.task.mission == self._mission:
+            tasks.inherit(i, status.task, self.monitor.now)
+            if i in self.signals.halted:
+                tasks[i].on(TaskEvent.PAUSE)
+            self.show.inherit(status.task)
+        elif status.has_flown:
+            tasks.goals[i] = above_floor(self.problem, i, status.destination)
+            tasks.waypoints.assign(i, ())  # they may be of another mission
+            self.show.end()
+
+    def _learn_epoch(self) -> None:
         monitor = self.monitor
-        if not self.obstacle_clock.settled and (
-            len(monitor.statuses) == len(self.problem) or uptime > ROLL_CALL
-        ):
-            self.obstacle_clock.settle(
-                monitor.now,
-                [i for i, status in monitor.statuses.items() if status.has_flown],
-                [i for i in monitor.statuses if monitor.silence(i) <= monitor.timeout],
-            )
+        self.obstacle_clock.settle(
+            monitor.now,
+            [i for i, status in monitor.statuses.items() if status.has_flown],
+            [i for i in monitor.statuses if monitor.silence(i) <= monitor.timeout],
+        )
 
     def _transmit(self) -> None:
         monitor, tasks, timetable = self.monitor, self.tasks, self.tracker.timetable
@@ -133,8 +168,28 @@ class Dispatcher(Station):
             for i in tasks.removed & monitor.statuses.keys()
             if self.problem.planar[i] or tasks.is_down(self.problem, i, monitor.statuses[i].state)
         }
-        for i, beacon in self.signals.beacons(left_alone):
+        records = list(map(self._record, range(len(self.problem))))
+        for i, beacon in self.signals.beacons(records, left_alone, self._idle()):
             self.radio.send_beacon(i, beacon)
+
+    def _record(self, robot: int) -> TaskRecord:
+        """A robot keeps its last one until it has been heard with it."""
+        if robot not in self.monitor.statuses:
+            return TaskRecord()
+        leg, runs = -1 if self.show.leg is None else self.show.leg, self.show.runs
+        return self.tasks.record(robot)._replace(mission=self._mission, leg=leg, show_runs=runs)
+
+    def _idle(self) -> set[int]:
+        """Those who stand, and on whose every status nobody relies."""
+        timetable, monitor = self.tracker.timetable, self.monitor
+        if self.tracker.unknown or self.exploration is not None:
+            return set()
+        witnesses = {j for i in monitor.statuses for j in timetable.witnesses(i)}
+        return (
+            set(filter(self.selection.stands, monitor.statuses))
+            - witnesses
+            - set(timetable.offered)
+        )
 
 
 def _has_restarted(before: Status, status: Status) -> bool:

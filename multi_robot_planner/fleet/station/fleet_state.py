@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from ...model.problem import Problem
+from ..protocol import TIMEOUT
+from .interlocks import Interlocks
 from .signals import Signals
 from .tasks import Tasks
 from .tracking.monitor import Monitor
@@ -12,10 +15,22 @@ from .tracking.obstacle_clock import ObstacleClock
 from .tracking.tracker import Tracker
 
 
+class StationSettings(NamedTuple):
+    """See the planner's parameters in docs/ros.md."""
+
+    backend: str = "auto"
+    timeout: float = TIMEOUT
+    in_step: bool = False
+    check_starts: bool = True
+
+
 class FleetState:
-    def __init__(self, problem: Problem, timeout: float, announce: Callable[[float], None]) -> None:
+    def __init__(
+        self, problem: Problem, settings: StationSettings, announce: Callable[[float], None]
+    ) -> None:
         self.problem = problem
-        self.monitor = Monitor(problem, timeout)
+        self.monitor = Monitor(problem, settings.timeout, settings.in_step)
+        self.interlocks = Interlocks(problem, self.monitor, settings.check_starts)
         self.tracker = Tracker(problem, self.monitor)
         self.tasks = Tasks(problem)
         self.signals = Signals(len(problem), self.monitor)

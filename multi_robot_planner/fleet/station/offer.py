@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...model.plan import BY_CONTROLLER
@@ -58,9 +60,16 @@ class Offer:
                 plan.separation == BY_CONTROLLER,
             )
             orders[i] = Order(plan_id, start_time, way, queues, absent, bool(routes))
+            orders[i] = orders[i]._replace(waypoints=self._schedule(i).done_at)
             if routes and (branch := routes[i].branch) is not None:
                 orders[i] = orders[i]._replace(previous_id=timetable.held[i].id, branch=branch)
         station.radio.send(self.flight, orders)
+
+    def _schedule(self, robot: int) -> WaypointSchedule:
+        phases, via = self._proposal.phases.get(robot, np.empty(0)), self.run.trips[robot].via
+        met = [*phases.tolist(), *[math.inf] * len(via)]  # a route may stop short of some
+        done_at = tuple(phase + each.hold for phase, each in zip(met, via, strict=False))
+        return WaypointSchedule(*self.flight[:2], phases, not self._proposal.routes, done_at)
 
     def follow(self) -> None:
         """See who has taken their route up, and who never will."""
@@ -93,9 +102,7 @@ class Offer:
         for i in self.taken_up:
             if run.group[i] is not None:
                 tasks.bring_back(i)
-            phases = proposal.phases.get(i, np.empty(0))
-            route = WaypointSchedule(*self.flight[:2], phases, not proposal.routes)
-            tasks.assign(i, run.trips[i], proposal.targets[i], route)
+            tasks.assign(i, run.trips[i], proposal.targets[i], self._schedule(i))
         if proposal.task is not None and self.taken_up:
             for i in self.taken_up:
                 tasks[i].stage_method = run.requests[0].method

@@ -22,15 +22,21 @@ class Operator:
         self._takeoff_height, self._land_height = takeoff_height, land_height
         self._drones = np.flatnonzero(~self._problem.planar).tolist()
 
-    def pause(self) -> None:
+    def pause(self) -> Request:
+        """It is answered once every robot that may be moving is heard to have halted."""
+        monitor, offered = self._dispatcher.monitor, self._dispatcher.tracker.timetable.offered
+        moving = {i for i, each in monitor.statuses.items() if not each.finished or each.ready_id}
         self._dispatcher.pause()
+        robots = frozenset(moving | offered.keys()) - self._tasks.removed
+        return self._dispatcher.requests.await_halt(Request(kind=RequestKind.HALT, robots=robots))
 
-    def stop(self) -> None:
+    def stop(self) -> Request:
         """As `pause`, but each robot's goal becomes wherever it comes to rest."""
-        self._dispatcher.pause()
+        request = self.pause()
         self._dispatcher.show.end()
         for i in range(len(self._problem)):
             self._tasks.drop(i)
+        return request
 
     def resume(self) -> Request:
         return self._dispatcher.submit(Request(kind=RequestKind.RESUME))
@@ -99,6 +105,8 @@ class Operator:
         """For a request that is done: whether it is being carried out, and what there is to say."""
         monitor, names, parts = self._dispatcher.monitor, self._problem.names, []
         landing = self._tasks.landing
+        if request.kind is RequestKind.HALT:
+            return not request.error, request.error or "the fleet is stopping"
         if request.error and not (request.lands and landing.issuperset(request.robots or ())):
             return False, request.error
         if request.error and request.left_out.keys() != request.robots:

@@ -29,6 +29,7 @@ _BRANCH_PACE, _BRANCH_WAIT = 0.6, 1.5  # a robot that stays below this pace for 
 _GETTING_AWAY, _AWAY_RADII = 1.5, 4.0  # s to turn and speed up, and then safe radii to go
 _SETTLING = 0.5  # s after braking, until a robot is heard to stand
 _TOLERATED_DELAY = 0.5  # s by which a route may start late among other robots
+_LANDING_LIMIT, _LANDING_PER_ROBOT = 0.4, 0.03  # s; after that, those who can land at once do
 _SHORT_LIMIT, _LIMIT_PER_ROBOT = 2.0, 0.3  # s, where there is something else to try
 
 
@@ -65,11 +66,11 @@ class PlanningRun:
         self._keeps_clock = station.obstacle_clock.is_running(monitor.now)
         least = _OBSTACLE_ALLOWANCE if self._keeps_clock else _FIRST_ALLOWANCE
         self._lead = max(least, *(each.tries.allowance for each in requests)) + self._round_trip
-        self._lead += LEAD * (self._keeps_clock and monitor.needs_in_step)
+        self._lead += LEAD * (self._keeps_clock and monitor.in_step)
         self._prediction = prediction = station.tracker.predict(self._leaving())
         self._has_traffic = bool(prediction.routes.keys() - group.keys())
         self.branch: float | None = None
-        from_rest = mission or monitor.needs_in_step or request.method == "tube"
+        from_rest = mission or monitor.in_step or request.method == "tube"
         from_rest |= station.exploration is not None
         from_rest |= bool(request.tries.scope) or request.is_vertical
         from_rest |= any(self._via(i, goal) for i, goal in group.items())
@@ -155,7 +156,7 @@ class PlanningRun:
             (set(range(len(station.problem))) - selection.mobile(request))
             | station.recovery.settled(),
             not (has_flown or station.problem.formations) and _has_own_goals(station, self.group),
-            monitor.needs_in_step,
+            monitor.in_step,
             exploration.method if exploration and method in ("auto", "tube") else method,
             backend,
             request.seed,
@@ -168,11 +169,17 @@ class PlanningRun:
             dict(monitor.statuses),
             deepcopy(monitor.reports),
             monitor.statuses.keys() - monitor.troubles.keys(),
+            station.interlocks.goals_agree,
             None if exploration is None else exploration.known,
         )
         limit = request.time_limit or usual_time_limit(len(self.group))
         if request.is_recovery or self.branch is not None or self.wider_scope():
             limit = min(limit, _SHORT_LIMIT + _LIMIT_PER_ROBOT * len(self.group))
+        lands_several = len(request.robots or ()) > 1 and station.tasks.landing >= set(
+            request.robots or ()
+        )
+        if lands_several and not request.goals:
+            limit = min(limit, _LANDING_LIMIT + _LANDING_PER_ROBOT * len(self.group))
         self._report("planning")
         self.result = worker.submit(lambda: self._solve(situation, query, limit))
 

@@ -5,16 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from ...model.limits import Z
 from ...model.problem import Problem
-from ..protocol import GIVE_UP, TIMEOUT, Fault, FlightState, Status
+from ..protocol import GIVE_UP, TIMEOUT, Fault, Status
+from .interlocks import distances_from, misplacement
 
 LARGEST_CLOCK_OFFSET = 0.1  # s
 _LEAST_SHARE = 0.75  # of its statuses, that must arrive
 _LEAST_POSE_RATE = 8.0  # Hz
-_NEAR_RADII, _NEAR = 2.0, 0.3  # the larger, in radii and m, is near enough to a start
+_WIDEST_STATE = 40  # characters; the remedies have the rest
 COLUMNS = ("robot", "heard", "state", "rate", "poses", "from start", "clock", "full plan")
 
 
@@ -28,7 +26,10 @@ class Sighting:
     control_rate: float = math.nan
     pose_rate: float = math.nan
     pose_topic: str = "its pose topic"
-    has_same_scenario: bool = True
+    command_topic: str = "its command topic"
+    subscribers: int = 1  # to that
+    difference: str = ""  # of its scenario from this one
+    other_distro: str = ""  # of ROS, if it is known to be another than this machine's
     gets_full_plan: bool = False
 
     @property
@@ -38,12 +39,8 @@ class Sighting:
         return (len(self.statuses) - 1) / span if span > 0 else 0.0
 
 
-def _distances(problem: Problem, status: Status) -> list[float]:
-    """From each robot's start. A drone may stand below its own."""
-    offsets = problem.start - status.state[:3]
-    if status.flight_state in (FlightState.ON_GROUND, FlightState.NOT_IN_CONTROL):
-        offsets[:, Z] = np.minimum(offsets[:, Z], 0.0)
-    return np.linalg.norm(offsets, axis=1).tolist()
+def _from_start(problem: Problem, status: Status) -> float:
+    return float(distances_from(problem.start, status)[status.robot])
 
 
 def row(problem: Problem, robot: int, seen: Sighting) -> list[str]:
@@ -53,11 +50,13 @@ def row(problem: Problem, robot: int, seen: Sighting) -> list[str]:
     figures = (
         (seen.rate if status else math.nan, ".0f", "Hz"),
         (seen.pose_rate, ".0f", "Hz"),
-        (_distances(problem, status)[robot] if status and is_located else math.nan, ".2f", "m"),
+        (_from_start(problem, status) if status and is_located else math.nan, ".2f", "m"),
         (seen.clock_offset, "+.3f", "s"),
     )
     shown = ["-" if math.isnan(x) else f"{x:{form}} {unit}" for x, form, unit in figures]
-    state = (status.fault or status.flight_state or "-") if status else "-"
+    if status and is_located and status.digests.start:  # it reads zero wherever it was switched on
+        shown[2] += ", assumed"
+    state = (status.fault or status.flight_state or "-")[:_WIDEST_STATE] if status else "-"
     state += ", halted" * bool(status and status.halted_at)
     plan = "-" if math.isnan(seen.clock_offset) else "arrives" if seen.gets_full_plan else "LOST"
     return [name, "yes" if status else "NO", state, *shown, plan]
@@ -96,8 +95,12 @@ def _of_link(seen: Sighting, has_planner: bool) -> list[str]:
         found.append(
             f"Its clock is off by {seen.clock_offset:+.2f} s. Run chrony on both machines."
         )
-    if not seen.has_same_scenario:
-        found.append("Its scenario has other robots or another world. Give it this file.")
+    if seen.difference:
+        found.append(f"{seen.difference.capitalize()}. Give it this file.")
+    if seen.other_distro:
+        found.append(f"It runs ROS {seen.other_distro}. Use one release on the whole domain.")
+    if not seen.subscribers:
+        found.append(f"Nothing takes its commands on {seen.command_topic}. Set command_topic.")
     if has_planner and status.echo_age > GIVE_UP * TIMEOUT:
         found.append("It does not hear the planner. Check that both have this scenario.")
     return found
@@ -106,6 +109,8 @@ def _of_link(seen: Sighting, has_planner: bool) -> list[str]:
 def _of_place(problem: Problem, robot: int, seen: Sighting) -> list[str]:
     status, found = seen.statuses[-1], []
     if status.fault_kind is Fault.NO_ODOMETRY:
+        if status.fault != Fault.NO_ODOMETRY:
+            return [f"It reports {status.fault}."]
         if seen.pose_rate >= _LEAST_POSE_RATE:
             return [f"The poses on {seen.pose_topic} are stale or not numbers. Check their stamps."]
         return [
@@ -114,14 +119,10 @@ def _of_place(problem: Problem, robot: int, seen: Sighting) -> list[str]:
         ]
     if seen.pose_rate < _LEAST_POSE_RATE:
         found.append(f"Raise the rate of {seen.pose_topic} to at least 10 Hz.")
-    if status.fault and status.fault_kind is not Fault.NOT_IN_CONTROL:
+    if status.fault_kind is Fault.NOT_READY:
+        found.append(f"It is {status.fault}.")
+    elif status.fault and status.fault_kind is not Fault.NOT_IN_CONTROL:
         found.append(f"It reports: {status.fault}. Mend that, and call fleet/restore_robot.")
-    distances, near = _distances(problem, status), max(_NEAR_RADII * problem.radius[robot], _NEAR)
-    if distances[robot] > near:
-        other = int(np.argmin(distances))
-        swapped = f", at that of {problem.names[other]}" if distances[other] <= near else ""
-        found.append(
-            f"It is {distances[robot]:.2f} m from its start{swapped}. Move it there, or correct "
-            "the scenario, origin or origin_at."
-        )
+    if where := misplacement(problem, status):
+        found.append(f"It is {where}. Move it there, or correct the scenario, origin or origin_at.")
     return found

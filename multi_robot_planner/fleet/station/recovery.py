@@ -24,6 +24,7 @@ _MOST_MISSED, _OFFER_AGAIN = 2, 10.0  # offers after which a robot is planned ro
 _STUCK_AFTER, _STUCK_PACE = 3.0, 0.02  # s for which a robot that should move is below a pace
 _OBSTACLE_HORIZON, _OBSTACLE_MARGIN = 6.0, 0.3  # s ahead, and the share of its margin to keep
 _CHECK_AGAIN = 1.0  # s after a robot's last plan
+_DESCENT_SAMPLES = 4
 _LANDING_TRIES, _LANDING_PATIENCE = 3, 10.0  # plans, and s for those below to get away
 
 
@@ -90,6 +91,7 @@ class Recovery:
         if not ready:
             return None
         fresh = [i for i in ready if not (self._failures[i] or self._missed[i])]
+        fresh = [i for i in fresh if self._can_land_below(i)] or fresh
         robots = fresh or [min(ready, key=lambda i: self._tried_at[i])]
         # One that is still flying changes its route in flight, which takes a plan of its own.
         statuses = self._monitor.statuses
@@ -166,6 +168,19 @@ class Recovery:
         for j in (held.keys() & others) - {robot}:
             free.take(j, held[j])
         return free.is_free(robot, place)
+
+    def _can_land_below(self, robot: int) -> bool:
+        """Such drones need no search, so they do not wait for the others."""
+        position, held = self._monitor.statuses[robot].state[:3], self._tracker.timetable.held
+        if not self._tasks[robot].is_landing:
+            return False
+        free, pad = (
+            FreePlaces(self._problem, self._problem.world),
+            self._tasks.trip(robot, position).place,
+        )
+        for j in held.keys() - {robot}:
+            free.take(j, held[j])
+        return all(free.suits(robot, at) for at in np.linspace(position, pad, _DESCENT_SAMPLES))
 
     def _stays_diverted(self, robot: int) -> bool:
         tasks = self._tasks

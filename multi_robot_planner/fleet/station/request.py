@@ -21,6 +21,7 @@ class RequestKind(Enum):
     TAKE_OFF = auto()
     LAND = auto()
     RESTORE = auto()
+    HALT = auto()  # pause or stop; nothing is planned
     GATHER = auto()  # `autostart` brings the robots to their starts
     RECOVERY = auto()  # the dispatcher's own, for robots that were asked before
     NEXT_LEG = auto()  # a show's own

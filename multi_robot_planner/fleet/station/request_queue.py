@@ -5,10 +5,10 @@ from __future__ import annotations
 import logging
 from concurrent.futures import Executor
 
-from ...model.errors import CancelledError, InputError, NoPlanError, PlannerError
+from ...model.errors import CancelledError, InputError, NoPlanError, PlannerError, listed
 from ...model.validation import number
 from ...planners.entry import usual_time_limit
-from ..protocol import Status
+from ..protocol import GIVE_UP, Status
 from .offer import Offer
 from .planning_run import PlanningRun, is_mission
 from .request import QUEUED, Flight, Request, RequestEvent, RequestKind, RequestStage, Scope
@@ -34,6 +34,7 @@ class RequestQueue:
         self._selection = station.selection
         self.flight: Flight | None = None  # the last that robots have taken up
         self._requests: list[Request] = []  # in their order, until they are answered
+        self._halts: list[Request] = []  # that robots have yet to confirm
         self._run: PlanningRun | None = None
         self._offer: Offer | None = None
         self._uptime = 0.0
@@ -47,7 +48,7 @@ class RequestQueue:
 
     def jumped(self, seconds: float) -> None:
         self._drop_run()
-        for request in self._requests:
+        for request in (*self._requests, *self._halts):
             request.began += seconds
             request.deadline += seconds
 
@@ -64,6 +65,12 @@ class RequestQueue:
             request.finish(str(error))
         return request
 
+    def await_halt(self, request: Request) -> Request:
+        request.began = self._monitor.now
+        request.deadline = request.began + GIVE_UP * self._monitor.timeout
+        self._halts.append(request)
+        return request
+
     def withdraw_goals(self, robot: int, why: str) -> None:
         """So that no request that is under way sends a robot off again."""
         self._drop_run()
@@ -76,12 +83,14 @@ class RequestQueue:
                 self._finish(request, f"cannot move {self._monitor.described({robot: why})}")
         self._forget_done()
 
-    def refuse_all(self, why: str) -> None:
+    def refuse_all(self, why: str, but_landings: bool = False) -> None:
         if self._offer is not None:
             self._offer.settle()
+            self._move_on(RequestStage.OFFERED, RequestEvent.TRY_AGAIN)
         self._offer = None
         for request in self._requests:
-            self._finish(request, why)
+            if not (but_landings and request.lands):
+                self._finish(request, why)
         self._forget_done()
 
     def serve(self, uptime: float) -> None:
@@ -92,6 +101,7 @@ class RequestQueue:
                 offer, self._offer = self._offer, None
                 self._conclude_offer(offer)
         self._answer_due()
+        self._answer_halts()
         is_quiet = self._offer is None and not self._station.tracker.timetable.offered
         is_idle = (
             is_quiet and self._run is None and not any(r.is_recovery for r in self._in(*QUEUED))
@@ -124,6 +134,18 @@ class RequestQueue:
             if now > request.deadline or not any(statuses[i].ready_id for i in well):
                 self._finish(request)
         self._forget_done()
+
+    def _answer_halts(self) -> None:
+        monitor, halted = self._monitor, self._station.signals.halted
+        for request in self._halts:
+            statuses = (monitor.statuses[i] for i in halted & (request.robots or set()))
+            unreached = [s.robot for s in statuses if not s.halted_at and s.has_plan]
+            if not unreached:
+                request.finish()
+            elif monitor.now > request.deadline:
+                names = listed([self._station.problem.names[i] for i in sorted(unreached)])
+                request.finish(f"the halt is not known to have reached {names}; it is repeated")
+        self._halts = [each for each in self._halts if not each.done]
 
     def _finish(self, request: Request, error: str = "") -> None:
         request.finish(error)
@@ -166,6 +188,8 @@ class RequestQueue:
         has_flown = any(each.has_flown for each in monitor.statuses.values())
         if request.dry_run and (settled or not has_flown):
             return True
+        if (why := self._station.interlocks.reason) and not (request.lands or request.is_recovery):
+            raise InputError(f"nothing may set off: {why}")
         waits = (self._uptime if request.lands else monitor.now - request.began) < ROLL_CALL
         if (
             self.flight is None
@@ -203,14 +227,14 @@ class RequestQueue:
                 self._succeed(request)
             return
         mission = is_mission(self._station, first, wanted)
-        is_for_all = mission or first.method != "auto" or self._monitor.needs_in_step
+        is_for_all = mission or first.method != "auto" or self._monitor.in_step
         is_for_all |= self._station.exploration is not None
         scope = Scope.EVERYBODY if is_for_all else first.tries.scope
         group = selection.group(first, wanted, scope)
         goals = {
             i: goal for i, goal in wanted.items() if goal is not None and not first.is_vertical
         }
-        selection.refuse_taken_goals(goals, group)
+        selection.refuse_cramped_goals(goals)
         if self._must_wait(first, group):
             first.activity = "waiting for robots to come to rest"
             return

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ...model.arrays import Array
 from ...model.limits import Z
@@ -12,45 +13,44 @@ from ...model.problem import Problem
 from ...model.sensed_map import heights_of_interest
 from ..snapshot import ground
 
-_POSES_KEPT = 400
+_POSES_KEPT = 100
 _POSE_GAP = 0.15  # s between a scan and the nearest pose, at most
 _OLDEST = 1.0  # s, for a scan, and for the pose of a robot whose scan is waited for
 _BODY_SPARE = 0.03  # m round a robot's safe radius, for errors in both poses
 
 
 class Scans:
-    """`mount` is a sensor's place and rotation on its robot. The floor is what lies within
-    `floor_clearance` of it."""
+    """Poses and `mounts` are x, y, z, roll, pitch and yaw; those are of each sensor on its robot.
 
-    def __init__(
-        self, problem: Problem, mount: tuple[Array, Array], floor_clearance: float
-    ) -> None:
-        self._mount, self._reach = mount, problem.safe_radius + _BODY_SPARE
+    The floor is what lies within `floor_clearance` of it.
+    """
+
+    def __init__(self, problem: Problem, mounts: Array, floor_clearance: float) -> None:
+        self._mounts, self._reach = mounts, problem.safe_radius + _BODY_SPARE
         low, high = heights_of_interest(problem)
         has_floor = np.isfinite(problem.ground).any() or problem.planar.all()
         self._heights = max(low, ground(problem) + floor_clearance) if has_floor else low, high
-        self._poses: list[deque[tuple[float, Array, Array]]] = [
-            deque(maxlen=_POSES_KEPT) for _ in range(len(problem))
-        ]
-        self._expected: dict[int, float] = {}
-        self._scans: dict[int, tuple[float, Array]] = {}
+        self._poses: list[deque[Array]] = [deque(maxlen=_POSES_KEPT) for _ in range(len(problem))]
+        self._heard_at: dict[int, float] = {}
+        self._scans: dict[int, tuple[float, Array, Array | float]] = {}
 
-    def hear_pose(self, robot: int, time: float, position: Array, attitude: Array) -> None:
-        poses = self._poses[robot]
+    def hear_pose(self, robot: int, time: float, pose: Array, now: float) -> None:
+        """The planner will count what lies round this robot as seen, so it must have scanned."""
+        poses, self._heard_at[robot] = self._poses[robot], now
         if poses and time < poses[-1][0]:  # the clock has been set back
             poses.clear()
-        poses.append((time, position, attitude))
+        poses.append(np.append(time, pose))
 
-    def expect(self, robot: int, now: float) -> None:
-        """The planner will count what lies round this robot as seen, so it must have scanned."""
-        self._expected[robot] = now
+    def hear_scan(
+        self, robot: int, time: float, points: Array, delays: Array | None = None
+    ) -> None:
+        """`delays` are the seconds from the time to each point, for a sensor that sweeps."""
+        kept = np.isfinite(points).all(1)
+        self._scans[robot] = time, points[kept], 0.0 if delays is None else delays[kept]
 
-    def hear_scan(self, robot: int, time: float, points: Array) -> None:
-        self._scans[robot] = time, points[np.isfinite(points).all(1)]
-
-    def missing(self, now: float) -> list[int]:
-        """Those that are present, but have no new scan that can be placed."""
-        return [i for i in self._present(now) if not self._is_usable(i, now)]
+    def missing(self, now: float) -> dict[int, str]:
+        """Those that are present, but have no new scan that can be placed, and why."""
+        return {i: why for i in self._present(now) if (why := self._why_unusable(i))}
 
     def merged(self, now: float) -> tuple[float, Array] | None:
         """A time and the points. None until all have scanned, or unseen space would seem free."""
@@ -60,27 +60,26 @@ class Scans:
         return time, np.vstack([self._in_world(i, *self._scans.pop(i)) for i in robots])
 
     def _present(self, now: float) -> list[int]:
-        posed = ((i, poses[-1][0]) for i, poses in enumerate(self._poses) if poses)
-        return sorted(
-            {i for i, time in (*posed, *self._expected.items()) if abs(now - time) < _OLDEST}
-        )
+        return sorted(i for i, time in self._heard_at.items() if abs(now - time) < _OLDEST)
 
-    def _is_usable(self, robot: int, now: float) -> bool:
-        time = self._scans[robot][0] if robot in self._scans else np.inf
-        gap = min((abs(time - each[0]) for each in self._poses[robot]), default=np.inf)
-        return abs(now - time) < _OLDEST and gap < _POSE_GAP
+    def _why_unusable(self, robot: int) -> str:
+        if robot not in self._scans:
+            return "none has come"
+        time, poses = self._scans[robot][0], self._poses[robot]
+        if abs(age := poses[-1][0] - time) >= _OLDEST:
+            return f"its stamp is {age:.1f} s old; the sensor must use the robot's ROS clock"
+        return "no pose is of its time" * bool(min(abs(time - p[0]) for p in poses) >= _POSE_GAP)
 
-    def _pose_at(self, robot: int, time: float) -> tuple[Array, Array]:
-        times, positions, attitudes = zip(*self._poses[robot], strict=True)
-        position = [np.interp(time, times, axis) for axis in np.transpose(positions)]
-        return np.array(position), attitudes[np.abs(np.subtract(times, time)).argmin()]
+    def _poses_at(self, robot: int, times: Array | float) -> Array:
+        known, *columns = np.transpose(self._poses[robot])
+        columns[3:] = np.unwrap(columns[3:])
+        return np.stack([np.interp(times, known, each) for each in columns], axis=-1)
 
-    def _in_world(self, robot: int, time: float, points: Array) -> Array:
-        position, attitude = self._pose_at(robot, time)
-        points = position + (self._mount[0] + points @ self._mount[1].T) @ attitude.T
+    def _in_world(self, robot: int, time: float, points: Array, delays: Array | float) -> Array:
+        for pose in (self._mounts[robot], self._poses_at(robot, time + delays)) * bool(len(points)):
+            points = pose[..., :3] + Rotation.from_euler("xyz", pose[..., 3:]).apply(points)
         points = points[(self._heights[0] < points[:, Z]) & (points[:, Z] < self._heights[1])]
-        for j in (j for j, poses in enumerate(self._poses) if poses):
-            points = points[
-                np.linalg.norm(points - self._pose_at(j, time)[0], axis=1) > self._reach[j]
-            ]
+        for j in self._heard_at:
+            away = np.linalg.norm(points - self._poses_at(j, time)[:3], axis=1)
+            points = points[away > self._reach[j]]
         return points

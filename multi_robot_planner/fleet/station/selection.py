@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import InfeasibleError, InputError
+from ...model.limits import Z
 from ...model.problem import TOUCH
 from ..protocol import Fault
 from ..right_of_way.conflicts import Spacing
@@ -92,19 +93,32 @@ class Selection:
         mobile |= self._tracker.unknown - self._monitor.troubles.keys()
         return dict.fromkeys(mobile) | wanted
 
-    def refuse_taken_goals(self, goals: Mapping[int, Array], group: Collection[int]) -> None:
+    def refuse_cramped_goals(self, goals: Mapping[int, Array]) -> None:
+        """A goal stays with the robot that had it first, and has the margin that drivers need."""
         problem, monitor, tasks = self._problem, self._monitor, self._tasks
         others = monitor.statuses.keys() - monitor.troubles.keys() - tasks.out_of_service.keys()
-        for j in sorted(others - set(group)):
-            theirs = tasks.trip(j, monitor.statuses[j].destination).place
-            for i, goal in goals.items():
-                spacing = Spacing.of(problem, i, j)
-                overlap = spacing.bodies - np.linalg.norm((goal - theirs) * [1, 1, spacing.squash])
-                if overlap > TOUCH:
-                    names = problem.names[i], problem.names[j]
-                    raise InfeasibleError(
-                        f"the goals of {names[0]} and {names[1]} overlap by {overlap:.4g} m"
-                    )
+        places = {j: tasks.trip(j, monitor.statuses[j].destination).place for j in sorted(others)}
+        places |= goals
+        rows, ends = np.array(list(places), int), np.reshape(list(places.values()), (-1, 3))
+        spare = np.zeros(len(problem))
+        spare[list(monitor.statuses)] = [each.least_margin for each in monitor.statuses.values()]
+        reach, note = problem.radius + spare, " with the margin that its driver needs"
+        for i, goal in goals.items():
+            offsets = ends - goal
+            offsets[:, Z] /= np.maximum(problem.downwash[rows], problem.downwash[i])
+            overlaps = (reach[i] + reach[rows] - np.linalg.norm(offsets, axis=1)) * (rows != i)
+            if (overlap := overlaps.max()) > TOUCH:
+                j = int(rows[overlaps.argmax()])
+                raise InfeasibleError(
+                    f"the goals of {problem.names[i]} and {problem.names[j]} overlap by "
+                    f"{overlap:.4g} m{note * bool(spare[i] + spare[j])}"
+                )
+            room = problem.world.nearest(goal[None], 2 * reach[i]).distance[0] - problem.radius[i]
+            if 0 <= room < spare[i] - TOUCH:  # the planner names an obstacle that it overlaps
+                raise InfeasibleError(
+                    f"the goal of {problem.names[i]} is {room:.3g} m from an obstacle, and its "
+                    f"driver needs a margin of {spare[i]:g} m"
+                )
 
     def _is_astray(self, robot: int) -> bool:
         return robot not in self._monitor.statuses or self._recovery.is_astray(robot)

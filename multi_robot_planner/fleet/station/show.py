@@ -15,6 +15,7 @@ from ...model.errors import PlannerError
 from ...model.limits import Z
 from ...planners.missions.casting import places_in
 from ...planners.missions.waiting import stand_clear
+from ..protocol import TaskRecord
 from ..snapshot import ARRIVED, above_floor
 from .request import Request, RequestKind
 from .station import Station
@@ -33,6 +34,8 @@ class Show:
         self._request: Request | None = None  # for this leg, while the show runs
         self._goals: dict[int, Array] = {}
         self._held, self._ticked = 0.0, 0.0
+        self._is_untouched = True
+        self._is_inherited = False  # whether it ran, and this leg has yet to be asked for again
 
     @property
     def place(self) -> str:
@@ -42,6 +45,16 @@ class Show:
         count = len(self._formations)
         return "the goals" if self.leg == count else f"formation {self.leg + 1} of {count}"
 
+    @property
+    def runs(self) -> bool:
+        return self._request is not None or self._is_inherited
+
+    def inherit(self, record: TaskRecord) -> None:
+        """Go on from the first record of an earlier planner, unless something has changed since."""
+        if self._is_untouched:
+            self._go_to(record.leg if 0 <= record.leg <= len(self._formations) else None)
+            self._is_inherited = record.show_runs and not self._station.signals.halted
+
     def rewind(self) -> None:
         self._go_to(0 if self._formations else None)
 
@@ -49,7 +62,7 @@ class Show:
         self._go_to(None)
 
     def pause(self) -> None:
-        self._request = None
+        self._request, self._is_inherited = None, False
 
     def direct(self, request: Request) -> None:
         """Give a request for the whole fleet this leg's goals. Raises if they cannot stand."""
@@ -60,9 +73,13 @@ class Show:
         if is_new and self.leg < len(self._formations):
             request.duration = self._formations[self.leg].duration
         if not request.dry_run:
-            self._request, self._goals = request, goals
+            self._request, self._goals, self._is_inherited = request, goals, False
+            self._is_untouched = False
 
-    def tick(self) -> None:
+    def tick(self, has_heard_fleet: bool) -> None:
+        if self._is_inherited and has_heard_fleet and not self._station.tracker.unknown:
+            self._is_inherited = False
+            self._submit(Request(kind=RequestKind.NEXT_LEG))
         now, request = self._station.monitor.now, self._request
         step, self._ticked = min(max(now - self._ticked, 0.0), _LONGEST_STEP), now
         if self.leg is None or request is None or not request.done:
@@ -85,6 +102,7 @@ class Show:
 
     def _go_to(self, leg: int | None) -> None:
         self.leg, self._request, self._goals, self._held = leg, None, {}, 0.0
+        self._is_inherited = self._is_untouched = False
 
     def _stands(self, request: Request) -> bool:
         """Whether all who can fly are at rest where they were sent, or as near as they can get."""

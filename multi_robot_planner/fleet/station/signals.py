@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from ..protocol import Beacon, Status
+from ..protocol import IDLE_PERIOD, Beacon, KnownHalts, Status, TaskRecord
 from .tracking.monitor import Monitor
+
+_HALTS_NAMED = 8  # the last so many, whose late copies the robots are to ignore
+_REPEATED_FOR = 2.0  # timeouts for which a new word is sent in every period
+_OVERDUE = 1.5  # idle periods without a status
 
 
 class Signals:
@@ -16,6 +20,8 @@ class Signals:
         self._recalled, self._retry, self._land = ([0] * robots for _ in range(3))
         self._known_halt, self._released_at = [0.0] * robots, [-math.inf] * robots
         self._halted_at, self._yet_to_latch = -math.inf, set[int]()
+        self.known_halts = KnownHalts()
+        self._said: list[tuple[object, float]] = [((), 0.0)] * robots  # and since when
 
     def halt(self) -> None:
         everyone = range(len(self._land))
@@ -61,11 +67,19 @@ class Signals:
         self._halted_at, self._yet_to_latch = self._monitor.now, set(self.halted)
         self._released_at = [-math.inf] * len(self._land)
 
-    def beacons(self, left_alone: Collection[int]) -> Iterator[tuple[int, Beacon]]:
-        monitor = self._monitor
+    def beacons(
+        self, records: Sequence[TaskRecord], left_alone: Collection[int], idle: Collection[int]
+    ) -> Iterator[tuple[int, Beacon]]:
+        """A robot that is `idle`, and has been told nothing new, only has its statuses answered."""
+        monitor, stamps = self._monitor, tuple(self.known_halts.stamps)[-_HALTS_NAMED:]
         for i, recalled in enumerate(self._recalled):
             status, halted = monitor.statuses.get(i), i in self.halted
             echo, heard_at = (status.time, monitor.heard_at[i]) if status else (0.0, 0.0)
             cleared = 0.0 if halted else self._known_halt[i]
             words = recalled, halted, cleared, self._retry[i], self._land[i], i in left_alone
-            yield i, Beacon(monitor.now, echo, heard_at, *words)
+            if (said := (words, stamps, repr(records[i]))) != self._said[i][0]:  # NaN is a goal
+                self._said[i] = said, monitor.now
+            is_old = abs(monitor.now - self._said[i][1]) > _REPEATED_FOR * monitor.timeout
+            is_idle = i in idle and is_old
+            if not (is_idle and 0 < monitor.silence(i) < _OVERDUE * IDLE_PERIOD * monitor.timeout):
+                yield i, Beacon(monitor.now, echo, heard_at, *words, stamps, records[i], is_idle)

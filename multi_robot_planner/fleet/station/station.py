@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from ...model.problem import Problem
 from ..protocol import Beacon, Order, RightOfWay
-from .fleet_state import FleetState
+from .fleet_state import FleetState, StationSettings
 from .recovery import Recovery
 from .request import Flight
 from .selection import Selection
@@ -31,8 +31,8 @@ class Radio(Protocol):
 
 
 class Station(FleetState):
-    def __init__(self, problem: Problem, radio: Radio, timeout: float) -> None:
-        super().__init__(problem, timeout, lambda epoch: radio.announce(epoch))
+    def __init__(self, problem: Problem, radio: Radio, settings: StationSettings) -> None:
+        super().__init__(problem, settings, lambda epoch: radio.announce(epoch))
         self.radio, self.recovery = radio, Recovery(self)
         self.selection = Selection(self, self.recovery)
         self.exploration: Exploration | None = None  # in an unknown world

@@ -11,6 +11,7 @@ from ...model.arrays import Array
 from ...model.limits import Z
 from ...model.problem import Problem
 from ...model.validation import xyz
+from ..protocol import TaskRecord
 from ..snapshot import ground
 from ..states import StateMachine
 from .routing.query import Trip
@@ -119,6 +120,24 @@ class Tasks:
     def bring_back(self, robot: int) -> None:
         self.out_of_service.pop(robot, None)
         self[robot].on(TaskEvent.END_LANDING)
+
+    def record(self, robot: int) -> TaskRecord:
+        record = TaskRecord(0, self[robot].state.value, tuple(self.goals[robot].tolist()))
+        left, plan_id = self.waypoints.record(robot)
+        if (out := self.out_of_service.get(robot)) is None:
+            return record._replace(waypoints_left=left, plan_id=plan_id)
+        goal, left = tuple(out.goal.tolist()), len(out.via)
+        return record._replace(
+            absence=out.reason.value, goal_when_restored=goal, waypoints_left=left
+        )
+
+    def inherit(self, robot: int, record: TaskRecord, now: float) -> None:
+        """Go on from an earlier planner's record."""
+        self.waypoints.inherit(robot, record)
+        if record.absence:
+            self.take_out(robot, Absence(record.absence), np.array(record.goal_when_restored))
+        self.goals[robot] = record.goal
+        self[robot].state, self[robot].landing_since = TaskState(record.state), now
 
     def is_down(self, problem: Problem, robot: int, position: Array) -> bool:
         """Whether a drone stands on the floor, or wherever it was told to land."""

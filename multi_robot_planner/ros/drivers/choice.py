@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ..base import FleetNode
+from ..fleet_node import FleetNode
 from ..robot_io import ROBOT_IN_TOPIC, RobotIo, topic_of
 from .crazyswarm import CrazyswarmDriver
-from .interface import Driver
+from .interface import Driver, Wiring
 from .mavros import MavrosDriver
 from .velocity import VelocityDriver
 
@@ -13,17 +13,16 @@ VELOCITY, MAVROS, CRAZYSWARM = DRIVERS = ("velocity", "mavros", "crazyswarm2")
 
 
 def connect(
-    node: FleetNode, index: int, period: float, land_height: float
+    node: FleetNode, index: int, period: float, timeout: float, land_height: float
 ) -> tuple[RobotIo, Driver]:
     kind = node.setting("driver", VELOCITY, "what takes the commands", DRIVERS)
     # Crazyswarm2's simulator publishes transforms, and no poses.
-    is_simulated = node.get_parameter("use_sim_time").value
-    io = RobotIo(
-        node, index, ("tf" if is_simulated else "pose") if kind == CRAZYSWARM else "odometry"
-    )
+    usual_type = ("tf" if node.is_simulated else "pose") if kind == CRAZYSWARM else "odometry"
+    io = RobotIo(node, index, usual_type)
     topic = topic_of(node, node.setting("command_topic", "cmd_vel", ROBOT_IN_TOPIC), index)
+    wiring = Wiring(index, topic, period, timeout, land_height)
     if kind == CRAZYSWARM:
-        return io, CrazyswarmDriver(node, index, io.locator, topic, land_height)
+        return io, CrazyswarmDriver(node, io.locator, wiring)
     if kind == MAVROS:
-        return io, MavrosDriver(node, io.locator, topic, period)
-    return io, VelocityDriver(node, index, io.locator, topic)
+        return io, MavrosDriver(node, io, wiring)
+    return io, VelocityDriver(node, io.locator, wiring)

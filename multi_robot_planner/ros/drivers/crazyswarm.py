@@ -24,10 +24,20 @@ from ...model.limits import Z
 from ...model.tube import Tube
 from ...model.validation import number
 from .. import convert
-from ..base import FleetNode, Inbox, interfaces_of, lossy
-from .interface import Driver
+from ..base import Inbox, interfaces_of, lossy
+from ..fleet_node import FleetNode
+from .interface import Driver, Wiring
 
 CRAZYFLIE_INTERFACES = "crazyflie_interfaces"
+# The supervisor's bits. Crazyswarm2 passes on more than it names.
+_CAN_BE_ARMED, _IS_ARMED, _ARMS_ITSELF, _CAN_FLY, IS_FLYING = 0x1, 0x2, 0x4, 0x8, 0x10
+_TROUBLES = {
+    0x40: "locked; reboot it",
+    0x20: "tumbled",
+    0x80: "crashed",
+    0x800: "a deck is at fault",
+}
+_LEAST_MARGIN = 0.12  # m; see docs/crazyflies.md
 _RADIO_RANGE = 32.767  # m; it packs positions as 16-bit millimetres
 _REACH = 32.0  # m for a plan, which leaves room to swerve
 _LONGEST_GAP = 0.1  # s of real time between setpoints, also if the ROS clock stands
@@ -45,11 +55,12 @@ def landing(kind: Any, height: float, drop: float) -> Any:
 class CrazyswarmDriver(Driver):
     """The firmware gives up after 0.5 s of silence, so the stream has a thread of its own."""
 
-    airframe = Airframe(takes_setpoints=True, needs_stream=True, sags=True)
+    airframe = Airframe(
+        takes_setpoints=True, needs_stream=True, sags=True, least_margin=_LEAST_MARGIN
+    )
 
-    def __init__(
-        self, node: FleetNode, index: int, locator: Locator, topic: str, land_height: float
-    ) -> None:
+    def __init__(self, node: FleetNode, locator: Locator, wiring: Wiring) -> None:
+        index, topic, land_height = wiring.robot, wiring.topic, wiring.land_height
         messages, services = interfaces_of(CRAZYFLIE_INTERFACES, "a Crazyflie")
         if node.problem.planar[index]:
             raise InputError("a Crazyflie needs a start and a goal with three coordinates")
@@ -60,6 +71,7 @@ class CrazyswarmDriver(Driver):
         self._ground = locator.height_in_odometry(ground(node.problem) + land_height)
         drone = topic[: topic.rfind("/") + 1]
         self._publisher = node.quiet_publisher(self._kind, topic, 1)
+        self.command_topic, self.subscribers = self._publisher.topic_name, 0
         self._statuses = Inbox(node, messages.Status, f"{drone}status", lossy())
         self._notify = node.create_client(
             services.NotifySetpointsStop, f"{drone}notify_setpoints_stop"
@@ -70,6 +82,9 @@ class CrazyswarmDriver(Driver):
         self._thread = threading.Thread(target=self._stream, name="setpoints", daemon=True)
         self._thread.start()
 
+    def review(self) -> None:
+        self.subscribers = self._publisher.get_subscription_count()
+
     def check(self, order: Order) -> None:
         way = order.way
         places = way.boundaries if isinstance(way, Tube) else way.control_points[..., :3]
@@ -77,7 +92,7 @@ class CrazyswarmDriver(Driver):
 
     def listen(self, pilot: Pilot) -> None:
         for status in self._statuses:
-            pilot.flight.report = AutopilotReport(_refusal(status))
+            pilot.flight.report = AutopilotReport(refusal_in(status.supervisor_info))
             pilot.landing.hear_battery(math.nan, status.battery_voltage)
 
     def send(self, now: float, pilot: Pilot, command: Command) -> None:
@@ -139,12 +154,10 @@ class CrazyswarmDriver(Driver):
         self._land.call_async(landing(self._land.srv_type, self._ground, drop))
 
 
-def _refusal(status: Any) -> str:
+def refusal_in(flags: int) -> str:
     """What the firmware's supervisor says. One that says nothing is taken to fly."""
-    flags = status.supervisor_info
-    if flags & status.SUPERVISOR_INFO_IS_LOCKED:
-        return "locked; reboot it"
-    if flags & status.SUPERVISOR_INFO_IS_TUMBLED:
-        return "tumbled"
-    armed = status.SUPERVISOR_INFO_IS_ARMED | status.SUPERVISOR_INFO_AUTO_ARM
-    return "disarmed" if flags & status.SUPERVISOR_INFO_CAN_BE_ARMED and not flags & armed else ""
+    if words := [word for bit, word in _TROUBLES.items() if flags & bit]:
+        return words[0]
+    if flags & _CAN_BE_ARMED and not flags & (_IS_ARMED | _ARMS_ITSELF):
+        return "disarmed"
+    return "its supervisor does not let it fly" if flags and not flags & _CAN_FLY else ""

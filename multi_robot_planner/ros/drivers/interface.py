@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 from ...control.controller import Command
 from ...fleet.onboard.flight_state import Airframe
@@ -10,8 +11,25 @@ from ...fleet.onboard.pilot import Pilot
 from ...fleet.protocol import Order
 
 
+class Wiring(NamedTuple):
+    """What every driver is told."""
+
+    robot: int
+    topic: str
+    period: float
+    timeout: float  # s for which the robot may keep its last command
+    land_height: float
+
+
 class Driver(ABC):
     airframe: Airframe
+    command_topic: str
+    subscribers: int  # to that, as of the last review
+    least_timeout = 0.0  # s for which this kind of robot keeps its last command, whatever is set
+
+    @abstractmethod
+    def review(self) -> None:
+        """About once a second: look at what else is running."""
 
     def check(self, order: Order) -> None:  # noqa: B027
         """Raises InputError for a plan that cannot be sent to this robot."""

@@ -47,13 +47,15 @@ class FreePlaces:
         shares = np.maximum(self._bodies[:, 6], share)
         return bool(self._clear_of_robots(robot, place[None], 1.0 - _ROUNDING, shares)[0])
 
+    def suits(self, robot: int, place: Array) -> bool:
+        """Whether it is clear enough of robots and obstacles for a robot to keep to it."""
+        is_clear = self._clear_of_obstacles(robot, place[None], self._problem.radius[robot])[0]
+        return bool(is_clear) and self.is_free(robot, place, _OWN_SHARE)
+
     def near(self, robot: int, wanted: Array) -> Array:
         """The place, or else the nearest free one at its height. Failing that, the place."""
         problem = self._problem
-        if (
-            self.is_free(robot, wanted, _OWN_SHARE)
-            and self._clear_of_obstacles(robot, wanted[None], problem.radius[robot])[0]
-        ):
+        if self.suits(robot, wanted):
             return wanted
         places = wanted + problem.safe_radius[robot] * _spiral()
         places = places[

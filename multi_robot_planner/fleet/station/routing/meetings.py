@@ -60,12 +60,11 @@ def _reservation(situation: Situation, query: Query, robot: int, route: Route) -
         route = before.route.branched(0, cleared, branch, route.curve)
     lag = status.response_time if status else problem.scenario.planner.response_time
     track = track_of(route, float(problem.radius[robot]), lag)
-    braking = braking_on(
-        track,
+    accel, hold = (
         float(problem.max_accel[robot]),
         (status.driver_timeout if status else 0) + _PERIOD,
-        lag,
     )
+    braking = braking_on(track, status.accel_within(accel) if status else accel, hold, lag)
     if branch is not None and before is not None and before.witnesses:  # it may hold either list
         return Reservation(route, track, braking, 0.0, branch, before.witnesses)
     others = [j for j in situation.witnesses if j != robot]

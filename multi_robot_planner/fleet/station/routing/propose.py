@@ -11,6 +11,7 @@ from ....model.arrays import Array
 from ....model.errors import InfeasibleError, InputError, NoPlanError, unknown
 from ....model.plan import CERTIFIED, Plan
 from ....model.problem import Problem
+from ....model.scenario import Scenario
 from ....model.settings import METHODS
 from ....model.validation import xyz
 from ....model.world import World
@@ -19,6 +20,7 @@ from ....planners.entry import plan_problem, plan_variant
 from ....planners.feasibility import refuse_impossible_ends
 from ....planners.lift import on_pads
 from ....planners.options import Options
+from ...protocol import Status
 from ...right_of_way.timetable import Place
 from ...snapshot import snapshot
 from ..waypoints import Via
@@ -45,6 +47,7 @@ def propose(situation: Situation, query: Query, budget: Budget) -> Proposal:
     targets = _targets(situation, query, world)
     obstacles = problem.scenario.obstacles if query.obstacles is None else query.obstacles
     scenario = snapshot(problem, query.states, targets, via, query.first, obstacles)
+    scenario = _as_followed(scenario, [situation.statuses.get(i) for i in group])
     starts = {i: query.states[i][0, :3] for i in group}
     bodies = list(bodies_of(problem, held, situation.prediction, query.start, starts))
     task, traffic = among(scenario, world, bodies)
@@ -75,6 +78,19 @@ def propose(situation: Situation, query: Query, budget: Budget) -> Proposal:
     return Headway(task, budget, options, weighed).best(found, bodies)
 
 
+def _as_followed(scenario: Scenario, statuses: list[Status | None]) -> Scenario:
+    """With no more acceleration than each robot says that it can follow."""
+    robots = [
+        replace(robot, max_accel=status.accel_within(robot.max_accel or np.inf))
+        if status and status.max_accel > 0
+        else robot
+        for robot, status in zip(scenario.robots, statuses, strict=True)
+    ]
+    return (
+        replace(scenario, robots=robots) if any(s and s.max_accel for s in statuses) else scenario
+    )
+
+
 def _stage(situation: Situation, task: Problem, budget: Budget, options: Options) -> Plan:
     """Every robot hears a tube, and knows no other goal than the scenario's."""
     from ....planners.tube.journey import next_stage  # these load more compiled code
@@ -82,6 +98,7 @@ def _stage(situation: Situation, task: Problem, budget: Budget, options: Options
 
     is_for_all = task.names == situation.problem.names
     knows_goals = is_for_all and np.allclose(task.goal, situation.problem.goal, 0, _SAME_PLACE)
+    knows_goals &= situation.have_own_goals
     if situation.known is not None:
         options = options if is_for_all else replace(options, method="auto")
         return stage_in_sight(task, situation.known, budget, options, knows_goals)

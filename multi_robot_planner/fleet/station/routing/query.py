@@ -53,6 +53,7 @@ class Situation(NamedTuple):
     statuses: Mapping[int, Status]
     reports: Reports
     witnesses: Collection[int]  # those who could be
+    have_own_goals: bool  # whether every robot's copy of the scenario has the goal that this has
     known: KnownSpace | None = None  # in an unknown world
 
 

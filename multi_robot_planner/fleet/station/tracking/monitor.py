@@ -19,8 +19,9 @@ _SETTLING, _SETTLING_LAGS = 1.0, 3.0  # s and response times after which it coun
 class Monitor:
     """Freshness goes by when a status arrived, so that it needs no common clock."""
 
-    def __init__(self, problem: Problem, timeout: float) -> None:
-        self._names, self.timeout = problem.names, timeout
+    def __init__(self, problem: Problem, timeout: float, in_step: bool = False) -> None:
+        """`in_step` is the operator's word that right of way is off."""
+        self._names, self.timeout, self.in_step = problem.names, timeout, in_step
         self._calm = np.minimum(_CALM_SHARE * problem.max_speed, _CALM_SPEED) + _SPEED_NOISE
         self.statuses: dict[int, Status] = {}
         self.heard_at: dict[int, float] = {}
@@ -61,6 +62,8 @@ class Monitor:
             return Fault.NEVER_HEARD
         if self.silence(robot) > self.timeout:
             return Fault.SILENT
+        if not (status.response_time or self.in_step):
+            return Fault.NO_RIGHT_OF_WAY
         is_deaf = status.echo_age > GIVE_UP * self.timeout
         return status.fault_kind or (Fault.DEAF if is_deaf else None)
 
@@ -68,13 +71,6 @@ class Monitor:
         """With the robot's own detail; empty if it can take part."""
         trouble, status = self.troubles.get(robot), self.statuses.get(robot)
         return status.fault if status and status.fault_kind is trouble else str(trouble or "")
-
-    @property
-    def needs_in_step(self) -> bool:
-        """Whether some robot's controller is another program's, which knows no right of way."""
-        return not all(
-            each.response_time for i, each in self.statuses.items() if i not in self.troubles
-        )
 
     def silence(self, robot: int) -> float:
         return self.now - self.heard_at.get(robot, -math.inf)

@@ -21,6 +21,7 @@ from .reachable_set import off_route, on_route, straight_on, thinned
 _STRAY_MARGINS, _STRAY_RADII = 2.0, 0.5  # the larger is how far a robot may be from its place
 _UNSEEN_STRAY = 0.3  # radii that dead reckoning may be out by
 _LAST_WORD = 0.1  # s for which a robot that says it is stopping may yet keep its speed
+_NOTICE_OF_LANDING = 0.7  # of its land_after, from which the space below a lost drone is cleared
 _NEWS_EVERY = 0.25  # s, for a robot that waits for one whom it cannot hear
 
 
@@ -56,8 +57,9 @@ class Tracker:
         comes_down |= fault is Fault.LANDING or (
             status.lands_alone and (is_lost or fault is Fault.SHUT_DOWN)
         )
+        comes_down |= is_lost and 0 < _NOTICE_OF_LANDING * status.land_after < monitor.silence(i)
         comes_down &= not self._problem.planar[i]
-        if is_lost or fault in (Fault.NO_ODOMETRY, Fault.SHUT_DOWN):
+        if is_lost or fault in (Fault.NO_ODOMETRY, Fault.OFF_PATH, Fault.SHUT_DOWN):
             if not (isinstance(held, Place) and held.is_guess and held.route_id >= status.route_id):
                 self._guess(status, is_lost, comes_down)
             elif comes_down and not held.is_column:
@@ -135,7 +137,8 @@ class Tracker:
         i, problem = status.robot, self._problem
         radius, held = float(problem.radius[i]), self.timetable.held.get(i)
         hold = 0.0 if status.fault else status.driver_timeout  # with a fault, it has commanded zero
-        braking = Braking(hold + _LAST_WORD, status.response_time, float(problem.max_accel[i]), 1.0)
+        accel = status.accel_within(float(problem.max_accel[i]))
+        braking = Braking(hold + _LAST_WORD, status.response_time, accel, 1.0)
         points = [straight_on(status.state[:3], status.state[4:], braking, radius)]
         # A controller that has been restarted without odometry knows less than is known here.
         if isinstance(held, Reservation) and status.route_id < held.id:

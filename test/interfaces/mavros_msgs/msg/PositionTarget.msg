@@ -1,4 +1,5 @@
 uint8 FRAME_LOCAL_NED = 1
+uint8 FRAME_BODY_NED = 8
 uint16 IGNORE_PX = 1
 uint16 IGNORE_PY = 2
 uint16 IGNORE_PZ = 4

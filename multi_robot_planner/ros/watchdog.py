@@ -1,0 +1,65 @@
+"""Stops robots whose drivers keep the last command for ever, once no more commands come."""
+
+from __future__ import annotations
+
+import math
+import select
+import sys
+import time
+from typing import Any
+
+from geometry_msgs.msg import Twist
+from rclpy.clock import Clock, ClockType
+
+from ..model.settings import DRIVER_TIMEOUT
+from ..model.validation import number
+from .base import BaseNode, run
+from .drivers.velocity_topic import WATCHDOG, VelocityTopic, command_form
+
+_POLL, _REVIEW_PERIOD = 0.025, 1.0  # s
+_LINGER = 1.0  # s after its controller has ended, in which a lost zero can be repeated
+
+
+class WatchdogNode(BaseNode):
+    """It loads no scenario and no compiled code, so that little can fail with the controller."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(WATCHDOG, lean=True, **options)
+        timeout = self.setting("driver_timeout", DRIVER_TIMEOUT, "s for which a command may stand")
+        self._timeout, form = number("driver_timeout", timeout, 2 * _POLL, 10.0), command_form(self)
+        names = self.setting("command_topics", ["cmd_vel"], "one for each robot")
+        self._topics = [VelocityTopic(self, name, form, listens=True) for name in names]
+        self._has_owner = self.setting("ends_with_stdin", False, "for one that a controller starts")
+        self._moving_since: dict[VelocityTopic, float] = {}
+        self._orphaned_at = math.inf
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(_POLL, self._tick, clock=steady)
+        self.create_timer(_REVIEW_PERIOD, self._review, clock=steady)
+
+    def _review(self) -> None:
+        for topic in self._topics:
+            topic.review()
+
+    def _tick(self) -> None:
+        # A simulator's time may run slowly. A real clock may be set, so it is not used.
+        now = self.now() if self.is_simulated else time.monotonic()
+        if self._has_owner and select.select([sys.stdin], [], [], 0)[0]:
+            self._orphaned_at, self._timeout = min(self._orphaned_at, time.monotonic()), 0.0
+        for topic in self._topics:
+            for twist in topic:  # its own zero comes back too
+                self._moving_since[topic] = math.nan if twist == Twist() else now
+            if abs(now - self._moving_since.get(topic, math.nan)) >= self._timeout - _POLL:
+                topic.publish(Twist())
+                self.get_logger().warning(
+                    f"No more commands come on {topic.name}, so the robot is stopped.",
+                    throttle_duration_sec=_REVIEW_PERIOD,
+                )
+        self.is_over = time.monotonic() > self._orphaned_at + _LINGER
+
+
+def main() -> int:
+    return run(WatchdogNode, WATCHDOG)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
