@@ -125,7 +125,7 @@ class Ground:
         self.hosts.lose(50)
         seconds = []
         for k in range(count):
-            goals, began = self.starts + [0, 0, 0.6 * (k % 2 == 0)], time.time()
+            goals, began = np.add(self.starts, (0, 0, 0.6 * (k % 2 == 0))), time.time()
             self.notes[:, SET_OFF_AT] = 0.0
             self.send(goals)
             has_arrived = self.arrive(goals) < np.inf

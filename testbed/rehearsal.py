@@ -1,120 +1,69 @@
-"""The pilots, the dispatcher and the simulator in one loop, with a radio that can fail."""
+"""A live fleet in one loop, whose radio, sensors and planner can fail."""
 
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 
 import numpy as np
 
 from multi_robot_planner.control.controller import Tuning
-from multi_robot_planner.control.estimator import Measurement
 from multi_robot_planner.fleet.onboard.pilot import Pilot, PilotSettings
-from multi_robot_planner.fleet.station.dispatcher import Dispatcher
 from multi_robot_planner.fleet.station.fleet_state import StationSettings
-from multi_robot_planner.fleet.station.operator import Operator
 from multi_robot_planner.fleet.station.request import Request
 from multi_robot_planner.model.clearance import clearances
 from multi_robot_planner.model.problem import Problem
+from multi_robot_planner.sim.closed_loop import PERIOD
 from multi_robot_planner.sim.floor import FloorMonitor
 from multi_robot_planner.sim.kinematic import KinematicWorld
-from multi_robot_planner.sim.sensor import Sensor
-
-PERIOD = 0.05
+from multi_robot_planner.sim.live_loop import LiveLoop
 
 
-class AtOnce(Executor):
-    def submit(self, work):
-        future = Future()
-        try:
-            future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
-        return future
-
-
-class Rehearsal:
+class Rehearsal(LiveLoop):
     def __init__(self, scenario, seed=0, tuning=None, station=None, **pilot_settings):
-        self.problem = problem = Problem(scenario)
-        self.world = KinematicWorld(problem, seed)
-        self.pilots = [
-            Pilot(problem, i, tuning or Tuning(), PilotSettings(**pilot_settings))
-            for i in range(len(problem))
-        ]
-        self._station = StationSettings("cpu", **station or {})
-        self._latched = {}  # messages that wait for their robots to hear again
-        self.restart_planner()
-        self.now, self.least_gap, self.hardest_push, self.statuses = 100.0, np.inf, 0.0, []
+        problem, settings = Problem(scenario), PilotSettings(**pilot_settings)
+        pilots = [Pilot(problem, i, tuning or Tuning(), settings) for i in range(len(problem))]
+        self.least_gap, self.hardest_push, self.floor = np.inf, 0.0, FloorMonitor(problem)
         self.no_plans, self.deaf, self.mute, self.blind = set(), set(), set(), set()
         self.strength = np.ones(len(problem))  # the share of its command that each robot achieves
         self.bias = np.zeros((len(problem), 3))  # of each robot's measured position
         self.planning_time, self._jobs = 0.0, []  # simulated s until the planner's work is done
-        # The world's own time never jumps. Its obstacles set off when the planner says.
-        self.elapsed, self.world.obstacle_epoch, self.told = 0.0, np.inf, np.inf
-        self.floor = FloorMonitor(problem)
-        self.sensor = Sensor(problem, seed) if scenario.sensing_range else None
+        station = StationSettings("cpu", **station or {})
+        super().__init__(problem, KinematicWorld(problem, seed), pilots, station, seed)
         self.run(0.2)
 
     def restart_planner(self):
-        self.dispatcher = Dispatcher(self.problem, self, self, self._station)
-        self.operator, self.has_planner = Operator(self.dispatcher), True
+        super().restart_planner()
+        self.has_planner = True
 
     def submit(self, work):
-        self._jobs.append((self.elapsed + self.planning_time, AtOnce().submit(work), Future()))
+        self._jobs.append((self.elapsed + self.planning_time, super().submit(work), Future()))
         return self._jobs[-1][2]
 
-    def _deliver(self):
+    def tick(self):
         while self._jobs and self._jobs[0][0] <= self.elapsed:
             _, done, promised = self._jobs.pop(0)
             if done.exception() is None:
                 promised.set_result(done.result())
             else:
                 promised.set_exception(done.exception())
+        if self.has_planner:
+            super().tick()
 
     def send(self, flight, orders):
-        for i in orders.keys() - self.no_plans:
-            self._latched[i, "offer"] = orders[i]
-
-    def send_tube(self, order):
-        self.send(None, dict.fromkeys(range(len(self.pilots)), order))
+        super().send(flight, {i: orders[i] for i in orders.keys() - self.no_plans})
 
     def send_rules(self, i, rules):
         if i not in self.no_plans:
-            self._latched[i, "take_rules"] = rules
+            super().send_rules(i, rules)
 
-    def send_beacon(self, i, beacon):
-        if i not in self.deaf:
-            self.pilots[i].hear_beacon(beacon)
+    def hears(self, i):
+        return i not in self.deaf
 
-    def announce(self, epoch):
-        if epoch != self.told and not np.isnan(epoch):
-            self.told, self.world.obstacle_epoch = epoch, epoch - self.now + self.elapsed
-        for pilot in self.pilots:
-            pilot.hear_epoch(epoch)
+    def report(self, pilot, status):
+        if status.robot not in self.mute:
+            super().report(pilot, status)
 
     def step(self):
-        for i, method in [key for key in self._latched if key[0] not in self.deaf]:
-            getattr(self.pilots[i], method)(self._latched.pop((i, method)))
-        world, commands, heard, self.statuses = self.world, [], self.statuses, []
-        for i, pilot in enumerate(self.pilots):
-            wanted = pilot.listens_to()
-            for status in heard if i not in self.deaf else ():
-                if wanted is None or status.robot in wanted:
-                    pilot.hear(status)
-            command, status = pilot.step(self.now, None if i in self.blind else self.measure(i))
-            commands.append(command)
-            if i not in self.mute:
-                self.statuses.append(status)
-                if pilot.speaks:
-                    self.dispatcher.hear(status)
-                if pilot.epoch.value is not None:
-                    self.dispatcher.obstacle_clock.hear(i, pilot.epoch.value)
-        self._deliver()
-        if self.has_planner:
-            self.dispatcher.tick(self.now)
-        if self.sensor and round(self.elapsed / PERIOD) % round(self.sensor.period / PERIOD) == 0:
-            self.dispatcher.exploration.sense(self.sensor.scan(world.position), self.now)
-        before = world.velocity
-        self.move(commands)
-        self.now += PERIOD
-        self.elapsed += PERIOD
+        world, before = self.world, self.world.velocity
+        super().step()
         self.floor.observe(self.elapsed, world.position)
         on_paths = np.array([self.elapsed - world.obstacle_epoch])
         self.hardest_push = max(
@@ -126,9 +75,8 @@ class Rehearsal:
         )
 
     def measure(self, i):
-        world = self.world
-        position = world.position[i] + self.bias[i]
-        return Measurement(self.now, position, world.velocity[i], world.yaw[i])
+        true = super().measure(i)
+        return None if i in self.blind else true._replace(position=true.position + self.bias[i])
 
     def move(self, commands):
         rows = np.array([np.append(each.velocity, each.yaw_rate) for each in commands])

@@ -106,9 +106,9 @@ def parser() -> argparse.ArgumentParser:
         help="default: 20, plus 1 per 100 robots, for each leg",
     )
 
-    check = command("check", "certify any plan against a scenario, its own, or Skybrush's rules")
-    check.usage = "mrp check [options] [SCENARIO] PLAN"
-    flown = "a plan, a Skybrush zip, or a folder of samples or Crazyswarm2 trajectories"
+    check = command("check", "certify any plan, or judge the recording of a flight")
+    check.usage = "mrp check [options] [SCENARIO] PLAN\n       mrp check [options] SCENARIO BAG"
+    flown = "a plan, a Skybrush zip, a folder of samples or Crazyswarm2 files, or a ROS bag"
     # With nargs="?", an option between the two files would be misread.
     check.add_argument("plan", type=Path, help=flown).required = False
     rules = check.add_argument_group("without a scenario")
@@ -131,6 +131,9 @@ def parser() -> argparse.ArgumentParser:
     )
     simulate.add_argument("--plan", type=Path, help="what to fly; default: plan the scenario first")
     simulate.add_argument("--physics", choices=PHYSICS, default="kinematic")
+    simulate.add_argument(
+        "--live", action="store_true", help="fly as a live fleet does, by right of way"
+    )
     simulate.add_argument("--log", type=Path, metavar="FILE", help="write the run as CSV")
 
     for sub in (plan, simulate):

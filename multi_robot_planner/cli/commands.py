@@ -16,6 +16,7 @@ from ..certify.certificate import Certificate
 from ..formats.export import export_files
 from ..formats.loading import load_fleet, load_scenario
 from ..formats.plan_file import is_plan, load_plan, scenario_of
+from ..formats.rosbag import is_recording
 from ..formats.scenario_file import save_scenario, scenario_yaml
 from ..model import examples
 from ..model.compiled import working_time
@@ -28,8 +29,8 @@ from ..model.validation import number
 from ..planners import entry
 from .output import Output
 from .progress import ProgressLine
-from .results import tell_certificate, tell_plan, tell_run
-from .subject import named_files, named_scenario, plan_for, subject_of
+from .results import tell_certificate, tell_plan, tell_recording, tell_run
+from .subject import named_files, named_scenario, plan_for, scenario_to_check, subject_of
 
 if TYPE_CHECKING:
     from ..sim.run import Run
@@ -70,6 +71,8 @@ def plan(arguments: Namespace, out: Output) -> bool:
 
 def check(arguments: Namespace, out: Output) -> bool:
     _check_outputs(arguments, out)
+    if arguments.plan and is_recording(arguments.plan):
+        return _check_recording(arguments, out)
     problem, candidate, flown = subject_of(arguments)
     if flown is not None:
         certificate = flown.certify(problem, candidate)
@@ -84,6 +87,19 @@ def check(arguments: Namespace, out: Output) -> bool:
     return bool(certificate)
 
 
+def _check_recording(arguments: Namespace, out: Output) -> bool:
+    from ..formats.recording import read_recording
+
+    scenario, flown = scenario_to_check(arguments), None
+    problem = Problem(scenario)
+    if is_plan(arguments.scenario):
+        problem, flown = certifier.matched(scenario, load_plan(arguments.scenario))
+    run = read_recording(arguments.plan, problem, flown)
+    _write(_pictures(arguments, problem, run, None), out)
+    tell_recording(out, run)
+    return not run.violations
+
+
 def simulate(arguments: Namespace, out: Output) -> bool:
     from ..sim import flight
 
@@ -92,7 +108,9 @@ def simulate(arguments: Namespace, out: Output) -> bool:
     scenario = named_scenario(arguments)
     flown = arguments.plan or (arguments.scenario if is_plan(arguments.scenario) else None)
     given = plan_for(scenario, flown) if flown else None
-    options: dict[str, Any] = {key: vars(arguments)[key] for key in ("method", "physics", "seed")}
+    options: dict[str, Any] = {
+        key: vars(arguments)[key] for key in ("method", "physics", "seed", "live")
+    }
     with ProgressLine() as progress:
         run = flight.simulate(scenario, given, progress=progress, **options)
     certificate = None if run.plan is None else certifier.certify(run.problem, run.plan)

@@ -16,6 +16,7 @@ from ..planners.timing import least_arrivals
 from .output import Output
 
 if TYPE_CHECKING:
+    from ..sim.recorded import RecordedRun
     from ..sim.run import Run
 
 _MOST_LISTED = 20  # violations of a flight, in the text
@@ -68,11 +69,27 @@ def tell_certificate(out: Output, certificate: Certificate) -> None:
 
 
 def tell_run(out: Output, run: Run, certificate: Certificate | None) -> None:
-    out.say(run.summary(), *run.violations[:_MOST_LISTED])
+    _tell_flight(out, run)
     out.record(
         certified=None if certificate is None else bool(certificate),
-        duration=run.times[-1] - run.times[0],
         distances_to_goals=dict(zip(run.problem.names, run.misses.tolist(), strict=True)),
+    )
+
+
+def tell_recording(out: Output, run: RecordedRun) -> None:
+    _tell_flight(out, run)
+    out.say(*run.remarks())
+    out.record(
+        tracking={name: each._asdict() for name, each in run.tracking.items()},
+        margin_needed=max((each.margin_needed for each in run.tracking.values()), default=None),
+        unrecorded=run.unrecorded,
+    )
+
+
+def _tell_flight(out: Output, run: Run) -> None:
+    out.say(run.summary(), *run.violations[:_MOST_LISTED])
+    out.record(
+        duration=run.times[-1] - run.times[0],
         robot_clearance=run.clearances[0].min(),
         obstacle_clearance=run.clearances[1].min(),
         violations=run.violations,

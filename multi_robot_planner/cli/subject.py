@@ -11,6 +11,7 @@ from ..certify.show_rules import show_problem
 from ..formats.flown_files import Flown, is_flown, read_flown
 from ..formats.loading import load_scenario
 from ..formats.plan_file import load_plan, scenario_of
+from ..formats.rosbag import is_recording
 from ..model.errors import InputError
 from ..model.obstacles import Bounds
 from ..model.plan import Plan
@@ -48,17 +49,25 @@ def plan_for(scenario: Scenario, path: Path) -> Plan:
     return read_flown(path, scenario).matched(scenario)[1] if is_flown(path) else load_plan(path)
 
 
+def _show_rules(arguments: Namespace) -> dict[str, float]:
+    return {key: value for key in SHOW_RULES if (value := vars(arguments)[key]) is not None}
+
+
+def scenario_to_check(arguments: Namespace) -> Scenario:
+    if given := _show_rules(arguments):
+        option = min(given).replace("_", "-")
+        raise InputError(f"--{option} is for a plan that is checked without a scenario")
+    return named_scenario(arguments)
+
+
 def subject_of(arguments: Namespace) -> tuple[Problem, Plan, Flown | None]:
     """The scenario that is named, or else the plan's own, or else the rules of a show.
 
     With them come the contents of the files, if what is checked is not a plan.
     """
-    given = {key: value for key in SHOW_RULES if (value := vars(arguments)[key]) is not None}
+    given = _show_rules(arguments)
     if arguments.plan is not None:
-        if given:
-            option = min(given).replace("_", "-")
-            raise InputError(f"--{option} is for a plan that is checked without a scenario")
-        scenario = named_scenario(arguments)
+        scenario = scenario_to_check(arguments)
         if not is_flown(arguments.plan):
             return *matched(scenario, load_plan(arguments.plan)), None
         files = read_flown(arguments.plan, scenario)
@@ -68,6 +77,8 @@ def subject_of(arguments: Namespace) -> tuple[Problem, Plan, Flown | None]:
     path = arguments.scenario
     if path.suffix.lower() in (".yaml", ".yml", ".scen", ".xlsx"):
         raise InputError(f"{path} looks like a scenario; give the plan after it")
+    if is_recording(path):
+        raise InputError(f"{path} is a ROS recording; give its scenario before it")
     flown = read_flown(path) if is_flown(path) else None
     plan = flown.plan() if flown else load_plan(path)
     if (own := scenario_of(plan)) is not None and not given:

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.bezier import elevate
 from ..model.errors import InputError
 from ..model.files import PathLike
 from ..model.limits import YAW
@@ -23,7 +22,7 @@ from ..model.outline import shape_sets, with_files
 from ..model.plan import CERTIFIED, FORMAT, Plan
 from ..model.robot import check_name, is_round_angle
 from ..model.scenario import Scenario, ground_height, with_only
-from ..model.trajectory import MAX_DEGREE, Trajectory
+from ..model.trajectory import MAX_DEGREE, Trajectory, from_curves
 from ..model.validation import number
 from .document import Table, parse_document
 from .scenario_file import read_scenario
@@ -195,8 +194,7 @@ def _trajectory(pieces: list[Any]) -> Trajectory:
             curves.append(_control_points(piece))
         except InputError as error:
             raise InputError(f"pieces[{k}]: {error}") from None
-    degree = max(map(len, curves)) - 1
-    return Trajectory([p["duration"] for p in pieces], [elevate(c, degree) for c in curves])
+    return from_curves([(each["duration"], c) for each, c in zip(pieces, curves, strict=True)])
 
 
 def _control_points(piece: Any) -> Array:

@@ -21,7 +21,9 @@ _UNREAD_FORMATS = {
     **dict.fromkeys((".svg", ".dxf"), "a drawing, which is not read; give a table of its points"),
     **dict.fromkeys((".las", ".laz", ".e57"), "a laser scan, which is not read; save it as PCD"),
     **dict.fromkeys((".kml", ".kmz", ".gpx"), "in latitude and longitude, which are not read"),
-    **dict.fromkeys((".bag", ".db3", ".mcap"), "a ROS recording, which is not read"),
+    **dict.fromkeys(
+        (".bag", ".db3", ".mcap"), "a ROS recording; give it to `mrp check`, after its scenario"
+    ),
     **dict.fromkeys((".pdf", ".docx"), "a document, which is not read; save its table as CSV"),
 }
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")

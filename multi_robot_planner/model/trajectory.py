@@ -78,6 +78,15 @@ class Trajectory:
         return np.asarray(values)
 
 
+def from_curves(pieces: Sequence[tuple[float, ArrayLike]]) -> Trajectory:
+    """From each piece's duration and control points, of any degree. They may be flattened."""
+    curves = [np.reshape(points, (-1, 4)) for _, points in pieces]
+    if not 0 < min(map(len, curves)) <= max(map(len, curves)) <= MAX_DEGREE + 1:
+        raise ValueError(f"a piece needs 1 to {MAX_DEGREE + 1} control points")
+    degree = max(map(len, curves)) - 1
+    return Trajectory([each[0] for each in pieces], [elevate(c, degree) for c in curves])
+
+
 def standing(pose: ArrayLike, duration: float = 1.0) -> Trajectory:
     """Stay at a pose [x, y, z, yaw]."""
     return Trajectory([duration], np.reshape(pose, (1, 1, 4)))

@@ -15,6 +15,7 @@ from ..certify.certificate import Certificate
 from ..model.arrays import Array
 from ..model.obstacles import Solid
 from ..model.palette import colour
+from ..sim.recorded import RecordedRun
 from ..sim.run import Run
 from .footage import Footage
 from .meshes import mesh
@@ -29,7 +30,7 @@ _LOOK = {"template": "plotly_white", "margin": {"l": 50, "r": 20, "t": 10, "b": 
 
 
 def report_page(footage: Footage, certificate: Certificate | None, title: str) -> str:
-    """`certificate` is None for a flight that was planned on the way."""
+    """`certificate` is None for a flight that was recorded, or planned on the way."""
     figures = {
         "replay": _replay(footage),
         "clearance": _clearance(footage).to_dict(),
@@ -47,11 +48,14 @@ def report_page(footage: Footage, certificate: Certificate | None, title: str) -
         )
         for name, figure in figures.items()
     }
-    proof = "Planned on the way; each stage was certified against the obstacles sensed by then."
+    proof = "Planned on the way; each plan was certified against the obstacles known by then."
+    if is_recorded := isinstance(footage.run, RecordedRun):
+        proof = "None: this page shows a recording."
     return Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).substitute(
         parts,
         title=escape(title),
         summary=escape(footage.run.summary() if footage.run else footage.title),
+        kind="Recorded" if is_recorded else "Simulated",
         flight=_flight(footage.run),
         certificate=_verdict(
             certificate is None or bool(certificate),
@@ -65,6 +69,8 @@ def _flight(run: Run | None) -> str:
     if run is None:
         return "<p>None: this page shows the plan itself. <code>mrp simulate</code> flies it.</p>"
     lines = [str(each) for each in run.violations[:_MOST_VIOLATIONS]]
+    if isinstance(run, RecordedRun):
+        return _verdict(not lines, [*(lines or ["No contact."]), *run.remarks()])
     return _verdict(not lines, lines or ["No contact, and every robot arrived."])
 
 

@@ -17,10 +17,9 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from .. import msg
 from ..fleet.protocol import Order
 from ..model.arrays import Array
-from ..model.bezier import elevate
 from ..model.errors import InputError
 from ..model.plan import BY_CONTROLLER, CERTIFIED
-from ..model.trajectory import MAX_DEGREE, Trajectory
+from ..model.trajectory import Trajectory, from_curves
 from ..model.tube import DEGREE, Regions, Tube
 
 _SAMPLE_PERIOD, _MOST_SAMPLES = 0.1, 2000
@@ -109,13 +108,7 @@ def to_order(message: Any, indices: Mapping[str, int]) -> Order:
     try:
         if isinstance(message, msg.Tube):
             return Order(message.plan_id, start_time, _tube(message), queues=True)
-        curves = [np.reshape(piece.control_points, (-1, 4)) for piece in message.pieces]
-        if not 0 < min(map(len, curves)) <= max(map(len, curves)) <= MAX_DEGREE + 1:
-            raise ValueError(f"a piece needs 1 to {MAX_DEGREE + 1} control points")
-        degree = max(map(len, curves)) - 1
-        way = Trajectory(
-            [piece.duration for piece in message.pieces], [elevate(c, degree) for c in curves]
-        )
+        way = from_curves([(piece.duration, piece.control_points) for piece in message.pieces])
         absent = frozenset(indices[name] for name in message.absent)
     except (ValueError, KeyError) as error:
         raise InputError(f"a malformed plan was ignored: {error}") from None

@@ -2,22 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
 
-from ..control.controller import State, Tuning, wrapped
+from ..control.controller import Controller, State, Tuning, wrapped
 from ..control.guidance import controller_for
 from ..control.intent import DOWNWASH, NOBODY, RADIUS, forecast_of
 from ..model.arrays import Array
 from ..model.broad_phase import overlapping_pairs
 from ..model.problem import Problem
-from .physics import make_physics, response_time
+from .physics import Physics, make_physics, response_time
 from .run import ARRIVED
 
 PERIOD = 0.05  # s
 _WELL_WITHIN, _ALIGNED = 0.7, 0.05  # of the distance that counts as arrived, and rad
 _HEARING = 4.0  # radii round each forecast; the safety filter ignores what is further away
+
+
+def poses_in(world: Physics) -> Array:
+    return np.column_stack([world.position, world.yaw])
+
+
+def has_arrived(problem: Problem, world: Physics, controllers: Iterable[Controller]) -> bool:
+    if not all(controller.progress.finished for controller in controllers):
+        return False
+    misses = np.linalg.norm(world.position - problem.goal, axis=1)
+    askew = [abs(wrapped(turn)) > _ALIGNED for turn in world.yaw - problem.goal_yaw]
+    return not ((misses >= _WELL_WITHIN * ARRIVED).any() or any(askew))
 
 
 class ClosedLoop:
@@ -37,14 +50,10 @@ class ClosedLoop:
         return self._steps * PERIOD
 
     def poses(self) -> Array:
-        return np.column_stack([self.world.position, self.world.yaw])
+        return poses_in(self.world)
 
     def arrived(self) -> bool:
-        if not all(controller.progress.finished for controller in self.controllers):
-            return False
-        misses = np.linalg.norm(self.world.position - self.problem.goal, axis=1)
-        askew = [abs(wrapped(turn)) > _ALIGNED for turn in self.world.yaw - self.problem.goal_yaw]
-        return bool(misses.max() < _WELL_WITHIN * ARRIVED) and not any(askew)
+        return has_arrived(self.problem, self.world, self.controllers)
 
     def step(self) -> None:
         world, commands = self.world, []

@@ -31,6 +31,7 @@ def simulate(
     method: str = "auto",
     physics: str = "kinematic",
     seed: int = 0,
+    live: bool = False,
     progress: Progress | None = None,
 ) -> Run:
     """Fly with the real controllers, until every robot has arrived or it is clear that some won't.
@@ -41,6 +42,7 @@ def simulate(
         method: The planner that makes it, as for `plan`.
         physics: "kinematic", or "mujoco" for rotors, wheels and contacts.
         seed: For the planner, the gusts and each robot's lag.
+        live: Fly as a live fleet does, by right of way and with the planner node's own code.
         progress: Called often with a line of text. It cancels the work by returning False.
 
     Returns:
@@ -50,6 +52,12 @@ def simulate(
         if plan is not None:
             raise InputError(f"a plan is given, so there is nothing for {method} to plan", "method")
         scenario = replace(scenario, planner=replace(scenario.planner, method=method))
+    if live:
+        from .live_flight import fly_live  # it loads more compiled code
+
+        if plan is not None:
+            raise InputError("a live fleet makes its own plans, so give it a scenario", "live")
+        return fly_live(Problem(scenario), physics, seed, progress)
     if plan is None and scenario.sensing_range is None:
         plan = entry.plan(scenario, seed=seed, progress=progress)
     problem, plan = (Problem(scenario), None) if plan is None else matched(scenario, plan)

@@ -49,22 +49,27 @@ class Run:
     def violations(self) -> tuple[Violation, ...]:
         """Contacts, with straight motion between the records, and what was not reached."""
         bounds = self.problem.bounds + np.array([[-_BOUNDS_TOLERANCE], [_BOUNDS_TOLERANCE]])
-        none = np.full(len(self.problem), -np.inf)  # a flight may touch the floor, within reason
-        margin = np.zeros(len(self.problem))
-        bodies = self.problem.changed(margin=margin, bounds=bounds, floor=none, lift=none)
-        bodies = bodies.changed(world=bodies.world.after(float(self.times[0])))
-        tracks = self.poses.swapaxes(0, 1)
-        flown = Pieces.in_step(
-            np.diff(self.times), np.stack([tracks[:, :-1], tracks[:, 1:]], axis=2)
-        )
-        found = contacts(bodies, flown)
-        found = [replace(each, time=each.time + float(self.times[0])) for each in found]
         misses = self.misses
         late = [
             Violation("goal", self.problem.names[i], None, float(self.times[-1]), float(misses[i]))
             for i in np.flatnonzero(misses > ARRIVED)
         ]
-        return (*self.touches, *self._floor_contacts(), *found, *self._skipped(flown), *late)
+        found = *self.touches, *self._floor_contacts(), *self._contacts(bounds)
+        return (*found, *self._skipped(self._flown), *late)
+
+    @cached_property
+    def _flown(self) -> Pieces:
+        tracks = self.poses.swapaxes(0, 1)
+        return Pieces.in_step(
+            np.diff(self.times), np.stack([tracks[:, :-1], tracks[:, 1:]], axis=2)
+        )
+
+    def _contacts(self, bounds: Array) -> list[Violation]:
+        none = np.full(len(self.problem), -np.inf)  # a flight may touch the floor, within reason
+        margin, begin = np.zeros(len(self.problem)), float(self.times[0])
+        bodies = self.problem.changed(margin=margin, bounds=bounds, floor=none, lift=none)
+        found = contacts(bodies.changed(world=bodies.world.after(begin)), self._flown)
+        return [replace(each, time=each.time + begin) for each in found]
 
     def _skipped(self, flown: Pieces) -> list[Violation]:
         """Waypoints and formations that were never reached. A flight may be late for them."""
@@ -97,14 +102,17 @@ class Run:
 
     def summary(self) -> str:
         """One line: who arrived, when, and the least clearances."""
-        arrived = f"{(self.misses <= ARRIVED).sum()} of {len(self.problem)} robots arrived"
         gaps = [
             f"{gap.min():.3f} m {where}"
             for gap, where in zip(self.clearances, ("between robots", "to obstacles"), strict=True)
             if np.isfinite(gap.min())
         ]
         least = f"; least clearance {', '.join(gaps)}" if gaps else ""
-        return f"{arrived} in {self.times[-1] - self.times[0]:.1f} s{least}"
+        return self._outcome() + least
+
+    def _outcome(self) -> str:
+        arrived = f"{(self.misses <= ARRIVED).sum()} of {len(self.problem)} robots arrived"
+        return f"{arrived} in {self.times[-1] - self.times[0]:.1f} s"
 
     def save(self, path: PathLike) -> None:
         """Write the run log as CSV.

@@ -39,7 +39,8 @@ def test_package_xml_names_every_ros_package_that_the_nodes_and_launch_files_use
         r"^\s*(?:from|import) (\w+_(?:msgs|srvs|interfaces|ros|python))\b", source, re.M
     )
     started = re.findall(r'(?:package=|share_directory\()"(\w+)"', source)
-    assert {"rviz2", "ros_gz_sim", "std_srvs"} <= {*imported, *started} <= declared
+    optional = {"rmw_fastrtps_cpp"}  # only looked for, since any middleware will do
+    assert {"rviz2", "ros_gz_sim", "std_srvs"} <= {*imported, *started} <= declared | optional
 
 
 def test_a_robots_enclave_serves_its_drivers_and_commands_no_other_robot():
