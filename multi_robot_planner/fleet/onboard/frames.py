@@ -59,6 +59,7 @@ class Locator:
         self._stamp = self._received = -math.inf
         self._attitude = np.eye(3)
         self._corrected: Array | None = None  # the origin, as localisation last gave it
+        self._applied = origin  # as it was at the last measurement
         self._smooths_within, self._radius, self._jump = 0.0, 0.0, 0.0
 
     @classmethod
@@ -79,16 +80,23 @@ class Locator:
         """A correction within the robot's margin passes smoothly, and a larger one is a jump."""
         self._corrected = origin
 
+    def _size(self, shift: Array, turn: float) -> float:
+        return math.hypot(*shift[: 3 if self._height is None else 2], self._radius * wrapped(turn))
+
     def _correct(self, origin: Array, place: Array, step: float) -> None:
         """About the robot's place, since a small turn of a far origin moves it a long way."""
         position = self._offset + self._turn @ place
-        shift = origin[:3] + about_z(origin[3]) @ place - position
-        turn, axes = wrapped(float(origin[3]) - self._yaw), 3 if self._height is None else 2
-        size, share = math.hypot(*shift[:axes], self._radius * turn), 1.0
-        if size <= self._smooths_within:
-            share = -math.expm1(-abs(step) / _SMOOTHING)
+        believed = origin[:3] + about_z(origin[3]) @ place
+        shift, turn = believed - position, wrapped(float(origin[3]) - self._yaw)
+        size, share = self._size(shift, turn), 1.0
+        before, self._applied = self._applied, origin
+        change = believed - before[:3] - about_z(before[3]) @ place, origin[3] - before[3]
+        if self._size(*change) <= self._smooths_within:
+            # It is never further behind localisation than the margin.
+            excess = 1 - self._smooths_within / (size + 1e-30)
+            share = max(-math.expm1(-abs(step) / _SMOOTHING), excess)
         elif self._measured is not None:
-            self._jump = max(self._jump, size)
+            self._jump = max(self._jump, self._size(*change))
         self._yaw += share * turn
         self._turn = about_z(self._yaw)
         self._offset = position + share * shift - self._turn @ place
