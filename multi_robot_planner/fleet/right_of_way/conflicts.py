@@ -195,7 +195,7 @@ def _order_run_off(
     if first > 0:
         my_lead = theirs.times[first - 1] - mine.times[passed]
         # Two that end face to face would otherwise take turns, a few centimetres at a time.
-        my_lead -= _LEAST_LEAD * (last + 1 == len(theirs.times))
+        my_lead -= _LEAST_LEAD * (last + 1 == len(theirs.times) and reached == len(track))
     if max(lead_of_theirs, my_lead) <= 0.0:
         _slow_down(needs[0], track, a, speed_within(length, mine.braking), last)
         needs[0].first_needed[0] = min(needs[0].first_needed[0], first)
