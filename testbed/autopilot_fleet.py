@@ -101,6 +101,13 @@ def fly_mission(fleet, seconds=90):
     return ""
 
 
+def through_doors(model, offset, preset="crazyflie"):
+    fleet = AutopilotFleet(doors(PRESETS[preset], offset), model)
+    assert not (error := fly_mission(fleet)), error
+    assert fleet.misses().max() < 0.1
+    return fleet
+
+
 def round_trip(model, body):
     """Three drones take off, swap across a circle and land."""
     body = PRESETS["crazyflie"] | body

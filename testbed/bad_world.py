@@ -1,7 +1,7 @@
 """A world for pilots and a dispatcher in which radio, clocks, sensors, wind and robots can be bad.
 
 Each controller has its own clock and phase. Statuses and beacons are best effort and never
-reordered; plans and conditions are reliable (sent again every 0.1 s). A robot gets the statuses of
+reordered; plans and conditions are reliable (repaired as by Fast DDS). A robot gets the statuses of
 those it listens to. A driver holds its last command for 0.5 s.
 """
 
@@ -20,10 +20,11 @@ from multi_robot_planner.fleet.onboard.pilot import Pilot
 from multi_robot_planner.fleet.station.dispatcher import Dispatcher
 from multi_robot_planner.fleet.station.fleet_state import StationSettings
 from multi_robot_planner.model.problem import Problem
+from multi_robot_planner.model.settings import REPAIR_PERIOD
 from multi_robot_planner.planners import budget
 
 DT, PHASES, EPOCH = 0.01, 5, 100.0  # controllers and planner run on every fifth tick
-DRIVER_TIMEOUT, RESEND = 0.5, 0.1
+DRIVER_TIMEOUT = 0.5
 _AT_ONCE = 500  # ticks, which bounds the memory
 
 
@@ -104,13 +105,15 @@ class Sim:
         self.at(self.t + next(looks) * 1e-3, lambda: settle(value))
         return future
 
-    def reliably(self, i, action):
+    def reliably(self, i, action, trips=1):
+        """A repair takes three trips: a heartbeat, the request for what is missing, and that."""
         if self.n in self.dead or i in self.dead:
             return
-        if self.cut[self.n, i] or self.t < self.out_until[i] or self.net.random() < self.w.loss:
-            self.at(self.t + RESEND, lambda: self.reliably(i, action))
+        is_cut = self.cut[self.n, i] or (trips > 1 and self.cut[i, self.n])
+        if is_cut or self.t < self.out_until[i] or self.net.random() >= (1 - self.w.loss) ** trips:
+            self.at(self.t + REPAIR_PERIOD, lambda: self.reliably(i, action, 3))
         else:
-            self.at(self.t + self.w.latency * self.net.uniform(0.5, 1.5), action)
+            self.at(self.t + trips * self.w.latency * self.net.uniform(0.5, 1.5), action)
 
     def latched(self, i, topic, message, take):
         """As a topic of depth 1: a message that a newer one has replaced is not sent again."""

@@ -18,7 +18,14 @@ from multi_robot_planner.ros.caller import Caller
 from multi_robot_planner.ros.middleware import PROFILE_VARIABLES
 from testbed.network import COLUMNS, ECHO_AGE, HALTED_AT, PLACE, SET_OFF_AT, SPEED, notes, starts
 
-SERVER_PORT, REQUESTS, HALTS = 11811, 20, 5
+SERVER, SERVER_PORT, REQUESTS, HALTS = ("fastdds", "discovery", "-i", "0"), 11811, 20, 5
+# PyPI's build of the server does not say where these are.
+LIBRARIES = [
+    *Path(sys.prefix).glob("lib/*/site-packages/ros_fastdds.libs"),
+    Path(sys.prefix, "lib"),
+]
+LIBRARIES += filter(None, [os.environ.get("LD_LIBRARY_PATH")])
+ANNOUNCED_WITHIN = 9.0  # s
 UNSET = (*PROFILE_VARIABLES, "ROS_LOCALHOST_ONLY", "ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS")
 
 
@@ -44,7 +51,8 @@ class Ground:
         )
         if has_server:
             address = hosts.addresses[-1]
-            self.start(self.count, "fast-discovery-server", "-l", address, "-p", SERVER_PORT)
+            libraries = "env", "LD_LIBRARY_PATH=" + os.pathsep.join(map(str, LIBRARIES))
+            self.start(self.count, *libraries, *SERVER, "-l", address, "-p", SERVER_PORT)
             os.environ["ROS_DISCOVERY_SERVER"] = f"{address}:{SERVER_PORT}"
         self.caller = Caller("operator")
         node = self.caller.node
@@ -59,7 +67,7 @@ class Ground:
             subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
     def _start_fleet(self):
-        """Returns the bytes that all robots' links have carried once each hears the planner."""
+        """Returns the bytes that all robots' links have carried once all have found each other."""
         python, arguments = (sys.executable, "-m"), ("--ros-args", "-p")
         arguments += (f"scenario:={self.folder / 'fleet.json'}",)
         self.start(self.count, *python, "multi_robot_planner.ros.planner", *arguments)
@@ -69,10 +77,8 @@ class Ground:
             controller = "multi_robot_planner.ros.controller"
             self.start(i, *python, controller, *arguments, "-r", f"__ns:=/{name}")
         assert self.wait(lambda: (self.notes[:, ECHO_AGE] < 1).all(), 300) < np.inf
-        self.wait(lambda: False, 1)
-        carried = self.hosts.carried()[1] * self.count
-        self.wait(lambda: False, 5)
-        return carried
+        self.wait(lambda: False, ANNOUNCED_WITHIN)
+        return self.hosts.carried()[1] * self.count
 
     def wait(self, done, seconds):
         """How long it took; infinity if it never came about."""
@@ -116,7 +122,7 @@ class Ground:
         return [each / seconds for each in counts]
 
     def traffic(self):
-        idle, goals = self.rates(lambda: self.wait(lambda: False, 9)), self.far_side()
+        idle, goals = self.rates(lambda: self.wait(lambda: False, 16)), self.far_side()
         crossing = self.rates(lambda: (self.send(goals), self.arrive(goals)))
         return {"start_up": self.start_up, "idle": idle, "crossing": crossing}
 

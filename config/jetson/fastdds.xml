@@ -15,6 +15,13 @@
         <transport_id>wifi</transport_id>
       </userTransports>
       <useBuiltinTransports>false</useBuiltinTransports>
+      <!-- Each node announces itself to every other, which is most of an idle fleet's traffic. -->
+      <builtin>
+        <discovery_config>
+          <leaseAnnouncement><sec>8</sec></leaseAnnouncement>
+          <leaseDuration><sec>60</sec></leaseDuration>
+        </discovery_config>
+      </builtin>
       <propertiesPolicy>
         <properties>
           <!-- This limits only what is sent. A transport's maxMessageSize would also drop the

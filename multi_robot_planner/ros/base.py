@@ -119,7 +119,7 @@ class BaseNode(Node):
         if lean:
             describes = Parameter("start_type_description_service", value=False)
             options |= {"start_parameter_services": False, "parameter_overrides": [describes]}
-        with fleet_profile():
+        with fleet_profile(is_sought=name == "planner"):
             super().__init__(name, **options)
         self._idle_group, self.is_over = _NeverRuns(), False
         self.is_simulated = bool(self.get_parameter("use_sim_time").value)

@@ -3,6 +3,13 @@
 <profiles xmlns="http://www.eprosima.com">
   <participant profile_name="fleet" is_default_profile="true">
     <rtps>
+      <!-- Each node announces itself to every other, which is most of an idle fleet's traffic. -->
+      <builtin>
+        <discovery_config>
+          <leaseAnnouncement><sec>8</sec></leaseAnnouncement>
+          <leaseDuration><sec>60</sec></leaseDuration>
+        </discovery_config>
+      </builtin>
       <propertiesPolicy>
         <properties>
           <!-- One lost frame then costs one datagram, and not a whole plan. -->

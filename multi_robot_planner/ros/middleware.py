@@ -22,11 +22,12 @@ _SPELLINGS = {
 PROFILE_VARIABLES = tuple(_SPELLINGS)
 _FIRST_ON_3 = 9  # the major version of rmw_fastrtps
 _DEFAULT_PROFILE = Path(__file__).with_name("default_dds.xml")
+_SOUGHT_EVERY = 2  # s
 _WRITERS = "data_writer", "publisher"
 _IS_DEFAULT = "[@is_default_profile='true']"
 
 
-def with_quick_repairs(profile: Path | str, spelling: str) -> bytes:
+def completed(profile: Path | str, spelling: str, is_sought: bool) -> bytes:
     """Fast DDS would look for a lost message only every 3 s, by when an offer has lapsed."""
     try:
         root = parse(profile).getroot()
@@ -43,6 +44,8 @@ def with_quick_repairs(profile: Path | str, spelling: str) -> bytes:
         period = SubElement(times, spelling)
         _child(period, "sec").text = "0"
         _child(period, "nanosec").text = str(round(REPAIR_PERIOD * 1e9))
+    for period in root.findall(".//leaseAnnouncement/sec") if is_sought else ():
+        period.text = str(_SOUGHT_EVERY)
     return bytes(tostring(root, "utf-8"))
 
 
@@ -61,8 +64,11 @@ def own_variable() -> str | None:
 
 
 @contextmanager
-def fleet_profile() -> Iterator[None]:
-    """Make a process's first node in here. The profile is read then, and never again."""
+def fleet_profile(is_sought: bool = False) -> Iterator[None]:
+    """Make a process's first node in here. The profile is read then, and never again.
+
+    A command may find a node only at its next announcement, so one that `is_sought` makes many.
+    """
     if (variable := own_variable()) is None:
         yield
         return
@@ -70,7 +76,7 @@ def fleet_profile() -> Iterator[None]:
     source = next(filter(None, (given.get(variable), *given.values())), _DEFAULT_PROFILE)
     try:
         with NamedTemporaryFile(prefix="mrp-dds-", suffix=".xml", buffering=0) as file:
-            file.write(with_quick_repairs(source, _SPELLINGS[variable]))
+            file.write(completed(source, _SPELLINGS[variable], is_sought))
             os.environ[variable] = file.name
             yield
     finally:
