@@ -3,7 +3,7 @@ PYTHON ?= python3
 RUN = . ./.venv/setup.sh &&
 PYTEST = $(RUN) . ./.venv/test/setup.sh && python -m pytest --numprocesses 3 --dist loadgroup
 
-.PHONY: demo test test-flights lint docs benchmark compare setup test-setup
+.PHONY: demo test test-flights test-gazebo lint docs benchmark compare setup test-setup
 
 demo: setup
 	@$(RUN) python -m multi_robot_planner.ros.demo config/scenarios/demo.yaml out/demo
@@ -13,6 +13,11 @@ test: test-setup
 
 test-flights: test-setup
 	$(PYTEST) -m long_flight $(ONLY)
+
+# Gazebo finds its peers by multicast, so it gets a network of its own with only a loopback.
+test-gazebo: test-setup
+	$(RUN) GZ_IP=127.0.0.1 unshare --net --map-root-user sh -c 'ip link set lo up multicast on && \
+	python -m pytest -o pythonpath=". test test/ros" "$$@"' - test/gazebo $(ONLY)
 
 lint: setup
 	$(RUN) ruff check . && ruff format --check . && mypy && lint-imports

@@ -3,4 +3,5 @@
   ros__parameters:
     twist_frame: body
     command_frame: body
-    response_time: 0.29
+    response_time: 0.17
+    dead_time: 0.13  # it must tilt first

@@ -47,10 +47,12 @@ class Tuning:
     period: float = 0.05
     response_time: float = RESPONSE_TIME
     max_accel: float = _UNLIMITED  # m/s^2 that it can follow, if that is less than its limit
+    dead_time: float = 0.0  # s before it begins to respond, as while a drone tilts
 
     def __post_init__(self) -> None:
         number("period", self.period, 1e-3, 0.2)
         number("response_time", self.response_time, 0.01, 2.0)
+        number("dead_time", self.dead_time, 0.0, 0.3)
 
 
 class State(NamedTuple):

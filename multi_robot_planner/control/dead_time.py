@@ -15,6 +15,7 @@ from ..model.vectors import along, dot, norm, sub, vec
 
 DELAYS = 0.05 * np.arange(7)  # s
 _SHORT = 2  # so many of them are left to count as lag
+_BEYOND = 0.075  # s by which one must exceed a delay that is known
 _LAGS = np.geomspace(0.05, 1.5, 14)  # s
 _LONGEST_STEP = 0.2  # s between measurements
 _KEPT = 0.999  # of the errors, at each
@@ -25,11 +26,12 @@ _TELLING = 0.12  # of the usual speed: the least command that tells, and the roo
 class DeadTime:
     """Each pair of a delay and a lag predicts each change of velocity. `seconds` is the best's."""
 
-    def __init__(self, speed: float, max_accel: float) -> None:
+    def __init__(self, speed: float, max_accel: float, least: float = 0.0) -> None:
+        """`least` is what the robot is known to have."""
         self._telling, self._max_accel = _TELLING * speed, max_accel
         self._errors = np.zeros((len(DELAYS), len(_LAGS)))
         self._last = np.full(4, np.nan)  # a stamp and a velocity
-        self.seconds = 0.0
+        self.seconds = self._least = least
 
     def observe(self, stamp: float, velocity: Array, commands: Array) -> None:
         """`commands` has rows of a time and a velocity."""
@@ -41,9 +43,11 @@ class DeadTime:
         )
         self._last = now
         if without > self._telling**2 and error < _FOUND * without:
-            self.seconds = float(DELAYS[row])
+            self.seconds = (
+                float(DELAYS[row]) if DELAYS[row] > self._least + _BEYOND else self._least
+            )
         elif error > _LOST * without:
-            self.seconds = 0.0
+            self.seconds = self._least
 
 
 @kernel

@@ -80,7 +80,7 @@ class Estimator:
         self._stamp: float | None = None
         self._was_grounded, self._allowed = False, allowed_error(problem, index)
         self.jump = 0.0  # m by which the latest measurement is not where the robot can have gone
-        self.dead_time = DeadTime(self._speed, self._accel)
+        self.dead_time = DeadTime(self._speed, self._accel, tuning.dead_time)
         self.forget(learnt=True)
 
     @property

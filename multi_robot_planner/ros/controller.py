@@ -38,6 +38,7 @@ class ControllerNode(FleetNode):
         tuning = Tuning(
             period,
             self.setting("response_time", 0.15, "s for the robot to reach 63% of a velocity step"),
+            dead_time=self.setting("dead_time", 0.0, "s before that begins"),
         )
         settings = self._settings(index)
         failsafe = settings.failsafe or Failsafe()
