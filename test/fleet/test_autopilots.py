@@ -9,10 +9,18 @@ from fleets import assert_stays, drones
 from multi_robot_planner import Waypoint
 from multi_robot_planner.control.setpoint import Setpoint
 from multi_robot_planner.fleet.onboard.autopilot import Autopilot
+from multi_robot_planner.fleet.onboard.autopilot_failsafes import what_to_set
 from multi_robot_planner.fleet.onboard.flight_state import Airframe
 from multi_robot_planner.fleet.onboard.frames import Locator
 from multi_robot_planner.model.presets import PRESETS
-from testbed.autopilot_fleet import MODELS, AutopilotFleet, hand_over, round_trip
+from testbed.autopilot_fleet import (
+    MODELS,
+    AutopilotFleet,
+    doors,
+    fly_mission,
+    hand_over,
+    round_trip,
+)
 from testbed.rehearsal import Rehearsal
 
 pytestmark = pytest.mark.long_flight
@@ -254,3 +262,57 @@ def test_a_setpoint_that_is_not_replaced_brakes_and_one_is_sent_in_the_robots_fr
     own = Locator(np.array([1.0, 0, 0, np.pi / 2]), 1.0, None, 0.3).setpoint_in_odometry(setpoint)
     assert np.allclose([*own[1:4]], [(0, 1, 0), (0, -1, 0), (0, -2, 0)])
     assert own.yaw == pytest.approx(-np.pi / 2)
+
+
+@each_model
+@pytest.mark.parametrize("name", [name for name in DRONES if name in PRESETS])
+@pytest.mark.parametrize("margin", [None, 0.05])
+def test_a_drone_passes_two_doors_or_is_refused_before_it_takes_off(model, name, margin):
+    fleet = AutopilotFleet(
+        doors(PRESETS[name] | ({"margin": margin} if margin else {}), 0.8), model
+    )
+    error = fly_mission(fleet)
+    if margin:
+        assert ("its driver needs 0.1 m" in error, fleet.drones[0].lift_offs) == (True, 0)
+    else:
+        assert (error, fleet.least_gap > 0, fleet.misses().max() < 0.1) == ("", True, True)
+
+
+@each_model
+def test_a_drone_far_off_its_path_brakes_and_says_so(model):
+    fleet = hovering(model, drones(((0, 0, 0), (9, 0, 1)), body=CRAZYFLIE))
+    assert not fleet.outcome(fleet.operator.start()).error
+    fleet.run(3)
+    (drone,) = fleet.drones
+    drone.position = drone.position + np.array([0.0, 0.6, 0.0])
+    assert fleet.run(0.3, lambda: fleet.statuses[0].fault.startswith("off its path"))
+    assert not fleet.run(25, lambda: np.linalg.norm(drone.velocity) > 1.1 * CRAZYFLIE["max_speed"])
+    assert fleet.misses().max() < 0.1
+
+
+@each_model
+def test_an_autopilot_with_a_failsafe_that_flies_home_does_not_take_off(model):
+    fleet = AutopilotFleet(LONE, model)
+    parameters = fleet.drones[0].parameters
+    parameters |= {"COM_OBL_RC_ACT": 0} if "GF_ACTION" in parameters else {"FS_OPTIONS": 0}
+    assert "may fly through the fleet" in fly_mission(fleet)
+    assert not fleet.drones[0].lift_offs
+
+
+PX4 = {"COM_OBL_RC_ACT": 5, "COM_RCL_EXCEPT": 4, "COM_OF_LOSS_T": 1.0}
+
+
+@pytest.mark.parametrize(
+    ("values", "advice"),
+    [
+        (PX4, ""),
+        (PX4 | {"COM_OBL_RC_ACT": 0}, "set COM_OBL_RC_ACT to 5"),
+        (PX4 | {"COM_RCL_EXCEPT": 1}, "set COM_RCL_EXCEPT to 5"),
+        (PX4 | {"COM_LOW_BAT_ACT": 3}, "set COM_LOW_BAT_ACT to 2"),
+        ({"FS_THR_ENABLE": 3, "GUID_TIMEOUT": 3.0}, "set GUID_TIMEOUT to 1"),
+        ({"FS_THR_ENABLE": 1, "GUID_TIMEOUT": 1.0}, "set FS_THR_ENABLE to 3"),
+        ({}, "MAVROS has not given the autopilot's failsafe parameters"),
+    ],
+)
+def test_the_parameter_to_set_is_named(values, advice):
+    assert what_to_set(values, 1.0).partition(",")[0] == advice

@@ -167,6 +167,30 @@ def test_a_restarted_planner_does_not_begin_a_mission_again():
     assert (len(fleet.visits(0)), fleet.passes(0, LAP[0])) == (4, 1)
 
 
+@pytest.mark.parametrize("scenario", [PATROL, SHOW], ids=["patrol", "show"])
+@pytest.mark.parametrize("event", ["pause first", "pause after", "radio out"])
+def test_a_mission_survives_a_restart_of_the_planner(scenario, event):
+    fleet = Recorded(scenario)
+    fleet.do("start")
+    fleet.run(1.0)
+    if event == "pause first":
+        fleet.do("pause")
+    fleet.restart_planner()
+    fleet.run(0.5)
+    if event == "radio out":
+        fleet.deaf = fleet.mute = {0}
+        fleet.run(2.5)
+        fleet.deaf = fleet.mute = set()
+    else:
+        fleet.do("pause")
+        fleet.run(2)
+        fleet.do("resume")
+    fleet.finishes()
+    assert np.allclose(fleet.world.position, fleet.problem.goal, atol=0.1)
+    assert all(seconds >= 2.0 for seconds in fleet.stood(spare=event == "radio out"))
+    assert len(fleet.visits(0)) == len(scenario.robots[0].via)
+
+
 @pytest.mark.parametrize("takes_off", [False, True])
 def test_start_flies_a_show(takes_off):
     fleet = Recorded(SHOW)

@@ -49,7 +49,7 @@ class Mavros:
         response.success = self.drone.takeoff(request.altitude)
         return response
 
-    def _receive(self, message):
+    def receive(self, message):
         assert message.coordinate_frame == 1
         self.masks.add(mask := message.type_mask)
         self.drone.receive(
@@ -66,7 +66,7 @@ class Mavros:
         if not list(self._statuses) and time.monotonic() - self._stepped < 0.5:
             return
         for message in self._targets:
-            self._receive(message)
+            self.receive(message)
         drone, self._steps, self._stepped = self.drone, self._steps + 1, time.monotonic()
         drone.advance(PERIOD)
         odometry = Odometry(header=convert.header(100 + self._steps * PERIOD, "map"))

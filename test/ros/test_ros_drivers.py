@@ -13,13 +13,14 @@ import numpy as np
 import policy
 import pytest
 from fleets import drones
-from oracle import ROOT, crazyflie, glide, plan_of
+from oracle import ROOT, crazyflie, glide, plan_of, turtlebot
 
 from multi_robot_planner import Scenario, Waypoint, plan, preset
 from multi_robot_planner.formats.loading import load_fleet
 from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.model.trajectory import joined
+from multi_robot_planner.ros.base import LATCHED
 from multi_robot_planner.ros.caller import Caller
 from multi_robot_planner.ros.layout import NodeSpec
 from testbed.autopilot_fleet import MODELS
@@ -79,6 +80,44 @@ def test_an_autopilot_takes_off_flies_and_lands_within_the_security_policy(tmp_p
         assert not policy.blocked(live, "planner", "/ground")
 
 
+def test_an_autopilot_is_refused_until_its_failsafe_is_set_and_placed_by_its_own_origin(tmp_path):
+    text = scenario_yaml(Scenario(robots=[crazyflie("cf1", (0, 11.1, 0), (3, 2, 1), margin=0.15)]))
+    options = {"use_sim_time": True, "geodetic_origin": [47.0, 8.0, 400.0]}
+    with deployed(tmp_path, text, "mavros", planner=False, **options) as live:
+
+        def reports(words):
+            live.wait(words, lambda: words in getattr(live.statuses.get("cf1"), "fault", ""))
+
+        stand_ins.Mavros(live.node, "cf1", drone := MODELS["PX4"]((0, 11.1, 0)))
+        drone.parameters["COM_OBL_RC_ACT"] = 0
+        reports("has not given its origin")
+        origin = pytest.importorskip("geographic_msgs.msg").GeoPointStamped()
+        origin.position.latitude, origin.position.longitude = 47.0001, 8.0
+        origin.position.altitude = 400.0
+        topic = "cf1/mavros/global_position/gp_origin"
+        live.node.create_publisher(type(origin), topic, LATCHED).publish(origin)
+        reports("set COM_OBL_RC_ACT to 5")
+        assert live.statuses["cf1"].state[:3] == pytest.approx((0, 11.12, 0), abs=0.02)
+        drone.parameters["COM_OBL_RC_ACT"] = 5
+        reports("disarmed")
+
+
+def test_a_rover_that_faces_south_is_told_to_go_forwards(tmp_path):
+    text = scenario_yaml(Scenario(robots=[turtlebot("cf1", (0, 0), (0, -3), start_yaw=-np.pi / 2)]))
+    with deployed(tmp_path, text, "mavros", use_sim_time=True) as live:
+        mavros = stand_ins.Mavros(live.node, "cf1", drone := MODELS["ArduCopter"]((0, 0, 0)))
+        drone.yaw, drone.parameters, targets = -np.pi / 2, {"CRUISE_SPEED": 2.0}, []
+        mavros.receive = targets.append
+        drone.arm()
+        drone.hand_over()
+        live.wait_until_ready()
+        live.wait_until_heard_well("cf1")
+        live.command("start")
+        live.wait("a command", lambda: targets and abs(targets[-1].velocity.x) > 0.03)
+        assert (targets[-1].coordinate_frame, targets[-1].velocity.x > 0) == (8, True)
+        assert live.statuses["cf1"].driver_timeout == 3.0
+
+
 def assert_handed_over(events):
     """The stream had no pause that the firmware minds, and ended before the landing was asked."""
     *stream, notify, land = events
@@ -119,6 +158,8 @@ def test_a_crazyflie_is_heard_on_tf_and_is_not_in_control_once_it_tumbles(tmp_pa
         drone.supervisor = 32
         live.wait("the fault", lambda: live.statuses["cf1"].fault == "not in control: tumbled")
         assert live.statuses["cf1"].flight_state == "not in control"
+        drone.supervisor = 0x84  # set upright again
+        live.wait("the fault", lambda: live.statuses["cf1"].fault == "not in control: crashed")
 
 
 def test_a_crazyflie_lands_at_its_land_height_and_ignores_a_plan_beyond_the_radio(tmp_path):
@@ -215,3 +256,15 @@ def test_if_one_drone_does_not_fly_its_upload_all_land(mrp):
         status, _, err = mrp("upload", "plan.json", "--namespace", "upload")
     assert (status, "cf1 left the plan, so all were told to land" in err) == (1, True)
     assert [drone.requests()[-1] for drone in fleet] == ["land", "land"]
+
+
+def test_an_upload_starts_no_motor_on_a_raised_pad_nor_beside_a_drone_that_has_crashed(mrp):
+    plan(SWAP).save("plan.json")
+    with server(SWAP) as fleet:
+        fleet[0].pad = fleet[0].position[2] = 0.1
+        fleet[1].supervisor = 0x84
+        status, _, err = mrp("upload", "plan.json", "--namespace", "upload")
+        assert (status, "cf1 (crashed)" in err, fleet[0].requests()) == (2, True, [])
+        fleet[1].supervisor = 0b1111
+        assert mrp("upload", "plan.json", "--namespace", "upload")[0] == 0
+        assert "go_to" not in fleet[0].requests()
