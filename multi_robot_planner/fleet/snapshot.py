@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -123,3 +125,12 @@ def _widened(bounds: Bounds | None, starts: Array, ends: Array, lowest: float) -
     if axes == 3:
         low[2] = min(low[2], max(ends[:, 2].min(), lowest))
     return Bounds(low, high)
+
+
+@cache
+def spiral(rings: int) -> Array:
+    """Offsets in the plane, about 1 apart, and the nearest first."""
+    angles = [np.linspace(0, math.tau, 6 * ring, endpoint=False) for ring in range(1, rings + 1)]
+    return np.vstack(
+        [k * np.column_stack([np.cos(a), np.sin(a), 0 * a]) for k, a in enumerate(angles, 1)]
+    )

@@ -24,7 +24,6 @@ pytestmark = pytest.mark.long_flight
 CRAZYFLIE = preset("crazyflie")
 CROSSING = drones(((-3, 0, 1), (3, 0, 1)), ((0, -3, 1), (0, 3, 1)))
 FACING = drones(*(((4 * side, 0, 1), (0.205 * side, 0, 1)) for side in (-1, 1)), body=CRAZYFLIE)
-STACK = drones(*(((0.02 * k, 0, 0.6 + 0.9 * k),) * 2 for k in range(3)))
 
 
 def changed(scenario, robot, **changes):
@@ -127,13 +126,14 @@ def test_by_default_a_drone_lands_on_a_low_battery():
     assert fleet.run(9, lambda: fleet.world.position[0, 2] < 0.03)
 
 
-def test_by_default_drones_land_without_a_planner_and_never_on_each_other():
-    fleet = flying(0.5, STACK)
+@pytest.mark.parametrize("count", [3, 6])
+def test_by_default_drones_land_without_a_planner_and_never_on_each_other(count):
+    stack = drones(*(((0.02 * k, 0, 0.6 + 0.9 * k),) * 2 for k in range(count)))
+    fleet = flying(0.5, replace(stack, obstacles=[Box((0.6, 0, 0.2), (0.4, 3, 0.4))]))
     fleet.has_planner = False
     assert_stays(fleet, 8)
-    assert fleet.run(20, lambda: fleet.world.position[0, 2] < 0.03)
-    fleet.run(20)
-    assert fleet.least_gap > 0
+    assert fleet.run(60, lambda: fleet.world.position[:, 2].max() < 0.03)
+    assert fleet.least_gap > 0.03
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -1,18 +1,21 @@
-"""A drone that comes straight down by itself. No plan covers that; only its safety filter does."""
+"""A drone that comes down by itself. No plan covers that; only its safety filter does."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from ...control.controller import Controller, State
+from ...model.arrays import Array
 from ...model.limits import DESCENT, Z
 from ...model.problem import Problem
 from ...model.trajectory import Trajectory
 from ...model.validation import number
-from ..snapshot import ground
+from ..snapshot import ground, spiral
 from ..states import Named
 
 DESCENT_SPEED = 0.4  # m/s
@@ -20,6 +23,7 @@ _EASED_PEAK = 1.5  # times the mean speed, for a cubic from rest to rest
 SHORTEST_DESCENT = 1.0  # s
 _BLIND_SPARE = 1.5  # times as long as the descent should take, if the drone cannot see it end
 _USUAL_LAND_AFTER, _USUAL_LOW_CHARGE = 10.0, 0.15  # s, and of a full battery
+_PAD_SPACING, _PAD_RINGS = 2.5, 4  # safe radii between the places that it tries, and rings of them
 _LOW_FOR = 1.0  # s for which a battery must read low, since its voltage sags under load
 
 
@@ -59,7 +63,10 @@ class LocalLanding:
         self.cause = LandingCause.ORDERED  # of the last landing to begin
         self.was_flying = False  # when it did
         self._waited = self._descended = self._low_for = self._unheard_for = 0.0
-        self._is_low = self._had_link = self._is_descending = False
+        self._is_low = self._had_link = False
+        self._problem, self._index = problem.as_first_known(), index
+        self._pad: Array | None = None  # above where it is coming down
+        self._others: dict[int, Array] = {}
 
     def hear_battery(self, charge: float, voltage: float) -> None:
         """A reading that is not measured is NaN or, from some drivers, zero."""
@@ -76,25 +83,63 @@ class LocalLanding:
         return LandingCause.LINK_LOST if 0 < self._failsafe.land_after < self._unheard_for else None
 
     def begin(self, cause: LandingCause) -> None:
-        self.cause, self._is_descending, self._descended = cause, False, 0.0
+        self.cause, self._pad, self._descended, self._others = cause, None, 0.0, {}
         self._waited = self._notice * (cause is LandingCause.ORDERED)
 
-    def guide(self, controller: Controller, now: float, state: State) -> None:
-        """With odometry."""
+    def guide(
+        self, controller: Controller, now: float, state: State, others: Mapping[int, Array]
+    ) -> None:
+        """With odometry. `others` are the places of the robots that it hears."""
         self._waited += controller.period
-        progress, drop = controller.progress, state.position[Z] - self.height
-        if self._is_descending or not self._flies or self._waited < self._notice:
+        self._others.update(others)  # one that has landed may be switched off
+        here, progress = state.position, controller.progress
+        if not self._flies or self._waited < self._notice or here[Z] <= self.height:
             return
-        if progress.finished and drop > 0:
-            poses = np.tile(np.append(state.position, state.yaw), (4, 1))
-            poses[2:, Z] = self.height
-            takes = max(_EASED_PEAK * drop / self._speed, SHORTEST_DESCENT)
-            controller.follow(Trajectory([takes], [poses]), now)
-            self._is_descending = True
+        if self._pad is not None and not self._is_free(self._pad[None], here)[0]:
+            self._pad = None
+            progress.stop()
+        elif self._pad is None and progress.finished:
+            self._pad = self._free_pad(here)
+            if self._pad is not None:
+                controller.follow(self._way_to(self._pad, np.append(here, state.yaw)), now)
+
+    def _is_free(self, pads: Array, here: Array) -> Array:
+        """Of the robots below it. Those above give way to it."""
+        radii, index = self._problem.safe_radius, self._index
+        below = [j for j, place in self._others.items() if place[Z] < here[Z] - radii[index]]
+        places = np.reshape([self._others[j][:Z] for j in below], (-1, 2))
+        distances = np.linalg.norm(pads[:, None, :Z] - places, axis=2)
+        return np.asarray((distances > self._problem.radius[below] + radii[index]).all(1))
+
+    def _free_pad(self, here: Array) -> Array | None:
+        """Straight below if no robot is there, as a planner expects, or else the nearest."""
+        if self._is_free(here[None], here)[0]:
+            return here
+        problem, reach = self._problem, float(self._problem.safe_radius[self._index])
+        pads = here + _PAD_SPACING * reach * spiral(_PAD_RINGS)
+        pads = pads[((pads >= problem.bounds[0]) & (pads <= problem.bounds[1]))[:, :Z].all(1)]
+        for pad in pads[self._is_free(pads, here)]:
+            corners = here, pad, np.append(pad[:Z], self.height)
+            lines = [
+                np.linspace(a, b, 2 + int(2 * math.dist(a, b) / reach))
+                for a, b in pairwise(corners)
+            ]
+            distances = problem.world.nearest(np.vstack(lines), 2 * reach).distance
+            if distances.min() >= min(distances[0], reach):
+                return np.asarray(pad)
+        return None
+
+    def _way_to(self, pad: Array, pose: Array) -> Trajectory:
+        """Across, and then down."""
+        corners = np.array([pose, (*pad, pose[3]), (*pad[:Z], self.height, pose[3])])
+        lengths = np.linalg.norm(np.diff(corners, axis=0), axis=1)
+        takes = np.maximum(_EASED_PEAK * lengths / self._speed, SHORTEST_DESCENT)
+        first = int(not lengths[0])
+        return Trajectory(takes[first:], corners[[[0, 0, 1, 1], [1, 1, 2, 2]]][first:])
 
     def blind_climb_rate(self, period: float, state: State) -> float:
         """Without odometry, from the last height that was known."""
-        self._waited, self._is_descending = self._waited + period, False
+        self._waited, self._pad = self._waited + period, None
         if not self._flies or self._waited < self._notice:
             return 0.0
         self._descended += self._speed * period

@@ -41,6 +41,9 @@ class Neighbours:
         silence = abs(self._now - self._arrived.get(robot, math.inf))
         return self._latest[robot] if silence <= self._timeout else None
 
+    def places(self) -> dict[int, Array]:
+        return {j: status.state[:3] for j, status in self._latest.items()}
+
     def is_orphan(self, robot: int) -> bool:
         """Whether it has just said that it does not hear the planner."""
         return self._arrived.get(robot) == self._now and self._latest[robot].is_orphan

@@ -425,7 +425,7 @@ class Pilot:
         else:
             controller.respond_in(self._estimator.response_time)
         if self.mode is Mode.LANDING:
-            self.landing.guide(controller, now, state)
+            self.landing.guide(controller, now, state, self._neighbours.places())
         authority = self._link.authority if routes.rules.witnesses else math.inf
         # The delay may be the robot's, and not its odometry's. Then it has not yet come so far.
         surely_at = state.position - self._estimator.dead_time.seconds * state.velocity

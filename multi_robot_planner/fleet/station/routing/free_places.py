@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from functools import cache
-
 import numpy as np
 
 from ....model.arrays import Array
@@ -12,20 +9,12 @@ from ....model.limits import Z
 from ....model.problem import Problem
 from ....model.world import World
 from ...right_of_way.timetable import COLUMN, Place, Reservation
+from ...snapshot import spiral
 
 _ROUNDING = 1e-6
 _RINGS = 24  # each a safe radius further out
 _ROOMY, _TIGHT = 1.4, 1.05  # times the safe radii, for a place that is chosen
 _OWN_SHARE = 0.25  # of the margins, that is enough at the place that was wanted
-
-
-@cache
-def _spiral() -> Array:
-    """Offsets in the plane, about 1 apart, and the nearest first."""
-    angles = [np.linspace(0, math.tau, 6 * ring, endpoint=False) for ring in range(1, _RINGS + 1)]
-    return np.vstack(
-        [k * np.column_stack([np.cos(a), np.sin(a), 0 * a]) for k, a in enumerate(angles, 1)]
-    )
 
 
 class FreePlaces:
@@ -57,7 +46,7 @@ class FreePlaces:
         problem = self._problem
         if self.suits(robot, wanted):
             return wanted
-        places = wanted + problem.safe_radius[robot] * _spiral()
+        places = wanted + problem.safe_radius[robot] * spiral(_RINGS)
         places = places[
             ((places >= problem.bounds[0]) & (places <= problem.bounds[1]))[:, :Z].all(1)
         ]
