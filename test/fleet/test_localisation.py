@@ -83,9 +83,10 @@ def test_turtlebots_cross_the_tutorials_map_while_localisation_jumps():
 
 
 @pytest.mark.long_flight
-@pytest.mark.parametrize("is_push", [False, True])
-def test_a_robot_that_is_displaced_says_so_and_stops(is_push):
-    run = displace(int(is_push), is_push)
+@pytest.mark.parametrize(("seed", "is_push"), [(0, False), (1, True), (17, False)])
+def test_a_robot_that_is_displaced_says_so_and_stops(seed, is_push):
+    """The last one seems to be in a wall."""
+    run = displace(seed, is_push)
     assert (run["reported"], run["ran_on"] <= run["stopping_distance"]) == (True, True)
 
 

@@ -193,7 +193,7 @@ class Pilot:
             self._watch_flight(now)
         if self.flight.refusal:
             command = self._standstill(now)
-        elif measured is None or self.mode in modes.STALLED or self._is_left_alone:
+        elif measured is None or self.mode in modes.STALLED or self._must_stand:
             self.controller.abandon()
             command = self._standstill(now)
             if self.mode in modes.LANDING:
@@ -211,7 +211,10 @@ class Pilot:
         return self._report(now, self._standstill(now))._replace(fault=Fault.SHUT_DOWN.value)
 
     @property
-    def _is_left_alone(self) -> bool:
+    def _must_stand(self) -> bool:
+        """Off its path, its safety filter may be steering it by a place that is wrong."""
+        if self._path.report and self._problem.unicycle[self._index]:
+            return True
         is_at_rest = self.controller.progress.finished and self.mode not in modes.LANDING
         return self._beacon.removed and is_at_rest
 
