@@ -5,8 +5,8 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.budget import Budget
-from multi_robot_planner.planners.search.router import Router
+from multi_robot_planner.planners.core.budget import Budget
+from multi_robot_planner.planners.spacetime.roadmap.roadmap import Router
 from testbed import families
 
 from .measure import (

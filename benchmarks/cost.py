@@ -10,7 +10,7 @@ import numpy as np
 from multi_robot_planner import PlannerSettings, load_scenario, plan
 from multi_robot_planner.model.arrivals import arrival_times
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.timing import straight_time
+from multi_robot_planner.planners.motion.timing import straight_time
 from testbed import families
 
 from .measure import against, peak_megabytes, timed_plans

@@ -13,7 +13,7 @@ from multi_robot_planner.backends.cpu import CpuIteration
 from multi_robot_planner.backends.crossover import describe_crossover, find_crossover
 from multi_robot_planner.backends.cuda import CudaIteration, why_no_cuda
 from multi_robot_planner.certify.certifier import certify
-from multi_robot_planner.model.compiled import working_time
+from multi_robot_planner.runtime.compiled import working_time
 from testbed import families, mission_families
 from testbed.host_cuda import HostBackend, as_the_gpu
 

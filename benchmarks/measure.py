@@ -13,8 +13,8 @@ import numpy as np
 
 from multi_robot_planner import PlannerError, plan, simulate
 from multi_robot_planner.backends.cuda import describe_gpu, why_no_cuda
-from multi_robot_planner.model.compiled import working_time
-from multi_robot_planner.model.numba_import import numba
+from multi_robot_planner.runtime.compiled import working_time
+from multi_robot_planner.runtime.numba_import import numba
 
 from .results import ROOT
 from .tables import FLOWN, SOLVED, TARGET, TIMES, Table

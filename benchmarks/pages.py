@@ -2,7 +2,7 @@
 
 import re
 
-from multi_robot_planner.model.files import write_file
+from multi_robot_planner.runtime.files import write_file
 
 from . import results
 from .tables import Table, filled

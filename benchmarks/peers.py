@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from multi_robot_planner.model.clearance import clearances
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.alternating.basis import basis_for
-from multi_robot_planner.planners.alternating.guess import bends, straight_lines
+from multi_robot_planner.planners.methods.alternating.basis import basis_for
+from multi_robot_planner.planners.methods.alternating.guess import bends, straight_lines
 from testbed import dense, families
 
 from .measure import planning_times

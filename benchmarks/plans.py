@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from multi_robot_planner.formats.scenario_file import scenario_yaml
-from multi_robot_planner.model.files import write_file, write_files
+from multi_robot_planner.runtime.files import write_file, write_files
 from testbed import families, mission_families
 
 from .results import PACKAGE, ROOT, digest, git

@@ -6,7 +6,7 @@ import subprocess
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from multi_robot_planner.model.files import write_file
+from multi_robot_planner.runtime.files import write_file
 
 from .tables import Table
 

@@ -7,11 +7,15 @@ import numpy as np
 
 from multi_robot_planner import plan, simulate
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.budget import Budget
-from multi_robot_planner.planners.tube.explorer import Explorer
-from multi_robot_planner.planners.tube.lanes import SHORTEST_SHARE
-from multi_robot_planner.planners.tube.planner import TubePlanner
-from multi_robot_planner.planners.tube.temporal import Allocation, critical_regions, root_regions
+from multi_robot_planner.planners.compose.explorer import Explorer
+from multi_robot_planner.planners.core.budget import Budget
+from multi_robot_planner.planners.methods.tube.lanes import SHORTEST_SHARE
+from multi_robot_planner.planners.methods.tube.planner import TubePlanner
+from multi_robot_planner.planners.methods.tube.temporal import (
+    Allocation,
+    critical_regions,
+    root_regions,
+)
 from testbed import families
 
 from .measure import against, timed

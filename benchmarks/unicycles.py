@@ -8,9 +8,9 @@ from scipy import sparse
 from multi_robot_planner import PlannerSettings, Robot, Scenario, Sphere
 from multi_robot_planner.model.presets import PRESETS
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.decentralized.program import Program
-from multi_robot_planner.planners.decentralized.scvx import SPARE, Scvx
-from multi_robot_planner.planners.decentralized.slabs import Others
+from multi_robot_planner.planners.optimise.scvx.program import Program
+from multi_robot_planner.planners.optimise.scvx.slabs import Others
+from multi_robot_planner.planners.optimise.scvx.solver import SPARE, Scvx
 from testbed import families
 
 from .measure import against, planning_times, timed, timed_plans

@@ -14,10 +14,10 @@ from launch_ros.actions import Node
 
 from multi_robot_planner import load_scenario
 from multi_robot_planner.formats.gazebo import bridge_yaml, world_sdf
-from multi_robot_planner.model.files import write_files
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.ros import launching
 from multi_robot_planner.ros.layout import gazebo_fleet
+from multi_robot_planner.runtime.files import write_files
 
 USUAL_RELEASE = "fortress" if os.environ.get("ROS_DISTRO") == "humble" else "harmonic"
 ARGUMENTS = {

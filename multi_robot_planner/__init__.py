@@ -19,11 +19,6 @@ if TYPE_CHECKING:
     from .formats.loading import load_scenario as load_scenario
     from .formats.plan_file import load_plan as load_plan
     from .formats.scenario_file import save_scenario as save_scenario
-    from .model.errors import CancelledError as CancelledError
-    from .model.errors import InfeasibleError as InfeasibleError
-    from .model.errors import InputError as InputError
-    from .model.errors import NoPlanError as NoPlanError
-    from .model.errors import PlannerError as PlannerError
     from .model.mission import Formation as Formation
     from .model.mission import Waypoint as Waypoint
     from .model.obstacles import Bounds as Bounds
@@ -36,9 +31,14 @@ if TYPE_CHECKING:
     from .model.scenario import Scenario as Scenario
     from .model.settings import PlannerSettings as PlannerSettings
     from .model.trajectory import Trajectory as Trajectory
-    from .planners.entry import plan as plan
+    from .planners.api import plan as plan
     from .report.saving import save_plot as save_plot
     from .report.saving import save_report as save_report
+    from .runtime.errors import CancelledError as CancelledError
+    from .runtime.errors import InfeasibleError as InfeasibleError
+    from .runtime.errors import InputError as InputError
+    from .runtime.errors import NoPlanError as NoPlanError
+    from .runtime.errors import PlannerError as PlannerError
     from .sim.flight import simulate as simulate
     from .sim.run import Run as Run
 
@@ -51,7 +51,7 @@ _HOMES = {
     "formats.loading": ["load_scenario"],
     "formats.plan_file": ["load_plan"],
     "formats.scenario_file": ["save_scenario"],
-    "model.errors": [
+    "runtime.errors": [
         "CancelledError",
         "InfeasibleError",
         "InputError",
@@ -66,7 +66,7 @@ _HOMES = {
     "model.scenario": ["Scenario"],
     "model.settings": ["PlannerSettings"],
     "model.trajectory": ["Trajectory"],
-    "planners.entry": ["plan"],
+    "planners.api": ["plan"],
     "report.saving": ["save_plot", "save_report"],
     "sim.flight": ["simulate"],
     "sim.run": ["Run"],

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import settings
 
 from multi_robot_planner.cli import main
-from multi_robot_planner.model import compiled
-from multi_robot_planner.model.numba_import import numba
+from multi_robot_planner.runtime import compiled
+from multi_robot_planner.runtime.numba_import import numba
 
 NICENESS_WITHOUT_NODES = 10
 

@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from multi_robot_planner import Bounds, Box, Cylinder, Robot, Scenario, Sphere
+from multi_robot_planner.geometry.shapes import shape_rows
 from multi_robot_planner.model.examples import scattered
-from multi_robot_planner.model.obstacles import ShapeSet, shape_rows
+from multi_robot_planner.model.obstacles import ShapeSet
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.alternating.basis import basis_for
-from multi_robot_planner.planners.alternating.guess import bends, straight_lines
-from multi_robot_planner.planners.alternating.optimiser import Optimiser, Setup
-from multi_robot_planner.planners.alternating.schedule import stage_for
-from multi_robot_planner.planners.timing import working_limits
+from multi_robot_planner.planners.methods.alternating.basis import basis_for
+from multi_robot_planner.planners.methods.alternating.guess import bends, straight_lines
+from multi_robot_planner.planners.methods.alternating.optimiser import Optimiser, Setup
+from multi_robot_planner.planners.methods.alternating.schedule import stage_for
+from multi_robot_planner.planners.motion.timing import working_limits
 
 DURATION, BUFFER = 12.0, 0.08
 

@@ -21,7 +21,7 @@ from multi_robot_planner.fleet.station.dispatcher import Dispatcher
 from multi_robot_planner.fleet.station.fleet_state import StationSettings
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.model.settings import REPAIR_PERIOD
-from multi_robot_planner.planners import budget
+from multi_robot_planner.planners.core import budget
 
 DT, PHASES, EPOCH = 0.01, 5, 100.0  # controllers and planner run on every fifth tick
 DRIVER_TIMEOUT = 0.5

@@ -9,8 +9,9 @@ from scipy import ndimage
 
 from multi_robot_planner import Bounds, Scenario
 from multi_robot_planner.formats.occupancy_map import read_map
+from multi_robot_planner.geometry.shapes import shape_rows
 from multi_robot_planner.model.examples import fleet, scattered
-from multi_robot_planner.model.obstacles import ShapeSet, shape_rows
+from multi_robot_planner.model.obstacles import ShapeSet
 from testbed.families import DRONE, ROVER, clear_of, ring
 
 POINTS, POINT_RADIUS, NOISE = 500_000, 0.02, 0.005  # and m

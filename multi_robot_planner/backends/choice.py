@@ -6,8 +6,8 @@ import logging
 from functools import cache
 from importlib.util import find_spec
 
-from ..model.errors import InputError, unknown
 from ..model.settings import BACKENDS
+from ..runtime.errors import InputError, unknown
 from .cpu import CpuBackend
 from .crossover import crossover
 from .cuda import CudaBackend, why_no_cuda

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.compiled import in_place, inner
-from ..model.threads import in_parallel, thread_count
+from ..runtime.arrays import Array
+from ..runtime.compiled import in_place, inner
+from ..runtime.threads import in_parallel, thread_count
 from .cpu_obstacles import push_off_obstacles
 from .cpu_pairs import push_pairs
 from .cpu_pushes import Window

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array, Vec
-from ..model.compiled import inlined, inner
-from ..model.distances import HALF_X, HALF_Y, HALF_Z, segment_surface
+from ..geometry.distances import HALF_X, HALF_Y, HALF_Z, segment_surface
+from ..geometry.shapes import BALL, COS, DISC, SIN, TALL
+from ..geometry.vectors import along, direction, store, sub, vec
 from ..model.margins import required
-from ..model.obstacles import BALL, COS, DISC, SIN, TALL
-from ..model.vectors import along, direction, store, sub, vec
+from ..runtime.arrays import Array, Vec
+from ..runtime.compiled import inlined, inner
 from .cpu_pushes import Contact, Window, approach, closest, push, resolve
 from .cpu_state import load_vec
 from .interface import BUFFER, RADIUS, REACH, SAMPLES, Surroundings

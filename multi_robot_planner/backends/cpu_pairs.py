@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.compiled import inlined, inner
 from ..model.margins import Relaxed, required
+from ..runtime.arrays import Array
+from ..runtime.compiled import inlined, inner
 from .cpu_pushes import Contact, Window, approach, closest, push, resolve
 from .cpu_state import BOX_ROWS, ID, PAIRS_AT_ONCE
 from .interface import BUFFER, RADIUS, SQUASH, Cells

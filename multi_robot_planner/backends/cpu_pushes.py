@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array, Vec
-from ..model.compiled import inlined
-from ..model.vectors import direction
+from ..geometry.vectors import direction
+from ..runtime.arrays import Array, Vec
+from ..runtime.compiled import inlined
 from .cpu_state import FACTS, IDS, MULTIPLIERS, OWNER, PENETRATION, REMEMBERED
 from .interface import ORDER, SLOTS
 from .simd import (

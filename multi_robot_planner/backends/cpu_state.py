@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.compiled import inlined
+from ..runtime.arrays import Array
+from ..runtime.compiled import inlined
 from .interface import SAMPLES, SIDES, SLOTS, Task
 from .simd import WIDTH, Vec8, load, save
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.compiled import as_int, inlined, inner
+from ..runtime.arrays import Array
+from ..runtime.compiled import as_int, inlined, inner
 from .cpu_state import FACTS, PENETRATION, State, load_vec, save_vec
 from .interface import (
     DEVIATION,

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
-from ..model.compiled import cache_root
-from ..model.files import write_file
+from ..runtime.compiled import cache_root
+from ..runtime.files import write_file
 
 # Until it is measured. Below this the CPU takes less time than CUDA needs to start.
 USUAL_CROSSOVER = 1000

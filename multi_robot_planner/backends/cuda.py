@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..runtime.arrays import Array
 from .interface import DEVIATION, MEASURED, MULTIPLIER, ORDER, SAMPLES, SLOTS, Stage, Task
 from .simd import WIDTH
 

@@ -1,4 +1,4 @@
-// Distances in single precision, as in cpu_pushes.py, cpu_obstacles.py and model/distances.py.
+// Distances in single precision, as in cpu_pushes.py, cpu_obstacles.py and geometry/distances.py.
 
 struct Vec {
     float x, y, z;

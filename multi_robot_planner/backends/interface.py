@@ -20,9 +20,9 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
-from ..model.arrays import Array
 from ..model.limits import LIMITS
 from ..model.margins import Relaxed
+from ..runtime.arrays import Array
 
 ORDER = 6  # coefficients that shape one span
 HIGHEST_DERIVATIVE = max(limit.order for limit in LIMITS)

@@ -10,15 +10,15 @@ import operator
 from collections.abc import Callable
 from typing import Any, Protocol, SupportsIndex
 
-from ..model.numba_import import numba  # noqa: F401
+from ..runtime.numba_import import numba  # noqa: F401
 
 # isort: split
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from ..model.arrays import Array
-from ..model.compiled import instruction
+from ..runtime.arrays import Array
+from ..runtime.compiled import instruction
 
 WIDTH = 8
 _VECTOR, _INDEX = ir.VectorType(ir.FloatType(), WIDTH), ir.IntType(32)

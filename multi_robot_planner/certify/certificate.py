@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ..model.errors import listed
 from ..model.plan import CERTIFIED
 from ..model.problem import Problem
+from ..runtime.errors import listed
 from .figures import Figures, measure
 from .proof import Curves
 from .violation import Violation

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import InputError, listed
 from ..model.margins import Bodies
 from ..model.pieces import Pieces
 from ..model.plan import CERTIFIED, Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario, assign_goals
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, listed
 from .certificate import Certificate
 from .ends import check_ends
 from .floor import check_floor

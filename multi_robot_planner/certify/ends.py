@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Array, Vec
-from ..model.compiled import in_place, inlined, inner
+from ..geometry.vectors import dot, norm, scale, sub, vec
 from ..model.limits import YAW
 from ..model.problem import Problem
-from ..model.vectors import dot, norm, scale, sub, vec
+from ..runtime.arrays import Array, Vec
+from ..runtime.compiled import in_place, inlined, inner
 from .proof import Curves, Proof, note
 from .violation import KINDS
 

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..model.bezier import bernstein, derivative
+from ..geometry.bezier import bernstein, derivative
 from ..model.clearance import clearances
-from ..model.errors import listed
 from ..model.limits import ACCEL, LIMITS, SPEED, Limit
 from ..model.margins import Bodies, Relaxed, shape_id
 from ..model.problem import TOUCH, Problem
+from ..runtime.errors import listed
 from .hull import PRECISION
 from .motion import check_limit
 from .obstacles import check_obstacles

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.compiled import inner, kernel
 from ..model.limits import Z
 from ..model.problem import PAD_RADIUS, TOUCH, Problem
+from ..runtime.arrays import Array
+from ..runtime.compiled import inner, kernel
 from .hull import branch_and_bound, copy
 from .motion import check_within
 from .proof import Curves, Proof, note

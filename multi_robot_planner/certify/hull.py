@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.compiled import as_int, inner
-from ..model.distances import surface
-from ..model.vectors import along, dot, scale, sub, vec
+from ..geometry.distances import surface
+from ..geometry.vectors import along, dot, scale, sub, vec
+from ..runtime.arrays import Array
+from ..runtime.compiled import as_int, inner
 
 DEPTH = 40  # halvings, which bring any piece down to rounding
 _MOST_NODES = 200_000  # for one piece, so that a proof ends

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.mission import Formation, Span, Waypoint
 from ..model.pieces import Pieces
 from ..model.problem import Problem
 from ..model.validation import xyz
+from ..runtime.arrays import Array
 from .ends import END_TOLERANCE
 from .proof import Curves, Proof
 from .stays import CENTRE, DUE, RADIUS, find_stays

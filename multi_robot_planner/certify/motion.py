@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.compiled import in_place
 from ..model.limits import Limit, Z
 from ..model.problem import TOUCH, Problem
+from ..runtime.arrays import Array
+from ..runtime.compiled import in_place
 from .hull import copy, differentiate, overshoot
 from .proof import Curves, Proof, note
 from .violation import KINDS

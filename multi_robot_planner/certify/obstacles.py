@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from ..model.arrays import Array
-from ..model.compiled import as_int, in_place
-from ..model.distances import hull_box, next_shape
+from ..geometry.distances import hull_box, next_shape
 from ..model.margins import Bodies, required
 from ..model.problem import TOUCH
 from ..model.world import World
+from ..runtime.arrays import Array
+from ..runtime.compiled import as_int, in_place
 from .hull import copy, shortfall
 from .pairs import check_moving_obstacles
 from .proof import Curves, Proof, note

@@ -5,17 +5,17 @@ Robots that have arrived count too.
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.broad_phase import overlapping_pairs
-from ..model.compiled import as_int, in_place, inlined, inner
-from ..model.distances import hull_box
+from ..geometry.broad_phase import overlapping_pairs
+from ..geometry.distances import hull_box
+from ..geometry.shapes import shape_rows
+from ..geometry.vectors import along, dot, norm, squashed, sub, vec
 from ..model.margins import Bodies, required
-from ..model.obstacles import shape_rows
 from ..model.pieces import Pieces
 from ..model.problem import TOUCH
-from ..model.threads import in_parallel, thread_count
-from ..model.vectors import along, dot, norm, squashed, sub, vec
 from ..model.world import World
+from ..runtime.arrays import Array
+from ..runtime.compiled import as_int, in_place, inlined, inner
+from ..runtime.threads import in_parallel, thread_count
 from .hull import copy, shortfall, split
 from .proof import Curves, Proof, is_full, note
 from .violation import OBSTACLE, ROBOT

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.bezier import elevate
-from ..model.compiled import in_place, inner
+from ..geometry.bezier import elevate
 from ..model.pieces import Pieces
+from ..runtime.arrays import Array
+from ..runtime.compiled import in_place, inner
 from .hull import DEPTH
 
 MOST_FINDINGS = 4096  # for each part of the proof

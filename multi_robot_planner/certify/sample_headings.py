@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.limits import TURN_RATE, YAW
 from ..model.problem import Problem
+from ..runtime.arrays import Array
 from .ends import YAW_TOLERANCE
 from .sample_rates import Excess, Samples, largest
 from .unicycle import SLIP

@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.limits import YAW, Limit
 from ..model.trajectory import Trajectory
+from ..runtime.arrays import Array
 from .ends import END_TOLERANCE
 
 _FINEST, _COARSEST = 5e-8, 5e-3  # m, s or rad, by which a number is taken to have been rounded

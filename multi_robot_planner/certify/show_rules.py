@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..model.errors import InputError
 from ..model.limits import HORIZONTAL, SPEED, YAW
 from ..model.obstacles import Bounds, Obstacle
 from ..model.plan import Plan
@@ -15,6 +14,7 @@ from ..model.robot import Robot
 from ..model.scenario import Scenario
 from ..model.settings import SHOW_RULES
 from ..model.validation import LARGEST, number, positive
+from ..runtime.errors import InputError
 
 
 def show_problem(plan: Plan, given: Mapping[str, float], obstacles: Sequence[Obstacle]) -> Problem:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array, Vec
-from ..model.compiled import as_int, inner, kernel
-from ..model.vectors import along, dot, norm, scale, sub, vec
+from ..geometry.vectors import along, dot, norm, scale, sub, vec
+from ..runtime.arrays import Array, Vec
+from ..runtime.compiled import as_int, inner, kernel
 from .hull import copy, exhausted, halve, split
 from .proof import Curves, Proof
 

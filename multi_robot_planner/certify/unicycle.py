@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.bezier import bernstein
-from ..model.compiled import inner, kernel
+from ..geometry.bezier import bernstein
 from ..model.limits import Limit
 from ..model.problem import Problem
+from ..runtime.arrays import Array
+from ..runtime.compiled import inner, kernel
 from .hull import branch_and_bound, copy, differentiate
 from .proof import WHO, Curves, Proof, note
 from .violation import KINDS

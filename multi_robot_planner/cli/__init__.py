@@ -10,7 +10,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
-from ..model.errors import InputError, NoPlanError
+from ..runtime.errors import InputError, NoPlanError
 from .arguments import parser
 from .output import Output
 

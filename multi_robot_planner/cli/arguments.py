@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..model.files import PICTURES
 from ..model.presets import PRESETS
 from ..model.settings import ARRIVALS, BACKENDS, EXAMPLES, EXPORTS, METHODS, PHYSICS, SHOW_RULES
+from ..runtime.files import PICTURES
 
 _STATUSES = "exit status: 0 success, 1 a violation, 2 bad or impossible input, 3 no plan found"
 

@@ -19,14 +19,14 @@ from ..formats.plan_file import is_plan, load_plan, scenario_of
 from ..formats.rosbag import is_recording
 from ..formats.scenario_file import save_scenario, scenario_yaml
 from ..model import examples
-from ..model.compiled import working_time
-from ..model.errors import InputError, counted
-from ..model.files import refuse_misnamed, write_files
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..model.validation import number
-from ..planners import entry
+from ..planners import api
+from ..runtime.compiled import working_time
+from ..runtime.errors import InputError, counted
+from ..runtime.files import refuse_misnamed, write_files
 from .output import Output
 from .progress import ProgressLine
 from .results import tell_certificate, tell_plan, tell_recording, tell_run
@@ -54,7 +54,7 @@ def plan(arguments: Namespace, out: Output) -> bool:
     )
     with ProgressLine() as progress:
         choices = arguments.method, arguments.backend, arguments.seed
-        result = entry.plan(
+        result = api.plan(
             scenario, *choices, time_limit=arguments.time_limit, keep=keep, progress=progress
         )
     took = working_time() - began

@@ -15,12 +15,12 @@ from pathlib import Path
 from .. import __version__
 from ..backends.crossover import crossover_file, describe_crossover, find_crossover, store_crossover
 from ..backends.cuda import describe_gpu, why_no_cuda
-from ..model.compiled import working_time
 from ..model.examples import example
 from ..model.scenario import Scenario
 from ..model.settings import TOGETHER, PlannerSettings
-from ..model.threads import thread_count
-from ..planners.entry import plan
+from ..planners.api import plan
+from ..runtime.compiled import working_time
+from ..runtime.threads import thread_count
 from .hardware import why_no_ros
 
 _FLEETS, _SEEDS = (16, 64, 256, 1024, 4096), 3

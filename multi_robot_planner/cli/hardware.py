@@ -7,10 +7,10 @@ from importlib.util import find_spec
 
 from ..fleet.station.preflight import COLUMNS, remedies, row
 from ..formats.crazyflie_upload import legs_to_upload
-from ..model.errors import InputError, listed
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
+from ..runtime.errors import InputError, listed
 from .output import Output
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 
-from ..model.compiled import working_time
+from ..runtime.compiled import working_time
 
 # In s: the silence at first, so that quick work prints nothing, and the time between lines.
 _TERMINAL_DELAY, _TERMINAL_PERIOD = 1.0, 0.2

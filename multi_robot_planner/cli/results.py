@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..certify.certificate import Certificate
-from ..model.arrays import Array
 from ..model.arrivals import arrival_times
-from ..model.errors import counted, listed
 from ..model.plan import Plan
 from ..model.problem import Problem
-from ..planners.timing import least_arrivals
+from ..planners.motion.timing import least_arrivals
+from ..runtime.arrays import Array
+from ..runtime.errors import counted, listed
 from .output import Output
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def tell_plan(out: Output, problem: Problem, plan: Plan, seconds: float) -> None
 def _lower_bounds(problem: Problem) -> Array:
     if not problem.is_mission:
         return least_arrivals(problem)
-    from ..planners.missions.times import least_times
+    from ..planners.spacetime.routing.times import least_times
 
     free = problem.changed(duration=None)
     missions = [least_times(free, i)[-1] * bool(via) for i, via in enumerate(problem.via)]

@@ -12,12 +12,12 @@ from ..formats.flown_files import Flown, is_flown, read_flown
 from ..formats.loading import load_scenario
 from ..formats.plan_file import load_plan, scenario_of
 from ..formats.rosbag import is_recording
-from ..model.errors import InputError
 from ..model.obstacles import Bounds
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..model.settings import SHOW_RULES
+from ..runtime.errors import InputError
 
 _SCENARIO_OPTIONS = ("robots", "goals", "preset", "margin", "bounds", "obstacles", "map")
 

@@ -4,9 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array, Vec
-from ..model.compiled import inner, kernel
-from ..model.vectors import along, dot, nearest_fraction, norm, scale, sideways, squashed, sub, vec
+from ..geometry.vectors import (
+    along,
+    dot,
+    nearest_fraction,
+    norm,
+    scale,
+    sideways,
+    squashed,
+    sub,
+    vec,
+)
+from ..runtime.arrays import Array, Vec
+from ..runtime.compiled import inner, kernel
 from .intent import DOWNWASH, FORECAST, HEADING, RADIUS, REFERENCE, SEGMENTS, expected_at
 
 AVOIDANCE_RADIUS = 1.6  # times the distance at which two robots touch

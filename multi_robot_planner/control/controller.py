@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.problem import Problem
 from ..model.settings import RESPONSE_TIME
 from ..model.trajectory import Trajectory
 from ..model.validation import number
+from ..runtime.arrays import Array
 from .avoidance import avoidance
 from .forecast import Response, forecast_of_offsets
 from .intent import NOBODY, SEGMENTS, make_intent

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.compiled import kernel
-from ..model.vectors import along, dot, norm, sub, vec
+from ..geometry.vectors import along, dot, norm, sub, vec
+from ..runtime.arrays import Array
+from ..runtime.compiled import kernel
 
 DELAYS = 0.05 * np.arange(7)  # s
 _SHORT = 2  # so many of them are left to count as lag

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.compiled import inner, kernel
 from ..model.limits import Z
 from ..model.problem import Problem
+from ..runtime.arrays import Array
+from ..runtime.compiled import inner, kernel
 from .controller import State, Tuning
 from .dead_time import DELAYS, DeadTime
 

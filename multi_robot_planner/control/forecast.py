@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.compiled import kernel
+from ..runtime.arrays import Array
+from ..runtime.compiled import kernel
 
 
 class Response(NamedTuple):

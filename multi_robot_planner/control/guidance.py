@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.problem import Problem
+from ..runtime.arrays import Array
 from .controller import STILL, Command, Controller, Outlook, State, Tuning, wrapped
 from .forecast import forecast_of_offsets
 from .intent import NOBODY

@@ -10,10 +10,8 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Array, Vec
-from ..model.compiled import as_int, inner, kernel
-from ..model.distances import hull_box, next_shape, segment_surface, surface
-from ..model.vectors import (
+from ..geometry.distances import hull_box, next_shape, segment_surface, surface
+from ..geometry.vectors import (
     along,
     dot,
     nearest_fraction,
@@ -25,6 +23,8 @@ from ..model.vectors import (
     sub,
     vec,
 )
+from ..runtime.arrays import Array, Vec
+from ..runtime.compiled import as_int, inner, kernel
 from .intent import COLUMNS, DOWNWASH, RADIUS, SEGMENTS, STEP, TIME, YIELDS, expected_at
 
 LEAST, MULTIPLIER, GAP = 3, 4, 5  # the columns after the normal

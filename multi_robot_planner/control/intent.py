@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array, Vec
-from ..model.compiled import inner
-from ..model.vectors import along, sub, vec
+from ..geometry.vectors import along, sub, vec
+from ..runtime.arrays import Array, Vec
+from ..runtime.compiled import inner
 
 SEGMENTS = 12  # of the forecast
 TIME, STEP, RADIUS, DOWNWASH, YIELDS, REFERENCE, HEADING, FORECAST = 0, 1, 2, 3, 4, 5, 8, 11

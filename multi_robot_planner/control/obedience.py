@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..runtime.arrays import Array
 from .controller import Controller
 
 _FAR_OFF = 1.5  # tracking tolerances, beyond which a robot has left its plan

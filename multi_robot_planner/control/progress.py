@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.problem import Problem
 from ..model.trajectory import Trajectory
+from ..runtime.arrays import Array
 from .avoidance import queue_speed
 from .reference import Reference, look_ahead
 

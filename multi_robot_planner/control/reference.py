@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.compiled import inner, kernel
 from ..model.trajectory import MAX_DEGREE
+from ..runtime.arrays import Array
+from ..runtime.compiled import inner, kernel
 
 Curve = tuple[Array, Array]  # knots and control points
 

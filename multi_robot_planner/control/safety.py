@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array, Vec
-from ..model.compiled import inner, kernel
+from ..geometry.vectors import along, dot, norm, sub, vec
 from ..model.limits import Z
 from ..model.problem import Problem
-from ..model.vectors import along, dot, norm, sub, vec
+from ..runtime.arrays import Array, Vec
+from ..runtime.compiled import inner, kernel
 from .half_spaces import (
     GAP,
     LEAST,

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.limits import Limit
 from ..model.problem import Problem
+from ..runtime.arrays import Array
 
 # What wind and slip may add to a command: in m/s, as a share of max_speed, and in radii a second.
 _DISTURBANCE, _DISTURBANCE_OF_SPEED, _DISTURBANCE_RADII = 0.03, 0.03, 0.15

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.limits import Z
+from ..runtime.arrays import Array
 
 _HARDEST_BRAKING = 5.0  # m/s^2, for a robot with no max_accel
 _TRIM_TIME, _MOST_TRIM = 0.5, 0.25  # s in which a steady error in height is taken out, and m

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.tube import Tube
+from ..runtime.arrays import Array
 from .controller import Controller
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..control.intent import STEP
-from ..model.arrays import Array
 from ..model.trajectory import Trajectory
 from ..model.tube import Tube
+from ..runtime.arrays import Array
 from .digests import RobotDigests
 from .states import Named
 

@@ -9,13 +9,13 @@ from functools import cache
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.limits import JERK, Z
 from ..model.mission import Waypoint
 from ..model.obstacles import Bounds, Obstacle
 from ..model.problem import Problem, speed_limit
 from ..model.scenario import Scenario, ground_height
-from ..planners.missions.times import way_lengths
+from ..planners.spacetime.routing.times import way_lengths
+from ..runtime.arrays import Array
 
 ARRIVED = 0.07  # m
 ASTRAY = (

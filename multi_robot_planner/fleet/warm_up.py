@@ -7,7 +7,6 @@ import numpy as np
 from ..control.controller import Tuning
 from ..control.estimator import Measurement
 from ..control.warm_up import compile_controller
-from ..model.compiled import compiling_in_turn
 from ..model.obstacles import Sphere
 from ..model.problem import Problem
 from ..model.robot import Robot
@@ -15,6 +14,7 @@ from ..model.scenario import Scenario
 from ..model.settings import DRIVER_TIMEOUT
 from ..model.trajectory import Trajectory
 from ..model.world import World
+from ..runtime.compiled import compiling_in_turn
 from .onboard.pilot import Pilot
 from .protocol import Order, RightOfWay
 from .right_of_way.conflicts import Passage, Spacing

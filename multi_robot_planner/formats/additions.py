@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model.errors import InputError
-from ..model.files import PathLike
 from ..model.obstacles import Bounds, Obstacle, corners
 from ..model.presets import preset
 from ..model.robot import Robot
 from ..model.scenario import Scenario
+from ..runtime.errors import InputError
+from ..runtime.files import PathLike
 from .document import parse_document
 from .scenario_file import KEYS, read_world
 from .sheet import is_sheet, read_sheet

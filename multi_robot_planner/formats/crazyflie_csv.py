@@ -6,10 +6,10 @@ from math import comb
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.bezier import elevate
-from ..model.errors import InputError
+from ..geometry.bezier import elevate
 from ..model.trajectory import Trajectory
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError
 from .sheet import parse_sheet
 from .table import Layout, read_header
 from .units import TIME

@@ -11,13 +11,13 @@ import numpy as np
 
 from ..certify.ends import DURATION_TOLERANCE
 from ..certify.flown import FEWEST_PIECES, MOST_PIECES
-from ..model.arrays import Array
-from ..model.errors import NoPlanError
 from ..model.limits import Z
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..model.trajectory import Trajectory, between, joined
+from ..runtime.arrays import Array
+from ..runtime.errors import NoPlanError
 from .crazyflie_csv import to_rows
 from .flown_files import Flown
 from .legs import Division, divisions

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import InputError, listed
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, listed
 from .crazyflie_export import crazyflie_legs
 from .export import for_open_loop
 

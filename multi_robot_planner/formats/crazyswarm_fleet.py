@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from pathlib import Path
 
-from ..model.arrays import Point
-from ..model.errors import InputError, listed
 from ..model.obstacles import Bounds
 from ..model.presets import preset
 from ..model.robot import Robot
 from ..model.scenario import Scenario, with_only
+from ..runtime.arrays import Point
+from ..runtime.errors import InputError, listed
 from .document import Table, fields
 from .goals_file import with_goals_from
 

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import InputError, listed, unknown
 from ..model.obstacles import Bounds
 from ..model.problem import TOUCH
 from ..model.robot import Robot
 from ..model.scenario import Scenario
 from ..model.world import World
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, listed, unknown
 from .document import Table
 from .entries import read_obstacles
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import yaml
 
-from ..model.errors import InputError, unknown
+from ..runtime.errors import InputError, unknown
 from .text import described, to_number
 
 DEEPEST = 32

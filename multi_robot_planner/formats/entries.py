@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError, unknown
 from ..model.obstacles import Box, Cylinder, Obstacle, Sphere
 from ..model.presets import preset
 from ..model.robot import Robot, in_degrees
+from ..runtime.errors import InputError, unknown
 from .document import Table, to_numbers
 from .mission import ViaReader
 

@@ -8,15 +8,15 @@ from pathlib import Path
 
 from ..certify.certifier import certify, contacts, matched
 from ..certify.flown import among_parked, as_drones
-from ..model.arrays import Array
-from ..model.errors import InputError, NoPlanError, listed, unknown
-from ..model.files import PathLike, refuse_misnamed, write_files
 from ..model.names import file_name, refuse_shared_files, to_disk
 from ..model.plan import BY_CONTROLLER, Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..model.settings import EXPORTS
 from ..model.validation import number
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, NoPlanError, listed, unknown
+from ..runtime.files import PathLike, refuse_misnamed, write_files
 from . import crazyflie_csv, sample_files
 from .crazyflie_export import crazyflie_legs
 from .flown_files import flight_files, leg_folder

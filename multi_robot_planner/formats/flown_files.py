@@ -15,14 +15,14 @@ from ..certify.flown import among_parked, as_drones, certify_legs
 from ..certify.mission import likely_spans
 from ..certify.sample_rates import Samples
 from ..certify.samples import certify_samples
-from ..model.arrays import Array
-from ..model.errors import InputError, listed
 from ..model.names import file_name, from_disk
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.robot import check_name
 from ..model.scenario import Scenario
 from ..model.trajectory import joined
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, listed
 from .crazyflie_csv import as_stored, from_rows, is_trajectory, parse_rows
 from .sample_files import is_samples, read_samples
 from .text import MEGABYTE, decoded, read_start, read_text

@@ -9,13 +9,13 @@ from xml.etree.ElementTree import Element, indent, tostring
 import numpy as np
 import yaml
 
-from ..model.arrays import Array
-from ..model.errors import InputError, unknown
 from ..model.kinds import Propulsion
 from ..model.names import ros_name
 from ..model.obstacles import solids
 from ..model.palette import rgb
 from ..model.problem import Problem
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, unknown
 from .gazebo_models import (
     RELEASES,
     add,

@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..certify.ends import END_TOLERANCE
-from ..model.arrays import Point
-from ..model.errors import InputError, counted, listed, unknown
 from ..model.robot import Robot
 from ..model.validation import point, xyz
+from ..runtime.arrays import Point
+from ..runtime.errors import InputError, counted, listed, unknown
 from .document import Table, parse_document, to_numbers
 from .point_table import (
     GOAL_COLUMN,

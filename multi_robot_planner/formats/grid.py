@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array, Point
-from ..model.errors import InputError
 from ..model.obstacles import Bounds, Box
 from ..model.robot import Robot
+from ..runtime.arrays import Array, Point
+from ..runtime.errors import InputError
 
 MOST_CELLS = 100_000_000
 MOST_SHAPES = 5_000_000

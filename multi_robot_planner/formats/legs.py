@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.bezier import interpolation
+from ..geometry.bezier import interpolation
 from ..model.limits import JERK, YAW
 from ..model.problem import Problem
 from ..model.trajectory import MAX_DEGREE, Trajectory, between
+from ..runtime.arrays import Array
 
 _STILL, _SAME_TIME = 1e-6, 1e-5  # m/s, and s
 _SQUEEZES = (16, 8, 4, 2, 1)  # pieces that a refit is asked to replace by one, in turn

@@ -6,9 +6,9 @@ import logging
 
 import numpy as np
 
-from ..model.arrays import Point
-from ..model.errors import InputError
 from ..model.scenario import Scenario
+from ..runtime.arrays import Point
+from ..runtime.errors import InputError
 from .document import Table, to_numbers
 from .grid import MAX_ACCEL, MAX_SPEED, MOST_CELLS, RADIUS, grid_robot, grid_world
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..model.arrays import Point
-from ..model.errors import InputError, counted
-from ..model.files import PathLike
 from ..model.obstacles import Bounds, Obstacle
 from ..model.robot import Robot
 from ..model.scenario import HIGHEST_OVER_GROUND, Scenario, floor_of, ground_height, with_only
+from ..runtime.arrays import Point
+from ..runtime.errors import InputError, counted
+from ..runtime.files import PathLike
 from .additions import with_preset, with_world
 from .crazyswarm_fleet import is_crazyflies, read_crazyflies
 from .dbcbs import read_dbcbs

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError, unknown
 from ..model.mission import Colour, Formation, Waypoint
+from ..runtime.errors import InputError, unknown
 from .document import Table, fields, to_numbers
 from .point_table import (
     LABELS,

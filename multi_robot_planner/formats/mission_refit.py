@@ -10,10 +10,10 @@ import numpy as np
 from ..certify.ends import END_TOLERANCE
 from ..certify.mission import meeting_times
 from ..certify.proof import Curves
-from ..model.arrays import Array
 from ..model.pieces import Pieces
 from ..model.problem import Problem
 from ..model.trajectory import Trajectory, between, joined
+from ..runtime.arrays import Array
 from .legs import is_still, rests
 from .refit import refitted
 

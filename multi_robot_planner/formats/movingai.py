@@ -7,8 +7,8 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.scenario import Scenario
+from ..runtime.arrays import Array
 from .document import PlacedError, Table
 from .grid import grid_robot, grid_world
 from .text import read_text

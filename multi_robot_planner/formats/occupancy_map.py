@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from ..model.arrays import Array
-from ..model.errors import InputError, unknown
-from ..model.obstacles import COS, ENDLESS, SIN, TALL, ShapeSet, digest_of, shape_rows
+from ..geometry.shapes import COS, ENDLESS, SIN, TALL, shape_rows
+from ..model.obstacles import ShapeSet, digest_of
 from ..model.validation import number, point, positive
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, unknown
 from .document import Table, parse_document
 from .grid import MOST_CELLS, MOST_SHAPES, rectangles
 from .text import MEGABYTE, read_bytes, read_text

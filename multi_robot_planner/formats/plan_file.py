@@ -13,9 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import InputError
-from ..model.files import PathLike
 from ..model.limits import YAW
 from ..model.mission import Span
 from ..model.outline import shape_sets, with_files
@@ -24,6 +21,9 @@ from ..model.robot import check_name, is_round_angle
 from ..model.scenario import Scenario, ground_height, with_only
 from ..model.trajectory import MAX_DEGREE, Trajectory, from_curves
 from ..model.validation import number
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError
+from ..runtime.files import PathLike
 from .document import Table, parse_document
 from .scenario_file import read_scenario
 from .sheet import is_sheet

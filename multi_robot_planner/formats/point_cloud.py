@@ -9,10 +9,11 @@ from pathlib import Path
 import lzf
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import InputError
-from ..model.obstacles import ShapeSet, digest_of, shape_rows
+from ..geometry.shapes import shape_rows
+from ..model.obstacles import ShapeSet, digest_of
 from ..model.validation import LARGEST, number
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError
 from .grid import MOST_SHAPES
 from .sheet import read_sheet
 from .table import Layout, find_header

@@ -8,10 +8,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from ..model.arrays import Point
-from ..model.errors import InputError, counted
 from ..model.mission import MOST_POINTS, Colour, to_colour
 from ..model.validation import point
+from ..runtime.arrays import Point
+from ..runtime.errors import InputError, counted
 from .document import Table, to_numbers
 from .sheet import Sheet, is_number, read_sheet
 from .table import COLOURS, Layout, coordinates, entries, no_header, read_header, use_header

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import logging
 
-from ..model.errors import InputError, unknown
 from ..model.obstacles import Bounds
 from ..model.robot import Robot
 from ..model.scenario import Scenario
+from ..runtime.errors import InputError, unknown
 from .document import Table
 
 # RBP's own missions hold no world. These are from RBP's launch file.

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..control.intent import REFERENCE
-from ..model.errors import InputError, listed
 from ..model.names import ros_name
 from ..model.plan import CERTIFIED, Plan
 from ..model.problem import Problem
 from ..model.trajectory import from_curves
+from ..runtime.errors import InputError, listed
 from ..sim.recorded import RecordedRun, SentPlan, Track
 from .rosbag import PACKAGE, Bag, open_bag
 

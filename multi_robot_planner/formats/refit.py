@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline
 
-from ..model.arrays import Array
-from ..model.bezier import interpolation
+from ..geometry.bezier import interpolation
 from ..model.limits import Limit, Z
 from ..model.problem import PAD_RADIUS, Problem
 from ..model.trajectory import MAX_DEGREE, Trajectory
+from ..runtime.arrays import Array
 
 _SAMPLES = 24  # per piece
 _NODES = np.linspace(1e-9, 1 - 1e-9, _SAMPLES)  # just inside it, since a derivative may jump

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..model.errors import InputError
+from ..runtime.errors import InputError
 
 if TYPE_CHECKING:
     from rosbags.highlevel import AnyReader

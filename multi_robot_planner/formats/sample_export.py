@@ -12,12 +12,12 @@ import numpy as np
 
 from ..certify.certifier import matched
 from ..certify.samples import line_contacts
-from ..model.arrays import Array
-from ..model.errors import InputError, NoPlanError
 from ..model.lights import lights
 from ..model.names import file_name
 from ..model.plan import Plan
 from ..model.scenario import Scenario
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, NoPlanError
 from .flown_files import Flown
 from .sample_files import COLUMNS, samples_of
 

@@ -12,10 +12,10 @@ from contextlib import suppress
 import numpy as np
 
 from ..certify.sample_rates import Samples, rounding
-from ..model.arrays import Array
-from ..model.errors import InputError
 from ..model.limits import YAW
 from ..model.trajectory import SHORTEST_PIECE, check_pieces
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError
 from .sheet import Sheet, parse_sheet
 from .table import COLOURS, Layout, find_header, no_header, read_header, use_header
 from .units import ANGLE, LENGTH, TIME, Heading

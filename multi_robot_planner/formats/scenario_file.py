@@ -9,13 +9,13 @@ from typing import Any, Literal
 
 import yaml
 
-from ..model.errors import InputError
-from ..model.files import PathLike, refuse_misnamed, write_file
 from ..model.obstacles import Bounds, Obstacle
 from ..model.outline import FORMAT, outline
 from ..model.robot import Robot
 from ..model.scenario import MOST_ROBOTS, Scenario
 from ..model.settings import PlannerSettings
+from ..runtime.errors import InputError
+from ..runtime.files import PathLike, refuse_misnamed, write_file
 from .document import Table, fields, to_numbers
 from .entries import build, read_obstacles, read_robots, typed_values
 from .mission import read_formations

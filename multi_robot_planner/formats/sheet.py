@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import InputError
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError
 from .document import PlacedError
 from .text import LARGEST_FILE, read_text, to_number
 from .units import LENGTH, Heading, Unit

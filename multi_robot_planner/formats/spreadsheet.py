@@ -6,12 +6,12 @@ import math
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..model.errors import InputError
 from ..model.kinds import Quadrotor
 from ..model.limits import LIMITS
 from ..model.obstacles import Obstacle
 from ..model.robot import Robot
 from ..model.scenario import MOST_ROBOTS
+from ..runtime.errors import InputError
 from .document import Table
 from .entries import VECTORS, read_obstacles, read_robots
 from .point_table import GOAL_COLUMN, ROBOT_COLUMN, START_COLUMNS, refuse_miscounted

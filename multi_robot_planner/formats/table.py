@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from ..model.errors import InputError, unknown
 from ..model.kinds import KINDS
 from ..model.presets import PRESETS
+from ..runtime.errors import InputError, unknown
 from .document import Table
 from .sheet import HEADER_ROWS, Row, Sheet, is_number
 from .units import LENGTH, Heading, Unit, heading, unit_named

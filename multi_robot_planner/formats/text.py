@@ -8,8 +8,8 @@ from pathlib import Path
 
 from bs4.dammit import UnicodeDammit
 
-from ..model.errors import InputError
-from ..model.files import PathLike
+from ..runtime.errors import InputError
+from ..runtime.files import PathLike
 
 MEGABYTE = 1 << 20
 LARGEST_FILE = 32 * MEGABYTE

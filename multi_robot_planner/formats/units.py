@@ -6,7 +6,7 @@ import math
 import re
 from typing import NamedTuple
 
-from ..model.errors import InputError
+from ..runtime.errors import InputError
 
 LENGTH, TIME, ANGLE = "m", "s", "rad"
 

@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError, listed
+from ..runtime.errors import InputError, listed
 from .document import MOST_VALUES
 from .text import LARGEST_FILE, MEGABYTE, read_bytes
 

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from ..model.errors import InputError
+from ..runtime.errors import InputError
 from .text import MEGABYTE, read_bytes, to_text
 
 _LARGEST_ZIP, _LARGEST_UNPACKED, _MOST_FILES = 512 * MEGABYTE, 1024 * MEGABYTE, 50_000

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array
-from .bezier import bernstein
-from .compiled import inner, kernel
+from ..geometry.bezier import bernstein
+from ..geometry.vectors import along, norm, sub, vec
+from ..runtime.arrays import Array
+from ..runtime.compiled import inner, kernel
 from .pieces import Pieces
-from .vectors import along, norm, sub, vec
 
 ARRIVED = 0.01  # m
 _STEPS = 64  # of a piece, at which it is looked at

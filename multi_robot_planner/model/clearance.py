@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array
-from .broad_phase import close_pairs
+from ..geometry.broad_phase import close_pairs
+from ..runtime.arrays import Array
 from .problem import Problem
 
 _FIRST_REACH = 0.2  # of the largest radius, beyond the last gap; a guess, which is then doubled

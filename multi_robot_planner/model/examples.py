@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
-from .errors import InputError, unknown
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, unknown
 from .mission_examples import patrol, show
 from .obstacles import Bounds, Cylinder, Sphere
 from .presets import PRESETS

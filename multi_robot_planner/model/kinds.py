@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .arrays import Array
+from ..runtime.arrays import Array
 from .limits import ACCEL, Limit
 
 # A drone of about a kilogram. What its radius has beyond that is room to keep, and has no mass.

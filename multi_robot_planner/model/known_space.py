@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Vec
-from .compiled import inner, kernel
-from .distances import nearest_shape
+from ..geometry.distances import nearest_shape
+from ..geometry.vectors import along, norm, sub, vec
+from ..runtime.arrays import Array, Vec
+from ..runtime.compiled import inner, kernel
 from .lidar import Lidar
-from .vectors import along, norm, sub, vec
 from .world import World
 
 _HOLE = 0.75  # of the spacing of rays: the radius of the largest hole between them

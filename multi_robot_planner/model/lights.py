@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Array
+from ..runtime.arrays import Array
 from .mission import Formation
 from .plan import Plan
 from .validation import xyz

@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 
-from .arrays import Array
+from ..runtime.arrays import Array
 
 X, Y, Z, YAW = range(4)
 SPACE = (X, Y, Z)

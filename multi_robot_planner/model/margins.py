@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
-from .compiled import inlined
+from ..runtime.arrays import Array
+from ..runtime.compiled import inlined
 
 
 class Relaxed(NamedTuple):

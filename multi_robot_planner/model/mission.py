@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .arrays import Point
-from .errors import InputError
+from ..runtime.arrays import Point
+from ..runtime.errors import InputError
 from .validation import number, point, settle
 
 MOST_WAYPOINTS = MOST_POINTS = 10_000  # of one robot, and of one formation

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Point
+from ..runtime.arrays import Array, Point
 from .mission import Colour, Formation, Waypoint
 from .obstacles import Cylinder
 from .presets import PRESETS

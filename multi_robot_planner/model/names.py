@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterable
 from urllib.parse import quote
 
-from .errors import InputError
+from ..runtime.errors import InputError
 
 _ROS_NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\.|$)", re.IGNORECASE)

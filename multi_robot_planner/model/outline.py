@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError
+from ..runtime.errors import InputError
 from .obstacles import ShapeSet
 from .robot import Robot
 from .scenario import Scenario

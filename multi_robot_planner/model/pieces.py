@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
-from .bezier import bernstein, elevate
+from ..geometry.bezier import bernstein, elevate
+from ..runtime.arrays import Array
 from .trajectory import SHORTEST_PIECE, Trajectory
 
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .arrays import Array
-from .errors import InputError, listed, unknown
-from .files import PathLike, write_file
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, listed, unknown
+from ..runtime.files import PathLike, write_file
 from .mission import Span
 from .outline import outline, relative_to, shape_sets, with_files
 from .pieces import Pieces

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .errors import InputError, unknown
+from ..runtime.errors import InputError, unknown
 
 PRESETS: dict[str, dict[str, float | str]] = {
     "crazyflie": {

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
-from .arrays import Array
-from .broad_phase import close_pairs
+from ..geometry.broad_phase import close_pairs
+from ..runtime.arrays import Array
 from .kinds import Kind
 from .limits import ACCEL, FALL, LIMITS, MOST_FALL, SPEED, TURN_RATE, Limits, Z
 from .margins import Bodies, Relaxed, shape_id

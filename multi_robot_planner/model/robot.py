@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
-from .arrays import Point
-from .errors import InputError, unknown
+from ..runtime.arrays import Point
+from ..runtime.errors import InputError, unknown
 from .kinds import KINDS, Kind
 from .limits import LIMITS
 from .mission import Waypoint, to_waypoints

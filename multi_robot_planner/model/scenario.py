@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Point
-from .assignment import assign
-from .errors import InputError, listed
+from ..geometry.assignment import assign
+from ..runtime.arrays import Array, Point
+from ..runtime.errors import InputError, listed
 from .mission import MOST_FORMATIONS, Formation
 from .obstacles import Bounds, Obstacle, Sphere
 from .robot import Robot

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array
-from .compiled import in_place
+from ..geometry.shapes import shape_rows
+from ..runtime.arrays import Array
+from ..runtime.compiled import in_place
 from .known_space import KnownSpace
 from .lidar import Lidar
 from .limits import Z
-from .obstacles import ShapeSet, shape_rows
+from .obstacles import ShapeSet
 from .problem import Problem
 from .world import World
 

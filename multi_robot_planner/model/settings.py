@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .errors import InputError, unknown
+from ..runtime.errors import InputError, unknown
 
 METHODS = ("auto", "batch", "joint", "decentralized", "tube")
 BACKENDS = ("auto", "cpu", "cuda")

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array
-from .bezier import bernstein, derivative, elevate, interpolation
-from .errors import InputError
+from ..geometry.bezier import bernstein, derivative, elevate, interpolation
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError
 
 MAX_DEGREE = 7  # that of a Crazyflie's polynomial pieces
 # A piece must move the clock on even late in a long plan, or the proof would pass over it.

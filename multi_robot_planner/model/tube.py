@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
-from .bezier import bernstein
-from .compiled import in_place
+from ..geometry.bezier import bernstein
+from ..geometry.vectors import dot, sub, vec
+from ..runtime.arrays import Array
+from ..runtime.compiled import in_place
 from .pieces import Pieces
-from .vectors import dot, sub, vec
 
 DEGREE = 5  # the least that fixes position, velocity and acceleration at both ends of a segment
 CENTER, RADIUS = slice(0, 3), 3  # the columns of a table of spheres

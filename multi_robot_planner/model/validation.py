@@ -6,8 +6,8 @@ import math
 from numbers import Real
 from typing import Any
 
-from .arrays import Point, Vec
-from .errors import InputError
+from ..runtime.arrays import Point, Vec
+from ..runtime.errors import InputError
 
 # UTM northings reach 1e7 m. Much further out, rounding would exceed the certifier's tolerance.
 LARGEST = 2e7

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
-from .box_tree import box_tree, spatial_order
-from .distances import find_close, find_nearest
-from .obstacles import BALL, CENTER, SHAPE_COLUMNS, Obstacle, ShapeSet
+from ..geometry.box_tree import box_tree, spatial_order
+from ..geometry.distances import find_close, find_nearest
+from ..geometry.shapes import BALL, CENTER, SHAPE_COLUMNS
+from ..runtime.arrays import Array
+from .obstacles import Obstacle, ShapeSet
 from .pieces import NO_PIECES, Pieces
 from .trajectory import SHORTEST_PIECE, between
 

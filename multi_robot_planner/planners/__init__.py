@@ -1,1 +1,1 @@
-"""Planners propose; `entry.plan` lets through only what the certifier proves."""
+"""Planners propose; `api.plan` lets through only what the certifier proves."""

@@ -8,11 +8,11 @@ from contextlib import suppress
 import numpy as np
 
 from ..model.problem import Problem
-from .budget import Budget, OutOfTimeError
-from .gate import Gate
-from .lift import on_pads
-from .options import Options
-from .sight import Sight, are_clear
+from .core.budget import Budget, OutOfTimeError
+from .core.gate import Gate
+from .core.options import Options
+from .motion.lift import on_pads
+from .spacetime.sight import Sight, are_clear
 
 Planner = Callable[[Gate, Budget, Options], None]
 
@@ -54,7 +54,7 @@ def _escalate_on_grid(gate: Gate, budget: Budget, options: Options) -> None:
 
 def try_grid(gate: Gate, budget: Budget, options: Options, level: int) -> None:
     if len(gate.problem) >= FEWEST_ON_A_GRID and fits_a_grid(gate.problem):
-        from .grid.solver import plan_on_grid  # it loads more compiled code
+        from .methods.lacam.solver import plan_on_grid  # it loads more compiled code
 
         plan_on_grid(gate, budget, options, level)
 

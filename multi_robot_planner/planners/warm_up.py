@@ -8,7 +8,6 @@ from math import inf
 import numpy as np
 
 from ..backends.choice import choose_backend
-from ..model.compiled import compiling_in_turn
 from ..model.kinds import Unicycle
 from ..model.lidar import Lidar
 from ..model.mission import Formation, Waypoint
@@ -16,11 +15,12 @@ from ..model.obstacles import Bounds, Box
 from ..model.problem import Problem
 from ..model.robot import Robot
 from ..model.scenario import Scenario
-from .budget import Budget
+from ..runtime.compiled import compiling_in_turn
+from .api import plan
+from .core.budget import Budget
+from .core.gate import Gate
+from .core.options import Options
 from .crowds import FEWEST_ON_A_GRID, fits_a_grid
-from .entry import plan
-from .gate import Gate
-from .options import Options
 
 
 @compiling_in_turn()
@@ -56,7 +56,7 @@ def compile_planners(problem: Problem, backend: str = "cpu") -> None:
         shapes = [Formation([(1.5, -1.0), (2.0, -1.0)]), Formation([(1.75, -1.0)])]
         plan(replace(open_floor, formations=shapes))
     if len(problem) >= FEWEST_ON_A_GRID and fits_a_grid(problem):
-        from .grid.solver import plan_on_grid
+        from .methods.lacam.solver import plan_on_grid
 
         options = Options("auto", choose_backend("cpu", len(pair)), 0)
         plan_on_grid(Gate(Problem(open_floor)), Budget(inf), options, 0)

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ..model.arrays import Array
+from ..runtime.arrays import Array
 from .audience import NIGHT, draw_lights
 from .footage import Footage
 from .scene import draw_bodies, draw_moving, draw_scene

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import EllipseCollection
 
-from ..model.arrays import Array
+from ..runtime.arrays import Array
 from .footage import Footage
 
 NIGHT, _UNLIT = "#0b1026", 0.22  # the sky, and the grey of a drone whose light is off

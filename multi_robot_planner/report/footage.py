@@ -7,17 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..geometry.shapes import CENTER, TALL, shape_extents
 from ..model.clearance import clearances
-from ..model.errors import counted
 from ..model.history import History
 from ..model.lights import WHITE, lights
 from ..model.mission import Span
-from ..model.obstacles import CENTER, TALL, Solid, shape_extents, solids
+from ..model.obstacles import Solid, solids
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.scenario import ground_height
 from ..model.tube import Tube
+from ..runtime.arrays import Array
+from ..runtime.errors import counted
 from ..sim.run import Run
 
 _MOST_SOLIDS = 3000  # beyond this, obstacles are drawn as dots

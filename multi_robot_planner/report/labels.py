@@ -9,7 +9,7 @@ from functools import cache
 
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 
-from ..model.errors import listed
+from ..runtime.errors import listed
 
 _LONGEST = 20  # characters
 _PLACEHOLDER_FONTS = ("Last Resort", "LastResort", ".LastResort")  # they have a box for everything

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Array
 from ..model.obstacles import Solid
+from ..runtime.arrays import Array
 
 _FLAT = [(0.0, -1.0), (1.0, -1.0), (1.0, 1.0), (0.0, 1.0)]
 _ROUND = [(np.sin(angle), -np.cos(angle)) for angle in np.linspace(0, np.pi, 9)]

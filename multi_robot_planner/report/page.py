@@ -12,9 +12,9 @@ import plotly.graph_objects as go
 import plotly.io as pio
 
 from ..certify.certificate import Certificate
-from ..model.arrays import Array
 from ..model.obstacles import Solid
 from ..model.palette import colour
+from ..runtime.arrays import Array
 from ..sim.recorded import RecordedRun
 from ..sim.run import Run
 from .footage import Footage

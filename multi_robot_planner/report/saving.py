@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ..certify.certifier import certify, matched
 from ..formats.plan_file import scenario_of
-from ..model.errors import InputError
-from ..model.files import PICTURES, PathLike, refuse_misnamed, write_file
 from ..model.plan import Plan
 from ..model.scenario import Scenario
+from ..runtime.errors import InputError
+from ..runtime.files import PICTURES, PathLike, refuse_misnamed, write_file
 from ..sim.run import Run
 from .footage import Footage
 

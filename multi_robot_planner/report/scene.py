@@ -11,10 +11,11 @@ from matplotlib.collections import EllipseCollection, LineCollection, PatchColle
 from matplotlib.patches import Circle, Rectangle
 from matplotlib.patheffects import withStroke
 
-from ..model.arrays import Array
-from ..model.obstacles import HALF, TALL, Solid
+from ..geometry.shapes import HALF, TALL
+from ..model.obstacles import Solid
 from ..model.palette import colour
 from ..model.validation import xyz
+from ..runtime.arrays import Array
 from .footage import Footage
 from .labels import labels
 

@@ -12,9 +12,9 @@ from rclpy.clock import Clock, ClockType
 from .. import msg
 from ..fleet.onboard.negotiator import AgentSettings, AgentState, Negotiator
 from ..fleet.warm_up import compile_right_of_way
-from ..model.errors import InputError, PlannerError
 from ..model.validation import number, point, positive
 from ..planners.warm_up import compile_planners
+from ..runtime.errors import InputError, PlannerError
 from . import convert, topics
 from .agent_links import AgentLinks
 from .base import LATCHED, Inbox, lossy, run, status_qos

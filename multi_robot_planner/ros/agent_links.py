@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .. import msg
-from ..model.errors import listed
 from ..model.names import ros_name
-from ..planners.decentralized.rounds import Message, Rounds
+from ..planners.methods.decentralized.rounds import Message, Rounds
+from ..runtime.errors import listed
 from . import convert, topics
 from .base import Inbox, lossy
 from .fleet_node import FleetNode

@@ -12,7 +12,7 @@ from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from ..model.errors import InputError
+from ..runtime.errors import InputError
 from .middleware import fleet_profile
 
 Self = TypeVar("Self", bound="Caller")

@@ -10,8 +10,8 @@ from rclpy.action import ActionClient
 from std_msgs.msg import String
 
 from .. import action, msg
-from ..model.errors import PlannerError
 from ..model.problem import Problem
+from ..runtime.errors import PlannerError
 from ..sim.run import ARRIVED
 from . import convert, topics
 from .base import LATCHED, Inbox, status_qos

@@ -16,9 +16,9 @@ from ..fleet.onboard.local_landing import Failsafe
 from ..fleet.onboard.pilot import Pilot, PilotSettings
 from ..fleet.protocol import TIMEOUT, Status
 from ..fleet.warm_up import compile_pilot
-from ..model.errors import InputError
 from ..model.settings import DRIVER_TIMEOUT
 from ..model.validation import number
+from ..runtime.errors import InputError
 from . import convert, fleet_messages, topics
 from .base import HALTS, LATCHED, Inbox, lossy, ros_distro, run, status_qos
 from .drivers.choice import connect

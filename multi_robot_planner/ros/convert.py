@@ -16,11 +16,11 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 
 from .. import msg
 from ..fleet.protocol import Order
-from ..model.arrays import Array
-from ..model.errors import InputError
 from ..model.plan import BY_CONTROLLER, CERTIFIED
 from ..model.trajectory import Trajectory, from_curves
 from ..model.tube import DEGREE, Regions, Tube
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError
 
 _SAMPLE_PERIOD, _MOST_SAMPLES = 0.1, 2000
 _FIELD_TYPES = {PointField.FLOAT32: "f4", PointField.FLOAT64: "f8"}

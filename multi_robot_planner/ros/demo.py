@@ -14,12 +14,12 @@ import numpy as np
 from ..fleet.warm_up import compile_pilot, compile_right_of_way
 from ..formats.loading import load_scenario
 from ..formats.scenario_file import scenario_yaml
-from ..model.errors import PlannerError
-from ..model.files import write_file
 from ..model.problem import Problem
 from ..planners.warm_up import compile_planners
 from ..report.footage import Footage
 from ..report.plot import picture
+from ..runtime.errors import PlannerError
+from ..runtime.files import write_file
 from ..sim.run import Run, read_run
 from .client import Client
 from .layout import simulated_fleet

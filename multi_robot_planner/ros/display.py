@@ -15,8 +15,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 from .. import msg
 from ..fleet.protocol import TIMEOUT, FlightState, Status
 from ..fleet.station.preflight import LARGEST_CLOCK_OFFSET
-from ..model.errors import InputError
 from ..model.tube import Tube
+from ..runtime.errors import InputError
 from . import convert, topics
 from .base import LATCHED, Inbox, run, status_qos
 from .fleet_node import FleetNode

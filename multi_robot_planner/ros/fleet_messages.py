@@ -10,7 +10,7 @@ import numpy as np
 from .. import msg
 from ..fleet.digests import RobotDigests
 from ..fleet.protocol import Beacon, Precedence, RightOfWay, Status, TaskRecord
-from ..model.errors import InputError
+from ..runtime.errors import InputError
 from .convert import floats, seconds, stamp
 
 # Fields that the message has as they are, with the type that it insists on.

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..fleet.protocol import Status
 from ..formats.loading import load_fleet
-from ..model.errors import InputError, unknown
 from ..model.names import ros_name
 from ..model.problem import Problem
+from ..runtime.errors import InputError, unknown
 from . import topics
 from .base import BaseNode
 from .fleet_messages import to_status

@@ -14,7 +14,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
 
-from ..model.errors import InputError, unknown
+from ..runtime.errors import InputError, unknown
 from .layout import NodeSpec
 
 PACKAGE = "multi_robot_planner"

@@ -10,8 +10,8 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 from .. import msg
 from ..fleet.protocol import Fault
 from ..fleet.station.scans import Scans
-from ..model.errors import InputError, listed
 from ..model.validation import number
+from ..runtime.errors import InputError, listed
 from . import convert, topics
 from .base import Inbox, lossy, run, status_qos
 from .fleet_node import FleetNode

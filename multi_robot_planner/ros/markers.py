@@ -12,13 +12,14 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from ..fleet.protocol import Status
-from ..model.arrays import Array
-from ..model.obstacles import CENTER, shape_extents, solids
+from ..geometry.shapes import CENTER, shape_extents
+from ..model.obstacles import solids
 from ..model.palette import colour
 from ..model.problem import Problem
 from ..model.scenario import ground_height
 from ..model.trajectory import Trajectory
 from ..model.tube import CORNERS, Tube
+from ..runtime.arrays import Array
 from . import convert
 
 _KINDS = {"sphere": Marker.SPHERE, "cylinder": Marker.CYLINDER, "box": Marker.CUBE}

@@ -11,8 +11,8 @@ from xml.etree.ElementTree import Element, ParseError, SubElement, parse, tostri
 
 from ament_index_python import PackageNotFoundError, get_package_share_directory
 
-from ..model.errors import InputError
 from ..model.settings import REPAIR_PERIOD
+from ..runtime.errors import InputError
 
 # Fast DDS 3 and 2 each have their own variable, and refuse the other's spelling.
 _SPELLINGS = {

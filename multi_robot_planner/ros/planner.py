@@ -26,11 +26,11 @@ from ..fleet.station.operator import Operator
 from ..fleet.station.request import Request
 from ..fleet.warm_up import compile_right_of_way
 from ..formats.plan_file import parse_plan
-from ..model.arrays import Array
-from ..model.errors import InputError, PlannerError
 from ..model.settings import BACKENDS
 from ..model.validation import number, point
 from ..planners.warm_up import compile_planners
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, PlannerError
 from . import convert, topics
 from .base import HALTS, LATCHED, Inbox, run, status_qos
 from .display import Display

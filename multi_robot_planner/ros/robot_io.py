@@ -15,10 +15,10 @@ from sensor_msgs.msg import BatteryState
 
 from ..control.estimator import Measurement
 from ..fleet.onboard.frames import Locator
-from ..model.arrays import Array
-from ..model.errors import InputError
 from ..model.names import ros_name
 from ..model.validation import number, positive
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError
 from . import convert
 from .base import ANOTHER_CLOCK, Inbox, lossy
 from .fleet_node import FleetNode

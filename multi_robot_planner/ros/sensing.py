@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from sensor_msgs.msg import PointCloud2
 
-from ..model.errors import InputError
 from ..model.lidar import RAY_SPACING, Lidar
 from ..model.sensed_map import usual_voxel_size
 from ..model.validation import number, positive
+from ..runtime.errors import InputError
 from . import convert, topics
 from .base import Inbox, lossy
 from .fleet_node import FleetNode

@@ -18,9 +18,9 @@ from std_msgs.msg import Float64
 
 from .. import srv
 from ..fleet.onboard.frames import about_z
-from ..model.errors import InputError, unknown
 from ..model.settings import DRIVER_TIMEOUT, PHYSICS
 from ..model.validation import number, point, xyz
+from ..runtime.errors import InputError, unknown
 from ..sim.floor import FloorMonitor
 from ..sim.physics import make_physics
 from ..sim.run import Run

@@ -11,9 +11,9 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ..fleet.onboard.localisation import FrameTree
-from ..model.arrays import Array
-from ..model.errors import InputError
 from ..model.validation import positive
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError
 from . import convert
 from .base import Inbox, interfaces_of, lossy
 from .fleet_node import FleetNode

@@ -17,11 +17,11 @@ from ..fleet.onboard.flight_state import NEAR_GROUND
 from ..fleet.snapshot import ground
 from ..formats.crazyflie_csv import from_rows
 from ..formats.crazyflie_upload import Leg
-from ..model.arrays import Array
-from ..model.errors import InputError, PlannerError, listed
 from ..model.limits import Z
 from ..model.names import ros_name
 from ..model.problem import Problem
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, PlannerError, listed
 from . import convert, topics
 from .base import Inbox, interfaces_of, lossy
 from .caller import Caller, network_settings

@@ -10,9 +10,9 @@ import numpy as np
 from ..control.controller import Controller, State, Tuning, wrapped
 from ..control.guidance import controller_for
 from ..control.intent import DOWNWASH, NOBODY, RADIUS, forecast_of
-from ..model.arrays import Array
-from ..model.broad_phase import overlapping_pairs
+from ..geometry.broad_phase import overlapping_pairs
 from ..model.problem import Problem
+from ..runtime.arrays import Array
 from .physics import Physics, make_physics, response_time
 from .run import ARRIVED
 

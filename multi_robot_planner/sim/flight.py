@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..certify.certifier import matched
-from ..model.arrays import Array
-from ..model.errors import CancelledError, InputError
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
-from ..planners import entry
-from ..planners.budget import Progress
+from ..planners import api
+from ..planners.core.budget import Progress
+from ..runtime.arrays import Array
+from ..runtime.errors import CancelledError, InputError
 from .closed_loop import PERIOD, ClosedLoop
 from .guides import PlanGuide, SensingGuide
 from .run import Run
@@ -59,7 +59,7 @@ def simulate(
             raise InputError("a live fleet makes its own plans, so give it a scenario", "live")
         return fly_live(Problem(scenario), physics, seed, progress)
     if plan is None and scenario.sensing_range is None:
-        plan = entry.plan(scenario, seed=seed, progress=progress)
+        plan = api.plan(scenario, seed=seed, progress=progress)
     problem, plan = (Problem(scenario), None) if plan is None else matched(scenario, plan)
     loop = ClosedLoop(problem, physics, seed)
     guide = SensingGuide(loop, seed) if plan is None else PlanGuide(loop, plan)

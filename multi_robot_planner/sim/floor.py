@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..certify.violation import Violation
-from ..model.arrays import Array
 from ..model.limits import Z
 from ..model.problem import PAD_RADIUS, Problem
+from ..runtime.arrays import Array
 
 # A drone is on the floor within a share of its lift_height, or else of its radius.
 _SKIN_OF_LIFT, _SKIN_OF_RADIUS = 0.25, 0.1

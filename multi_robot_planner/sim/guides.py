@@ -11,20 +11,20 @@ import numpy as np
 
 from ..backends.choice import choose_backend
 from ..control.tube_following import TubeFollower
-from ..model.errors import InputError, NoPlanError, PlannerError
 from ..model.lidar import Lidar
 from ..model.plan import BY_CONTROLLER, CERTIFIED, Plan
 from ..model.problem import Problem
 from ..model.trajectory import between
 from ..model.tube import Tube
-from ..planners.budget import Budget
-from ..planners.entry import usual_time_limit
-from ..planners.feasibility import refuse_impossible_ends
-from ..planners.options import Options
+from ..planners.api import usual_time_limit
+from ..planners.core.budget import Budget
+from ..planners.core.feasibility import refuse_impossible_ends
+from ..planners.core.options import Options
+from ..runtime.errors import InputError, NoPlanError, PlannerError
 from .closed_loop import PERIOD, ClosedLoop
 
 if TYPE_CHECKING:
-    from ..planners.tube.unknown_world import Watch
+    from ..planners.compose.unknown_world import Watch
 
 _AT_REST, _SETTLING = 0.05, 1.5  # m/s, or s after the end of a stage
 _IN_PLACE = 0.5  # radii, from which a robot can take up the next stage of a plan
@@ -149,7 +149,7 @@ class SensingGuide(Guide):
         return True
 
     def _keep_stage_clear(self) -> None:
-        from ..planners.tube.unknown_world import LEGS_AFTER_A_JAM
+        from ..planners.compose.unknown_world import LEGS_AFTER_A_JAM
 
         loop, watch = self._loop, self._watch
         if watch is None:
@@ -165,7 +165,7 @@ class SensingGuide(Guide):
                 controller.progress.stop()
 
     def _begin_next(self) -> None:
-        from ..planners.tube.unknown_world import stage_in_sight, watch_over
+        from ..planners.compose.unknown_world import stage_in_sight, watch_over
 
         problem = self._from_here().changed(world=self._map.known.world)
         cell = problem.start.mean(0) // (_RETURN_RADII * problem.safe_radius.max())

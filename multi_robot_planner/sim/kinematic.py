@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from ..certify.violation import Violation
-from ..model.arrays import Array
 from ..model.limits import Z
 from ..model.problem import Problem
 from ..model.settings import RESPONSE_TIME
+from ..runtime.arrays import Array
 
 _LONGEST_STEP = 0.0125  # s
 _GUST_TIME = 1.0  # s for which a gust lasts

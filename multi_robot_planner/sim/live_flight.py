@@ -10,10 +10,10 @@ import numpy as np
 from ..control.controller import Tuning
 from ..fleet.onboard.pilot import Pilot
 from ..fleet.station.fleet_state import StationSettings
-from ..model.errors import CancelledError, NoPlanError
 from ..model.problem import Problem
-from ..planners.budget import Progress
-from ..planners.feasibility import refuse_impossible_ends
+from ..planners.core.budget import Progress
+from ..planners.core.feasibility import refuse_impossible_ends
+from ..runtime.errors import CancelledError, NoPlanError
 from .closed_loop import PERIOD, has_arrived, poses_in
 from .live_loop import LiveLoop
 from .physics import make_physics, response_time

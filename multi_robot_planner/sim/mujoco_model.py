@@ -7,10 +7,11 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from ..model.errors import InputError
+from ..geometry.shapes import CENTER
 from ..model.kinds import LARGEST_FRAME, Propulsion
-from ..model.obstacles import CENTER, solids
+from ..model.obstacles import solids
 from ..model.problem import Problem
+from ..runtime.errors import InputError
 
 STEP = 0.0025  # s
 MASS = 1.0  # kg, for every robot; the others below are in robot radii

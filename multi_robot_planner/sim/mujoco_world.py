@@ -10,9 +10,9 @@ import mujoco
 import numpy as np
 
 from ..certify.violation import Violation
-from ..model.arrays import Array
 from ..model.kinds import LARGEST_FRAME, Propulsion
 from ..model.problem import Problem
+from ..runtime.arrays import Array
 from .mujoco_model import (
     ARM,
     DRAG_TORQUE,

@@ -6,11 +6,11 @@ from importlib.util import find_spec
 from typing import Protocol
 
 from ..certify.violation import Violation
-from ..model.arrays import Array
-from ..model.errors import InputError, unknown
 from ..model.kinds import Kind, Propulsion
 from ..model.problem import Problem
 from ..model.settings import PHYSICS, RESPONSE_TIME
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, unknown
 from .kinematic import KinematicWorld
 
 # s, of the inner loops in mujoco_world.py

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..certify.violation import Violation
-from ..model.arrays import Array
-from ..model.errors import InputError, counted
 from ..model.problem import Problem
 from ..model.trajectory import Trajectory
+from ..runtime.arrays import Array
+from ..runtime.errors import InputError, counted
 from .run import Run
 
 _STEP = 0.02  # s to which the robots' times are rounded, so that they have them in common

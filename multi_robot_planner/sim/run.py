@@ -14,14 +14,14 @@ from ..certify.certifier import contacts
 from ..certify.mission import missed_waypoints, unseen_formations
 from ..certify.proof import Curves
 from ..certify.violation import Violation
-from ..model.arrays import Array
 from ..model.clearance import clearances
-from ..model.files import PathLike, write_file
 from ..model.names import csv_text
 from ..model.pieces import Pieces
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.tube import Tube
+from ..runtime.arrays import Array
+from ..runtime.files import PathLike, write_file
 from .floor import FloorMonitor
 
 ARRIVED = 0.1  # m

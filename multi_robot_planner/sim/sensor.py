@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Array, Vec
-from ..model.compiled import in_place, inner
-from ..model.distances import past, surface
+from ..geometry.distances import past, surface
+from ..geometry.vectors import along, dot, sub, vec
 from ..model.lidar import RAY_SPACING
 from ..model.limits import Z
 from ..model.problem import Problem
 from ..model.sensed_map import heights_of_interest
-from ..model.vectors import along, dot, sub, vec
+from ..runtime.arrays import Array, Vec
+from ..runtime.compiled import in_place, inner
 
 SCAN_PERIOD = 0.2  # s, for a small fleet
 _ROBOTS_PER_PERIOD, _MOST_PERIODS = 8, 5  # a larger one scans less often, to spare the link

@@ -13,7 +13,7 @@ from multi_robot_planner.backends import choice, crossover, cuda, interface
 from multi_robot_planner.backends.cuda import KERNELS, source, why_no_cuda
 from multi_robot_planner.cli import doctor, main
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.alternating.optimiser import JOINT
+from multi_robot_planner.planners.methods.alternating.optimiser import JOINT
 from multi_robot_planner.planners.warm_up import compile_planners
 from testbed import families
 from testbed.host_cuda import HostBackend, as_the_gpu, host_library

@@ -15,7 +15,7 @@ from multi_robot_planner.backends.cpu import CpuBackend
 from multi_robot_planner.backends.cuda import CudaBackend, why_no_cuda
 from multi_robot_planner.model.examples import example
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.alternating.optimiser import BATCH, JOINT
+from multi_robot_planner.planners.methods.alternating.optimiser import BATCH, JOINT
 from testbed import families
 from testbed.host_cuda import HostBackend, as_the_gpu
 

@@ -19,12 +19,12 @@ from multi_robot_planner.backends.cpu import CpuBackend
 from multi_robot_planner.certify import pairs
 from multi_robot_planner.model.examples import fleet, scattered
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.model.threads import in_parallel
-from multi_robot_planner.planners.alternating.attempt import Attempt
-from multi_robot_planner.planners.alternating.basis import basis_for
-from multi_robot_planner.planners.alternating.optimiser import BATCH, JOINT
-from multi_robot_planner.planners.budget import Budget
-from multi_robot_planner.planners.gate import Gate
+from multi_robot_planner.planners.core.budget import Budget
+from multi_robot_planner.planners.core.gate import Gate
+from multi_robot_planner.planners.methods.alternating.attempt import Attempt
+from multi_robot_planner.planners.methods.alternating.basis import basis_for
+from multi_robot_planner.planners.methods.alternating.optimiser import BATCH, JOINT
+from multi_robot_planner.runtime.threads import in_parallel
 from testbed import families, large_worlds
 
 

@@ -16,7 +16,7 @@ from multi_robot_planner.fleet.right_of_way.run_off import Braking, run_off
 from multi_robot_planner.model.examples import fleet, scattered
 from multi_robot_planner.model.pieces import Pieces
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.decentralized.agent import Agreement
+from multi_robot_planner.planners.methods.decentralized.agent import Agreement
 from testbed import weather
 
 pytestmark = pytest.mark.long_flight

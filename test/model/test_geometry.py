@@ -6,11 +6,12 @@ from oracle import distance_to, glide, sampled
 from scipy.spatial import cKDTree
 
 from multi_robot_planner import Box, Cylinder, InputError, Plan, Sphere, Trajectory
-from multi_robot_planner.model.broad_phase import overlapping_pairs
-from multi_robot_planner.model.obstacles import ShapeSet, shape_rows
+from multi_robot_planner.geometry.broad_phase import overlapping_pairs
+from multi_robot_planner.geometry.shapes import shape_rows
+from multi_robot_planner.model.obstacles import ShapeSet
 from multi_robot_planner.model.trajectory import between, joined
 from multi_robot_planner.model.world import World
-from multi_robot_planner.planners.spline import bezier_weights, clamped_knots
+from multi_robot_planner.planners.motion.spline import bezier_weights, clamped_knots
 
 
 @pytest.mark.parametrize("count", [2, 40, 400])

@@ -23,11 +23,15 @@ from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.arrivals import arrival_times
 from multi_robot_planner.model.examples import fleet
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners import budget
-from multi_robot_planner.planners.earliest import schedule
-from multi_robot_planner.planners.earliest.speed_profile import Course, Window, earliest_profile
-from multi_robot_planner.planners.earliest.tracks import FOREVER, Body, enter, make_tracks
-from multi_robot_planner.planners.timing import least_arrivals, straight_time
+from multi_robot_planner.planners.core import budget
+from multi_robot_planner.planners.motion.timing import least_arrivals, straight_time
+from multi_robot_planner.planners.spacetime import schedule
+from multi_robot_planner.planners.spacetime.routing.speed_profile import (
+    Course,
+    Window,
+    earliest_profile,
+)
+from multi_robot_planner.planners.spacetime.tracks import FOREVER, Body, enter, make_tracks
 from testbed import families
 
 RING = Scenario(robots=fleet(*families.ring(12, 3.0), **families.ROVER))

@@ -25,7 +25,7 @@ from multi_robot_planner import (
     plan,
     simulate,
 )
-from multi_robot_planner.model.auction import auction
+from multi_robot_planner.geometry.auction import auction
 from multi_robot_planner.model.examples import example, fleet
 from multi_robot_planner.model.scenario import assign_goals
 from testbed import mission_families as missions

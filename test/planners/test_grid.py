@@ -13,18 +13,19 @@ from multi_robot_planner.backends.choice import choose_backend
 from multi_robot_planner.model.arrivals import arrival_times
 from multi_robot_planner.model.examples import fleet, scattered
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners import budget, entry
-from multi_robot_planner.planners.alternating.attempt import Attempt
-from multi_robot_planner.planners.budget import Budget
+from multi_robot_planner.planners import api
+from multi_robot_planner.planners.core import budget
+from multi_robot_planner.planners.core.budget import Budget
+from multi_robot_planner.planners.core.gate import Gate
+from multi_robot_planner.planners.core.options import Options
 from multi_robot_planner.planners.crowds import is_crowd
-from multi_robot_planner.planners.gate import Gate
-from multi_robot_planner.planners.grid.cells import grids
-from multi_robot_planner.planners.grid.ends import end_cells
-from multi_robot_planner.planners.grid.graph import make_graph
-from multi_robot_planner.planners.grid.lacam import first_solution
-from multi_robot_planner.planners.grid.refinement import refined
-from multi_robot_planner.planners.grid.solver import plan_on_grid
-from multi_robot_planner.planners.options import Options
+from multi_robot_planner.planners.methods.alternating.attempt import Attempt
+from multi_robot_planner.planners.methods.lacam.cells import grids
+from multi_robot_planner.planners.methods.lacam.ends import end_cells
+from multi_robot_planner.planners.methods.lacam.graph import make_graph
+from multi_robot_planner.planners.methods.lacam.refinement import refined
+from multi_robot_planner.planners.methods.lacam.search import first_solution
+from multi_robot_planner.planners.methods.lacam.solver import plan_on_grid
 from testbed import families
 from testbed.families import TURTLEBOT
 
@@ -166,7 +167,7 @@ def test_an_optimiser_that_never_ends_leaves_time_for_the_grid(monkeypatch):
             own_budget.spend("stalling")
 
     monkeypatch.setattr(budget, "working_time", lambda: clock[0])
-    monkeypatch.setattr(entry, "plan_holonomic", stall)
+    monkeypatch.setattr(api, "plan_holonomic", stall)
     assert plan(together(families.tiles(0, 30, 12, 0.0))).method == "grid"
 
 

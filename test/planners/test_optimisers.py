@@ -13,9 +13,14 @@ from multi_robot_planner.backends.cpu import CpuBackend, CpuIteration
 from multi_robot_planner.backends.interface import SAMPLES
 from multi_robot_planner.model.examples import example, fleet
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.alternating.basis import FREE, Basis
-from multi_robot_planner.planners.alternating.optimiser import BATCH, JOINT, Optimiser, Setup
-from multi_robot_planner.planners.alternating.schedule import factorise
+from multi_robot_planner.planners.methods.alternating.basis import FREE, Basis
+from multi_robot_planner.planners.methods.alternating.optimiser import (
+    BATCH,
+    JOINT,
+    Optimiser,
+    Setup,
+)
+from multi_robot_planner.planners.methods.alternating.schedule import factorise
 from testbed import dense, families
 
 COUNT, RADIUS, DOWNWASH, RHO, STEPS = 4, 0.5, 2.0, 300.0, 6

@@ -21,9 +21,9 @@ from multi_robot_planner import (
     simulate,
 )
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.budget import Budget
-from multi_robot_planner.planners.gate import Gate
-from multi_robot_planner.planners.search.solver import search
+from multi_robot_planner.planners.core.budget import Budget
+from multi_robot_planner.planners.core.gate import Gate
+from multi_robot_planner.planners.methods.search import search
 from testbed import families
 
 ONE_LANE = Bounds((-1, -0.1), (5, 0.1))

@@ -23,10 +23,10 @@ from multi_robot_planner.model.examples import example, fleet
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.model.tube import CORNERS, blend_weights
 from multi_robot_planner.model.world import World
-from multi_robot_planner.planners.budget import Budget
-from multi_robot_planner.planners.tube.lanes import discs
-from multi_robot_planner.planners.tube.planner import TubePlanner, proved
-from multi_robot_planner.planners.tube.temporal import Allocation, critical_regions
+from multi_robot_planner.planners.core.budget import Budget
+from multi_robot_planner.planners.methods.tube.lanes import discs
+from multi_robot_planner.planners.methods.tube.planner import TubePlanner, proved
+from multi_robot_planner.planners.methods.tube.temporal import Allocation, critical_regions
 from testbed import families
 from testbed.rehearsal import Rehearsal
 

@@ -15,11 +15,11 @@ from multi_robot_planner import (
 )
 from multi_robot_planner.model.presets import PRESETS
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.budget import Budget
-from multi_robot_planner.planners.decentralized import unicycle
-from multi_robot_planner.planners.decentralized.negotiation import make_agents
-from multi_robot_planner.planners.decentralized.rounds import Rounds
-from multi_robot_planner.planners.decentralized.surroundings import Surroundings
+from multi_robot_planner.planners.core.budget import Budget
+from multi_robot_planner.planners.methods.decentralized.negotiation import make_agents
+from multi_robot_planner.planners.methods.decentralized.rounds import Rounds
+from multi_robot_planner.planners.methods.decentralized.surroundings import Surroundings
+from multi_robot_planner.planners.optimise.scvx import unicycle
 from testbed import families
 from testbed.families import TURTLEBOT
 

@@ -37,9 +37,9 @@ from multi_robot_planner.backends.choice import choose_backend
 from multi_robot_planner.model.examples import example
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.model.trajectory import joined, standing
-from multi_robot_planner.planners.budget import Budget
-from multi_robot_planner.planners.entry import plan_variant
-from multi_robot_planner.planners.options import Options
+from multi_robot_planner.planners.api import plan_variant
+from multi_robot_planner.planners.core.budget import Budget
+from multi_robot_planner.planners.core.options import Options
 from testbed import families
 from testbed import mission_families as missions
 

@@ -19,7 +19,7 @@ from multi_robot_planner import InputError, Scenario, load_scenario, plan
 from multi_robot_planner.fleet.station.preflight import Sighting, remedies
 from multi_robot_planner.formats.crazyflie_upload import legs_to_upload
 from multi_robot_planner.formats.loading import load_fleet
-from multi_robot_planner.model import compiled
+from multi_robot_planner.runtime import compiled
 from testbed.rehearsal import Rehearsal
 
 

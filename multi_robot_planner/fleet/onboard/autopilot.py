@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...control.controller import Command
-from ...model.arrays import Array
+from ...runtime.arrays import Array
 from ..protocol import FlightState
 from .autopilot_failsafes import lands_without_setpoints, what_to_set
 from .flight_state import REPORT_LAG, Airframe, AutopilotReport, FlightMonitor

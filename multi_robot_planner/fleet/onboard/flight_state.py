@@ -9,10 +9,10 @@ import numpy as np
 
 from ...control.controller import Command, Controller, State
 from ...control.setpoint import ModelRobot, Setpoint
-from ...model.arrays import Array
 from ...model.limits import CLIMB, Z
 from ...model.problem import Problem
 from ...model.trajectory import Trajectory
+from ...runtime.arrays import Array
 from ..protocol import FlightState
 from ..snapshot import ARRIVED, ground
 

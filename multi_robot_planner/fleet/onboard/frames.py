@@ -9,8 +9,8 @@ import numpy as np
 from ...control.controller import wrapped
 from ...control.estimator import Measurement, allowed_error
 from ...control.setpoint import Setpoint
-from ...model.arrays import Array
 from ...model.problem import Problem
+from ...runtime.arrays import Array
 
 _FASTEST = 100.0  # m/s, for a robot with no max_speed
 _SHORTEST_STEP = 0.05  # s over which a speed is found from poses, so that noise does not count

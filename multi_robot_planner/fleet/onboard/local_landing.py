@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 
 from ...control.controller import Controller, State
-from ...model.arrays import Array
 from ...model.limits import DESCENT, Z
 from ...model.problem import Problem
 from ...model.trajectory import Trajectory
 from ...model.validation import number
+from ...runtime.arrays import Array
 from ..snapshot import ground, spiral
 from ..states import Named
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.errors import InputError
+from ...runtime.arrays import Array
+from ...runtime.errors import InputError
 from .frames import attitude_of
 
 _LEVEL = math.cos(0.05)  # of the tilt, in rad, that is put down to a rough floor

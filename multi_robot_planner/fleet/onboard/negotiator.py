@@ -8,16 +8,16 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.errors import NoPlanError, PlannerError, listed
 from ...model.problem import Problem
 from ...model.settings import DRIVER_TIMEOUT
-from ...planners.budget import Budget
-from ...planners.decentralized.agent import Agent, Agreement
-from ...planners.decentralized.graph import make_network
-from ...planners.decentralized.rounds import Rounds
-from ...planners.feasibility import refuse_impossible_ends
-from ...planners.support import refuse_unsupported
+from ...planners.core.budget import Budget
+from ...planners.core.feasibility import refuse_impossible_ends
+from ...planners.core.support import refuse_unsupported
+from ...planners.methods.decentralized.agent import Agent, Agreement
+from ...planners.methods.decentralized.graph import make_network
+from ...planners.methods.decentralized.rounds import Rounds
+from ...runtime.arrays import Array
+from ...runtime.errors import NoPlanError, PlannerError, listed
 from ..protocol import Beacon, Order, RightOfWay, Status, plan_id_for
 from ..right_of_way.agreement import rules_from
 from ..snapshot import at_rest, snapshot

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...control.intent import NOBODY, TIME, YIELDS
-from ...model.arrays import Array
+from ...runtime.arrays import Array
 from ..protocol import GIVE_UP, Status
 from ..right_of_way.reports import Reports
 

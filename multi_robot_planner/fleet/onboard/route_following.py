@@ -14,11 +14,11 @@ import numpy as np
 from ...control.controller import Controller
 from ...control.estimator import STAMP_ERROR
 from ...control.progress import phase_to_stop
-from ...model.arrays import Array
-from ...model.compiled import kernel
 from ...model.problem import Problem
 from ...model.trajectory import Trajectory
-from ...planners.timing import HEADROOM
+from ...planners.motion.timing import HEADROOM
+from ...runtime.arrays import Array
+from ...runtime.compiled import kernel
 from ..protocol import Order, RightOfWay
 from ..right_of_way.gap_acceptance import LATE, phase_to_wait_at
 from ..right_of_way.pace import (

@@ -11,7 +11,7 @@ from .precedence import conditions_between
 from .route import PHASE, Route, braking_on, track_of
 
 if TYPE_CHECKING:
-    from ...planners.decentralized.agent import Agreement
+    from ...planners.methods.decentralized.agent import Agreement
 
 
 def rules_from(problem: Problem, agreement: Agreement, plan_id: int, hold: float) -> RightOfWay:

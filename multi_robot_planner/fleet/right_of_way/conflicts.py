@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Array, Vec
-from ...model.compiled import as_int, inlined, inner, kernel
+from ...geometry.vectors import along, nearest_fraction, norm, scale, squashed, sub, vec
 from ...model.problem import Problem
-from ...model.vectors import along, nearest_fraction, norm, scale, squashed, sub, vec
+from ...runtime.arrays import Array, Vec
+from ...runtime.compiled import as_int, inlined, inner, kernel
 from .route import ARC, SPEED
 from .run_off import Braking, run_off_at, speed_within
 

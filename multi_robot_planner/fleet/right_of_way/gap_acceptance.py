@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 from ...control.progress import phase_to_stop
-from ...model.arrays import Array
-from ...model.compiled import inner, kernel
-from ...model.distances import surface
-from ...model.vectors import sub, vec
+from ...geometry.distances import surface
+from ...geometry.vectors import sub, vec
 from ...model.world import Moving
+from ...runtime.arrays import Array
+from ...runtime.compiled import inner, kernel
 from .route import PHASE, sample_at
 from .run_off import Braking
 

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.compiled import as_int, inner, kernel
-from ...model.vectors import norm, sub, vec
+from ...geometry.vectors import norm, sub, vec
+from ...runtime.arrays import Array
+from ...runtime.compiled import as_int, inner, kernel
 from .precedence import ENTRY, EXIT, PACE
 from .route import ARC, PHASE, SPEED, sample_at
 from .run_off import Braking, speed_within

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.compiled import inner, kernel
+from ...runtime.arrays import Array
+from ...runtime.compiled import inner, kernel
 from .conflicts import (
     HAIR,
     Needs,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.compiled import kernel
+from ...runtime.arrays import Array
+from ...runtime.compiled import kernel
 from .conflicts import NEVER, Passage
 from .pace import pace_to_stop_at, pace_under
 from .precedence import CLEARED, ENTRY, PACE

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.compiled import inner, kernel
-from ...model.distances import segment_surface
-from ...model.vectors import along, sub, vec
+from ...geometry.distances import segment_surface
+from ...geometry.vectors import along, sub, vec
 from ...model.world import Moving
+from ...runtime.arrays import Array
+from ...runtime.compiled import inner, kernel
 from .route import PHASE, sample_at
 
 _EVERY = 4  # samples of a track

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.compiled import kernel
+from ...runtime.arrays import Array
+from ...runtime.compiled import kernel
 from ..protocol import Precedence, Status
 from .precedence import CLEARED
 

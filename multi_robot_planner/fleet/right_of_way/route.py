@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...control.progress import stopping_time_from
-from ...model.arrays import Array
-from ...model.compiled import inner
 from ...model.trajectory import Trajectory, between, joined
+from ...runtime.arrays import Array
+from ...runtime.compiled import inner
 from .run_off import Braking
 
 PHASE, ARC, SPEED = 3, 4, 5  # the columns of a track, after x, y and z

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ...model.compiled import inner, kernel
+from ...runtime.compiled import inner, kernel
 
 
 class Braking(NamedTuple):

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping
 from copy import copy
 from typing import NamedTuple
 
-from ...model.arrays import Array
 from ...model.problem import Problem
+from ...runtime.arrays import Array
 from ..protocol import Precedence, RightOfWay
 from .conflicts import Spacing
 from .precedence import NO_CONDITIONS, conditions_near

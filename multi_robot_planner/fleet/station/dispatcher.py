@@ -7,9 +7,9 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from ...model.errors import PlannerError
 from ...model.lidar import Lidar
 from ...model.problem import Problem
+from ...runtime.errors import PlannerError
 from ..digests import Digests
 from ..protocol import Fault, Status, TaskRecord, is_jump
 from ..snapshot import above_floor

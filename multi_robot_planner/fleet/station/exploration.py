@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...model.arrays import Array
 from ...model.known_space import KnownSpace
 from ...model.lidar import Lidar
 from ...model.problem import Problem
 from ...model.sensed_map import SensedMap
 from ...model.tube import Tube
-from ...planners.tube.unknown_world import LEGS_AFTER_A_JAM, Watch, watch_over
+from ...planners.compose.unknown_world import LEGS_AFTER_A_JAM, Watch, watch_over
+from ...runtime.arrays import Array
 from ..protocol import Order
 from .request import Flight
 

@@ -6,10 +6,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.errors import listed
 from ...model.limits import Z
 from ...model.problem import Problem
+from ...runtime.arrays import Array
+from ...runtime.errors import listed
 from ..digests import Digests
 from ..protocol import GIVE_UP, Fault, FlightState, Status
 from .tracking.monitor import Monitor

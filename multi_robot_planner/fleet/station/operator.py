@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model.errors import InputError, listed
+from ...runtime.errors import InputError, listed
 from ..protocol import Fault
 from .dispatcher import Dispatcher
 from .request import Request, RequestKind

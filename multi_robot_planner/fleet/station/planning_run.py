@@ -7,10 +7,10 @@ from copy import deepcopy
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.compiled import working_time
-from ...planners.budget import Budget
-from ...planners.entry import usual_time_limit
+from ...planners.api import usual_time_limit
+from ...planners.core.budget import Budget
+from ...runtime.arrays import Array
+from ...runtime.compiled import working_time
 from ..protocol import HANDSHAKE, LEAD
 from ..right_of_way.prediction import STEP, Prediction
 from ..snapshot import ARRIVED, at_rest

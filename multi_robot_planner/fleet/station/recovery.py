@@ -7,8 +7,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ...model.arrays import Array
 from ...model.limits import Z
+from ...runtime.arrays import Array
 from ..protocol import FlightState
 from ..right_of_way.gap_acceptance import LATE
 from ..right_of_way.prediction import STEP, Prediction

@@ -8,9 +8,9 @@ from enum import Enum, IntEnum, auto
 from math import inf
 from typing import NamedTuple
 
-from ...model.arrays import Array
 from ...model.mission import Waypoint
 from ...model.plan import Plan
+from ...runtime.arrays import Array
 from ..states import Named, StateMachine
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import logging
 from concurrent.futures import Executor
 
-from ...model.errors import CancelledError, InputError, NoPlanError, PlannerError, listed
 from ...model.validation import number
-from ...planners.entry import usual_time_limit
+from ...planners.api import usual_time_limit
+from ...runtime.errors import CancelledError, InputError, NoPlanError, PlannerError, listed
 from ..protocol import GIVE_UP, Status
 from .offer import Offer
 from .planning_run import PlanningRun, is_mission

@@ -7,10 +7,10 @@ from collections import deque
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...model.arrays import Array
 from ...model.limits import Z
 from ...model.problem import Problem
 from ...model.sensed_map import heights_of_interest
+from ...runtime.arrays import Array
 from ..snapshot import ground
 
 _POSES_KEPT = 100

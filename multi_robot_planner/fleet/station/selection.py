@@ -6,10 +6,10 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.errors import InfeasibleError, InputError
 from ...model.limits import Z
 from ...model.problem import TOUCH
+from ...runtime.arrays import Array
+from ...runtime.errors import InfeasibleError, InputError
 from ..protocol import Fault
 from ..right_of_way.conflicts import Spacing
 from ..right_of_way.route import rest_of

@@ -10,11 +10,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.arrays import Array
-from ...model.errors import PlannerError
 from ...model.limits import Z
-from ...planners.missions.casting import places_in
-from ...planners.missions.waiting import stand_clear
+from ...planners.compose.formation_points import places_in
+from ...planners.compose.waiting import stand_clear
+from ...runtime.arrays import Array
+from ...runtime.errors import PlannerError
 from ..protocol import TaskRecord
 from ..snapshot import ARRIVED, above_floor
 from .request import Request, RequestKind

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Array
 from ...model.limits import Z
 from ...model.problem import Problem
 from ...model.validation import xyz
+from ...runtime.arrays import Array
 from ..protocol import TaskRecord
 from ..snapshot import ground
 from ..states import StateMachine

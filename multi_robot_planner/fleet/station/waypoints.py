@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...model.arrays import Array
 from ...model.mission import Waypoint
 from ...model.problem import Problem
+from ...runtime.arrays import Array
 from ..protocol import Status, TaskRecord
 
 Via = Sequence[Waypoint]

@@ -18,11 +18,11 @@ from ...fleet.onboard.local_landing import DESCENT_SPEED, SHORTEST_DESCENT
 from ...fleet.onboard.pilot import Pilot
 from ...fleet.protocol import Order
 from ...fleet.snapshot import ground
-from ...model.arrays import Array
-from ...model.errors import InputError
 from ...model.limits import Z
 from ...model.tube import Tube
 from ...model.validation import number
+from ...runtime.arrays import Array
+from ...runtime.errors import InputError
 from .. import convert
 from ..base import Inbox, interfaces_of, lossy
 from ..fleet_node import FleetNode

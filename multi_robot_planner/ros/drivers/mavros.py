@@ -17,9 +17,9 @@ from ...fleet.onboard.autopilot import AUTOPILOT, Autopilot, Instruction
 from ...fleet.onboard.autopilot_failsafes import PARAMETERS, ROVER_TIMEOUT
 from ...fleet.onboard.localisation import east_north_up
 from ...fleet.onboard.pilot import Pilot
-from ...model.arrays import Array
-from ...model.errors import InputError
 from ...model.validation import number, positive
+from ...runtime.arrays import Array
+from ...runtime.errors import InputError
 from .. import convert
 from ..base import LATCHED, Inbox, interfaces_of, lossy
 from ..fleet_node import FleetNode

@@ -13,9 +13,9 @@ from ...control.controller import Command
 from ...fleet.onboard.flight_state import Airframe, AutopilotReport
 from ...fleet.onboard.frames import Locator
 from ...fleet.onboard.pilot import Pilot
-from ...model.arrays import Array
-from ...model.errors import listed
 from ...model.validation import number
+from ...runtime.arrays import Array
+from ...runtime.errors import listed
 from .. import convert
 from ..fleet_node import FleetNode
 from ..robot_io import FRAMES

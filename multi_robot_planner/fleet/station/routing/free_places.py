@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....model.arrays import Array
 from ....model.limits import Z
 from ....model.problem import Problem
 from ....model.world import World
+from ....runtime.arrays import Array
 from ...right_of_way.timetable import COLUMN, Place, Reservation
 from ...snapshot import spiral
 

@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ....certify.certifier import contacts
-from ....model.arrays import Array
-from ....model.broad_phase import close_pairs
+from ....geometry.broad_phase import close_pairs
 from ....model.plan import Plan
 from ....model.problem import Problem
-from ....planners.budget import Budget
-from ....planners.entry import plan_variant
-from ....planners.options import Options
+from ....planners.api import plan_variant
+from ....planners.core.budget import Budget
+from ....planners.core.options import Options
+from ....runtime.arrays import Array
 from ...right_of_way.route import SPEED
 from ...right_of_way.run_off import run_off
 from .query import Proposal

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ....model.arrays import Array
-from ....model.broad_phase import overlapping_pairs
+from ....geometry.broad_phase import overlapping_pairs
 from ....model.plan import Plan
 from ....model.problem import Problem
+from ....runtime.arrays import Array
 from ...right_of_way.conflicts import Passage, Spacing
 from ...right_of_way.precedence import EXIT, NO_CONDITIONS, conditions_between, conditions_near
 from ...right_of_way.prediction import Position, predict

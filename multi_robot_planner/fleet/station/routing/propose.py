@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from ....backends.choice import choose_backend
-from ....model.arrays import Array
-from ....model.errors import InfeasibleError, InputError, NoPlanError, unknown
 from ....model.plan import CERTIFIED, Plan
 from ....model.problem import Problem
 from ....model.scenario import Scenario
 from ....model.settings import METHODS
 from ....model.validation import xyz
 from ....model.world import World
-from ....planners.budget import Budget
-from ....planners.entry import plan_problem, plan_variant
-from ....planners.feasibility import refuse_impossible_ends
-from ....planners.lift import on_pads
-from ....planners.options import Options
+from ....planners.api import plan_problem, plan_variant
+from ....planners.core.budget import Budget
+from ....planners.core.feasibility import refuse_impossible_ends
+from ....planners.core.options import Options
+from ....planners.motion.lift import on_pads
+from ....runtime.arrays import Array
+from ....runtime.errors import InfeasibleError, InputError, NoPlanError, unknown
 from ...protocol import Status
 from ...right_of_way.timetable import Place
 from ...snapshot import snapshot
@@ -93,8 +93,8 @@ def _as_followed(scenario: Scenario, statuses: list[Status | None]) -> Scenario:
 
 def _stage(situation: Situation, task: Problem, budget: Budget, options: Options) -> Plan:
     """Every robot hears a tube, and knows no other goal than the scenario's."""
-    from ....planners.tube.journey import next_stage  # these load more compiled code
-    from ....planners.tube.unknown_world import stage_in_sight
+    from ....planners.compose.journey import next_stage  # these load more compiled code
+    from ....planners.compose.unknown_world import stage_in_sight
 
     is_for_all = task.names == situation.problem.names
     knows_goals = is_for_all and np.allclose(task.goal, situation.problem.goal, 0, _SAME_PLACE)

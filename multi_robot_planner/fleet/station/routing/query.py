@@ -6,11 +6,11 @@ from collections.abc import Collection, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
-from ....model.arrays import Array
 from ....model.mission import Waypoint
 from ....model.obstacles import Obstacle
 from ....model.plan import Plan
 from ....model.problem import Problem
+from ....runtime.arrays import Array
 from ...protocol import Status
 from ...right_of_way.prediction import Prediction
 from ...right_of_way.reports import Reports

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....model.arrays import Array
 from ....model.limits import Z
 from ....model.pieces import Pieces
 from ....model.plan import Plan
@@ -17,6 +16,7 @@ from ....model.problem import Problem
 from ....model.robot import LONGEST_NAME, Robot
 from ....model.scenario import Scenario
 from ....model.world import World
+from ....runtime.arrays import Array
 from ...right_of_way.prediction import STEP, Prediction
 from ...right_of_way.route import SPEED
 from ...right_of_way.timetable import COLUMN, Place, Reservation

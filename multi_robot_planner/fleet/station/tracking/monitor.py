@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ....model.errors import listed
 from ....model.problem import Problem
+from ....runtime.errors import listed
 from ...protocol import GIVE_UP, Fault, Status
 from ...right_of_way.reports import Reports
 

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....model.obstacles import BALL, CENTER, Obstacle, ShapeSet
+from ....geometry.shapes import BALL, CENTER
+from ....model.obstacles import Obstacle, ShapeSet
 from ....model.problem import Problem
 from ...protocol import LEAD
 

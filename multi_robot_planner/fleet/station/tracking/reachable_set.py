@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....control.intent import forecast_of
-from ....model.arrays import Array
+from ....runtime.arrays import Array
 from ...protocol import Status
 from ...right_of_way.route import PHASE, SPEED
 from ...right_of_way.run_off import Braking, run_off

@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from ....control.progress import phase_to_stop
-from ....model.arrays import Array
 from ....model.problem import Problem
+from ....runtime.arrays import Array
 from ...protocol import GIVE_UP, Fault, Status
 from ...right_of_way.prediction import Position, Prediction, predict
 from ...right_of_way.route import rest_of

@@ -1,0 +1,1 @@
+"""Curves, shapes, distances, and finding what is near."""

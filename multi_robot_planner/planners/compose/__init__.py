@@ -1,0 +1,1 @@
+"""Plans that are made of others. Each is handed the solver of a leg."""

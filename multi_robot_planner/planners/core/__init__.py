@@ -1,0 +1,1 @@
+"""What every strategy is given, and the gate to which it proposes."""

@@ -1,1 +1,0 @@
-"""Each robot on its own clock: a certified plan is improved a few robots at a time."""

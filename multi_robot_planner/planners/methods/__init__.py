@@ -1,0 +1,1 @@
+"""The strategies, each of which proposes a plan for one leg of a whole fleet."""

@@ -1,0 +1,87 @@
+"""`arrive: earliest`: from a certified plan to one whose arrival times add up to less."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrivals import arrival_times
+from ...model.plan import Plan
+from ...model.problem import Problem
+from ...runtime.errors import InfeasibleError
+from ..core.budget import Budget
+from ..core.gate import Gate
+from ..core.options import Options
+from ..motion.lag import slowdown_needed
+from ..motion.timing import least_arrivals
+from ..spacetime.lns import Improvement
+from ..spacetime.schedule import Schedule, can_be_routed
+
+LATER = 1.08  # times the first plan's last arrival, which no robot may exceed
+PROOF_TIME = 2e-5  # s of the time limit that are kept for the last proof, for each piece
+_MOST_ROBOTS = 1000  # that are routed again at an effort of 1: those who lose the most time
+_LATE = 1.3  # times its least time, from which a robot with no route is planned by the optimiser
+_RETIMING = 400  # such robots times the size of the fleet, at an effort of 1
+
+
+def improved(
+    problem: Problem, plan: Plan, kept: Collection[int], budget: Budget, options: Options
+) -> Plan:
+    """The best that is certified when the work is done, time is up or the caller interrupts."""
+    free, least = np.ones(len(problem), bool), least_arrivals(problem)
+    free[list(kept)] = False
+    if problem.duration is not None:  # of those who take that long, the one who needs it most stays
+        ends = plan.pieces.arrivals()
+        free[np.argmax((least + 1) * np.isclose(ends, ends.max(), 1e-9))] = False
+    budget = budget.part(budget.left - PROOF_TIME * len(plan.pieces.durations))
+    later = LATER if options.warm_start is None else 1.0  # or each replan could add to it
+    arrivals = arrival_times(plan.pieces)
+    latest = later * float(arrivals.max()), later * plan.duration
+    routable = np.flatnonzero(free & can_be_routed(problem))
+    free[routable], most = False, int(_MOST_ROBOTS * max(options.effort, 1.0))
+    delays = (arrivals - least)[routable]
+    if robots := np.sort(routable[np.argsort(-delays)[:most]]).tolist():
+        schedule = Schedule(problem, plan.pieces, robots, latest, options.seed)
+        improvement = Improvement(problem, plan, robots, schedule, budget)
+        with budget.optional():
+            improvement.run(options.effort, is_whole=len(robots) == len(routable))
+        with budget.optional():
+            improvement.prove()
+        free[robots], plan = np.isin(robots, improvement.unroutable), improvement.best
+    waste = (arrival_times(plan.pieces) - _LATE * least) * free * (plan.method != "timed")
+    most = math.ceil(options.effort * _RETIMING / len(problem)) * (not budget.was_interrupted)
+    with budget.optional():
+        for robot in np.argsort(-waste)[: min((waste > 0).sum(), most)].tolist():
+            with suppress(InfeasibleError):  # a goal that only just touches another robot's way
+                other = _retimed(problem, plan, robot, budget, options)
+                plan = other if other and other.duration <= latest[1] else plan
+    return plan
+
+
+def _retimed(
+    problem: Problem, plan: Plan, robot: int, budget: Budget, options: Options
+) -> Plan | None:
+    """With one robot planned again by the timed planner, if it then arrives sooner."""
+    from .timed import TimedPlanner
+
+    if not (others := [i for i in range(len(problem)) if i != robot]):
+        return None
+    gate, keep = (
+        Gate(problem.changed(duration=None), others),
+        plan.only(problem.names[i] for i in others),
+    )
+    planner = TimedPlanner(gate, budget, replace(options, warm_start=None, keep=keep))
+    planner.attempt(0, hasty=True)
+    if gate.best is None:
+        planner.attempt(1)
+    if gate.best is None:
+        return None
+    pieces, gate, lag = gate.best.pieces, Gate(problem), problem.scenario.planner.response_time
+    is_sooner = arrival_times(pieces)[robot] < arrival_times(plan.pieces)[robot]
+    if is_sooner and slowdown_needed(problem, robot, pieces.trajectory(robot), lag) == 1.0:
+        gate.submit_whole(Plan(problem.names, pieces, plan.method))
+    return gate.best

@@ -1,0 +1,235 @@
+"""Planning a fleet with waypoints: each robot is routed in turn, and the plan is then improved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from itertools import count
+
+import numpy as np
+
+from ...geometry.broad_phase import close_pairs
+from ...model.arrivals import arrival_times
+from ...model.limits import JERK
+from ...model.mission import Waypoint
+from ...model.pieces import Pieces
+from ...model.plan import Plan
+from ...model.problem import Problem
+from ...model.settings import EARLIEST
+from ...model.trajectory import Trajectory, standing
+from ...runtime.errors import InfeasibleError, listed
+from ..compose.rounds import in_rounds
+from ..core.budget import Budget
+from ..core.gate import Gate
+from ..core.options import Options
+from ..core.support import arrives_earliest
+from ..spacetime.lns import Improvement
+from ..spacetime.lone_ways import LoneWays
+from ..spacetime.mission_schedule import Mission, MissionSchedule
+from ..spacetime.prioritised import rebuild
+from ..spacetime.routing.router import Failure
+from ..spacetime.routing.stops import meeting_places
+from ..spacetime.routing.times import least_times, leg_to, put_off, with_ample_limits, with_goal
+from .earliest import LATER, PROOF_TIME
+
+METHOD = "route"
+_MOST_NAMED = 3
+_HORIZON, _EXTRA_TIME = 2.5, 20.0  # times the slowest robot's least time, and s
+_LONGER, _MOST_LONGER = 2.0, 4  # the factor on the horizon for each level, and for how many
+_WAITING_LONGER = 10.0  # the same for the time that is allowed for traffic to pass
+_SEED_STEP = 1000  # between levels, so that those of neighbouring seeds differ
+_UNRESERVED_EVERY = 3  # levels
+_NEAR = 1.2  # times the distance to keep
+_PROOFS = 3  # for one level; each that fails makes some robots take more care
+_WORK = 3e7  # for each robot, after which no other order is tried on one level
+_ROUNDS_EVERY = 3  # levels; after as many, the times are blamed
+
+
+class WaypointPlanner:
+    """After `solve` has failed, `late` has the robots that missed their times.
+
+    For each, that is when it could meet its waypoints at the soonest, and the first that it missed.
+    """
+
+    def __init__(self, problem: Problem, budget: Budget, options: Options) -> None:
+        self.problem, self._budget, self._options = problem, budget, options
+        keep: Mapping[str, Trajectory] = options.keep or {}
+        self._kept = [i for i, name in enumerate(problem.names) if name in keep]
+        self.robots = [i for i, name in enumerate(problem.names) if name not in keep]
+        self._places = {i: meeting_places(problem, i) for i in self.robots}
+        self._lone_ways = LoneWays(budget, options)
+        poses = np.column_stack([problem.start, np.nan_to_num(problem.start_yaw)])
+        self._standing = Pieces.of(
+            [
+                keep[name] if name in keep else standing(pose, 1e-3)
+                for name, pose in zip(problem.names, poses, strict=True)
+            ]
+        )
+        self._schedule: MissionSchedule | None = None
+        self._fails_alone = False
+        self.late: dict[int, tuple[dict[int, float], int]] = {}
+
+    def solve(self, may_hurry: bool = True, patient: bool = True) -> Plan | None:
+        """None if it is the times that stand in the way. Otherwise it tries until time is up."""
+        is_hurried = False
+        for level in count():
+            if not self._unroutable() and (found := self._route_all(level, is_hurried)):
+                return found
+            is_hopeless = bool(self.late) and self._fails_alone and (is_hurried or not may_hurry)
+            if not is_hopeless and ((level + 1) % _ROUNDS_EVERY == 0 or self._unroutable()):
+                self._schedule = None
+                if found := self._in_rounds(level):
+                    return found
+            is_timed = bool(self.late) or (self._unroutable() and self._has_times())
+            if is_hopeless or (
+                is_timed and level + 1 >= (_ROUNDS_EVERY if patient else 1 + may_hurry)
+            ):
+                return None
+            is_hurried |= may_hurry and bool(self.late)
+            self._budget.spend("routing the robots by their waypoints")
+        raise AssertionError
+
+    def improved(self, plan: Plan) -> Plan:
+        """The best that is certified when the work is done, time is up or the caller interrupts."""
+        problem, options = self.problem, self._options
+        budget = self._budget.part(self._budget.left - PROOF_TIME * len(plan.pieces.durations))
+        later = LATER if arrives_earliest(options.method, problem) else 1.0
+        robots = [i for i in self.robots if i not in self._unroutable()]
+        if not (robots and options.effort):
+            return plan
+        with budget.optional():
+            schedule, first = self._schedule, (plan.pieces, True)
+            if schedule is None:
+                mission, horizon = self._mission(robots, False), later * plan.duration
+                schedule = MissionSchedule(problem, mission, first, horizon, budget, options.seed)
+            last = later * float(arrival_times(plan.pieces).max()) / schedule.tick
+            last, (arrival, end) = (
+                max(last, *map(schedule.arrival, robots)),
+                schedule.shared.deadlines,
+            )
+            schedule.shared.deadlines = min(int(last), arrival), end
+            improvement = Improvement(problem, plan, robots, schedule, budget)
+            with budget.optional():
+                improvement.run(options.effort)
+            with budget.optional():
+                improvement.prove()
+            return improvement.best
+        return plan
+
+    def put_off(self, delay: float) -> None:
+        """Make the times later that the last try missed; by `delay` s if nothing says how much."""
+        problem, via, duration = self.problem, list(self.problem.via), self.problem.duration
+        late = self.late or {i: (dict(enumerate(least_times(problem, i))), 0) for i in self.robots}
+        for robot, (soonest, at) in late.items():
+            *via[robot], goal = put_off(with_goal(problem, robot), soonest, at, delay)
+            duration = duration and max(duration, goal.time or 0.0)
+        self.problem = problem.changed(via=via, duration=duration)
+
+    def _in_rounds(self, level: int) -> Plan | None:
+        budget = self._budget.part(self._budget.left / 2)
+        found = in_rounds(self.problem, self._places, budget, self._options, level)
+        if self._unroutable():
+            self._budget.obstruction = budget.obstruction
+        return found
+
+    @cached_property
+    def _undisturbed(self) -> set[int]:
+        """The robots whose starts no other has a waypoint or its goal near."""
+        problem, robots = self.problem, self.robots
+        places = np.vstack([problem.start, problem.goal, *(self._places[i] for i in robots)])
+        owners = np.concatenate(
+            [*[np.arange(len(problem))] * 2, *([i] * len(self._places[i]) for i in robots)]
+        ).astype(int)
+        a, b, _ = close_pairs(places, _NEAR * problem.safe_radius[owners], problem.downwash[owners])
+        is_visited = (a < len(problem)) & (b >= len(problem)) & (owners[a] != owners[b])
+        return set(robots) - set(a[is_visited].tolist())
+
+    def _unroutable(self) -> list[int]:
+        """A unicycle's route has jumps in its sideways acceleration."""
+        problem = self.problem
+        return [
+            i for i in self.robots if problem.unicycle[i] and problem.limits[JERK][i] < math.inf
+        ]
+
+    def _has_times(self) -> bool:
+        ways = (with_goal(self.problem, i) for i in self.robots)
+        return any(each.time is not None for via in ways for each in via)
+
+    def _mission(self, robots: list[int], is_hurried: bool) -> Mission:
+        """With a duration all arrive then, or under `earliest` just the one who needs longest."""
+        problem, on_time = self.problem, robots if self.problem.duration else []
+        if on_time and problem.scenario.planner.arrive == EARLIEST:
+            on_time = [max(self.robots, key=lambda i: least_times(problem, i)[-1])]
+        via: dict[int, Sequence[Waypoint]] = {
+            i: with_goal(problem, i) if i in on_time else problem.via[i] for i in robots
+        }
+        places = {i: np.vstack([self._places[i], problem.goal[i]])[: len(via[i])] for i in robots}
+        return Mission(via, places, self._lone_ways, is_hurried)
+
+    def _horizon(self, level: int) -> float:
+        problem = with_ample_limits(self.problem, False)
+        least = max(least_times(problem, i)[-1] for i in self.robots)
+        others = max(float(self._standing.arrivals().max()), problem.world.moving.end)
+        usual = _HORIZON * least + _EXTRA_TIME
+        return usual * _LONGER ** min(level, _MOST_LONGER) + min(
+            others, usual * _WAITING_LONGER ** min(level, _MOST_LONGER)
+        )
+
+    def _route_all(self, level: int, is_hurried: bool) -> Plan | None:
+        problem, robots, budget = self.problem, self.robots, self._budget
+        mission, seed = self._mission(robots, is_hurried), self._options.seed + _SEED_STEP * level
+        first, horizon = (self._standing, False), problem.duration or self._horizon(level)
+        self._schedule = schedule = MissionSchedule(problem, mission, first, horizon, budget, seed)
+        failed = {i: each.failures[0] for i in robots if (each := schedule.router(i)).failures}
+        self._fails_alone, spend = bool(failed), partial(budget.spend, "routing the robots")
+        for robot in robots:
+            # Not on every level: either can shut out a robot that has to pass close.
+            router = schedule.router(robot)
+            router.reserves_times = level % _UNRESERVED_EVERY != 1
+            router.stays = (
+                level % 2 == 0 and robot in self._undisturbed and router.priority == router.ideal
+            )
+        for _ in range(0 if failed else _PROOFS):
+            rebuild(schedule, robots, schedule.shared.work + _WORK * len(robots), spend)
+            worst = max(robots, key=lambda i: len(schedule.router(i).failures))
+            failures = list(schedule.router(worst).failures)
+            # Those who are left may yet find a way, while the rest stand at their starts.
+            for robot in (i for i in robots if i not in schedule.routes):
+                if not schedule.replan([robot]):
+                    break
+            if len(schedule.routes) < len(robots):
+                failed = {worst: failures[-1]} if failures else {}
+                break
+            gate = Gate(problem, self._kept)
+            if gate.submit_whole(Plan(problem.names, schedule.pieces(), METHOD)) and gate.best:
+                return gate.best
+            if not self._take_care(schedule, gate):
+                break
+            schedule.restore({})
+        self._note_failures(schedule, failed)
+        return None
+
+    def _take_care(self, schedule: MissionSchedule, gate: Gate) -> bool:
+        """Whether all the robots that a verdict names can."""
+        assert gate.verdict is not None
+        free, named = {self.problem.names[i]: i for i in self.robots}, set()
+        for each in gate.verdict.violations:
+            if not (own := {free[name] for name in (each.robot, each.other) if name in free}):
+                raise InfeasibleError(f"the plan to keep does not fit the scenario: {each}")
+            named |= own
+            self._budget.obstruction = f"in the last proposal, {each}"
+        careful = [robot for robot in sorted(named) if schedule.router(robot).take_more_care()]
+        return 0 < len(careful) == len(named)
+
+    def _note_failures(self, schedule: MissionSchedule, failed: dict[int, Failure]) -> None:
+        problem, causes, self.late = self.problem, [], {}
+        for i, (waypoint, blockers) in failed.items():
+            router, waypoint = schedule.router(i), min(waypoint, len(problem.via[i]))
+            if router.legs and any(w.time is not None for w in with_goal(problem, i)[waypoint:]):
+                self.late[i] = router.flat_out_times(), waypoint
+            who = [problem.names[j] if j < len(problem) else "an obstacle" for j in blockers]
+            how = f", past {listed(who, _MOST_NAMED)}" if who else ""
+            what = "no way in time" if i in self.late else "no way"
+            causes.append(f"{problem.names[i]} found {what} {leg_to(problem, i, waypoint)}{how}")
+        self._budget.obstruction = listed(causes, _MOST_NAMED, "; ") or self._budget.obstruction

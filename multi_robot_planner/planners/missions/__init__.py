@@ -1,1 +1,0 @@
-"""Whole missions: waypoints and formations."""

@@ -1,0 +1,1 @@
+"""One robot alone: its limits, braking, pads, jerk, yaw and timing."""

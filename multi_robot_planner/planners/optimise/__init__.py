@@ -1,0 +1,1 @@
+"""Bending trajectories between separating planes."""

@@ -1,0 +1,1 @@
+"""Successive convexification for one unicycle."""

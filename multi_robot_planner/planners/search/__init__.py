@@ -1,1 +1,0 @@
-"""Search in space and time, for where robots must go round things or take turns."""

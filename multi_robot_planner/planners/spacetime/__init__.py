@@ -1,0 +1,1 @@
+"""Who is where and when, one robot's way among them, and planning robots in turn."""

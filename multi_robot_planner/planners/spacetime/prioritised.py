@@ -1,0 +1,70 @@
+"""Routing all robots afresh, one after another. That undoes a slow plan in one go."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Callable
+
+import numpy as np
+
+from .routing.route import AnyRoute
+from .schedule import Schedule
+from .tracks import FOREVER
+
+_ATTEMPTS = 4
+_PATIENCE, _MORE_PATIENCE = 8, 0.3  # failures in one attempt, and more for each robot with a route
+_STUBBORN = 4  # failures of one robot, after which it keeps the trajectory that it has
+_WAIT_PER_FAILURE = 0.4  # of its own time, at most
+_NEARLY_ALL = 0.8  # of the robots; an attempt that gets so far earns another, whatever it cost
+
+
+def rebuild(schedule: Schedule, robots: list[int], work: float, spend: Callable[[], None]) -> float:
+    """The longest ways go first; if that fails, other orders do. Returns the ticks gained."""
+    for attempt in range(_ATTEMPTS):
+        noise = schedule.shared.random.random(len(robots)) ** attempt
+        priorities = np.array([schedule.router(robot).priority for robot in robots])
+        order = [robots[k] for k in np.argsort(-noise * priorities, kind="stable")]
+        found, stubborn = _route_all(schedule, order, spend)
+        gain = schedule.adopt(found, order)
+        is_close = len(found) >= _NEARLY_ALL * len(robots)
+        if len(found) == len(robots) or (schedule.shared.work > work and not is_close):
+            return gain
+        robots = [robot for robot in robots if not (is_close and robot in stubborn)]
+    return 0.0
+
+
+def _route_all(
+    schedule: Schedule, order: list[int], spend: Callable[[], None]
+) -> tuple[dict[int, AnyRoute], set[int]]:
+    """The routes, and the robots that failed most.
+
+    One that finds no route goes first instead, and those who held it up are routed again. If that
+    happens again, it also sets off later.
+    """
+    waiting, found, failures, shared = (
+        deque(order),
+        dict[int, AnyRoute](),
+        Counter[int](),
+        schedule.shared,
+    )
+    for robot in order:
+        schedule.hold(robot)
+    while waiting and failures.total() < _PATIENCE + _MORE_PATIENCE * len(found):
+        spend()
+        router = schedule.router(robot := waiting.popleft())
+        if failures[robot] == _STUBBORN:
+            break
+        share = min(_WAIT_PER_FAILURE * max(failures[robot] - 1, 0), 1.0) * shared.random.random()
+        spare = max(min(router.ideal, shared.deadlines[0] - router.ideal), 0.0)
+        if route := router.route(FOREVER, None, share * spare):
+            found[robot] = route
+            schedule.try_out(robot, route)
+            continue
+        failures[robot] += 1
+        evicted = sorted(router.blockers & found.keys())
+        for other in evicted:
+            del found[other]
+            schedule.hold(other)
+        waiting.extendleft(evicted)
+        (waiting.appendleft if evicted else waiting.append)(robot)
+    return found, {robot for robot, count in failures.items() if count >= _STUBBORN - 1}

@@ -1,0 +1,93 @@
+"""What each robot can do in one tick, and how long a tick is."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....model.limits import ACCEL, CLIMB, DESCENT, JERK, SPEED, Limits
+from ....model.problem import Problem
+from ....runtime.arrays import Array
+from ...motion.lag import gentle_accel, gentle_limits
+from ...motion.turning import spin_rates
+
+MOST_LEVELS = 62  # so that a step shifts a set by less than a word
+_FEWEST_LEVELS, _LONG_RAMP = 6, 6.0  # a ramp of more ticks changes by two levels a tick, not three
+_STRIDE, _BULGE, _JERK_BULGE = 0.7, 0.04, 0.15  # radii: a tick's way, and the stray from straight
+_ACCEL_SHARE = 0.88  # a robot that brakes at its limit could never make up for a late start
+_MOST_TICKS, _MOST_SAMPLES = 4000, 3e7  # in a plan, and for the whole fleet
+# A drone that is a little ahead of its plan must still meet the floor gently: radii, m, and m/s.
+_FLARE, _HIGHEST_FLARE, _TOUCHDOWN = 0.6, 0.3, 0.38
+_ARC_RATE, _WIDEST_TURN = 0.6, 0.8  # of max_turn_rate while driving, and rad a tick at most
+
+
+class Mobility(NamedTuple):
+    """Lengths are in m and times in ticks. Speed comes in `levels`, and changes by `change`."""
+
+    stride: float
+    levels: int
+    change: int
+    accel: float  # for a unicycle, only sideways
+    climb: float
+    descent: float
+    flare: float  # the height below which it sinks only by `touchdown`
+    touchdown: float
+    turn: float  # rad; 0 for a robot that need not steer
+    bulge: float  # how far it may be from even motion between its places at two ticks
+    window: int  # over which its motion is averaged, to limit the jerk; otherwise 0
+
+
+def usable_limits(problem: Problem, lengths: Array) -> Limits:
+    """With no speed that a way of some length is too short for, and no harsh acceleration."""
+    limits = gentle_limits(problem)
+    accel = _ACCEL_SHARE * limits[ACCEL]
+    if JERK in limits:
+        # An average over 2 a / j strays by a³ / 6 j².
+        accel = np.minimum(
+            accel, np.cbrt(6 * _JERK_BULGE * problem.safe_radius * limits[JERK] ** 2)
+        )
+    reachable = np.sqrt(accel * (lengths + problem.safe_radius))
+    return limits | {SPEED: np.minimum(limits[SPEED], reachable), ACCEL: accel}
+
+
+def tick_for(
+    problem: Problem,
+    limits: Limits,
+    robots: list[int],
+    horizon: float,
+    most_ticks: int = _MOST_TICKS,
+) -> float:
+    speed, accel, radius = limits[SPEED][robots], limits[ACCEL][robots], problem.safe_radius[robots]
+    fine = np.minimum(_STRIDE * radius / speed, np.sqrt(8 * _BULGE * radius / accel)).min()
+    longest_ramp = (speed / accel).max()
+    ticks = min(most_ticks, _MOST_SAMPLES / len(problem))
+    return float(max(fine, 2 * longest_ramp / MOST_LEVELS, horizon / ticks))
+
+
+def mobility_of(
+    problem: Problem, limits: Limits, robot: int, tick: float, fewest_levels: int = _FEWEST_LEVELS
+) -> Mobility:
+    stride, climb, descent, accel, jerk = (
+        float(limits[limit][robot]) * tick**limit.order if limit in limits else math.inf
+        for limit in (SPEED, CLIMB, DESCENT, ACCEL, JERK)
+    )
+    accel = min(accel, 2 * stride)
+    ramp = stride / accel
+    levels = math.ceil((2 if ramp > _LONG_RAMP else 3) * ramp - 1e-9)
+    levels = min(max(levels, fewest_levels), MOST_LEVELS)
+    change = min(int(levels / ramp + 1e-9), levels)
+    turn, bulge, window = 0.0, accel / 8, 0
+    if problem.unicycle[robot]:
+        turn = min(_ARC_RATE * float(spin_rates(problem)[robot]) * tick, _WIDEST_TURN)
+        sideways = min(float(gentle_accel(problem)[robot]) * tick**2 / 2, stride * turn)
+        accel, bulge = sideways, math.hypot(accel, sideways) / 8
+    elif jerk < math.inf:
+        window = 2 * math.ceil(accel / jerk)
+        bulge = accel * (window**2 + 3) / 24
+    flare = float(problem.ground[robot] + min(_FLARE * problem.safe_radius[robot], _HIGHEST_FLARE))
+    touchdown = max(_TOUCHDOWN * tick, stride / levels)
+    return Mobility(
+        stride, levels, change, accel, climb, descent, flare, touchdown, turn, bulge, window
+    )

@@ -1,0 +1,1 @@
+"""What any part needs: compilation, threads, files and errors."""
