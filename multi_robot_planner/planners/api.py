@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -28,16 +27,14 @@ from ..runtime.errors import (
     listed,
     unknown,
 )
-from .compose.stages import STAGES, plan_in_stages
 from .compose.trackability import UnflyableError, flyable, trackable_plan
 from .core.budget import Budget, OutOfTimeError, Progress, failure_ignored
 from .core.feasibility import refuse_impossible_ends, time_shortage
 from .core.gate import Gate
-from .core.options import Options
+from .core.strategy import Engine, Options
 from .core.support import arrives_earliest, refuse_unsupported
-from .crowds import with_grid
 from .motion.timing import HEADROOM, turn_rate, turns
-from .policy import plan_holonomic
+from .policy import propose
 
 _ADVICE_TIME = 3.0  # s spent on finding a duration that would do
 _ADVICE_STEP = 1.02  # between the durations tried, which are then rounded up to 0.1 s
@@ -94,7 +91,7 @@ def plan(
             raise InputError(f"{name} must be a Plan, not {type(given).__name__}")
     method = scenario.planner.method if method == "auto" else method
     chosen = choose_backend(backend, len(scenario.robots))
-    options = Options(method, chosen, seed, warm_start, keep, scenario.planner.effort)
+    options = Options(ENGINE, method, chosen, seed, warm_start, keep, scenario.planner.effort)
     try:
         result = _plan_scenario(scenario, budget, options)
     except (InfeasibleError, NoPlanError) as error:
@@ -180,6 +177,9 @@ def plan_leg(problem: Problem, budget: Budget, options: Options) -> Plan:
     return _improved(problem, found, budget, options)
 
 
+ENGINE = Engine(plan_leg, propose)
+
+
 def plan_variant(problem: Problem, budget: Budget, options: Options) -> Plan | None:
     """As `plan_problem`, for a stricter form of one that it has solved. None if it finds none."""
     with failure_ignored():
@@ -235,39 +235,10 @@ def _submit_warm_start(gate: Gate, options: Options) -> None:
 
 
 def _propose(gate: Gate, budget: Budget, options: Options) -> None:
-    problem = gate.problem
     if options.keep is None and _stays(gate):
         return
     _submit_warm_start(gate, options)
-    # The other planners are imported only when used: their solvers are slow to load.
-    if options.keep is not None or len(problem.world.moving.shapes):
-        from .methods.timed import TimedPlanner
-
-        TimedPlanner(gate, budget, options).solve()
-    elif options.method == "tube":
-        from .compose.journey import plan_tube
-
-        plan_tube(gate, budget, options)
-    elif options.method == "decentralized":
-        from .methods.wheeled import plan_decentralized
-
-        plan_decentralized(gate, budget, options)
-    elif problem.unicycle.any():
-        from .methods.wheeled import plan_wheeled
-
-        with_grid(plan_wheeled, gate, budget, options)
-    else:
-        if options.method == "auto" and gate.best is None:
-            plan_in_stages(gate, partial(_middle_stage, budget, options), options.tries_straight)
-        if gate.best is None or gate.best.method != STAGES:
-            with_grid(plan_holonomic, gate, budget, options)
-
-
-def _middle_stage(budget: Budget, options: Options, problem: Problem) -> Pieces | None:
-    gate, part = Gate(problem), budget.part(budget.left / 2)
-    with failure_ignored():
-        with_grid(plan_holonomic, gate, part, replace(options, warm_start=None))
-    return None if gate.best is None else gate.best.pieces
+    propose(gate, budget, options)
 
 
 def _stays(gate: Gate) -> bool:

@@ -1,61 +1,118 @@
-"""Which planner to try next for robots that can move in any direction."""
+"""Which strategies are tried, in which order, and when each gives way to the next."""
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Callable
+from functools import cached_property
+from importlib import import_module
 from itertools import count, islice
 
-from .core.budget import Budget
+import numpy as np
+
+from ..model.problem import Problem
+from .core.budget import Budget, OutOfTimeError
 from .core.gate import Gate
-from .core.options import Options
-from .crowds import try_grid
-from .methods.alternating.attempt import Attempt
-from .methods.alternating.optimiser import BATCH, JOINT
-from .motion.braking import Braking
+from .core.strategy import Attempts, Options, Stall, Strategy
+from .motion.lift import on_pads
+from .spacetime.sight import Sight, are_clear
 
-_OPTIMISERS = {"batch": BATCH, "joint": JOINT, "auto": JOINT}
-_JAM_LEVELS = 4  # so many attempts cost far less than a search for a throng
-_SLOW_PLANS = 8  # proved plans that overrun the duration, after which more are unlikely to help
+_SLOW_PLANS, _SLOW_ROUNDS = 8, 4  # with proved plans that overrun, after which it gives up
+_FIRST_SHARE = 0.4  # of the time that is left, at most, while another strategy has had no turn
+_LARGE, _MANY = 30, 50  # robots in a large fleet, which is a crowd only on wheels; and in any crowd
+_FEWEST_ON_A_GRID = 4  # robots
+_BLOCKED = 0.5  # of the straight lines, at least, are blocked in a maze
+_PACKED = 0.2  # of the floor, at least, is covered by a packed fleet
 
 
-def plan_holonomic(gate: Gate, budget: Budget, options: Options, levels: int | None = None) -> None:
-    """Escalate until the gate holds a plan, or has seen enough that are too slow."""
-    problem, seed, braking = gate.problem, options.seed, None
-    attempt = partial(Attempt, method=_OPTIMISERS[options.method], backend=options.backend)
-    if (
-        problem.moving
-        and attempt(problem, level=0).wanders()
-        and (stop := Braking(problem)).is_clear
-    ):
-        problem, braking = stop.problem_at_rest, stop
-        attempt = partial(attempt, braking=braking)
-    elif options.warm_start is not None:
-        attempt(problem, level=0).run(gate, budget, seed, options.warm_start)
-    searches = count()
-    for level in islice(count(), levels):
-        if gate.best is not None or len(gate.too_slow) >= _SLOW_PLANS:
+class Traits:
+    """What a problem shows before anything has been tried."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._problem, self.moving = problem, problem.moving
+        self.has_traffic = options.keep is not None or bool(len(problem.world.moving.shapes))
+        self.wheeled = bool(problem.unicycle.any()) and not self.has_traffic
+        self.holonomic = not (self.wheeled or self.has_traffic)
+
+    @cached_property
+    def fits_a_grid(self) -> bool:
+        """Whether all robots share one plane, or all can fly anywhere."""
+        problem = self._problem
+        if self.has_traffic or len(problem) < _FEWEST_ON_A_GRID:
+            return False
+        if problem.planar.all():
+            return not np.ptp(problem.start[:, 2])
+        return not (problem.planar.any() or on_pads(problem).any())
+
+    @cached_property
+    def is_crowd(self) -> bool:
+        """Many robots in a plane, which are on wheels, packed, or among many obstacles."""
+        problem = self._problem
+        wheels, radius, world = int(problem.unicycle.sum()), problem.safe_radius, problem.world
+        if not problem.planar.all() or (len(problem) < _MANY and wheels < _LARGE):
+            return False
+        ends = np.concatenate([problem.start, problem.goal])[:, :2]
+        floor = (np.ptp(ends, axis=0) + 2 * radius.max()).prod()
+        if wheels >= _MANY or np.pi * (radius**2).sum() > _PACKED * floor:
+            return self.fits_a_grid
+        sight = Sight(world.shapes, world.tree, float(radius.min()), problem.start)
+        is_maze = len(world.shapes) and (
+            are_clear(sight, problem.start, problem.goal, True).mean() < 1 - _BLOCKED
+        )
+        return bool(is_maze) and self.fits_a_grid
+
+
+# Each is the `attempts` of a module, which is loaded only at its turn, as that takes time.
+AUTO: tuple[tuple[str, Callable[[Traits], bool]], ...] = (
+    ("compose.stages", lambda it: it.holonomic),
+    ("methods.lacam.solver", lambda it: it.is_crowd),
+    ("methods.timed", lambda it: it.has_traffic or (it.moving and it.wheeled)),
+    ("methods.wheeled", lambda it: it.wheeled),
+    ("methods.alternating.strategy", lambda it: it.holonomic),
+    ("methods.search", lambda it: it.holonomic),
+    ("methods.lacam.solver", lambda it: it.fits_a_grid and not it.is_crowd),
+    ("methods.timed", lambda it: it.moving and it.holonomic),
+)
+NAMED = {
+    "batch": "methods.alternating.strategy",
+    "joint": "methods.alternating.strategy",
+    "decentralized": "methods.decentralized.negotiation",
+    "tube": "compose.journey",
+}
+
+
+def strategy(name: str) -> Strategy:
+    return import_module(f"{__package__}.{name}").attempts
+
+
+def propose(gate: Gate, budget: Budget, options: Options, rounds: int | None = None) -> None:
+    """The strategies take turns, until the gate holds a plan or has seen enough that overrun."""
+    traits = Traits(gate.problem, options)
+    names = [name for name, suits in AUTO if options.method == "auto" and suits(traits)]
+    running: dict[str, Attempts | None] = dict.fromkeys(names or [NAMED[options.method]])
+    slow_rounds = 0
+    for number in islice(count(), rounds):
+        for name in list(running):
+            attempts = running[name] = running[name] or strategy(name)(gate, budget, options)
+            is_limited = number == 0 and name != next(reversed(running))
+            try:
+                with budget.shortened(_FIRST_SHARE * budget.left if is_limited else np.inf):
+                    has_more = _take_turn(gate, attempts)
+            except OutOfTimeError:
+                budget.spend("choosing a strategy")
+                running[name], has_more = None, True
+            if _is_settled(gate) and has_more:
+                return
+            if not has_more:
+                del running[name]
+        slow_rounds += bool(gate.too_slow)
+        if gate.best is not None or slow_rounds == _SLOW_ROUNDS or not running:
             return
-        obstruction = budget.obstruction
-        (tried := attempt(problem, level=level)).run(gate, budget, seed)
-        if gate.best is None and gate.too_slow and not problem.moving:
-            # The same call as for a scenario with no duration, so that its time can be promised.
-            attempt(problem.changed(duration=None), level=level).run(gate, budget, seed)
-        is_jam = level < _JAM_LEVELS and tried.is_jammed
-        # Among obstacles any other stall is a trap; in the open, a second attempt usually succeeds.
-        may_be_trap = not is_jam and (level or len(problem.world.shapes))
-        if options.method == "auto" and gate.best is None and may_be_trap:
-            budget.obstruction = obstruction or budget.obstruction
-            _search(gate, budget, options, next(searches))
 
 
-def _search(gate: Gate, budget: Budget, options: Options, level: int) -> None:
-    """The imports come only now, since they load more compiled code."""
-    from .methods.search import search
+def _take_turn(gate: Gate, attempts: Attempts) -> bool:
+    """False if the strategy had nothing left to try."""
+    return any(stall is Stall.STUCK or _is_settled(gate) for stall in attempts)
 
-    search(gate.problem, gate, budget, options.seed, level)
-    if gate.best is None and not gate.too_slow:
-        try_grid(gate, budget, options, level)
-    if gate.best is None and gate.problem.moving:  # that began by braking, which may not do
-        from .methods.timed import TimedPlanner
 
-        TimedPlanner(gate, budget, options).attempt(level)
+def _is_settled(gate: Gate) -> bool:
+    return gate.best is not None or len(gate.too_slow) >= _SLOW_PLANS

@@ -16,11 +16,11 @@ from ..model.problem import Problem
 from ..model.robot import Robot
 from ..model.scenario import Scenario
 from ..runtime.compiled import compiling_in_turn
-from .api import plan
+from .api import ENGINE, plan
 from .core.budget import Budget
 from .core.gate import Gate
-from .core.options import Options
-from .crowds import FEWEST_ON_A_GRID, fits_a_grid
+from .core.strategy import Options
+from .policy import Traits
 
 
 @compiling_in_turn()
@@ -55,10 +55,10 @@ def compile_planners(problem: Problem, backend: str = "cpu") -> None:
     if problem.formations:
         shapes = [Formation([(1.5, -1.0), (2.0, -1.0)]), Formation([(1.75, -1.0)])]
         plan(replace(open_floor, formations=shapes))
-    if len(problem) >= FEWEST_ON_A_GRID and fits_a_grid(problem):
+    options = Options(ENGINE, "auto", choose_backend("cpu", len(pair)), 0)
+    if Traits(problem.changed(world=problem.world.standing_still()), options).fits_a_grid:
         from .methods.lacam.solver import plan_on_grid
 
-        options = Options("auto", choose_backend("cpu", len(pair)), 0)
         plan_on_grid(Gate(Problem(open_floor)), Budget(inf), options, 0)
     if problem.unicycle.any():
         wheeled = [replace(robot, model=Unicycle.name) for robot in pair]

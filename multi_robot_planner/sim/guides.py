@@ -16,10 +16,10 @@ from ..model.plan import BY_CONTROLLER, CERTIFIED, Plan
 from ..model.problem import Problem
 from ..model.trajectory import between
 from ..model.tube import Tube
-from ..planners.api import usual_time_limit
+from ..planners.api import ENGINE, usual_time_limit
 from ..planners.core.budget import Budget
 from ..planners.core.feasibility import refuse_impossible_ends
-from ..planners.core.options import Options
+from ..planners.core.strategy import Options
 from ..runtime.errors import InputError, NoPlanError, PlannerError
 from .closed_loop import PERIOD, ClosedLoop
 
@@ -173,7 +173,7 @@ class SensingGuide(Guide):
         if self._visits[key] > _MOST_RETURNS:
             raise NoPlanError("it keeps coming back to the same place")
         method, self._legs_due = "auto" if self._legs_due else "tube", max(self._legs_due - 1, 0)
-        options = Options(method, choose_backend("cpu", len(problem)), self._seed)
+        options = Options(ENGINE, method, choose_backend("cpu", len(problem)), self._seed)
         budget = Budget(usual_time_limit(len(problem)))
         stage = stage_in_sight(problem, self._map.known, budget, options, knows_goals=True)
         self._watch = watch_over(problem, stage, self._seed)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from multi_robot_planner.planners.crowds import is_crowd
 from oracle import assert_flown, assert_sound, together, with_settings
 from samples import NAV2
 
@@ -14,11 +15,11 @@ from multi_robot_planner.model.arrivals import arrival_times
 from multi_robot_planner.model.examples import fleet, scattered
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners import api
+from multi_robot_planner.planners.api import ENGINE
 from multi_robot_planner.planners.core import budget
 from multi_robot_planner.planners.core.budget import Budget
 from multi_robot_planner.planners.core.gate import Gate
-from multi_robot_planner.planners.core.options import Options
-from multi_robot_planner.planners.crowds import is_crowd
+from multi_robot_planner.planners.core.strategy import Options
 from multi_robot_planner.planners.methods.alternating.attempt import Attempt
 from multi_robot_planner.planners.methods.lacam.cells import grids
 from multi_robot_planner.planners.methods.lacam.ends import end_cells
@@ -64,7 +65,7 @@ def steps(graph, solution):
 
 def on_grid(scenario):
     gate = Gate(Problem(scenario))
-    plan_on_grid(gate, Budget(60), Options("auto", choose_backend("cpu", 1), 0), 0)
+    plan_on_grid(gate, Budget(60), Options(ENGINE, "auto", choose_backend("cpu", 1), 0), 0)
     return gate.best
 
 

@@ -37,9 +37,9 @@ from multi_robot_planner.backends.choice import choose_backend
 from multi_robot_planner.model.examples import example
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.model.trajectory import joined, standing
-from multi_robot_planner.planners.api import plan_variant
+from multi_robot_planner.planners.api import ENGINE, plan_variant
 from multi_robot_planner.planners.core.budget import Budget
-from multi_robot_planner.planners.core.options import Options
+from multi_robot_planner.planners.core.strategy import Options
 from testbed import families
 from testbed import mission_families as missions
 
@@ -273,7 +273,7 @@ def test_an_impossible_time_is_refused_with_one_that_would_do(scenario, error, w
 
 def test_looking_for_advice_leaves_the_callers_time_limit_alone():
     robot = crazyflie("a", (0, 0, 1), (0, 0, 1), via=[Waypoint((9, 0, 1), time=1.0)])
-    budget, options = Budget(60), Options("auto", choose_backend("cpu", 1), 0)
+    budget, options = Budget(60), Options(ENGINE, "auto", choose_backend("cpu", 1), 0)
     assert plan_variant(Problem(alone(robot)), budget, options) is None
     assert budget.seconds == 60
 

@@ -14,10 +14,9 @@ from ...model.problem import Problem
 from ...model.trajectory import SHORTEST_PIECE
 from ...runtime.arrays import Array
 from ...runtime.errors import CancelledError, PlannerError
-from ..api import plan_leg
 from ..core.budget import Budget
 from ..core.gate import Gate
-from ..core.options import Options
+from ..core.strategy import Options
 from ..motion.timing import pacing_limits, straight_time, turns
 from .stages import straight
 
@@ -76,13 +75,15 @@ class FleetLegs:
             # What passes after the fleet has left again is no reason to wait.
             try:
                 brief = task.changed(world=task.world.until(until))
-                found = plan_leg(brief, self._budget.part(self._budget.left / 2), options)
+                found = options.engine.plan_leg(
+                    brief, self._budget.part(self._budget.left / 2), options
+                )
                 if found.duration + hold <= until + SHORTEST_PIECE:
                     return found
             except PlannerError as error:
                 if duration or isinstance(error, CancelledError):
                     raise
-        return plan_leg(task, self._budget, options)
+        return options.engine.plan_leg(task, self._budget, options)
 
     def fly(self, leg: Plan | None, slowdown: float = 1.0) -> None:
         if leg is None:

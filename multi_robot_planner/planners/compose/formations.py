@@ -21,7 +21,7 @@ from ...runtime.errors import CancelledError, InfeasibleError, NoPlanError, Plan
 from ..core.budget import Budget
 from ..core.feasibility import refuse_impossible_ends
 from ..core.gate import Gate
-from ..core.options import Options
+from ..core.strategy import Options
 from ..core.support import refuse_unsupported
 from .fleet_legs import FleetLegs
 from .formation_points import places_in

@@ -12,9 +12,8 @@ from ...model.problem import Problem
 from ...model.trajectory import Trajectory
 from ...runtime.arrays import Array
 from ...runtime.errors import NoPlanError, listed
-from ..api import plan_leg
 from ..core.budget import Budget, failure_ignored
-from ..core.options import Options
+from ..core.strategy import Options
 
 # Paths that keep more room can be seen from further away. Shares of the safe radii.
 _ROOMY, _TIGHT = 0.4, 0.05
@@ -45,9 +44,9 @@ def leg_in_sight(problem: Problem, known: KnownSpace, budget: Budget, options: O
     """From rest to rest. The way on is planned as if unknown space were free."""
     whole, task = None, problem.inflated(_ROOMY)
     with failure_ignored():
-        whole = plan_leg(task, budget.part(_ROOMY_TIME * budget.left), options)
+        whole = options.engine.plan_leg(task, budget.part(_ROOMY_TIME * budget.left), options)
     if whole is None:
-        whole = plan_leg(task := problem.inflated(_TIGHT), budget, options)
+        whole = options.engine.plan_leg(task := problem.inflated(_TIGHT), budget, options)
     until, who = _first_unseen(problem, whole, known)
     if until == math.inf:
         return whole
@@ -60,7 +59,9 @@ def leg_in_sight(problem: Problem, known: KnownSpace, budget: Budget, options: O
         ends = np.where(own[:, None], poses[:, :3].clip(*problem.bounds), problem.goal)
         ends[problem.planar, 2] = problem.start[problem.planar, 2]
         with failure_ignored():
-            leg = plan_leg(task.changed(goal=ends, goal_yaw=any_yaw), budget, options)
+            leg = options.engine.plan_leg(
+                task.changed(goal=ends, goal_yaw=any_yaw), budget, options
+            )
             if _first_unseen(problem, leg, known)[0] == math.inf:
                 return leg
         until *= _SHORTER

@@ -15,10 +15,9 @@ from ...model.pieces import Pieces
 from ...model.plan import BY_CONTROLLER, CERTIFIED, Plan
 from ...model.problem import Problem
 from ...runtime.errors import InputError, NoPlanError
-from ..api import plan_leg
 from ..core.budget import Budget, failure_ignored
 from ..core.gate import Gate
-from ..core.options import Options
+from ..core.strategy import Attempts, Options, Stall
 from ..core.support import refuse_unsupported
 from ..methods.tube.ends import gathering_places, keeps_formation, travels_far
 from ..methods.tube.planner import METHOD, TubePlanner, on_the_way, proved
@@ -45,7 +44,12 @@ def arrives(problem: Problem, stage: Plan) -> bool:
     return bool(np.abs(stage.pieces.last_poses()[:, :3] - problem.goal).max() < _SAME_PLACE)
 
 
-def plan_tube(gate: Gate, budget: Budget, options: Options) -> None:
+def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
+    _plan_tube(gate, budget, options)
+    yield Stall.STUCK
+
+
+def _plan_tube(gate: Gate, budget: Budget, options: Options) -> None:
     problem, stages = gate.problem, list[Plan]()
     refuse_unsuitable(problem)
     if (whole := _to_goals(problem, budget, options.seed, gate)) is not None or gate.too_slow:
@@ -76,7 +80,9 @@ def next_stage(problem: Problem, budget: Budget, options: Options) -> Plan:
 
 
 def _certified(problem: Problem, budget: Budget, options: Options) -> Plan:
-    return plan_leg(problem, budget, replace(options, method="auto", warm_start=None))
+    return options.engine.plan_leg(
+        problem, budget, replace(options, method="auto", warm_start=None)
+    )
 
 
 def _to_goals(problem: Problem, budget: Budget, seed: int, gate: Gate) -> Plan | None:

@@ -20,7 +20,7 @@ from ...runtime.arrays import Array
 from ...runtime.errors import CancelledError, NoPlanError, PlannerError
 from ..core.budget import Budget
 from ..core.gate import Gate
-from ..core.options import Options
+from ..core.strategy import Options
 from ..spacetime.routing.times import with_ample_limits
 from .fleet_legs import FleetLegs
 from .waiting import stand_clear

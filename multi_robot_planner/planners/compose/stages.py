@@ -6,7 +6,7 @@ are clear of each other. So those stages need no search, and leave the optimiser
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,7 +17,9 @@ from ...model.limits import DESCENT, SPEED, Z
 from ...model.pieces import Pieces
 from ...model.problem import Problem
 from ...runtime.arrays import Array
+from ..core.budget import Budget, failure_ignored
 from ..core.gate import Gate
+from ..core.strategy import Attempts, Options, Stall
 from ..motion.lift import cruising_space, on_pads, stays_over_pad
 from ..motion.timing import UP, limits_along, pacing_limits
 
@@ -36,11 +38,15 @@ _PEAK_ACCEL, _PEAK_JERK = 1.5, 6.0  # of an eased ramp, times v / t and v / t²
 _SHORTEST_MOVE = 1e-3  # m, that the pace is set for
 _LEAST_CRUISE = 0.02  # of the way
 
-Planner = Callable[[Problem], Pieces | None]
+
+def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
+    """There is one if the problem is of that kind, and there is room."""
+    if options.has_stages and gate.best is None:
+        _plan_in_stages(gate, budget, options)
+        yield from [Stall.STUCK] * (gate.best is not None)
 
 
-def plan_in_stages(gate: Gate, plan_middle: Planner, tries_straight: bool) -> None:
-    """Does nothing unless the problem is of that kind, and there is room."""
+def _plan_in_stages(gate: Gate, budget: Budget, options: Options) -> None:
     problem = gate.problem
     if len(problem) < _FEWEST_ROBOTS or not gate.scalable or problem.planar.any():
         return
@@ -52,7 +58,7 @@ def plan_in_stages(gate: Gate, plan_middle: Planner, tries_straight: bool) -> No
         last = _above_pads(problem, first[-1], last, lands)
     if len(first) == len(last) == 1:
         return
-    if tries_straight and _adopt(gate, straight(problem, problem.start, problem.goal)):
+    if options.tries_straight and _adopt(gate, straight(problem, problem.start, problem.goal)):
         return
     before, after = (
         [straight(problem, *ends) for ends in pairwise(way)] for way in (first, last[::-1])
@@ -63,8 +69,12 @@ def plan_in_stages(gate: Gate, plan_middle: Planner, tries_straight: bool) -> No
     task = problem.changed(
         start=first[-1], goal=last[-1], start_yaw=free, goal_yaw=free, duration=None
     )
-    if middle := plan_middle(task.changed(limits=problem.limits | {SPEED: _top_speeds(problem)})):
-        _adopt(gate, _in_turn([*before, middle, *after]))
+    middle = Gate(task.changed(limits=problem.limits | {SPEED: _top_speeds(problem)}))
+    with failure_ignored():
+        inner = replace(options, warm_start=None, has_stages=False)
+        options.engine.propose(middle, budget, inner, None)
+    if middle.best is not None:
+        _adopt(gate, _in_turn([*before, middle.best.pieces, *after]))
 
 
 def _adopt(gate: Gate, pieces: Pieces) -> bool:

@@ -16,7 +16,7 @@ from ...runtime.errors import CancelledError, InfeasibleError, NoPlanError
 from ..core.budget import Budget, OutOfTimeError, failure_ignored
 from ..core.feasibility import refuse_impossible_ends, time_shortage
 from ..core.gate import Gate
-from ..core.options import Options
+from ..core.strategy import Options
 from ..motion.lag import (
     describe_stray,
     gentle_limits,

@@ -12,7 +12,7 @@ from ...model.problem import Problem
 from ...runtime.errors import NoPlanError
 from ..core.budget import Budget, failure_ignored
 from ..core.feasibility import refuse_impossible_ends
-from ..core.options import Options
+from ..core.strategy import Options
 from ..methods.tube.ends import gathering_places, keeps_formation, travels_far
 from ..methods.tube.planner import METHOD, TubePlanner, on_the_way, proved
 from .explorer import Explorer, committed

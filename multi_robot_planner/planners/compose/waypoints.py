@@ -10,9 +10,10 @@ from ...model.plan import Plan
 from ...model.problem import Problem
 from ...runtime.errors import InfeasibleError, NoPlanError, listed
 from ..core.budget import Budget, OutOfTimeError
-from ..core.options import Options
+from ..core.strategy import Options
 from ..methods.routes import WaypointPlanner
 from ..spacetime.routing.times import impossible_times
+from .rounds import in_rounds
 
 _FIRST_DELAY, _LONGER = 0.2, 1.6  # s by which a time is put off, and the factor for each next try
 _MOST_DELAYS = 16
@@ -24,7 +25,7 @@ _MOST_REASONS = 3
 def plan_waypoints(problem: Problem, budget: Budget, options: Options) -> Plan:
     if options.may_be_late:
         return _as_punctual_as_can_be(problem, budget, options)
-    planner = WaypointPlanner(problem, budget, options)
+    planner = WaypointPlanner(problem, budget, options, in_rounds)
     impossible = listed(list(impossible_times(problem, planner.robots)), _MOST_REASONS, "; ")
     if not impossible and (found := planner.solve()):
         return _finished(planner, found)
@@ -39,16 +40,18 @@ def plan_waypoints(problem: Problem, budget: Budget, options: Options) -> Plan:
 def _as_punctual_as_can_be(problem: Problem, budget: Budget, options: Options) -> Plan:
     """Times are put off as far as need be. A duration that leaves no plan is given up."""
     if any(each.time is not None for via in problem.via for each in via):
-        planner = WaypointPlanner(problem, budget, options)
+        planner = WaypointPlanner(problem, budget, options, in_rounds)
         if (found := _with_later_times(planner, False)) is None:
             raise NoPlanError(f"no plan found that keeps the times: {budget.obstruction}")
         return _finished(planner, found)
     if problem.duration is not None:
-        planner = WaypointPlanner(problem, budget.part(_FOR_DURATION * budget.left), options)
+        planner = WaypointPlanner(
+            problem, budget.part(_FOR_DURATION * budget.left), options, in_rounds
+        )
         with suppress(OutOfTimeError):
             if found := _with_later_times(planner, False):
                 return _finished(planner, found)
-    planner = WaypointPlanner(problem.changed(duration=None), budget, options)
+    planner = WaypointPlanner(problem.changed(duration=None), budget, options, in_rounds)
     if (found := planner.solve()) is None:
         raise NoPlanError(budget.obstruction)
     return _finished(planner, found)

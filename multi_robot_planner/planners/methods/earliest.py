@@ -15,7 +15,7 @@ from ...model.problem import Problem
 from ...runtime.errors import InfeasibleError
 from ..core.budget import Budget
 from ..core.gate import Gate
-from ..core.options import Options
+from ..core.strategy import Options
 from ..motion.lag import slowdown_needed
 from ..motion.timing import least_arrivals
 from ..spacetime.lns import Improvement

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import count
 
@@ -19,10 +19,9 @@ from ...model.problem import Problem
 from ...model.settings import EARLIEST
 from ...model.trajectory import Trajectory, standing
 from ...runtime.errors import InfeasibleError, listed
-from ..compose.rounds import in_rounds
 from ..core.budget import Budget
 from ..core.gate import Gate
-from ..core.options import Options
+from ..core.strategy import Options
 from ..core.support import arrives_earliest
 from ..spacetime.lns import Improvement
 from ..spacetime.lone_ways import LoneWays
@@ -52,7 +51,14 @@ class WaypointPlanner:
     For each, that is when it could meet its waypoints at the soonest, and the first that it missed.
     """
 
-    def __init__(self, problem: Problem, budget: Budget, options: Options) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        budget: Budget,
+        options: Options,
+        in_rounds: Callable[..., Plan | None],
+    ) -> None:
+        self._plan_in_rounds = in_rounds
         self.problem, self._budget, self._options = problem, budget, options
         keep: Mapping[str, Trajectory] = options.keep or {}
         self._kept = [i for i, name in enumerate(problem.names) if name in keep]
@@ -128,7 +134,7 @@ class WaypointPlanner:
 
     def _in_rounds(self, level: int) -> Plan | None:
         budget = self._budget.part(self._budget.left / 2)
-        found = in_rounds(self.problem, self._places, budget, self._options, level)
+        found = self._plan_in_rounds(self.problem, self._places, budget, self._options, level)
         if self._unroutable():
             self._budget.obstruction = budget.obstruction
         return found

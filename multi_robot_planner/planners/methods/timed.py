@@ -20,7 +20,7 @@ from ...runtime.arrays import Array
 from ...runtime.errors import InfeasibleError
 from ..core.budget import Budget
 from ..core.gate import Gate
-from ..core.options import Options
+from ..core.strategy import Attempts, Options, Stall
 from ..motion.timing import HEADROOM, working_limits
 from ..optimise.guesses import Guesser, along, usual_limits
 from ..optimise.spline_optimiser import Guess, Pace, SplineOptimiser, Surroundings
@@ -46,7 +46,6 @@ _PROGRESS = 0.6
 _LENGTHEN, _FINER = 1.15, 0.85  # factors on the horizon and the spans of a robot that is stuck
 _HURRIED = 0.99  # of the limits, where a duration needs it
 _NEAR_RADII, _NEAR_SHARE = 8.0, 0.1  # of its way: how far from a robot traffic is looked at
-_SLOW_PLANS = 4  # proved plans that overrun the duration, after which more are unlikely to help
 
 
 class Optimiser(Protocol):
@@ -55,6 +54,10 @@ class Optimiser(Protocol):
     horizon: float
 
     def improve(self, surroundings: Surroundings) -> Trajectory: ...
+
+
+def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
+    return TimedPlanner(gate, budget, options).attempts()
 
 
 class TimedPlanner:
@@ -75,8 +78,7 @@ class TimedPlanner:
         self._stuck: list[int] = []
         self._boxes = np.empty((len(problem), 2, 3))
 
-    def solve(self) -> None:
-        """Escalate until the gate holds a plan, or has seen enough that are too slow."""
+    def attempts(self) -> Attempts:
         if not self._free:
             if not self._gate.submit(self._kept_pieces.only(np.argsort(self._kept)), METHOD):
                 self._at_fault()
@@ -87,8 +89,7 @@ class TimedPlanner:
             levels = chain([(0, True), (1, False)], levels)
         for level, hasty in levels:
             self.attempt(level, hasty)
-            if self._gate.best is not None or len(self._gate.too_slow) >= _SLOW_PLANS:
-                return
+            yield Stall.STUCK
 
     def attempt(self, level: int, hasty: bool = False) -> None:
         """Odd levels search only for the robots that the level before left stuck."""

@@ -15,16 +15,13 @@ from ...model.trajectory import Trajectory, joined, standing
 from ...runtime.errors import NoPlanError, listed
 from ..core.budget import Budget
 from ..core.gate import Gate
-from ..core.options import Options
+from ..core.strategy import Attempts, Options, Stall
 from ..motion.braking import Braking
 from ..motion.jerk import jerk_limited
 from ..motion.timing import end_directions, turning_times, working_limits
 from ..optimise.scvx.slabs import Others
 from ..optimise.scvx.solver import SPARE, Scvx
-from ..policy import plan_holonomic
-from .decentralized.negotiation import negotiate
 
-_SLOW_PLANS = 3  # proved plans that overrun the duration, after which more are unlikely to help
 _SKETCH_SPARES, _SKETCH_LEVELS = (0.2, 0.08, 0.0), 3  # of the radius, by attempt; tries with any
 _SEED_STEP = 1000  # between attempts, so that those of neighbouring seeds differ
 _SAMPLES = 200
@@ -39,36 +36,15 @@ _LENGTHEN, _LENGTHEN_EVERY = 1.2, 3  # the factor on the horizon, and the sweeps
 _JERK_WINDOWS = (1.0, 0.4, 0.15)  # steps, in turn; a longer average makes a robot slip
 
 
-def plan_decentralized(gate: Gate, budget: Budget, options: Options) -> None:
+def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
+    """A moving fleet is planned from where it can stop."""
     braking = Braking(gate.problem)
-    if not braking.is_clear:
-        raise NoPlanError(
-            "the agents must first brake in a straight line, and would collide; use auto"
-        )
-    pieces, history = negotiate(braking.problem_at_rest, budget, options.seed)
-    if not gate.submit(braking.then(pieces), "decentralized"):
-        raise NoPlanError(f"the agents' plan was not proved: {gate.verdict}")
-    if gate.best is not None:
-        gate.best.history = history
-
-
-def plan_wheeled(gate: Gate, budget: Budget, options: Options) -> None:
-    """A moving fleet is first planned as it moves, and then also from where it can stop."""
-    braking, timed = Braking(gate.problem), None
     problem = braking.problem_at_rest
-    if gate.problem.moving:
-        from .timed import TimedPlanner
-
-        timed = TimedPlanner(gate, budget, options)
-    for attempt in count():
-        if timed is not None:
-            timed.attempt(attempt)
-        if braking.is_clear and (timed is None or gate.best is None):
-            seeded = replace(options, seed=options.seed + _SEED_STEP * attempt)
-            if (sketch := _sketch(problem, budget, seeded, attempt)) is not None:
-                _Refinement(problem, sketch, attempt).refine(gate, budget, braking)
-        if gate.best is not None or len(gate.too_slow) >= _SLOW_PLANS:
-            return
+    for attempt in count() if braking.is_clear else ():
+        seeded = replace(options, seed=options.seed + _SEED_STEP * attempt)
+        if (sketch := _sketch(problem, budget, seeded, attempt)) is not None:
+            _Refinement(problem, sketch, attempt).refine(gate, budget, braking)
+        yield Stall.STUCK
 
 
 def _sketch(problem: Problem, budget: Budget, options: Options, attempt: int) -> Pieces | None:
@@ -81,7 +57,9 @@ def _sketch(problem: Problem, budget: Budget, options: Options, attempt: int) ->
         relaxed = relaxed.changed(duration=None)
     gate, levels = Gate(relaxed), _SKETCH_LEVELS if share else None
     try:
-        plan_holonomic(gate, budget, replace(options, warm_start=None), levels)
+        options.engine.propose(
+            gate, budget, replace(options, warm_start=None, has_stages=False), levels
+        )
     except NoPlanError as error:
         if not share or type(error) is not NoPlanError:
             raise

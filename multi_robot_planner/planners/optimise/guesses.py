@@ -85,10 +85,10 @@ class Guesser:
     def searched(
         self, robots: list[int], traffic: Traffic, budget: Budget, seed: int, level: int
     ) -> dict[int, Guess] | None:
-        from ..methods.search import prioritised_search
         from ..spacetime.roadmap.prioritised import (
             Timed,
         )  # only now, since it loads more compiled code
+        from ..spacetime.roadmap.search import prioritised_search
 
         problem = self._problem
         delays = np.where(problem.start_velocity.any(1), 0.0, self._ramps / 2 + self._pauses[0])

@@ -13,8 +13,7 @@ from ...runtime.arrays import Array
 from ...runtime.errors import NoPlanError
 from ..core.budget import Budget
 from ..core.gate import Gate
-from ..core.options import Options
-from ..policy import plan_holonomic
+from ..core.strategy import Options
 
 _SAMPLES_PER_RADIUS, _MOST_SAMPLES = 3, 20_000
 
@@ -46,7 +45,7 @@ class LoneWays:
             start=ends[:1], goal=ends[1:], via=[()], kinds=[HOLONOMIC], limits=limits
         )
         gate = Gate(task.changed(start_yaw=free, goal_yaw=free))
-        plan_holonomic(gate, self._budget, self._options)
+        self._options.engine.propose(gate, self._budget, self._options, None)
         assert gate.best is not None
         count = min(int(_SAMPLES_PER_RADIUS * gate.best.duration) + 2, _MOST_SAMPLES)
         return gate.best.pieces.sample(np.linspace(0.0, gate.best.duration, count))[:, 0, :3].copy()

@@ -12,7 +12,7 @@ from ....model.plan import Plan
 from ....model.problem import Problem
 from ....planners.api import plan_variant
 from ....planners.core.budget import Budget
-from ....planners.core.options import Options
+from ....planners.core.strategy import Options
 from ....runtime.arrays import Array
 from ...right_of_way.route import SPEED
 from ...right_of_way.run_off import run_off

@@ -13,10 +13,10 @@ from ....model.scenario import Scenario
 from ....model.settings import METHODS
 from ....model.validation import xyz
 from ....model.world import World
-from ....planners.api import plan_problem, plan_variant
+from ....planners.api import ENGINE, plan_problem, plan_variant
 from ....planners.core.budget import Budget
 from ....planners.core.feasibility import refuse_impossible_ends
-from ....planners.core.options import Options
+from ....planners.core.strategy import Options
 from ....planners.motion.lift import on_pads
 from ....runtime.arrays import Array
 from ....runtime.errors import InfeasibleError, InputError, NoPlanError, unknown
@@ -54,7 +54,7 @@ def propose(situation: Situation, query: Query, budget: Budget) -> Proposal:
     method = "auto" if traffic else _method(query, task, situation.known is None)
     backend = choose_backend(query.backend, len(group))
     effort = _LIVE_EFFORT * scenario.planner.effort
-    options = Options(method, backend, query.seed, None, traffic, effort, may_be_late=True)
+    options = Options(ENGINE, method, backend, query.seed, None, traffic, effort, may_be_late=True)
     is_stage = situation.known is not None or method == "tube"
     try:
         if is_stage:

@@ -94,7 +94,9 @@ def _along(own: Problem, waypoints: Array, attempt: int) -> FirstGuess:
 
 
 def _searched(own: Problem, budget: Budget, seed: int) -> Array:
-    from ..search import find_waypoints  # only now, since it loads more compiled code
+    from ...spacetime.roadmap.search import (
+        find_waypoints,
+    )  # only now, since it loads more compiled code
 
     level = 0
     while (waypoints := find_waypoints(own, budget, seed, level)) is None:

@@ -8,8 +8,11 @@ from ....model.clearance import clearances
 from ....model.history import History
 from ....model.pieces import Pieces
 from ....model.problem import Problem
-from ....runtime.errors import listed
+from ....runtime.errors import NoPlanError, listed
 from ...core.budget import Budget
+from ...core.gate import Gate
+from ...core.strategy import Attempts, Options, Stall
+from ...motion.braking import Braking
 from .agent import Agent
 from .graph import make_network
 from .rounds import Rounds
@@ -21,6 +24,20 @@ def make_agents(problem: Problem, budget: Budget, seed: int) -> list[Agent]:
     """Each agent gets the network and its own part of the problem, and nothing else."""
     network = make_network(problem)
     return [Agent(i, network, problem.only([i]), budget, seed) for i in range(len(problem))]
+
+
+def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
+    braking = Braking(gate.problem)
+    if not braking.is_clear:
+        raise NoPlanError(
+            "the agents must first brake in a straight line, and would collide; use auto"
+        )
+    pieces, history = negotiate(braking.problem_at_rest, budget, options.seed)
+    if not gate.submit(braking.then(pieces), "decentralized"):
+        raise NoPlanError(f"the agents' plan was not proved: {gate.verdict}")
+    if gate.best is not None:
+        gate.best.history = history
+    yield Stall.STUCK
 
 
 def negotiate(problem: Problem, budget: Budget, seed: int) -> tuple[Pieces, History]:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import count, islice
 
 from ....model.problem import Problem
 from ....runtime.arrays import Array
 from ...core.budget import Budget
 from ...core.gate import Gate
-from ...core.options import Options
+from ...core.strategy import Attempts, Options, Stall
 from ...motion.braking import Braking
 from ...motion.lag import gentle_limits
 from ...motion.timing import pacing_limits
@@ -27,6 +27,15 @@ _FIRST_SOLUTIONS = 3  # of which the best is refined
 _LAST_ARRIVAL = 0.1  # of the fleet: what a later end counts for in that choice
 _TRIES, _TRIES_PER_STEP = 3000, 10  # for one, and more for each step of the longest way
 _REFINING_SHARE = 0.6  # of the time that is left, at most
+
+
+def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
+    """Its ways are seldom quick enough for a duration that another strategy has overrun."""
+    for level in count():
+        if gate.too_slow or gate.best is not None:
+            return
+        plan_on_grid(gate, budget, options, level)
+        yield Stall.STUCK
 
 
 def plan_on_grid(gate: Gate, budget: Budget, options: Options, level: int) -> None:
