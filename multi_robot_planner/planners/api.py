@@ -190,7 +190,7 @@ def plan_variant(problem: Problem, budget: Budget, options: Options) -> Plan | N
 def _improved(problem: Problem, found: Plan, budget: Budget, options: Options) -> Plan:
     if not (options.effort and arrives_earliest(options.method, problem)):
         return found
-    if found.method == "stay" or budget.was_interrupted:
+    if found.method in ("stay", "route") or budget.was_interrupted:
         return found
     gate = Gate(problem)
     _submit_warm_start(gate, options)

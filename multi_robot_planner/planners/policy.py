@@ -13,12 +13,13 @@ from ..model.problem import Problem
 from .core.budget import Budget, OutOfTimeError
 from .core.gate import Gate
 from .core.strategy import Attempts, Options, Stall, Strategy
+from .core.support import arrives_earliest, can_be_routed
 from .motion.lift import on_pads
 from .spacetime.sight import Sight, are_clear
 
 _SLOW_PLANS, _SLOW_ROUNDS = 8, 4  # with proved plans that overrun, after which it gives up
 _FIRST_SHARE = 0.4  # of the time that is left, at most, while another strategy has had no turn
-_LARGE, _MANY = 30, 50  # robots in a large fleet, which is a crowd only on wheels; and in any crowd
+_MANY = 50  # robots, at least, in a crowd
 _FEWEST_ON_A_GRID = 4  # robots
 _BLOCKED = 0.5  # of the straight lines, at least, are blocked in a maze
 _PACKED = 0.2  # of the floor, at least, is covered by a packed fleet
@@ -32,6 +33,13 @@ class Traits:
         self.has_traffic = options.keep is not None or bool(len(problem.world.moving.shapes))
         self.wheeled = bool(problem.unicycle.any()) and not self.has_traffic
         self.holonomic = not (self.wheeled or self.has_traffic)
+        self.routable = (
+            options.has_stages
+            and problem.duration is None
+            and arrives_earliest(options.method, problem)
+            and bool(can_be_routed(problem).all())
+        )
+        self.has_aisles = bool(problem.planar.all()) and len(problem.world.shapes) > 0
 
     @cached_property
     def fits_a_grid(self) -> bool:
@@ -48,7 +56,7 @@ class Traits:
         """Many robots in a plane, which are on wheels, packed, or among many obstacles."""
         problem = self._problem
         wheels, radius, world = int(problem.unicycle.sum()), problem.safe_radius, problem.world
-        if not problem.planar.all() or (len(problem) < _MANY and wheels < _LARGE):
+        if not problem.planar.all() or len(problem) < _MANY:
             return False
         ends = np.concatenate([problem.start, problem.goal])[:, :2]
         floor = (np.ptp(ends, axis=0) + 2 * radius.max()).prod()
@@ -65,12 +73,14 @@ class Traits:
 AUTO: tuple[tuple[str, Callable[[Traits], bool]], ...] = (
     ("compose.stages", lambda it: it.holonomic),
     ("methods.lacam.solver", lambda it: it.is_crowd),
+    ("methods.routes", lambda it: it.routable and it.has_aisles),
     ("methods.timed", lambda it: it.has_traffic or (it.moving and it.wheeled)),
     ("methods.wheeled", lambda it: it.wheeled),
     ("methods.alternating.strategy", lambda it: it.holonomic),
     ("methods.search", lambda it: it.holonomic),
     ("methods.lacam.solver", lambda it: it.fits_a_grid and not it.is_crowd),
     ("methods.timed", lambda it: it.moving and it.holonomic),
+    ("methods.routes", lambda it: it.routable and not it.has_aisles),
 )
 NAMED = {
     "batch": "methods.alternating.strategy",

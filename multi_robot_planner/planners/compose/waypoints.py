@@ -25,9 +25,9 @@ _MOST_REASONS = 3
 def plan_waypoints(problem: Problem, budget: Budget, options: Options) -> Plan:
     if options.may_be_late:
         return _as_punctual_as_can_be(problem, budget, options)
-    planner = WaypointPlanner(problem, budget, options, in_rounds)
+    planner = WaypointPlanner(problem, budget, options)
     impossible = listed(list(impossible_times(problem, planner.robots)), _MOST_REASONS, "; ")
-    if not impossible and (found := planner.solve()):
+    if not impossible and (found := planner.solve(in_rounds)):
         return _finished(planner, found)
     cause = impossible or f"no plan found that keeps the times: {budget.obstruction}"
     advice = ""
@@ -40,19 +40,17 @@ def plan_waypoints(problem: Problem, budget: Budget, options: Options) -> Plan:
 def _as_punctual_as_can_be(problem: Problem, budget: Budget, options: Options) -> Plan:
     """Times are put off as far as need be. A duration that leaves no plan is given up."""
     if any(each.time is not None for via in problem.via for each in via):
-        planner = WaypointPlanner(problem, budget, options, in_rounds)
+        planner = WaypointPlanner(problem, budget, options)
         if (found := _with_later_times(planner, False)) is None:
             raise NoPlanError(f"no plan found that keeps the times: {budget.obstruction}")
         return _finished(planner, found)
     if problem.duration is not None:
-        planner = WaypointPlanner(
-            problem, budget.part(_FOR_DURATION * budget.left), options, in_rounds
-        )
+        planner = WaypointPlanner(problem, budget.part(_FOR_DURATION * budget.left), options)
         with suppress(OutOfTimeError):
             if found := _with_later_times(planner, False):
                 return _finished(planner, found)
-    planner = WaypointPlanner(problem.changed(duration=None), budget, options, in_rounds)
-    if (found := planner.solve()) is None:
+    planner = WaypointPlanner(problem.changed(duration=None), budget, options)
+    if (found := planner.solve(in_rounds)) is None:
         raise NoPlanError(budget.obstruction)
     return _finished(planner, found)
 
@@ -65,7 +63,7 @@ def _finished(planner: WaypointPlanner, found: Plan) -> Plan:
 
 def _with_later_times(planner: WaypointPlanner, may_hurry: bool) -> Plan | None:
     for attempt in range(_MOST_DELAYS):
-        if found := planner.solve(may_hurry, patient=False):
+        if found := planner.solve(in_rounds, may_hurry, patient=False):
             return found
         planner.put_off(_FIRST_DELAY * _LONGER**attempt)
     return None

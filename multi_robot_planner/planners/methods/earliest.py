@@ -16,10 +16,12 @@ from ...runtime.errors import InfeasibleError
 from ..core.budget import Budget
 from ..core.gate import Gate
 from ..core.strategy import Options
+from ..core.support import can_be_routed
 from ..motion.lag import slowdown_needed
 from ..motion.timing import least_arrivals
 from ..spacetime.lns import Improvement
-from ..spacetime.schedule import Schedule, can_be_routed
+from ..spacetime.routing.roadmaps import Roadmaps
+from ..spacetime.schedule import Schedule
 
 LATER = 1.08  # times the first plan's last arrival, which no robot may exceed
 PROOF_TIME = 2e-5  # s of the time limit that are kept for the last proof, for each piece
@@ -45,7 +47,9 @@ def improved(
     free[routable], most = False, int(_MOST_ROBOTS * max(options.effort, 1.0))
     delays = (arrivals - least)[routable]
     if robots := np.sort(routable[np.argsort(-delays)[:most]]).tolist():
-        schedule = Schedule(problem, plan.pieces, robots, latest, options.seed)
+        schedule = Schedule(
+            problem, plan.pieces, robots, latest, options.seed, Roadmaps(problem, budget)
+        )
         improvement = Improvement(problem, plan, robots, schedule, budget)
         with budget.optional():
             improvement.run(options.effort, is_whole=len(robots) == len(routable))

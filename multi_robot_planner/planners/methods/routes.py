@@ -1,4 +1,4 @@
-"""Planning a fleet with waypoints: each robot is routed in turn, and the plan is then improved."""
+"""Prioritised routing: each robot in turn, by its waypoints if it has any, round those before."""
 
 from __future__ import annotations
 
@@ -18,15 +18,18 @@ from ...model.plan import Plan
 from ...model.problem import Problem
 from ...model.settings import EARLIEST
 from ...model.trajectory import Trajectory, standing
-from ...runtime.errors import InfeasibleError, listed
+from ...runtime.arrays import Array
+from ...runtime.errors import InfeasibleError, NoPlanError, listed
 from ..core.budget import Budget
 from ..core.gate import Gate
-from ..core.strategy import Options
+from ..core.strategy import Attempts, Options, Stall
 from ..core.support import arrives_earliest
 from ..spacetime.lns import Improvement
-from ..spacetime.lone_ways import LoneWays
 from ..spacetime.mission_schedule import Mission, MissionSchedule
 from ..spacetime.prioritised import rebuild
+from ..spacetime.roadmap.diagnosis import explain_no_way
+from ..spacetime.roadmap.search import LEVELS
+from ..spacetime.routing.roadmaps import Roadmaps
 from ..spacetime.routing.router import Failure
 from ..spacetime.routing.stops import meeting_places
 from ..spacetime.routing.times import least_times, leg_to, put_off, with_ample_limits, with_goal
@@ -44,6 +47,19 @@ _PROOFS = 3  # for one level; each that fails makes some robots take more care
 _WORK = 3e7  # for each robot, after which no other order is tried on one level
 _ROUNDS_EVERY = 3  # levels; after as many, the times are blamed
 
+Fallback = Callable[[Problem, dict[int, Array], Budget, Options, int], Plan | None]
+
+
+def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
+    """It gives up at once if a robot has no route even alone."""
+    planner = WaypointPlanner(gate.problem, budget, options)
+    for level in count() if planner.robots else ():
+        if found := planner.route_all(level):
+            gate.submit_whole(planner.improved(found))
+        elif planner.fails_alone:
+            return
+        yield Stall.STUCK
+
 
 class WaypointPlanner:
     """After `solve` has failed, `late` has the robots that missed their times.
@@ -51,20 +67,13 @@ class WaypointPlanner:
     For each, that is when it could meet its waypoints at the soonest, and the first that it missed.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        budget: Budget,
-        options: Options,
-        in_rounds: Callable[..., Plan | None],
-    ) -> None:
-        self._plan_in_rounds = in_rounds
+    def __init__(self, problem: Problem, budget: Budget, options: Options) -> None:
         self.problem, self._budget, self._options = problem, budget, options
         keep: Mapping[str, Trajectory] = options.keep or {}
         self._kept = [i for i, name in enumerate(problem.names) if name in keep]
         self.robots = [i for i, name in enumerate(problem.names) if name not in keep]
         self._places = {i: meeting_places(problem, i) for i in self.robots}
-        self._lone_ways = LoneWays(budget, options)
+        self._roadmaps = Roadmaps(problem, budget)
         poses = np.column_stack([problem.start, np.nan_to_num(problem.start_yaw)])
         self._standing = Pieces.of(
             [
@@ -73,19 +82,23 @@ class WaypointPlanner:
             ]
         )
         self._schedule: MissionSchedule | None = None
-        self._fails_alone = False
+        self.fails_alone = False
+        self._failed: dict[int, Failure] = {}
         self.late: dict[int, tuple[dict[int, float], int]] = {}
 
-    def solve(self, may_hurry: bool = True, patient: bool = True) -> Plan | None:
+    def solve(
+        self, otherwise: Fallback, may_hurry: bool = True, patient: bool = True
+    ) -> Plan | None:
         """None if it is the times that stand in the way. Otherwise it tries until time is up."""
         is_hurried = False
         for level in count():
-            if not self._unroutable() and (found := self._route_all(level, is_hurried)):
+            if not self._unroutable() and (found := self.route_all(level, is_hurried)):
                 return found
-            is_hopeless = bool(self.late) and self._fails_alone and (is_hurried or not may_hurry)
+            self._refuse_walled_off()
+            is_hopeless = bool(self.late) and self.fails_alone and (is_hurried or not may_hurry)
             if not is_hopeless and ((level + 1) % _ROUNDS_EVERY == 0 or self._unroutable()):
                 self._schedule = None
-                if found := self._in_rounds(level):
+                if found := self._fall_back(otherwise, level):
                     return found
             is_timed = bool(self.late) or (self._unroutable() and self._has_times())
             if is_hopeless or (
@@ -132,9 +145,9 @@ class WaypointPlanner:
             duration = duration and max(duration, goal.time or 0.0)
         self.problem = problem.changed(via=via, duration=duration)
 
-    def _in_rounds(self, level: int) -> Plan | None:
+    def _fall_back(self, otherwise: Fallback, level: int) -> Plan | None:
         budget = self._budget.part(self._budget.left / 2)
-        found = self._plan_in_rounds(self.problem, self._places, budget, self._options, level)
+        found = otherwise(self.problem, self._places, budget, self._options, level)
         if self._unroutable():
             self._budget.obstruction = budget.obstruction
         return found
@@ -171,7 +184,7 @@ class WaypointPlanner:
             i: with_goal(problem, i) if i in on_time else problem.via[i] for i in robots
         }
         places = {i: np.vstack([self._places[i], problem.goal[i]])[: len(via[i])] for i in robots}
-        return Mission(via, places, self._lone_ways, is_hurried)
+        return Mission(via, places, self._roadmaps, is_hurried)
 
     def _horizon(self, level: int) -> float:
         problem = with_ample_limits(self.problem, False)
@@ -182,13 +195,13 @@ class WaypointPlanner:
             others, usual * _WAITING_LONGER ** min(level, _MOST_LONGER)
         )
 
-    def _route_all(self, level: int, is_hurried: bool) -> Plan | None:
+    def route_all(self, level: int, is_hurried: bool = False) -> Plan | None:
         problem, robots, budget = self.problem, self.robots, self._budget
         mission, seed = self._mission(robots, is_hurried), self._options.seed + _SEED_STEP * level
         first, horizon = (self._standing, False), problem.duration or self._horizon(level)
         self._schedule = schedule = MissionSchedule(problem, mission, first, horizon, budget, seed)
         failed = {i: each.failures[0] for i in robots if (each := schedule.router(i)).failures}
-        self._fails_alone, spend = bool(failed), partial(budget.spend, "routing the robots")
+        self.fails_alone, spend = bool(failed), partial(budget.spend, "routing the robots")
         for robot in robots:
             # Not on every level: either can shut out a robot that has to pass close.
             router = schedule.router(robot)
@@ -213,7 +226,8 @@ class WaypointPlanner:
             if not self._take_care(schedule, gate):
                 break
             schedule.restore({})
-        self._note_failures(schedule, failed)
+        self._failed = failed
+        self._note_failures(schedule)
         return None
 
     def _take_care(self, schedule: MissionSchedule, gate: Gate) -> bool:
@@ -228,9 +242,22 @@ class WaypointPlanner:
         careful = [robot for robot in sorted(named) if schedule.router(robot).take_more_care()]
         return 0 < len(careful) == len(named)
 
-    def _note_failures(self, schedule: MissionSchedule, failed: dict[int, Failure]) -> None:
+    def _refuse_walled_off(self) -> None:
+        problem = self.problem
+        for i in self._failed if self.fails_alone else ():
+            places = np.vstack([problem.start[i], self._places[i], problem.goal[i]])
+            for k in range(len(places) - 1):
+                if not len(self._roadmaps.alone(i, places[k : k + 2])):
+                    start, goal = problem.start.copy(), problem.goal.copy()
+                    start[i], goal[i] = places[k : k + 2]
+                    leg = problem.changed(start=start, goal=goal)
+                    cause = explain_no_way(leg, i, self._budget, LEVELS[-1][0])
+                    target = f"via[{k}]" if k < len(problem.via[i]) else "its goal"
+                    raise NoPlanError(f"on the leg of {problem.names[i]} to {target}: {cause}")
+
+    def _note_failures(self, schedule: MissionSchedule) -> None:
         problem, causes, self.late = self.problem, [], {}
-        for i, (waypoint, blockers) in failed.items():
+        for i, (waypoint, blockers) in self._failed.items():
             router, waypoint = schedule.router(i), min(waypoint, len(problem.via[i]))
             if router.legs and any(w.time is not None for w in with_goal(problem, i)[waypoint:]):
                 self.late[i] = router.flat_out_times(), waypoint

@@ -22,6 +22,7 @@ _FIRST_WORK = 5e6  # for each robot of a plan that dawdles, at any effort
 _BRISK = 0.8  # a plan dawdles if its ways could be flown in less than this share of the time
 _WASTEFUL = 1.2  # times the ideal cost, from which all robots may be routed afresh
 _GOOD_ENOUGH = 0.02  # of the cost, that the delays may add up to at an effort of 1
+_FAR, _WHILE_FAR = 0.2, 2.0  # the same, above which routed robots get so many times the work
 _WORTH_A_SWEEP, _PATIENCE = 0.003, 3  # of the cost, and the sweeps in a row that may gain less
 _GROUP_SIZES, _SHORTEST_SWEEP = (2, 2, 3, 3, 4, 5, 6), 8  # robots, and groups
 _FIRST_PASSES = 3  # at most, if their proofs fail
@@ -52,18 +53,25 @@ class Improvement:
         """
         schedule, count = self._schedule, len(self._robots)
         self._allowed = effort * (_WORK * count + _MORE_WORK * min(count, _FEW) + _LEAST_WORK)
+        began, is_routed = schedule.shared.work, bool(schedule.routes)
+        usual, self._allowed = self._allowed, began + self._allowed
         for robot in list(self._robots):
             self._spend()
             if schedule.router(robot).ideal == np.inf:
                 self._give_up(robot)
-        for _ in range(_FIRST_PASSES * is_whole):
+        for _ in range(_FIRST_PASSES * (is_whole and not is_routed)):
             self._first_pass()
             if self.prove():
                 break
         idle, proved_at, keenness = 0, schedule.shared.work, max(effort, 1.0)
-        while schedule.shared.work < self._allowed and idle < _PATIENCE * keenness:
+        while idle < _PATIENCE * keenness:
             delay = schedule.tick * sum(map(schedule.delay, self._robots))
-            if delay <= _GOOD_ENOUGH * self._cost / keenness:
+            is_far = is_routed and delay > _FAR * (self._cost - self._gained)
+            self._allowed = began + usual * (_WHILE_FAR if is_far else 1.0)
+            if (
+                schedule.shared.work >= self._allowed
+                or delay <= _GOOD_ENOUGH * self._cost / keenness
+            ):
                 break
             gained = self._sweep(self._groups())
             idle = 0 if gained > _WORTH_A_SWEEP * self._cost / keenness else idle + 1

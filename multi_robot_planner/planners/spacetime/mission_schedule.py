@@ -17,10 +17,10 @@ from ...model.trajectory import Trajectory
 from ...runtime.arrays import Array
 from ..core.budget import Budget
 from ..motion.braking import Braking
-from .lone_ways import LoneWays
 from .routing.itinerary import Itinerary
 from .routing.leg import Leg
 from .routing.mobility import mobility_of, tick_for, usable_limits
+from .routing.roadmaps import Roadmaps
 from .routing.router import MissionRouter
 from .routing.stops import stops_of
 from .routing.times import way_lengths, with_ample_limits
@@ -41,7 +41,7 @@ class Mission(NamedTuple):
 
     via: dict[int, Sequence[Waypoint]]
     places: dict[int, Array]  # at which they are met
-    lone_ways: LoneWays
+    roadmaps: Roadmaps
     is_hurried: bool = False
 
 
@@ -58,7 +58,9 @@ class MissionSchedule(Schedule):
         seed: int,
     ) -> None:
         self._mission, self._budget = mission, budget
-        super().__init__(problem, first[0], list(mission.via), (horizon, horizon), seed)
+        super().__init__(
+            problem, first[0], list(mission.via), (horizon, horizon), seed, mission.roadmaps
+        )
         self.shared.sets = np.empty(_MOST_WORDS, np.uint64)
         if not first[1]:
             self._first_arrivals[list(mission.via)] = FOREVER
@@ -116,6 +118,5 @@ class MissionSchedule(Schedule):
         bulge = mobility.bulge * (allowance if passed or care else 1.0)
         bulge += mobility.stride / mobility.levels / 2 * any(s.due < math.inf for s in passed)
         mobility, may_be_tight = mobility._replace(bulge=bulge), care == 0
-        body = Body(robot, mobility.stride, bulge, may_be_tight, may_be_tight)
-        guide = partial(mission.lone_ways.between, own)
-        return Itinerary(self.shared, own, body, (mobility, self.tick), guide).legs(stops)
+        body = Body(robot, mobility.stride, bulge, may_be_tight, may_be_tight, may_be_tight)
+        return Itinerary(self.shared, own, body, (mobility, self.tick)).legs(stops)

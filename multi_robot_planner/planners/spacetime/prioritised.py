@@ -61,10 +61,14 @@ def _route_all(
             schedule.try_out(robot, route)
             continue
         failures[robot] += 1
-        evicted = sorted(router.blockers & found.keys())
-        for other in evicted:
+        # At first only those who stand in its way for good, since it can wait for the rest.
+        parked = router.parked_blockers & found.keys() if failures[robot] == 1 else set()
+        evicted = sorted(parked or router.blockers & found.keys())
+        for other in evicted:  # it grows by those who cross the starts that are held again
             del found[other]
             schedule.hold(other)
-        waiting.extendleft(evicted)
+            crossing = schedule.router(other).crossing_start() & found.keys()
+            evicted += sorted(crossing.difference(evicted))
+        waiting.extendleft(sorted(evicted, key=order.index, reverse=True))
         (waiting.appendleft if evicted else waiting.append)(robot)
     return found, {robot for robot, count in failures.items() if count >= _STUBBORN - 1}

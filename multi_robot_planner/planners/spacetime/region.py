@@ -14,7 +14,13 @@ _FARTHEST_TRIPS, _FARTHEST_RADII = 50, 300  # together, the longest detour that 
 
 def search_region(problem: Problem, inset: float) -> Array:
     """The corners of the region to search: round everything, with space to pass, within bounds."""
-    ends = np.concatenate([problem.start, problem.goal])
+    ends = np.concatenate(
+        [
+            problem.start,
+            problem.goal,
+            *map(problem.places_via, range(len(problem) * any(problem.via))),
+        ]
+    )
     low, high = ends.min(0), ends.max(0)
     world, moving = problem.world, problem.world.moving
     # An obstacle that moves may have to be dodged wherever it goes.

@@ -8,12 +8,13 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from ...model.arrivals import arrival_times
-from ...model.limits import JERK, SPEED, Limits
+from ...model.limits import SPEED, Limits
 from ...model.pieces import Pieces
 from ...model.problem import Problem
 from ...runtime.arrays import Array
 from ..motion.yaw import with_yaw
 from .routing.mobility import mobility_of, tick_for, usable_limits
+from .routing.roadmaps import Roadmaps
 from .routing.route import AnyRoute, AnyRouter
 from .routing.trip import Router
 from .routing.way import Way, settings_of
@@ -22,12 +23,6 @@ from .tracks import FOREVER, Track, enter, make_tracks
 from .traffic import BULGE, Traffic
 
 _SAMPLES_AT_ONCE = 20_000
-
-
-def can_be_routed(problem: Problem) -> Array:
-    """A route begins at rest, and a unicycle's has jumps in its sideways acceleration."""
-    moves = problem.start_velocity.any(1) | problem.start_acceleration.any(1)
-    return np.asarray(~moves & ~(problem.unicycle & np.isfinite(problem.limits[JERK])))
 
 
 class Schedule:
@@ -43,6 +38,7 @@ class Schedule:
         robots: list[int],
         latest: tuple[float, float],
         seed: int,
+        roadmaps: Roadmaps,
     ) -> None:
         self._problem, self._first = problem, first
         arrivals = arrival_times(first)
@@ -51,7 +47,7 @@ class Schedule:
         tick = self.tick
         deadlines = int(latest[0] / tick) - 1, int(horizon / tick) - 1
         ticks = math.ceil(horizon / tick) + 2
-        self.shared = Workspace(make_tracks(problem, ticks), deadlines, seed)
+        self.shared = Workspace(make_tracks(problem, ticks), roadmaps, deadlines, seed)
         self._first_tracks = self._sampled(ticks)
         self._first_arrivals = (arrivals / tick - 1).clip(0)
         self._settings = settings_of(problem)

@@ -1,4 +1,4 @@
-"""Where every robot and every moving obstacle is, in the middle of each tick."""
+"""The reservations: where every robot and every moving obstacle is at each tick."""
 
 from __future__ import annotations
 
@@ -15,16 +15,16 @@ from ...runtime.arrays import Array, Vec
 from ...runtime.compiled import inlined, inner, kernel
 
 CHUNK = 16  # ticks that share a box
-FOREVER = 1 << 40
+FOREVER = 1 << 30
 RADIUS, SQUASH, BULGE, EXTENTS, START, GOAL, _COLUMNS = 0, 1, 2, 3, 6, 9, 12  # of a body
-_LAST, _UNTIL = range(2)  # of a span
+LAST, UNTIL, VERSION = range(3)  # of a span
 
 
 class Tracks(NamedTuple):
     """The robots, and after them the obstacles."""
 
     places: Array  # (bodies, ticks, 3)
-    spans: Array  # the tick from which each stands still, and that from which it is gone
+    spans: Array  # the tick from which each stands still, that from which it is gone, and a count
     bodies: Array
     boxes: Array  # (chunks, bodies, 6), round all that each claims
     shapes: Array  # of the obstacles
@@ -45,6 +45,7 @@ class Body(NamedTuple):
     # Whether it may keep less than its allowance from those it starts beside, and ends beside.
     is_tight_at_start: bool = True
     is_tight_at_goal: bool = True
+    may_stand_close: bool = True  # whether it counts on being slow near where it stands
 
 
 def make_tracks(problem: Problem, ticks: int) -> Tracks:
@@ -55,7 +56,7 @@ def make_tracks(problem: Problem, ticks: int) -> Tracks:
     bodies[:robots, RADIUS], bodies[:robots, SQUASH] = problem.safe_radius, 1 / problem.downwash
     return Tracks(
         np.empty((count, ticks, 3)),
-        np.zeros((count, 2), np.int64),
+        np.zeros((count, 3), np.int64),
         bodies,
         np.empty((ticks // CHUNK + 1, count, 6)),
         shapes,
@@ -87,7 +88,8 @@ def enter(tracks: Tracks, index: int, places: Array, bulge: float, until: int) -
     Where a place is NaN, the body is nowhere.
     """
     last, body = min(len(places), tracks.places.shape[1]) - 1, tracks.bodies[index]
-    tracks.spans[index, _LAST], tracks.spans[index, _UNTIL], body[BULGE] = last, until, bulge
+    tracks.spans[index, LAST], tracks.spans[index, UNTIL], body[BULGE] = last, until, bulge
+    tracks.spans[index, VERSION] += 1
     store(body[START:], vec(places[0]))
     store(body[GOAL:], vec(places[last]))
     stride = 0.0
@@ -106,7 +108,7 @@ def enter(tracks: Tracks, index: int, places: Array, bulge: float, until: int) -
 
 @inlined
 def place_of(tracks: Tracks, index: int, tick: int) -> Vec:
-    return vec(tracks.places[index, min(tick, tracks.spans[index, _LAST])])
+    return vec(tracks.places[index, min(tick, tracks.spans[index, LAST])])
 
 
 @inlined
@@ -120,11 +122,11 @@ def distance(tracks: Tracks, robot: int, other: int, offset: Vec) -> float:
 @inlined
 def to_keep(tracks: Tracks, own: Body, other: int, tick: int) -> float:
     """From a body at a tick, so that they are also clear until the ticks on either side."""
-    if tick >= tracks.spans[other, _UNTIL]:
+    if tick >= tracks.spans[other, UNTIL]:
         return -np.inf
     least = tracks.bodies[own.robot, RADIUS] + tracks.bodies[other, RADIUS] + own.bulge
     stride = 0.0
-    if tick <= tracks.spans[other, _LAST]:
+    if tick <= tracks.spans[other, LAST]:
         least += tracks.bodies[other, BULGE]
         here = place_of(tracks, other, tick)
         if here[0] != here[0]:
@@ -135,18 +137,26 @@ def to_keep(tracks: Tracks, own: Body, other: int, tick: int) -> float:
 
 
 @inlined
+def to_keep_standing(tracks: Tracks, own: Body, other: int, tick: int) -> float:
+    """No more than the other kept from it, if that one was routed while it stood."""
+    if not own.may_stand_close:
+        return to_keep(tracks, own, other, tick)
+    return to_keep(tracks, Body(own.robot, 0.0, 0.0, False, False, False), other, tick) - TOUCH / 4
+
+
+@inlined
 def at_ends(tracks: Tracks, own: Body, other: int, start: Vec, goal: Vec) -> tuple[float, float]:
     """What two bodies keep at their starts, and at their goals, which must be enough there."""
     body = tracks.bodies[other]
     first = distance(tracks, own.robot, other, sub(start, vec(body[START:]))) - TOUCH / 4
     last = distance(tracks, own.robot, other, sub(goal, vec(body[GOAL:]))) - TOUCH / 4
-    stays = own.is_tight_at_goal and tracks.spans[other, _UNTIL] == FOREVER
+    stays = own.is_tight_at_goal and tracks.spans[other, UNTIL] == FOREVER
     return first if own.is_tight_at_start else np.inf, last if stays else np.inf
 
 
 @inlined
 def stands_for_good(tracks: Tracks, index: int, tick: int) -> bool:
-    return bool(tick > tracks.spans[index, _LAST] and tracks.spans[index, _UNTIL] == FOREVER)
+    return bool(tick > tracks.spans[index, LAST] and tracks.spans[index, UNTIL] == FOREVER)
 
 
 @inner
@@ -175,7 +185,7 @@ def last_visit(tracks: Tracks, own: Body, goal: Array) -> tuple[int, int]:
                 apart = distance(
                     tracks, own.robot, other, sub(place, place_of(tracks, other, tick))
                 )
-                if apart < min(to_keep(tracks, own, other, tick), enough):
+                if apart < min(to_keep_standing(tracks, own, other, tick), enough):
                     free, who = tick + 1, other
         if free:
             break
@@ -192,7 +202,12 @@ def visitors(tracks: Tracks, own: Body, stop: Array) -> Array:
             enough = min(at_ends(tracks, own, other, place, place))
             for tick in range(chunk * CHUNK, (chunk + 1) * CHUNK):
                 offset = sub(place, place_of(tracks, other, tick))
-                needed = min(to_keep(tracks, own, other, tick), enough)
+                needed = min(to_keep_standing(tracks, own, other, tick), enough)
                 if distance(tracks, own.robot, other, offset) < needed:
                     who[tick] = other
     return who
+
+
+def without_tracks(tracks: Tracks, ticks: int) -> Tracks:
+    """For a robot that is alone for so long."""
+    return tracks._replace(boxes=np.empty((ticks // CHUNK + 2, 0, 6)))

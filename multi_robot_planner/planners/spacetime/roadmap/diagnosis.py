@@ -7,7 +7,7 @@ import numpy as np
 from ....model.problem import Problem
 from ...core.budget import Budget
 from .index import ReservationTable
-from .roadmap import Router
+from .roadmap import Roadmap
 
 _THINNER = (0.8, 0.6, 0.35, 0.1)  # shares of the radius
 _FINEST = 0.35  # the share below which the lattice gets no finer
@@ -24,10 +24,10 @@ def explain_no_way(problem: Problem, robot: int, budget: Budget, fineness: float
             radius=problem.radius * share,
             margin=problem.margin * share,
         )
-        router = Router(thin, budget, fineness / max(share, _FINEST), 0.0)
-        alone = ReservationTable(thin, router.region, router.longest_edge)
-        stride = float(router.spacing[robot]) / _TICKS_PER_CELL
-        path = router.route(robot, alone, (stride, stride, stride), ends)
+        roadmap = Roadmap(thin, budget, fineness / max(share, _FINEST), 0.0)
+        alone = ReservationTable(thin, roadmap.region, roadmap.longest_edge)
+        stride = float(roadmap.spacing[robot]) / _TICKS_PER_CELL
+        path = roadmap.route(robot, alone.index, (stride, stride, stride), ends)
         if path is not None:
             found = _narrowest(problem, path, radius)
             return f"{name} needs a passage {2 * radius:.3g} m wide, but {found}"

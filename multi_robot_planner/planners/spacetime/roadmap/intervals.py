@@ -9,8 +9,9 @@ import numpy as np
 from ....geometry.vectors import along, norm, sub, vec
 from ....runtime.arrays import Array, Vec
 from ....runtime.compiled import as_int, inlined, inner, kernel
+from ..tracks import FOREVER, LAST
 from .heap import pop, push
-from .index import BEGIN, END, FOREVER, NEXT, ROBOT, Index, first_run, matters, too_close
+from .index import BEGIN, END, NEXT, ROBOT, Index, first_run, matters, too_close
 from .lattice import (
     FAILED,
     FOUND,
@@ -42,6 +43,15 @@ class Frontier(NamedTuple):
     blocked: Array  # scratch, per tick
 
 
+class Times(NamedTuple):
+    """In ticks."""
+
+    since: int = 0  # the robot is at its start
+    departure: int = 0  # at the earliest
+    stays: int = FOREVER  # until when, at least, its goal must be free
+    latest: int = FOREVER  # arrival
+
+
 @inner
 def _find_intervals(frontier: Frontier, index: Index, robot: int, node: int, at: Vec) -> None:
     states, blocked = frontier.states, frontier.blocked
@@ -54,7 +64,7 @@ def _find_intervals(frontier: Frontier, index: Index, robot: int, node: int, at:
             continue
         other = as_int(run[ROBOT])
         for tick in range(run[BEGIN], min(run[END], len(blocked))):
-            settled = tick >= index.arrivals[other] and run[END] == FOREVER
+            settled = tick >= index.tracks.spans[other, LAST] and run[END] == FOREVER
             if too_close(index, robot, at, at, other, as_int(tick)):
                 blocked[tick] = True
                 earliest, latest = min(earliest, tick), max(latest, tick + 1)
@@ -78,7 +88,7 @@ def _find_intervals(frontier: Frontier, index: Index, robot: int, node: int, at:
 
 
 @inlined
-def _edge_is_free(index: Index, robot: int, a: Vec, b: Vec, leaves: int, ticks: int) -> bool:
+def edge_is_free(index: Index, robot: int, a: Vec, b: Vec, leaves: int, ticks: int) -> bool:
     entry, step = first_run(index, a), sub(b, a)
     while entry:
         run = index.runs[entry]
@@ -101,22 +111,23 @@ def advance(
     index: Index,
     robot: int,
     strides: Vec,
-    wait: tuple[int, int],
+    times: Times,
 ) -> int:
-    """Continue the search from the start, at which the robot waits between the ticks `wait`.
+    """Continue the search from the start.
 
     `strides` are the most that the robot covers in a tick: in all, upwards and downwards.
     """
-    (stride, climb, descent), (since, now) = strides, wait
+    (stride, climb, descent), (since, now, stays, deadline) = strides, times
     states, spans, heap, _ = frontier
     start, goal = terminal(lattice, as_int(START)), terminal(lattice, as_int(GOAL))
     if states[0, 0] == 1:
         for node in (start, goal):
             _find_intervals(frontier, index, robot, node, vec(lattice.nodes[node]))
-        last = states[spans[goal, 1] - 1]
-        if spans[goal, 0] == spans[goal, 1] or last[CLOSES] != FOREVER:
+        states[0, 2] = FOREVER
+        for row in range(spans[goal, 1] - 1, spans[goal, 0] - 1, -1):
+            states[0, 2] = states[row, OPENS] if states[row, CLOSES] >= stays else states[0, 2]
+        if states[0, 2] >= deadline:
             return FAILED
-        states[0, 2] = last[OPENS]
         for row in range(spans[start, 0], spans[start, 1]):
             if states[row, OPENS] <= since and now <= states[row, CLOSES]:
                 states[row, ARRIVAL], states[row, PARENT] = now, 0
@@ -126,7 +137,7 @@ def advance(
             return FAILED
         current = pop(heap)
         state = states[current]
-        if state[NODE] == goal and state[CLOSES] == FOREVER:
+        if state[NODE] == goal and state[CLOSES] >= stays:
             states[0, 1] = current
             return FOUND
         if state[EXPANDED] <= state[ARRIVAL] + _LEAST_GAIN:
@@ -148,12 +159,12 @@ def advance(
                 soonest = max(state[ARRIVAL], target[OPENS] - ticks)
                 latest = min(state[CLOSES], min(target[CLOSES], target[ARRIVAL] - 1) - ticks)
                 for leaves in range(soonest, min(latest + 1, soonest + _MOST_TRIES)):
-                    if _edge_is_free(index, robot, here, there, leaves, ticks):
+                    if edge_is_free(index, robot, here, there, leaves, ticks):
                         target[ARRIVAL], target[PARENT] = leaves + ticks, current
                         target[DEPARTURE] = leaves
                         left = to_go(lattice, field, node) / stride
                         key = max(leaves + ticks + _GREED * left, states[0, 2]) + _TIE_BREAK * left
-                        if not push(heap, key, as_int(row)):
+                        if leaves + ticks + left <= deadline and not push(heap, key, as_int(row)):
                             return FAILED
                         break
     return PAUSED

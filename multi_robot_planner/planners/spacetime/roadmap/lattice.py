@@ -69,13 +69,13 @@ def make_lattice(
 
 
 def set_ends(lattice: Lattice, robot: int, pads: Array, ends: Array, cut_off: bool) -> None:
-    """A pad that is not below its end goes unused. Ends that are `cut_off` link to no cell."""
+    """A pad that is at its end goes unused. Ends that are `cut_off` link to no cell."""
     (low, spacing, across), nodes = lattice.frame, lattice.nodes
     nodes[START:, :3], nodes[START:, CLEARANCE] = ends, np.inf
     cells = np.clip(np.rint((ends - low) / (spacing + 1e-30)), 0, across - 1)
     nodes[START:, _CELL:] = _NO_CELL if cut_off else cells
     nodes[START_PAD:START, :3] = pads
-    nodes[START_PAD:START, CLEARANCE] = np.where(pads[:, 2] < ends[:, 2], np.inf, -1.0)
+    nodes[START_PAD:START, CLEARANCE] = np.where((pads != ends).any(1), np.inf, -1.0)
     lattice.users[_ON_END_EDGES] = robot
 
 

@@ -14,7 +14,8 @@ from ...core.budget import Budget
 from ...motion.timing import FORWARD, UP, limits_along
 from ..traffic import Traffic
 from .index import ReservationTable, find_met
-from .roadmap import Router
+from .intervals import Times
+from .roadmap import Roadmap
 
 _MOST_TICKS = 500  # for the longest lone trip; beyond it, fast robots are slowed instead
 _MOST_TRAFFIC_TICKS = 4000  # until the last goal is free; likewise
@@ -43,19 +44,19 @@ class PrioritisedPlanner:
     """
 
     def __init__(
-        self, router: Router, distances: dict[int, float], limits: Limits, timed: Timed | None
+        self, roadmap: Roadmap, distances: dict[int, float], limits: Limits, timed: Timed | None
     ) -> None:
-        self._problem = problem = router.problem
-        self._router, self._robots = router, np.array(list(distances))
+        self._problem = problem = roadmap.problem
+        self._roadmap, self._robots = roadmap, np.array(list(distances))
         directions = np.array([FORWARD, UP, -UP])[:, None].repeat(len(problem), axis=1)
         speeds = limits_along(limits, directions)[0]
         self._times = np.array(list(distances.values())) / speeds[0, self._robots]
-        half_cells = (router.spacing / 2 / speeds[0])[self._robots]
+        half_cells = (roadmap.spacing / 2 / speeds[0])[self._robots]
         self.tick = float(
             min(max(half_cells.min(), self._times.max() / _MOST_TICKS), half_cells.max())
         )
         self._table, self._alone = (
-            ReservationTable(problem, router.region, router.longest_edge) for _ in range(2)
+            ReservationTable(problem, roadmap.region, roadmap.longest_edge) for _ in range(2)
         )
         self._failures, self._delays = np.zeros((2, len(problem)), int)
         if timed is not None:
@@ -98,7 +99,7 @@ class PrioritisedPlanner:
 
     def shorten(self, budget: Budget) -> None:
         """Let each robot take any earlier way that the others' reservations leave."""
-        arrivals = self._table.index.arrivals
+        arrivals = self._table.arrivals
         for robot in self._robots[np.argsort(arrivals[self._robots])].tolist():
             budget.spend("shortening the turns")
             path = self._route(robot, self._table)
@@ -112,7 +113,9 @@ class PrioritisedPlanner:
     def _route(self, robot: int, table: ReservationTable) -> Array | None:
         ends = self._problem.start[robot], self._problem.goal[robot]
         for delay in sorted({int(self._delays[robot]), 0}, reverse=True):
-            path = self._router.route(robot, table, self._strides[robot], ends, (0, delay))
+            path = self._roadmap.route(
+                robot, table.index, self._strides[robot], ends, Times(0, delay)
+            )
             if path is not None:
                 return path
         return None
@@ -127,17 +130,23 @@ class PrioritisedPlanner:
     def _go_first(self, robot: int, random: np.random.Generator) -> Array | None:
         """A path that ignores the other robots that are being planned."""
         start, goal = self._problem.start[robot], self._problem.goal[robot]
-        failures, router, strides = self._failures[robot], self._router, self._strides[robot]
+        failures, roadmap, strides = self._failures[robot], self._roadmap, self._strides[robot]
         radii = _RADII_PER_FAILURE * min(failures - 1, _MOST_FAILURES)
         via = start
         if failures > _FAILURES_BEFORE_DETOUR and random.random() < 0.5:
-            via = router.place_near(robot, start, radii * self._problem.safe_radius[robot], random)
+            via = roadmap.place_near(robot, start, radii * self._problem.safe_radius[robot], random)
         most_wait = min(int(radii * self._ticks_per_radius(robot)), _LONGEST_WAIT)
         waits = random.integers(0, [most_wait // 2 + 1, most_wait + 1]) * [random.random() < 0.5, 1]
-        first = router.route(robot, self._alone, strides, (start, via), (0, int(waits[0])))
+        first = roadmap.route(
+            robot, self._alone.index, strides, (start, via), Times(0, int(waits[0]))
+        )
         if first is not None:
-            onward = router.route(
-                robot, self._alone, strides, (via, goal), (len(first), int(len(first) + waits[1]))
+            onward = roadmap.route(
+                robot,
+                self._alone.index,
+                strides,
+                (via, goal),
+                Times(len(first), int(len(first) + waits[1])),
             )
             if onward is not None:
                 return np.concatenate([first, onward[len(first) :]])

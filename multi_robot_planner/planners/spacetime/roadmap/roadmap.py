@@ -11,7 +11,7 @@ from ...core.budget import Budget
 from ...motion.lift import on_pads, stays_over_pad
 from ..region import search_region
 from . import intervals
-from .index import ReservationTable
+from .index import Index
 from .lattice import (
     CLEARANCE,
     FOUND,
@@ -33,9 +33,10 @@ _MOST_ACROSS = 600  # radii; in a wider world, the first lattices leave out deta
 _STATES_PER_NODE, _MOST_STATES, _FEWEST_STATES = 16, 8_000_000, 100_000
 _LEAST_HORIZON = 1024  # ticks
 _DETOUR = 2.0  # spacings by which a way may be longer and still have exact distances
+_ANY_TIME = intervals.Times()
 
 
-class Router:
+class Roadmap:
     """Robots of about one radius at one height share a lattice, `fineness` radii between nodes.
 
     `problem` is the one given, inflated by the share `buffer`.
@@ -68,7 +69,8 @@ class Router:
         most = max(len(lattice.nodes) for lattice in self.lattices.values())
         rows = min(_STATES_PER_NODE * most, _MOST_STATES) + _FEWEST_STATES
         self._states, self._heap = np.empty((rows, 7), np.int32), np.empty((2 * rows, 2))
-        self._fields: dict[int, Array] = {}
+        self._fields: dict[tuple[int, bytes], Array] = {}
+        self.states_made = 0  # by the last search
         self._cut_off: set[int] = set()
 
     def _lattice(self, robots: list[int], owner: int = -1) -> Lattice:
@@ -81,17 +83,21 @@ class Router:
         spacing = max(spacing, float(np.ptp(region, axis=0).max()) / _MOST_ACROSS)
         return make_lattice(problem, region, self._fineness * spacing, radius, owner)
 
-    def field(self, robot: int, start: Array, goal: Array) -> Array | None:
-        """Distances to the goal round the obstacles, or None if there is no way from the start."""
+    def field(
+        self, robot: int, start: Array, goal: Array, exits: Array | None = None
+    ) -> Array | None:
+        """Distances to the goal round the obstacles, or None if there is no way from the start.
+
+        The way goes straight between each end and its place in `exits`, or that above its pad.
+        """
         problem, lattice, cut_off = self.problem, self.lattices[robot], robot in self._cut_off
         pads = np.array([start, goal])
-        ends = pads.copy()
+        ends = (pads if exits is None else exits).copy()
         if not cut_off:
             ends[pads[:, Z] < problem.lift[robot] - TOUCH, Z] = self._lowest[robot]
         set_ends(lattice, robot, pads, ends, cut_off)
-        usual = (start == problem.start[robot]).all() and (goal == problem.goal[robot]).all()
-        if usual and robot in self._fields:
-            return self._fields[robot]
+        if (key := (id(lattice), pads.tobytes() + ends.tobytes() + bytes(cut_off))) in self._fields:
+            return self._fields[key]
         field = np.zeros(len(lattice.nodes) + 1, np.float32)
         field[GOAL - 1] = 1e-9
         self._heap[:2] = (1, 0), (0, len(lattice.nodes) + GOAL)
@@ -101,8 +107,8 @@ class Router:
             self._budget.spend("finding ways round the obstacles")
         if status != FOUND:
             return None
-        if usual and (len(self._fields) + 1) * field.nbytes < _FIELD_MEMORY:
-            self._fields[robot] = field
+        if (len(self._fields) + 1) * field.nbytes < _FIELD_MEMORY:
+            self._fields[key] = field
         return field
 
     def distance(self, robot: int) -> float:
@@ -121,23 +127,25 @@ class Router:
     def route(
         self,
         robot: int,
-        table: ReservationTable,
+        index: Index,
         strides: Vec,
         ends: tuple[Array, Array],
-        wait: tuple[int, int] = (0, 0),
+        times: intervals.Times = _ANY_TIME,
+        exits: Array | None = None,
     ) -> Array | None:
-        """Positions at each tick, on a way that waits between two ticks and can end for good."""
-        field, lattice, index = self.field(robot, *ends), self.lattices[robot], table.index
+        """Positions at each tick."""
+        field, lattice = self.field(robot, *ends, exits), self.lattices[robot]
         if field is None:
             return None
         self._states[0, 0], self._heap[0, 0] = 1, 0
         spans = np.zeros((len(lattice.nodes), 2), np.int32)
-        blocked = np.zeros(max(index.paths.shape[1], _LEAST_HORIZON) + 1, bool)
+        blocked = np.zeros(max(index.tracks.places.shape[1], _LEAST_HORIZON) + 1, bool)
         frontier = intervals.Frontier(self._states, spans, self._heap, blocked)
         while (
-            status := intervals.advance(frontier, lattice, field, index, robot, strides, wait)
+            status := intervals.advance(frontier, lattice, field, index, robot, strides, times)
         ) == PAUSED:
             self._budget.spend("finding turns for the robots")
+        self.states_made = int(self._states[0, 0])
         return intervals.found_path(frontier, lattice) if status == FOUND else None
 
     def place_near(

@@ -14,10 +14,10 @@ from ...core.budget import Budget
 from ...motion.timing import pacing_limits
 from .diagnosis import explain_no_way
 from .prioritised import PrioritisedPlanner, Timed
-from .roadmap import Router
+from .roadmap import Roadmap
 
 # By level: radii between nodes, and the share of the radius kept spare.
-_LEVELS = ((1.5, 0.1), (1.1, 0.05), (0.8, 0.02), (0.5, 0.0))
+LEVELS = ((1.5, 0.1), (1.1, 0.05), (0.8, 0.02), (0.5, 0.0))
 _JITTER = 0.8, 1.1  # on the spacing, once every level has been tried
 _PATIENCE = 30  # changes of order, plus one for each robot
 
@@ -36,19 +36,19 @@ def prioritised_search(
     Raises NoPlanError if a robot has no way even on the finest lattice.
     """
     random = np.random.default_rng([seed, level])
-    fineness, buffer = _LEVELS[level % len(_LEVELS)]
-    if level >= len(_LEVELS):
+    fineness, buffer = LEVELS[level % len(LEVELS)]
+    if level >= len(LEVELS):
         fineness *= random.uniform(*_JITTER)
-    router, distances = Router(problem, budget, fineness, buffer), {}
+    roadmap, distances = Roadmap(problem, budget, fineness, buffer), {}
     for robot in robots:
-        distances[robot] = router.distance(robot)
+        distances[robot] = roadmap.distance(robot)
         if np.isinf(distances[robot]):
-            if level == len(_LEVELS) - 1:
+            if level == len(LEVELS) - 1:
                 raise NoPlanError(explain_no_way(problem, robot, budget, fineness))
             budget.obstruction = f"no way round the obstacles was found for {problem.names[robot]}"
             return None
-    planner = PrioritisedPlanner(router, distances, limits, timed)
-    if not planner.solve(budget, random, (_PATIENCE + len(robots)) * (1 + level // len(_LEVELS))):
+    planner = PrioritisedPlanner(roadmap, distances, limits, timed)
+    if not planner.solve(budget, random, (_PATIENCE + len(robots)) * (1 + level // len(LEVELS))):
         return None
     if len(robots) > 1 and budget.left >= budget.elapsed:
         planner.shorten(budget)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +14,6 @@ from ...motion.lift import on_pads
 from ..tracks import Body
 from .leg import Leg
 from .mobility import Mobility
-from .polyline import length_of
 from .stops import Stop
 from .trip import Router
 from .way import Way, settings_of
@@ -23,9 +21,6 @@ from .workspace import Workspace
 
 _LEAST_TURN = 1e-6  # rad; between two legs the heading must not jump
 _BESIDE = 0.02  # radii between two stops, that no curve could tell apart
-_ROUNDABOUT = 1.3  # times the straight line, from which a drone looks for a way over the top
-
-Guide = Callable[[Array, int], Array]  # samples of a way between two places, on to a waypoint
 
 
 class Itinerary:
@@ -37,9 +32,8 @@ class Itinerary:
         own: Problem,
         body: Body,
         pace: tuple[Mobility, float],
-        guide: Guide,
     ) -> None:
-        self._shared, self._own, self._body, self._guide = shared, own, body, guide
+        self._shared, self._own, self._body = shared, own, body
         self._mobility, self._tick = pace
         self._hops: dict[bytes, Router] = {}
 
@@ -93,25 +87,18 @@ class Itinerary:
         way = self._way(stops[0].place, stops[-1].place, len(stops) > 2)
         way.yaws = way.yaws[0] if yaw is None else yaw, way.yaws[1] if is_last else math.nan
         places = np.array([way.tops[0], *(stop.place for stop in stops[1:-1]), way.tops[1]])
-        hops = [self._hop(places[k : k + 2].copy(), stop) for k, stop in enumerate(stops[1:])]
+        hops = [self._hop(places[k : k + 2].copy()) for k in range(len(stops) - 1)]
         body = self._body._replace(
             is_tight_at_start=self._body.is_tight_at_start and yaw is None,
             is_tight_at_goal=self._body.is_tight_at_goal and is_last,
         )
         return Leg(self._shared, body, way, stops, hops), hops
 
-    def _hop(self, ends: Array, stop: Stop) -> Router:
+    def _hop(self, ends: Array) -> Router:
         """Its router knows the way round the obstacles."""
         if (key := ends.tobytes()) not in self._hops:
-            way = self._way(*ends)
-            router = Router(self._shared, self._body.robot, way, ends)
-            is_long = length_of(router.shortest) > _ROUNDABOUT * length_of(ends)
-            has_room = (ends[:, Z] <= way.setting.box[1, Z]).all()
-            if has_room and (router.ideal == math.inf or (is_long and not self._own.planar[0])):
-                samples = self._guide(ends, min(stop.waypoints, default=len(self._own.via[0])))
-                other = Router(self._shared, self._body.robot, way, samples)
-                router = min(router, other, key=lambda each: each.ideal)
-            self._hops[key] = router
+            self._hops[key] = Router(self._shared, self._body.robot, self._way(*ends), ends)
+            self._hops[key].ease_bends()
         return self._hops[key]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ....model.trajectory import Trajectory
 from ....runtime.arrays import Array
-from ..tracks import CHUNK, Body, Track, Tracks
+from ..tracks import FOREVER, LAST, UNTIL, Body, Track, Tracks, without_tracks
 from .correction import corrected
 from .path import BEGIN, ORIGIN, TANGENT, allowed_speeds, places_along
 from .route import Route
@@ -89,7 +89,7 @@ class Leg:
         due = np.array([stop.due for stop in self._passed]) / way.tick - 0.5
         self._timed = np.flatnonzero(np.isfinite(due))
         self._due = due[self._timed]  # a place is for the middle of its tick
-        self.blockers: set[int] = set()
+        self.blockers, self.parked_blockers = set[int](), set[int]()
         self.flat_out = self.alone(way.yaws[0], None)  # whatever the times of its waypoints
 
     def alone(self, yaw: float, slot: Slot | None) -> Passage | None:
@@ -97,7 +97,7 @@ class Leg:
         if (path := self._lay_out(way := self._facing(yaw), self._shortest)) is None:
             return None
         latest = _SLOWEST * path.layout.arrival + (0 if slot is None else self._least(slot))
-        tracks = self._shared.tracks._replace(boxes=np.empty((latest // CHUNK + 2, 0, 6)))
+        tracks = without_tracks(self._shared.tracks, latest)
         own = (
             Slot(0, 0, 0, latest)
             if slot is None
@@ -108,11 +108,14 @@ class Leg:
     def among_others(self, yaw: float, slot: Slot, current: Passage | None) -> Passage | None:
         """The best that is found. `current` has a path that has done before."""
         way, tracks, least = self._facing(yaw), self._shared.tracks, self._least(slot)
-        self.blockers = set()
+        self.blockers, self.parked_blockers = set(), set()
         if least > slot.latest + _SLACK or not (path := self._lay_out(way, self._shortest)):
             return None
         best = self._soonest(way, path, slot, tracks, True)
         self.blockers.update(best.profile.hold_ups[:, WHO].tolist())
+        for tick, _, who in best.profile.hold_ups[-1:].tolist():
+            if tick > tracks.spans[who, LAST] and tracks.spans[who, UNTIL] == FOREVER:
+                self.parked_blockers.add(who)
         hops = current.hops if current and current.hops is not self._shortest else None
         count = min(len(self._hops), len(best.profile.hold_ups)) * (not way.setting.is_vertical)
         for change in range(_MOST_CHANGES * count):
@@ -123,7 +126,7 @@ class Leg:
             if not len(best.profile.hold_ups):
                 break
             slot = slot._replace(latest=best.arrival) if best.route else slot
-            if path := self._lay_out(way, hops or self._changed(best, slot)):
+            if path := self._lay_out(way, hops or self._changed(best, slot, not change)):
                 other = self._soonest(way, path, slot, tracks, True)
                 best = min(best, other, key=lambda each: each.rank)
             hops = None
@@ -212,7 +215,7 @@ class Leg:
             route = Route(hops[0], layout, cells, track)
         return Passage(hops, way, layout, marks, slot.begin, profile, route)
 
-    def _changed(self, best: Passage, slot: Slot) -> tuple[Array, ...]:
+    def _changed(self, best: Passage, slot: Slot, is_first: bool) -> tuple[Array, ...]:
         """With another polyline for one of the hops on which the robot is held up."""
         random, hold_ups, mobility = self._shared.random, best.profile.hold_ups, self._way.mobility
         # Where it has no way at all, the last hold-ups are the likeliest cause.
@@ -225,13 +228,13 @@ class Leg:
             is_tight_at_start=self.body.is_tight_at_start and k == 0,
             is_tight_at_goal=self.body.is_tight_at_goal and k == len(hops) - 1,
         )
-        if random.random() < _DETOURS:
+        if is_first or random.random() < _DETOURS:
             departure: float = self._soonest_at(k, slot)
             if k and self.stops[k].due == math.inf and random.random() < _DETOURS:
                 departure = max(tick - (cell - first) / mobility.levels, departure)
             earliest = slot.earliest * (k == len(hops) - 1) - mobility.levels / mobility.change / 2
             window = departure, earliest, slot.latest + _SLACK
-            hops[k] = proposer.whole(body, self._shortest[k], window)[0]
+            hops[k] = proposer.whole(body, self._shortest[k], window, body.is_tight_at_goal)[0]
         else:
             layout, hold_up = best.layout._replace(cells=last - first), [[tick, cell - first, who]]
             hops[k] = proposer.changed(body, hops[k], layout, np.array(hold_up), not best.route)

@@ -8,14 +8,17 @@ import numpy as np
 
 from ....model.limits import Z
 from ....runtime.arrays import Array
-from ..tracks import EXTENTS, RADIUS, Body
+from ..roadmap.intervals import Times
+from ..tracks import EXTENTS, FOREVER, RADIUS, Body
 from .detours import Plane, find_detour, make_plane
-from .polyline import cut_out
+from .polyline import cut_out, length_of
 from .variation import DRAWS, varied
 from .way import Layout, Way
 from .workspace import WORK_PER_CALL, Workspace
 
 _WIDEST_BERTH = 0.8  # strides that a detour keeps to spare
+_PACES, _BERTHS = (0.8, 1.0), (0.2, 0.6)  # strides a tick, and to spare, on the roadmap
+_LEISURE = 1.15  # times the time for its shortest way, that it leaves itself
 _ROLLS = (0.0, 0.0, 0.7, -0.7, math.pi / 2)  # rad by which its plane is tilted
 _NEARBY, _NEARBY_SLACK = (8.0, 24.0), 2.0  # radii on each side of a hold-up, and times their time
 _SIDESTEPS, _LOCAL_DETOURS = 0.7, 0.6  # of the changes where a robot is held up, and of those
@@ -29,17 +32,41 @@ Window = tuple[float, float, float]  # ticks: the departure, and the earliest an
 class Proposer:
     def __init__(self, shared: Workspace, way: Way) -> None:
         self._shared, self._way = shared, way
+        self._is_flat = way.setting.box[1, Z] - way.setting.box[0, Z] < way.radius
         self._planes: dict[float, Plane | None] = {}
 
-    def alone(self, body: Body, shortest: Array) -> Array:
+    def alone(self, body: Body, shortest: Array, has_way: bool) -> Array:
         """Round the obstacles, and perhaps by another side of them."""
+        if self._is_flat or not has_way:
+            self._shared.work += 10 * WORK_PER_CALL
+            return self._shared.roadmaps.alone(body.robot, self._way.tops)
         window = 0, 0, self._shared.deadlines[0]
         return self._search(body, self._whole_plane(shortest, 0.0), shortest, window, -1.0)[0]
 
-    def whole(self, body: Body, shortest: Array, window: Window) -> tuple[Array, int]:
-        """Round the others, with the tick at which that may arrive."""
-        plane = self._whole_plane(shortest, self._roll())
-        return self._search(body, plane, shortest, window, self._berth())
+    def whole(
+        self, body: Body, shortest: Array, window: Window, stays: bool = True
+    ) -> tuple[Array, int]:
+        """Round the others, with the tick at which that may arrive, for good if it `stays`."""
+        shared, way = self._shared, self._way
+        has_obstacles = len(way.world.shapes) or len(shared.tracks.shapes)
+        plane = (
+            None if self._is_flat and has_obstacles else self._whole_plane(shortest, self._roll())
+        )
+        if plane is not None or not has_obstacles:
+            return self._search(body, plane, shortest, window, self._berth())
+        stride, (departure, earliest, latest) = way.mobility.stride, map(round, window)
+        pace = stride * shared.random.uniform(*_PACES), stride * shared.random.uniform(*_BERTHS)
+        # A robot that is early would be chased about near its goal, so it waits where it is.
+        spare = earliest - departure - _LEISURE * length_of(shortest) / pace[0]
+        for leaves in dict.fromkeys((departure + max(int(spare), 0), departure)):
+            times = Times(departure, leaves, FOREVER if stays else earliest, min(latest, FOREVER))
+            found, arrival, work = shared.roadmaps.among(
+                shared.tracks, body.robot, way, pace, times
+            )
+            shared.work += 4 * WORK_PER_CALL + work
+            if len(found):
+                break
+        return found, arrival
 
     def changed(
         self, body: Body, vertices: Array, layout: Layout, hold_ups: Array, is_stuck: bool
@@ -76,8 +103,8 @@ class Proposer:
         return np.concatenate([before, found, after]) if len(found) else _NONE
 
     def _roll(self) -> float:
-        box, choice = self._way.setting.box, self._shared.random.integers(len(_ROLLS))
-        return 0.0 if box[1, Z] - box[0, Z] < self._way.radius else _ROLLS[choice]
+        choice = self._shared.random.integers(len(_ROLLS))
+        return 0.0 if self._is_flat else _ROLLS[choice]
 
     def _berth(self) -> float:
         return self._shared.random.random() * _WIDEST_BERTH * self._way.mobility.stride

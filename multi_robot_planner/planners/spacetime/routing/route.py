@@ -34,6 +34,7 @@ class AnyRouter(Protocol):
 
     ideal: float  # the arrival if it were alone; inf if it cannot be routed
     blockers: set[int]  # who held it up when it was last routed
+    parked_blockers: set[int]  # those of them who then stood still for good
 
     @property
     def priority(self) -> float:
@@ -44,6 +45,9 @@ class AnyRouter(Protocol):
 
     def find_blockers(self) -> list[int]:
         """Who keeps it from arriving as if it were alone."""
+
+    def crossing_start(self) -> set[int]:
+        """Who comes to its start, if it is to hold that until it has a route."""
 
     def leaving(self) -> tuple[Track, int]:
         """What it holds while it has no route, and until when."""

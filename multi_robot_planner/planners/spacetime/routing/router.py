@@ -49,7 +49,7 @@ class MissionRouter:
         self._shared, self._tick, self._itinerary, self._spend = shared, tick, itinerary, spend
         self._braking, self._care = braking, 0
         self._at_rest = braking.duration if braking else 0.0
-        self.blockers: set[int] = set()
+        self.blockers, self.parked_blockers = set[int](), set[int]()
         self._reached = 0  # waypoints, in this try
         self.failures: list[Failure] = []
         # While it has no route: whether it holds its timed stops, and its start for good.
@@ -67,6 +67,12 @@ class MissionRouter:
 
     def find_blockers(self) -> list[int]:
         return sorted(self.blockers)
+
+    def crossing_start(self) -> set[int]:
+        leg = self.legs[0]
+        body = leg.body._replace(is_tight_at_goal=False)
+        who = visitors(self._shared.tracks, body, leg.stops[0].place[None]) if self.stays else []
+        return set(np.unique(who).tolist()) - {-1}
 
     def leaving(self) -> tuple[Track, int]:
         """It may also hold the stops that have a time, for that time."""
@@ -100,7 +106,7 @@ class MissionRouter:
         self, latest: int, current: MissionRoute | None, wait: float = 0.0
     ) -> MissionRoute | None:
         """Depth first: where it cannot go on from a stop, it comes there after the next visitor."""
-        self.blockers, self._reached, legs = set(), 0, self.legs
+        self.blockers, self.parked_blockers, self._reached, legs = set(), set(), 0, self.legs
         latest = min(latest, self._shared.deadlines[0])
         usual = current.passages if current and current.legs is legs else [None] * len(legs)
         wait *= self.priority == self.ideal
@@ -119,6 +125,7 @@ class MissionRouter:
             self.blockers |= legs[k].blockers
             self._note_progress(legs[k], found)
             if not (found and found.route):
+                self.parked_blockers |= legs[k].parked_blockers
                 # After two failures it may be trapped where it stands, which the last slot shows.
                 failed[k] += 1
                 del slots[k][: -1 if failed[k] >= _PATIENCE else 0]

@@ -26,6 +26,7 @@ from ..tracks import (
     place_of,
     stands_for_good,
     to_keep,
+    to_keep_standing,
 )
 
 TICK, CELL, WHO = range(3)  # the columns of a hold-up
@@ -113,6 +114,8 @@ def _remove_taken(
     (tick, base, low, high), places, last = at, course.places, len(course.places) - 1
     there, usual = place_of(tracks, other, tick), to_keep(tracks, own, other, tick)
     at_start, at_goal = at_ends(tracks, own, other, vec(places[0]), vec(places[last]))
+    standing = to_keep_standing(tracks, own, other, tick)
+    at_start, at_goal = min(at_start, standing), min(at_goal, standing)
     slope, tried = _REGAINED * course.cell, 3
     per_gap = 1.0 / (course.cell + slope * (min(at_start, at_goal) < usual))
     while low <= high and usual > 0.0:

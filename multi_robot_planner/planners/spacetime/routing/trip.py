@@ -11,13 +11,14 @@ import numpy as np
 from ....model.limits import Z
 from ....model.trajectory import Trajectory
 from ....runtime.arrays import Array
-from ..tracks import Body, Track, last_visit
+from ..tracks import Body, Track, Tracks, last_visit, without_tracks
 from .path import allowed_speeds, places_along
 from .polyline import length_of, simplified, taut
 from .proposals import Proposer
 from .route import Route
 from .speed_profile import WHO, Course, Window, earliest_profile
 from .trajectories import trajectory_of
+from .variation import with_wider_bend
 from .way import Layout, Way
 from .workspace import WORK_PER_CALL, Workspace
 
@@ -28,6 +29,7 @@ _NEARLY = 0.015  # of its ideal time that a route may lose, and still end the se
 _DETOURS = 3  # searches round the others
 _HOPEFUL = 1.06  # times a tick, up to which an estimate may still meet it
 _CHANGES, _MOST_CHANGES = 3, 16  # small changes of path: for a route, and for want of one
+_EASINGS, _SLOWEST = 40, 3  # changes tried alone, and times its ideal time that bends may take
 _WORK_PER_CELL, _WORK_PER_VERTEX = 30, 2_500
 _ENOUGH_WORK = 3e6  # on one route, after which it takes what it has
 
@@ -49,7 +51,7 @@ class Router:
         self._shared, self.way = shared, way
         self.body = Body(robot, way.mobility.stride, way.mobility.bulge)
         self.ideal = math.inf
-        self.blockers: set[int] = set()
+        self.blockers, self.parked_blockers = set[int](), set[int]()
         self._free = self._latest = 0  # ticks: from when its goal is free, and for arriving
         self._best: _Trial | None = None
         self.proposer = Proposer(shared, way)
@@ -71,8 +73,24 @@ class Router:
         is_direct = length_of(self.shortest) <= _ROUNDABOUT * length_of(way.tops)
         if is_direct and self.ideal < math.inf:
             return
-        if len(found := self.proposer.alone(self.body, self.shortest)):
+        if len(found := self.proposer.alone(self.body, self.shortest, self.ideal < math.inf)):
             self._lay_out(self._pulled_taut(found))
+
+    def ease_bends(self) -> None:
+        """The shortest way is not the quickest where its corners are too tight for full speed."""
+        latest = _SLOWEST * int(min(self.ideal, self._shared.deadlines[0]))
+        nobody = without_tracks(self._shared.tracks, latest)
+        best = self._try(self.shortest, latest, nobody) if len(self.shortest) > 2 else None
+        for _ in range(_EASINGS if best else 0):
+            assert best is not None
+            if not best.route or best.route.arrival <= (1 + _NEARLY) * self.ideal:
+                break
+            changed = with_wider_bend(best.vertices, self.way.radius, self._shared.random.random(3))
+            if (trial := self._try(changed, best.route.arrival, nobody)) and trial.rank[
+                0
+            ] <= best.rank[0]:
+                best = trial
+        self.shortest = best.vertices if best else self.shortest
 
     def _pulled_taut(self, vertices: Array) -> Array:
         way = self.way
@@ -84,12 +102,15 @@ class Router:
     def priority(self) -> float:
         return self.ideal
 
+    def crossing_start(self) -> set[int]:
+        return set()
+
     def leaving(self) -> tuple[Track, int]:
         return Track(self.way.ends[:1], 0.0), self.way.getting_away()
 
     def take_more_care(self) -> bool:
         can = self.body.is_tight_at_start
-        self.body = self.body._replace(is_tight_at_start=False, is_tight_at_goal=False)
+        self.body = Body(*self.body[:3], False, False, False)
         return can
 
     def trajectory(self, route: Route) -> Trajectory:
@@ -175,7 +196,7 @@ class Router:
             self.shortest, self.ideal = vertices, layout.arrival
         return layout
 
-    def _try(self, vertices: Array, latest: int) -> _Trial | None:
+    def _try(self, vertices: Array, latest: int, tracks: Tracks | None = None) -> _Trial | None:
         shared, mobility, lag = self._shared, self.way.mobility, self.way.mobility.window // 2
         if (layout := self._lay_out(vertices)) is None:
             return None
@@ -187,7 +208,7 @@ class Router:
         course = Course(places, cell, *allowed_speeds(path, places, mobility))
         window = Window(before, self._free, latest - lag)
         cells, hold_ups, furthest, work = earliest_profile(
-            shared.tracks, self.body, course, window, shared.sets
+            tracks or shared.tracks, self.body, course, window, shared.sets
         )
         shared.work += WORK_PER_CALL + _WORK_PER_CELL * count + work
         if not len(cells):

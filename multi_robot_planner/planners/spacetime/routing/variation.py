@@ -12,6 +12,7 @@ from ..sight import Sight, is_clear
 DRAWS = 6  # uniform random numbers that a change needs
 _BERTH, _WIDER = 1.03, 0.9  # times the distance to keep, for a step aside: at least, and more
 _SHORTEST_LEAD, _LEAD_RANGE = 1.2, 10.0  # times that distance before a step aside, and the factor
+_OVERSHOOT = 3.0  # radii, at most, by which a corner is moved
 _HALVINGS = 3  # of a step that does not fit
 
 
@@ -99,3 +100,14 @@ def varied(
             return out[: _without_needless(out[:count], 1e-6 * sight.clearance)]
         leads = leads[0] / 2, leads[1] / 2
     return out[:0]
+
+
+def with_wider_bend(vertices: Array, radius: float, draws: Array) -> Array:
+    """A corner is moved on along one of its lines, and those that it then passes are dropped."""
+    flip = slice(None, None, 1 if draws[0] < 0.5 else -1)
+    vertices = vertices[flip]
+    k = 1 + int(draws[1] * (len(vertices) - 2))
+    line, reach = vertices[k] - vertices[k - 1], radius * _OVERSHOOT * draws[2] ** 2
+    corner = vertices[k] + line * (reach / (np.linalg.norm(line) + 1e-30))
+    passed = (np.linalg.norm(vertices[k:-1] - vertices[k], axis=1) < radius + 2 * reach).cumprod()
+    return np.vstack([vertices[:k], corner, vertices[k + passed.sum() :]])[flip].copy()
