@@ -39,7 +39,8 @@ class Traits:
             and arrives_earliest(options.method, problem)
             and bool(can_be_routed(problem).all())
         )
-        self.has_aisles = bool(problem.planar.all()) and len(problem.world.shapes) > 0
+        has_walls = bool(problem.planar.all()) and len(problem.world.shapes) > 0
+        self.in_aisles = has_walls and not self.holonomic
 
     @cached_property
     def fits_a_grid(self) -> bool:
@@ -73,14 +74,14 @@ class Traits:
 AUTO: tuple[tuple[str, Callable[[Traits], bool]], ...] = (
     ("compose.stages", lambda it: it.holonomic),
     ("methods.lacam.solver", lambda it: it.is_crowd),
-    ("methods.routes", lambda it: it.routable and it.has_aisles),
+    ("methods.routes", lambda it: it.routable and it.in_aisles),
     ("methods.timed", lambda it: it.has_traffic or (it.moving and it.wheeled)),
     ("methods.wheeled", lambda it: it.wheeled),
     ("methods.alternating.strategy", lambda it: it.holonomic),
     ("methods.search", lambda it: it.holonomic),
     ("methods.lacam.solver", lambda it: it.fits_a_grid and not it.is_crowd),
     ("methods.timed", lambda it: it.moving and it.holonomic),
-    ("methods.routes", lambda it: it.routable and not it.has_aisles),
+    ("methods.routes", lambda it: it.routable and not it.in_aisles),
 )
 NAMED = {
     "batch": "methods.alternating.strategy",

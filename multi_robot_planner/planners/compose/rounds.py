@@ -36,8 +36,10 @@ def in_rounds(
     kept = [i for i in range(len(problem)) if i not in places]
     task = with_ample_limits(problem, True).only([*robots, *kept])
     task = task.changed(is_traffic=np.arange(len(task)) >= len(robots))
+    # A robot is seldom routed again where routing has failed, so the legs are improved instead.
+    effort = options.effort / max([1, *(len(problem.via[i]) for i in robots)])
     legs = FleetLegs(
-        task, budget, replace(options, seed=options.seed + level, effort=0.0, advises=False)
+        task, budget, replace(options, seed=options.seed + level, effort=effort, advises=False)
     )
     own, left = (
         task.without_traffic,

@@ -86,6 +86,7 @@ class Router:
             if not best.route or best.route.arrival <= (1 + _NEARLY) * self.ideal:
                 break
             changed = with_wider_bend(best.vertices, self.way.radius, self._shared.random.random(3))
+            changed = changed.clip(*self.way.setting.box)
             if (trial := self._try(changed, best.route.arrival, nobody)) and trial.rank[
                 0
             ] <= best.rank[0]:
