@@ -29,7 +29,8 @@ def _assign_cells(boxes: Array, cells: Array) -> tuple[int, int, int]:
                 low, high = min(low, boxes[i, axis]), max(high, boxes[i, axis + 3])
                 size += boxes[i, axis + 3] - boxes[i, axis]
             extent = high - low + 1e-9
-            across = int(min(extent / (coarseness * size / count + 1e-9), _MOST_ACROSS)) + 1
+            size = max(size, extent)  # or no coarseness would make points share a cell
+            across = int(min(extent / (coarseness * size / count), _MOST_ACROSS)) + 1
             if count <= _ONE_CELL:
                 across = 1
             cells[count, axis] = across
@@ -38,9 +39,9 @@ def _assign_cells(boxes: Array, cells: Array) -> tuple[int, int, int]:
                 cells[i, axis] = min(int((boxes[i, axis] - low) * density), across - 1)
                 cells[i, axis + 3] = min(int((boxes[i, axis + 3] - low) * density), across - 1)
         nx, ny, nz = cells[count, 0], cells[count, 1], cells[count, 2]
-        if nx * ny * nz <= _CELLS_PER_BOX * count:
+        excess = nx / (_CELLS_PER_BOX * count) * ny * nz
+        if excess <= 1.0:
             return nx, ny, nz
-        excess = nx * ny * nz / (_CELLS_PER_BOX * count)
         coarseness *= max(_LEAST_COARSENING, excess**_COARSENING_POWER)
 
 

@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from multi_robot_planner.planners.crowds import is_crowd
 from oracle import assert_flown, assert_sound, together, with_settings
 from samples import NAV2
 
@@ -14,12 +13,12 @@ from multi_robot_planner.backends.choice import choose_backend
 from multi_robot_planner.model.arrivals import arrival_times
 from multi_robot_planner.model.examples import fleet, scattered
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners import api
 from multi_robot_planner.planners.api import ENGINE
 from multi_robot_planner.planners.core import budget
 from multi_robot_planner.planners.core.budget import Budget
 from multi_robot_planner.planners.core.gate import Gate
-from multi_robot_planner.planners.core.strategy import Options
+from multi_robot_planner.planners.core.strategy import Options, Stall
+from multi_robot_planner.planners.methods.alternating import strategy
 from multi_robot_planner.planners.methods.alternating.attempt import Attempt
 from multi_robot_planner.planners.methods.lacam.cells import grids
 from multi_robot_planner.planners.methods.lacam.ends import end_cells
@@ -27,6 +26,7 @@ from multi_robot_planner.planners.methods.lacam.graph import make_graph
 from multi_robot_planner.planners.methods.lacam.refinement import refined
 from multi_robot_planner.planners.methods.lacam.search import first_solution
 from multi_robot_planner.planners.methods.lacam.solver import plan_on_grid
+from multi_robot_planner.planners.policy import Traits
 from testbed import families
 from testbed.families import TURTLEBOT
 
@@ -156,7 +156,8 @@ def test_auto_takes_a_crowd_to_the_grid_at_once_and_then_cuts_its_corners(monkey
 def test_fleets_that_the_optimiser_does_well_with_are_no_crowds():
     open_ring = Scenario(robots=fleet(*families.ring(64, 9.0), **families.ROVER))
     for scenario in (open_ring, families.forest(0), families.warehouse(0), families.headings(0)):
-        assert not is_crowd(Problem(scenario))
+        options = Options(ENGINE, "auto", choose_backend("cpu", 1), 0)
+        assert not Traits(Problem(scenario), options).is_crowd
 
 
 def test_an_optimiser_that_never_ends_leaves_time_for_the_grid(monkeypatch):
@@ -166,9 +167,10 @@ def test_an_optimiser_that_never_ends_leaves_time_for_the_grid(monkeypatch):
         while True:
             clock[0] += 1.0
             own_budget.spend("stalling")
+            yield Stall.CLOSE
 
     monkeypatch.setattr(budget, "working_time", lambda: clock[0])
-    monkeypatch.setattr(api, "plan_holonomic", stall)
+    monkeypatch.setattr(strategy, "attempts", stall)
     assert plan(together(families.tiles(0, 30, 12, 0.0))).method == "grid"
 
 

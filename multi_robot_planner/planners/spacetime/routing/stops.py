@@ -63,7 +63,7 @@ def stops_of(own: Problem, via: Sequence[Waypoint], places: Array) -> list[Stop]
     stops, free = [Stop(own.start[0], True)], 0.0
     for k, (waypoint, place) in enumerate(zip(via, places, strict=True)):
         last = stops[-1]
-        is_there = math.dist(xyz(waypoint.at), last.place) <= waypoint.within + _SAME
+        is_there = _meets(last.place, waypoint, place)
         # With a long wait between two times at one place, it is free to make way meanwhile.
         ends_at_start = k == len(via) - 1 and len(stops) == 1
         is_later = is_there and (waypoint.time or 0.0) > free + _LONG_WAIT * (not ends_at_start)
@@ -76,10 +76,17 @@ def stops_of(own: Problem, via: Sequence[Waypoint], places: Array) -> list[Stop]
         last.waypoints[k], free = waypoint, max(free, waypoint.time or 0.0) + waypoint.hold
     goal = Stop(own.goal[0], True)
     while len(stops) > 1 and all(
-        math.dist(xyz(w.at), goal.place) <= w.within + _SAME for w in stops[-1].waypoints.values()
+        _meets(goal.place, w, stops[-1].place) for w in stops[-1].waypoints.values()
     ):
         goal.waypoints = stops.pop().waypoints | goal.waypoints
     return [*stops, goal]
+
+
+def _meets(place: Array, waypoint: Waypoint, chosen: Array) -> bool:
+    """One with a time keeps the place chosen for it, or the robot would have to wait elsewhere."""
+    if waypoint.time is not None and math.dist(chosen, place) > _SAME:
+        return math.dist(xyz(waypoint.at), place) <= _SAME
+    return math.dist(xyz(waypoint.at), place) <= waypoint.within + _SAME
 
 
 def meeting_places(problem: Problem, robot: int) -> Array:
