@@ -157,6 +157,18 @@ def warehouse(seed, count=40, body=ROVER, deepest=1.9):
     return Scenario(robots=fleet(starts, goals, **body), obstacles=shelves, bounds=bounds)
 
 
+def aisles(seed, count, width=1.5):
+    """Wide unicycles leave a row of chargers for places in aisles, where none can pass another."""
+    random, pitch = np.random.default_rng(seed), 1.2 + width
+    racks = [Box((3 + pitch * k, y), (1.2, 8)) for k in range(12) for y in (11, 22)]
+    spots = [(3 + pitch * (k + 0.5), y) for k in range(11) for y in (9, 13, 20, 24)]
+    starts = [(1 + 1.4 * k, 1) for k in range(count)]
+    body = {"radius": 0.54, "margin": 0.1, "max_speed": 1.5, "max_accel": 0.6, "max_turn_rate": 1}
+    robots = fleet(starts, random.permutation(spots)[:count], model="unicycle", **body)
+    bounds = Bounds((0.7, 0.7), (max(1.4 * count, 14 * pitch), 28))
+    return Scenario(robots=robots, obstacles=racks, bounds=bounds)
+
+
 def forest(seed):
     random = np.random.default_rng(seed)
     trees = [

@@ -29,6 +29,12 @@ def test_broad_phase_finds_each_overlap_once(count, spread):
     assert sorted(overlapping_pairs(np.hstack([low, high])[None])[1].tolist()) == expected
 
 
+def test_broad_phase_takes_boxes_of_no_size():
+    points = np.arange(100.0)[:, None].repeat(3, axis=1)
+    points[70] = points[20]
+    assert overlapping_pairs(np.hstack([points, points])[None])[1].tolist() == [[20, 70]]
+
+
 @pytest.mark.parametrize("count", [1, 2, 5, 300])
 def test_tree_gives_the_nearest_obstacle(count):
     random = np.random.default_rng(count)

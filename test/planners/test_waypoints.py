@@ -167,6 +167,13 @@ def test_a_tolerance_shortens_the_way_and_may_hold_an_obstacle():
     assert sound(alone(wide, obstacles=[Sphere((3, 3), 0.8)]))
 
 
+@pytest.mark.parametrize(("count", "step"), [(3, 0.25), (60, 0.5)])
+def test_a_tolerance_keeps_timed_waypoints_easy(count, step):
+    via = [Waypoint((step * k, 0), time=k + 1, within=0.35) for k in range(1, count + 1)]
+    result = sound(alone(rover("a", (0, 0), (step * (count + 1), 0), via=via)))
+    assert result.duration < count + 4
+
+
 def test_a_drone_lands_on_the_way():
     via = [(0, 0, 0.3), Waypoint((2, 0, 0), hold=1), (2, 0, 0), (2, 2, 1), (0, 2, 0)]
     scenario = alone(crazyflie("a", (0, 0, 0), (0, 0, 0), via=via))
