@@ -39,8 +39,20 @@ class Traits:
             and arrives_earliest(options.method, problem)
             and bool(can_be_routed(problem).all())
         )
-        has_walls = bool(problem.planar.all()) and len(problem.world.shapes) > 0
-        self.in_aisles = has_walls and not self.holonomic
+
+    @cached_property
+    def is_maze(self) -> bool:
+        """Robots in a plane, most of whose straight lines are blocked."""
+        problem, world = self._problem, self._problem.world
+        if not (problem.planar.all() and len(world.shapes)):
+            return False
+        sight = Sight(world.shapes, world.tree, float(problem.safe_radius.min()), problem.start)
+        return bool(are_clear(sight, problem.start, problem.goal, True).mean() < 1 - _BLOCKED)
+
+    @property
+    def is_routed_first(self) -> bool:
+        """A holonomic fleet in a maze gets as good a plan sooner from the search."""
+        return self.routable and not self.holonomic and self.is_maze
 
     @cached_property
     def fits_a_grid(self) -> bool:
@@ -54,34 +66,28 @@ class Traits:
 
     @cached_property
     def is_crowd(self) -> bool:
-        """Many robots in a plane, which are on wheels, packed, or among many obstacles."""
+        """Many robots in a plane, which are on wheels, packed, or in a maze."""
         problem = self._problem
-        wheels, radius, world = int(problem.unicycle.sum()), problem.safe_radius, problem.world
         if not problem.planar.all() or len(problem) < _MANY:
             return False
-        ends = np.concatenate([problem.start, problem.goal])[:, :2]
+        ends, radius = np.concatenate([problem.start, problem.goal])[:, :2], problem.safe_radius
         floor = (np.ptp(ends, axis=0) + 2 * radius.max()).prod()
-        if wheels >= _MANY or np.pi * (radius**2).sum() > _PACKED * floor:
-            return self.fits_a_grid
-        sight = Sight(world.shapes, world.tree, float(radius.min()), problem.start)
-        is_maze = len(world.shapes) and (
-            are_clear(sight, problem.start, problem.goal, True).mean() < 1 - _BLOCKED
-        )
-        return bool(is_maze) and self.fits_a_grid
+        is_packed = np.pi * (radius**2).sum() > _PACKED * floor
+        return (problem.unicycle.sum() >= _MANY or is_packed or self.is_maze) and self.fits_a_grid
 
 
 # Each is the `attempts` of a module, which is loaded only at its turn, as that takes time.
 AUTO: tuple[tuple[str, Callable[[Traits], bool]], ...] = (
     ("compose.stages", lambda it: it.holonomic),
     ("methods.lacam.solver", lambda it: it.is_crowd),
-    ("methods.routes", lambda it: it.routable and it.in_aisles),
+    ("methods.routes", lambda it: it.is_routed_first),
     ("methods.timed", lambda it: it.has_traffic or (it.moving and it.wheeled)),
     ("methods.wheeled", lambda it: it.wheeled),
     ("methods.alternating.strategy", lambda it: it.holonomic),
     ("methods.search", lambda it: it.holonomic),
     ("methods.lacam.solver", lambda it: it.fits_a_grid and not it.is_crowd),
     ("methods.timed", lambda it: it.moving and it.holonomic),
-    ("methods.routes", lambda it: it.routable and not it.in_aisles),
+    ("methods.routes", lambda it: it.routable and not it.is_routed_first),
 )
 NAMED = {
     "batch": "methods.alternating.strategy",

@@ -108,7 +108,7 @@ def test_a_record_is_of_the_package_that_was_named(tmp_path, monkeypatch):
     assert len({each["hash"] for each in ours.values()}) == 3
     assert plans.differences(ours, ours)[1] == "3 of 3 are identical."
     other = shutil.copytree(results.PACKAGE, tmp_path / "other" / results.PACKAGE.name)
-    (other / "planners" / "entry.py").write_text(
+    (other / "planners" / "api.py").write_text(
         "from .. import NoPlanError\ndef plan(*_, **__): raise NoPlanError('none')"
     )
     table, summary = plans.differences(ours, plans.records(other.parent, files))

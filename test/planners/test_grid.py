@@ -18,6 +18,7 @@ from multi_robot_planner.planners.core import budget
 from multi_robot_planner.planners.core.budget import Budget
 from multi_robot_planner.planners.core.gate import Gate
 from multi_robot_planner.planners.core.strategy import Options, Stall
+from multi_robot_planner.planners.methods import search
 from multi_robot_planner.planners.methods.alternating import strategy
 from multi_robot_planner.planners.methods.alternating.attempt import Attempt
 from multi_robot_planner.planners.methods.lacam.cells import grids
@@ -171,6 +172,7 @@ def test_an_optimiser_that_never_ends_leaves_time_for_the_grid(monkeypatch):
 
     monkeypatch.setattr(budget, "working_time", lambda: clock[0])
     monkeypatch.setattr(strategy, "attempts", stall)
+    monkeypatch.setattr(search, "attempts", stall)
     assert plan(together(families.tiles(0, 30, 12, 0.0))).method == "grid"
 
 
@@ -198,12 +200,12 @@ def test_turtlebots_on_a_nav2_map_are_planned_on_a_grid_and_arrive(tmp_path):
     )
     mapped, random = load_scenario(tmp_path / "s.yaml"), np.random.default_rng(0)
     ends = [
-        families.clear_of(mapped.obstacles, 30, (0.2, 0.2), (6.8, 4.8), 0.14, random)
+        families.clear_of(mapped.obstacles, 50, (0.2, 0.2), (6.8, 4.8), 0.14, random)
         for _ in range(2)
     ]
     scenario = with_settings(replace(mapped, robots=fleet(*ends, **TURTLEBOT)), effort=0.2)
     result = plan(scenario)
-    assert (result.method, len(result)) == ("grid", 30)
+    assert (result.method, len(result)) == ("grid", 50)
     assert not simulate(scenario, result).violations
 
 

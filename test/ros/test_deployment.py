@@ -23,7 +23,7 @@ from multi_robot_planner.runtime import compiled
 from testbed.rehearsal import Rehearsal
 
 
-@pytest.mark.parametrize("first", ["model.compiled", "model.threads", "backends.simd"])
+@pytest.mark.parametrize("first", ["runtime.compiled", "runtime.threads", "backends.simd"])
 def test_numba_imports_beside_an_old_coverage(tmp_path, first):
     (tmp_path / "coverage.py").write_text("__version__ = '6.2'")
     code = f"import multi_robot_planner.{first}, coverage; assert coverage.__version__ == '6.2'"
