@@ -49,11 +49,12 @@ class Proposer:
         """Round the others, with the tick at which that may arrive, for good if it `stays`."""
         shared, way = self._shared, self._way
         has_obstacles = len(way.world.shapes) or len(shared.tracks.shapes)
-        plane = (
-            None if self._is_flat and has_obstacles else self._whole_plane(shortest, self._roll())
-        )
-        if plane is not None or not has_obstacles:
-            return self._search(body, plane, shortest, window, self._berth())
+        # A plane is quicker to search, but misses narrow aisles and leaves no room to turn.
+        if not (self._is_flat and has_obstacles and way.mobility.turn):
+            plane = self._whole_plane(shortest, self._roll())
+            found, arrival = self._search(body, plane, shortest, window, self._berth())
+            if len(found) or not has_obstacles or (plane is not None and not self._is_flat):
+                return found, arrival
         stride, (departure, earliest, latest) = way.mobility.stride, map(round, window)
         pace = stride * shared.random.uniform(*_PACES), stride * shared.random.uniform(*_BERTHS)
         # A robot that is early would be chased about near its goal, so it waits where it is.
