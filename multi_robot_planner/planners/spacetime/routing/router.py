@@ -69,9 +69,11 @@ class MissionRouter:
         return sorted(self.blockers)
 
     def crossing_start(self) -> set[int]:
+        if not self.stays:
+            return set()
         leg = self.legs[0]
         body = leg.body._replace(is_tight_at_goal=False)
-        who = visitors(self._shared.tracks, body, leg.stops[0].place[None]) if self.stays else []
+        who = visitors(self._shared.tracks, body, leg.stops[0].place[None])
         return set(np.unique(who).tolist()) - {-1}
 
     def leaving(self) -> tuple[Track, int]:
