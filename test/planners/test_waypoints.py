@@ -174,6 +174,15 @@ def test_a_tolerance_keeps_timed_waypoints_easy(count, step):
     assert result.duration < count + 4
 
 
+def test_a_long_tour_is_flown_as_quickly_as_its_halves():
+    via = np.random.default_rng(0).uniform(-4, 4, (161, 2)).tolist()
+    first, second, whole = (
+        sound(alone(rover("a", part[0], part[-1], via=part[1:-1]))).duration
+        for part in (via[:81], via[80:], via)
+    )
+    assert whole == pytest.approx(first + second, rel=0.02)
+
+
 def test_a_drone_lands_on_the_way():
     via = [(0, 0, 0.3), Waypoint((2, 0, 0), hold=1), (2, 0, 0), (2, 2, 1), (0, 2, 0)]
     scenario = alone(crazyflie("a", (0, 0, 0), (0, 0, 0), via=via))

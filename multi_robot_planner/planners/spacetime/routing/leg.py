@@ -26,6 +26,7 @@ from .workspace import WORK_PER_CALL, Workspace
 _SLACK, _MORE_SLACK = 12, 4  # ticks that a path may lose at first, and the factor for each next try
 _NEARLY = 0.015  # of its time that a route may lose, and still end the search
 _CHANGES, _MOST_CHANGES = 3, 12  # of path, a hop with a hold-up: for a route, and for want of one
+_MOST_RETIMED = 500  # hops, for a better route, since each change times the whole leg again
 _DETOURS = 0.5  # of those changes are searches round the others
 _WORK_PER_CELL, _WORK_PER_VERTEX = 30, 4_000
 _SLOWEST = 40  # times its least time, for a path that a lone robot can follow at all
@@ -118,9 +119,10 @@ class Leg:
                 self.parked_blockers.add(who)
         hops = current.hops if current and current.hops is not self._shortest else None
         count = min(len(self._hops), len(best.profile.hold_ups)) * (not way.setting.is_vertical)
+        enough = min(_CHANGES * count, _MOST_RETIMED // len(self._hops))
         for change in range(_MOST_CHANGES * count):
             if best.route and (
-                change >= _CHANGES * count or best.arrival <= least + _NEARLY * (least - slot.begin)
+                change >= enough or best.arrival <= least + _NEARLY * (least - slot.begin)
             ):
                 break
             if not len(best.profile.hold_ups):
@@ -185,6 +187,7 @@ class Leg:
         least = self._least(slot) if on_time else path.layout.arrival
         slack, furthest = _SLACK, -1
         while True:
+            self._shared.roadmaps.budget.spend("routing the robots")
             latest = min(least + slack, slot.latest)
             found = self._timed_along(way, path, slot._replace(latest=latest), tracks, on_time)
             is_shut_in = found.profile.furthest == furthest and len(found.profile.hold_ups) == 0

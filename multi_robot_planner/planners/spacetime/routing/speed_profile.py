@@ -34,6 +34,7 @@ _BODY, _FIRST, _LAST = range(3)  # the rows of the list of those who are near
 NO_GATES = np.empty((0, 3))  # rows of a tick, a cell, and how long before that tick it is passed
 _AGO, _FLAT_OUT = 2, 64.0  # the last of those columns, and a speed above all
 _MOST_HOLD_UPS = 24
+_MOST_BEHIND = 4096  # cells behind its lead, or the work on a long path would grow as its square
 _REGAINED = 0.2  # m of allowance for each m from a start or a goal that has no room for it
 _WORK_PER_DISTANCE, _WORK_PER_SET = 12, 4  # beside 1 for each word or box
 
@@ -72,6 +73,7 @@ class _Scratch(NamedTuple):
     near: Array
     hold_ups: Array
     cells: Array
+    behind: int  # cells behind the furthest, that are still kept
 
 
 @inner
@@ -234,12 +236,12 @@ def _search(
     tracks: Tracks, own: Body, course: Course, window: Window, scratch: _Scratch
 ) -> tuple[int, int, int, int]:
     """Returns the steps to the arrival or -1, the hold-ups, the furthest cell and the work."""
-    (layers, bases, free, near, hold_ups, cells), last = scratch, len(course.places) - 1
+    (layers, bases, free, near, hold_ups, cells, behind), last = scratch, len(course.places) - 1
     top, found, count, furthest, work = len(course.steps) - 1, 0, 0, 0, 0
     gates, gate, needed = window.gates, 0, 0
     for step in range(len(layers)):
         tick, layer = window.begin + step, layers[step]
-        needed = max(last - top * (window.latest - tick), needed)
+        needed = max(last - top * (window.latest - tick), furthest - behind, needed)
         if gate < len(gates):
             needed = max(int(gates[gate, CELL] - top * (gates[gate, TICK] - tick)), needed)
         bases[step], base = needed >> 6, needed >> 6 << 6
@@ -305,13 +307,14 @@ def earliest_profile(
     """`sets` is scratch. More hold-ups are noted for a path of more `stretches`."""
     speeds = len(course.steps)
     most = _most_cells(window, len(course.places) - 1, speeds - 1)
-    width = max(most, 0) // 64 + 2
+    behind = len(course.places) if window.is_paced or len(window.gates) else _MOST_BEHIND
+    width = min(max(most, 0), behind + 2 * speeds) // 64 + 2
     ticks = min(window.latest + 1 - window.begin, len(sets) // (width * speeds)) * (most >= 0)
     layers = sets[: ticks * speeds * width].reshape(ticks, speeds, width)
     layers[:1], layers[:1, 0, 0] = 0, 1
     bases, cells = np.empty((2, ticks), np.int64)
     near = np.empty((3, len(tracks.bodies) + 1), np.int64)
     hold_ups = np.empty((stretches * _MOST_HOLD_UPS, 3), np.int64)
-    scratch = _Scratch(layers, bases, np.empty(width, np.uint64), near, hold_ups, cells)
+    scratch = _Scratch(layers, bases, np.empty(width, np.uint64), near, hold_ups, cells, behind)
     steps, found, furthest, work = _search(tracks, own, course, window, scratch)
     return Profile(cells[: steps + 1], hold_ups[:found], furthest, work)
