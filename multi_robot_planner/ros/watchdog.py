@@ -38,11 +38,17 @@ class WatchdogNode(BaseNode):
 
     def _review(self) -> None:
         for topic in self._topics:
+            kind = topic.kind
             topic.review()
+            if topic.kind is not kind:  # it has been deaf, and the robot may be moving
+                self._moving_since[topic] = self._steady_now()
+
+    def _steady_now(self) -> float:
+        """A simulator's time may run slowly. A real clock may be set, so it is not used."""
+        return self.now() if self.is_simulated else time.monotonic()
 
     def _tick(self) -> None:
-        # A simulator's time may run slowly. A real clock may be set, so it is not used.
-        now = self.now() if self.is_simulated else time.monotonic()
+        now = self._steady_now()
         if self._has_owner and select.select([sys.stdin], [], [], 0)[0]:
             self._orphaned_at, self._timeout = min(self._orphaned_at, time.monotonic()), 0.0
         for topic in self._topics:

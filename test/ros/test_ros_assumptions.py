@@ -163,6 +163,20 @@ def test_a_turtlebot_whose_controller_fails_is_stopped_by_its_watchdog(tmp_path,
         live.wait("the watchdog to end", lambda: "watchdog" not in live.node.get_node_names())
 
 
+def test_a_watchdog_that_listened_for_the_other_type_of_command_stops_the_robot(tmp_path):
+    with burger(tmp_path, "turtlebot3") as live:
+        live.wait("the watchdog", lambda: "watchdog" in live.node.get_node_names())
+        controller = live.processes.running.pop("a/controller")
+        try:
+            controller.send_signal(signal.SIGSTOP)
+            base = Base(live, Twist)
+            live.wait("a zero", lambda: Twist() in base.commands, 10)
+        finally:
+            controller.send_signal(signal.SIGKILL)
+            controller.wait()
+        live.wait("the watchdog to end", lambda: "watchdog" not in live.node.get_node_names())
+
+
 def test_a_turtlebot_is_not_driven_beside_nav2_and_its_charge_is_in_percent(tmp_path):
     with burger(tmp_path, "turtlebot3", low_charge=0.2) as live:
         Base(live)

@@ -44,9 +44,11 @@ class VelocityDriver(Driver):
     def review(self) -> None:
         self.subscribers, publishers = self._topic.review(), self._topic.publishers()
         complaint = ""
-        if rivals := sorted(publishers - {WATCHDOG, self._own_name}):
+        if rivals := sorted(publishers.keys() - {WATCHDOG, self._own_name}):
             complaint = f"{listed(rivals)} also publishes on {self._topic.name}"
-        elif self._watchdog and (self._watchdog.poll() is not None or WATCHDOG not in publishers):
+        elif self._watchdog and (
+            self._watchdog.poll() is not None or publishers.get(WATCHDOG) is not self._topic.kind
+        ):
             complaint = "its watchdog is not running"
         self._report = AutopilotReport(not_ready=complaint)
 

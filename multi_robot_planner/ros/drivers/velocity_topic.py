@@ -28,14 +28,14 @@ class VelocityTopic:
         self._open(TwistStamped if form[0] else Twist)
 
     def _open(self, kind: Any) -> None:
-        self._kind, self._publisher = kind, self._node.quiet_publisher(kind, self.name, 1)
+        self.kind, self._publisher = kind, self._node.quiet_publisher(kind, self.name, 1)
         self._inbox = Inbox(self._node, kind, self.name, lossy()) if self._listens else None
 
     def __iter__(self) -> Iterator[Any]:
         return (getattr(message, "twist", message) for message in self._inbox or ())
 
     def publish(self, twist: Any) -> None:
-        if self._kind is TwistStamped:
+        if self.kind is TwistStamped:
             head = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=self._frame_id)
             twist = TwistStamped(header=head, twist=twist)
         self._publisher.publish(twist)
@@ -45,18 +45,17 @@ class VelocityTopic:
         drivers = _named(self._node.get_subscriptions_info_by_topic(self.name))
         drivers = [each for each in drivers if not each.node_name.startswith(_ONLOOKERS)]
         kinds = [_KINDS[each.topic_type] for each in drivers if each.topic_type in _KINDS]
-        if kinds and self._kind not in kinds:
+        if kinds and self.kind not in kinds:
             self._node.destroy_publisher(self._publisher)  # a topic has one type in a process
             if self._inbox is not None:
                 self._inbox.close()
             self._open(kinds[0])
-        return kinds.count(self._kind)
+        return kinds.count(self.kind)
 
-    def publishers(self) -> set[str]:
-        """The names of their nodes."""
-        return {
-            each.node_name for each in _named(self._node.get_publishers_info_by_topic(self.name))
-        }
+    def publishers(self) -> dict[str, Any]:
+        """The kind of message of each, by the name of its node."""
+        found = _named(self._node.get_publishers_info_by_topic(self.name))
+        return {each.node_name: _KINDS.get(each.topic_type) for each in found}
 
 
 def _named(endpoints: Iterable[Any]) -> list[Any]:
