@@ -135,7 +135,7 @@ class LocalLanding:
         lengths = np.linalg.norm(np.diff(corners, axis=0), axis=1)
         takes = np.maximum(_EASED_PEAK * lengths / self._speed, SHORTEST_DESCENT)
         first = int(not lengths[0])
-        return Trajectory(takes[first:], corners[[[0, 0, 1, 1], [1, 1, 2, 2]]][first:])
+        return Trajectory(takes[first:], corners[np.array([[0, 0, 1, 1], [1, 1, 2, 2]])][first:])
 
     def blind_climb_rate(self, period: float, state: State) -> float:
         """Without odometry, from the last height that was known."""

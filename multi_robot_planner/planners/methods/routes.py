@@ -54,7 +54,9 @@ def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
     """It gives up at once if a robot has no route even alone."""
     planner = WaypointPlanner(gate.problem, budget, options)
     for level in count() if planner.robots else ():
-        if found := planner.route_all(level):
+        earlier, found = budget.obstruction, planner.route_all(level)
+        budget.obstruction = earlier or budget.obstruction  # the other strategies say more
+        if found:
             gate.submit_whole(planner.improved(found))
         elif planner.fails_alone:
             return
