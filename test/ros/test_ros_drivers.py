@@ -108,6 +108,7 @@ def test_a_rover_that_faces_south_is_told_to_go_forwards(tmp_path):
         mavros = stand_ins.Mavros(live.node, "cf1", drone := MODELS["ArduCopter"]((0, 0, 0)))
         drone.yaw, drone.parameters, targets = -np.pi / 2, {"CRUISE_SPEED": 2.0}, []
         mavros.receive = targets.append
+        drone.DISARMS_AFTER = (np.inf, np.inf)  # it idles while the nodes start
         drone.arm()
         drone.hand_over()
         live.wait_until_ready()
