@@ -5,6 +5,7 @@ import live as ros  # first, since it skips this file where there is no ROS 2
 # isort: split
 import json
 import math
+import os
 import signal
 import time
 from contextlib import contextmanager
@@ -157,6 +158,9 @@ def test_a_turtlebot_whose_controller_fails_is_stopped_by_its_watchdog(tmp_path,
             controller.send_signal(how)
             live.wait("a zero", lambda: base.speed == 0, 5)
             assert base.travelled - before < 0.22
+            base.commands.clear()
+            live.wait("the zero to be repeated", lambda: len(base.commands) > 1, 5)
+            assert base.speed == 0
         finally:
             controller.send_signal(signal.SIGKILL)
             controller.wait()
@@ -175,6 +179,21 @@ def test_a_watchdog_that_listened_for_the_other_type_of_command_stops_the_robot(
             controller.send_signal(signal.SIGKILL)
             controller.wait()
         live.wait("the watchdog to end", lambda: "watchdog" not in live.node.get_node_names())
+
+
+def test_a_turtlebot_is_not_ready_until_its_watchdog_has_found_the_driver(tmp_path):
+    with burger(tmp_path, "turtlebot3") as live:
+        live.wait("the watchdog", lambda: "watchdog" in live.node.get_node_names())
+        pid = live.processes.running["a/controller"].pid
+        watchdog = int(Path(f"/proc/{pid}/task/{pid}/children").read_text())
+        os.kill(watchdog, signal.SIGSTOP)
+        try:
+            base = Base(live)
+            live.wait("3 s of commands", lambda: len(base.commands) > 60)
+            assert "has not found the driver" in fault_of(live)
+        finally:
+            os.kill(watchdog, signal.SIGCONT)
+        live.wait_until_ready()
 
 
 def test_a_turtlebot_is_not_driven_beside_nav2_and_its_charge_is_in_percent(tmp_path):

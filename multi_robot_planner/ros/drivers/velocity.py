@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import socket
 import subprocess
 import sys
 from contextlib import suppress
@@ -36,9 +37,9 @@ class VelocityDriver(Driver):
         form = command_form(node)
         self._topic = VelocityTopic(node, wiring.topic, form)
         self.command_topic, self._report = self._topic.name, AutopilotReport()
-        self._watchdog: subprocess.Popen[bytes] | None = None
+        self._watchdog: _Watchdog | None = None
         if setting("watchdog", False, "start one, for a driver that has no timeout"):
-            self._watchdog = _start_watchdog(node, self._topic.name, wiring.timeout, form)
+            self._watchdog = _Watchdog(node, self._topic.name, wiring.timeout, form)
         self.review()
 
     def review(self) -> None:
@@ -46,10 +47,8 @@ class VelocityDriver(Driver):
         complaint = ""
         if rivals := sorted(publishers.keys() - {WATCHDOG, self._own_name}):
             complaint = f"{listed(rivals)} also publishes on {self._topic.name}"
-        elif self._watchdog and (
-            self._watchdog.poll() is not None or publishers.get(WATCHDOG) is not self._topic.kind
-        ):
-            complaint = "its watchdog is not running"
+        elif self._watchdog and not self._watchdog.is_guarding():
+            complaint = "its watchdog is not running, or has not found the driver"
         self._report = AutopilotReport(not_ready=complaint)
 
     def listen(self, pilot: Pilot) -> None:
@@ -63,9 +62,7 @@ class VelocityDriver(Driver):
 
     def close(self) -> None:
         if self._watchdog is not None:
-            self._watchdog.terminate()
-            with suppress(subprocess.TimeoutExpired):  # then it ends with this process
-                self._watchdog.wait(_WATCHDOG_ENDS)
+            self._watchdog.close()
 
     def _publish(self, velocity: Array, yaw_rate: float) -> None:
         command = np.append(self._locator.command_in(self._frame, velocity), yaw_rate)
@@ -76,20 +73,37 @@ class VelocityDriver(Driver):
         self._topic.publish(convert.twist(command, command[3]))
 
 
-def _start_watchdog(
-    node: FleetNode, topic: str, timeout: float, form: tuple[bool, str]
-) -> subprocess.Popen[bytes]:
-    """In a session of its own, so that it outlives whatever ends the controller's group."""
-    parameters = {
-        "command_topics": [topic],
-        "driver_timeout": timeout,
-        "stamped_command": form[0],
-        "command_frame_id": form[1],
-        "use_sim_time": node.is_simulated,
-        "ends_with_stdin": True,
-    }
-    command = [sys.executable, "-m", f"multi_robot_planner.ros.{WATCHDOG}", "--ros-args"]
-    command += ["-r", f"__ns:={node.get_namespace()}"]
-    for name, value in parameters.items():
-        command += ["-p", f"{name}:={json.dumps(value)}"]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
+class _Watchdog:
+    """A process in a session of its own, so that it outlives whatever ends the controller's."""
+
+    def __init__(self, node: FleetNode, topic: str, timeout: float, form: tuple[bool, str]) -> None:
+        parameters = {
+            "command_topics": [topic],
+            "driver_timeout": timeout,
+            "stamped_command": form[0],
+            "command_frame_id": form[1],
+            "use_sim_time": node.is_simulated,
+            "ends_with_stdin": True,
+        }
+        command = [sys.executable, "-m", f"multi_robot_planner.ros.{WATCHDOG}", "--ros-args"]
+        command += ["-r", f"__ns:={node.get_namespace()}"]
+        for name, value in parameters.items():
+            command += ["-p", f"{name}:={json.dumps(value)}"]
+        self._link, other_end = socket.socketpair()
+        self._link.setblocking(False)
+        with other_end:
+            self._process = subprocess.Popen(command, stdin=other_end, start_new_session=True)
+        self._said = False
+
+    def is_guarding(self) -> bool:
+        """Whether it hears the commands and knows the driver. It sends a byte at each change."""
+        with suppress(BlockingIOError, ConnectionError):
+            while said := self._link.recv(1):
+                self._said = bool(said[0])
+        return self._said and self._process.poll() is None
+
+    def close(self) -> None:
+        self._process.terminate()
+        with suppress(subprocess.TimeoutExpired):  # then it ends with the link
+            self._process.wait(_WATCHDOG_ENDS)
+        self._link.close()
