@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -13,9 +14,9 @@ from ..model.pieces import Pieces
 from ..model.problem import Problem
 from ..model.validation import xyz
 from ..runtime.arrays import Array
-from .ends import END_TOLERANCE
+from .ends import END_TOLERANCE, YAW_TOLERANCE
 from .proof import Curves, Proof
-from .stays import CENTRE, DUE, RADIUS, find_stays
+from .stays import CENTRE, DUE, HEADING_TOLERANCE, HOLD, RADIUS, find_stays
 from .violation import Violation
 
 TIME_TOLERANCE = 1e-4  # s, for a formation's duration
@@ -25,28 +26,38 @@ _UNSEEN_TIME = 0.5  # s at most, for which a formation is taken to stand between
 _PLACES_AT_ONCE = 200_000
 
 
-def _stays(via: Sequence[Waypoint], tolerance: Array | float) -> Array:
-    rows = [(*xyz(w.at), w.within, np.nan if w.time is None else w.time, w.hold) for w in via]
-    stays = np.reshape(rows, (-1, 6))
+def _stays(
+    via: Sequence[Waypoint], tolerance: Array | float, yaw_tolerance: Array | float
+) -> Array:
+    rows = [(*xyz(w.at), w.within, w.time, w.hold, w.yaw, 0.0) for w in via]
+    stays = np.array(rows, float).reshape(-1, HEADING_TOLERANCE + 1)  # None becomes NaN
     stays[:, RADIUS] += tolerance
+    stays[:, HEADING_TOLERANCE] = yaw_tolerance
     return stays
 
 
 def meeting_times(
-    via: Sequence[Sequence[Waypoint]], curves: Curves, tolerance: Array | float = END_TOLERANCE
+    via: Sequence[Sequence[Waypoint]],
+    curves: Curves,
+    tolerance: Array | float = END_TOLERANCE,
+    yaw_tolerance: Array | float = YAW_TOLERANCE,
 ) -> list[Array]:
     """When each robot first meets each of its waypoints; from one that it misses on, inf."""
     counts = [len(each) for each in via]
     robots = np.repeat(np.arange(len(via)), counts)
-    stays = _stays(list(chain(*via)), np.broadcast_to(tolerance, len(via))[robots])
+    slacks = (np.broadcast_to(each, len(via))[robots] for each in (tolerance, yaw_tolerance))
+    stays = _stays(list(chain(*via)), *slacks)
     return np.split(find_stays(curves, robots, stays, Proof.about(curves)), np.cumsum(counts)[:-1])
 
 
 def missed_waypoints(
-    problem: Problem, curves: Curves, tolerance: Array | float = END_TOLERANCE
+    problem: Problem,
+    curves: Curves,
+    tolerance: Array | float = END_TOLERANCE,
+    yaw_tolerance: Array | float = YAW_TOLERANCE,
 ) -> Iterator[Violation]:
     """The first that each robot misses."""
-    found = meeting_times(problem.via, curves, tolerance) if any(problem.via) else []
+    found = meeting_times(problem.via, curves, tolerance, yaw_tolerance) if any(problem.via) else []
     for robot, times in enumerate(found):
         if len(times) and times[-1] == np.inf:
             via, k = problem.via[robot], int(np.isinf(times).argmax())
@@ -68,14 +79,18 @@ def _miss(way: Pieces, waypoint: Waypoint, free: float, slack: float) -> tuple[s
         np.linalg.norm(way.sample(times)[:, 0, :3] - xyz(waypoint.at), axis=1) - waypoint.within
     )
     k = int(misses.argmin() if waypoint.time is None else misses.argmax())
-    if waypoint.time is None and waypoint.hold:
-        stays, curves = _stays([Waypoint(waypoint.at, waypoint.within)], slack), Curves.of(way)
-        # A first stay, which is anywhere, makes the search begin when the robot is free.
-        stays = np.vstack([[0.0, 0.0, 0.0, np.inf, free, 0.0], stays])
-        if (
-            met := find_stays(curves, np.zeros(2, np.int64), stays, Proof.about(curves))[1]
-        ) < np.inf:
+    # A first stay, which is anywhere, makes the search begin when the robot is free.
+    plain, curves = (
+        [replace(waypoint, yaw=None), Waypoint(waypoint.at, waypoint.within)],
+        Curves.of(way),
+    )
+    for stay in _stays(plain[: 1 + (waypoint.time is None)], slack, 0.0):
+        stays = np.array([[0.0, 0.0, 0.0, np.inf, free, 0.0, np.nan, 0.0], stay])
+        met = find_stays(curves, np.zeros(2, np.int64), stays, Proof.about(curves))[1]
+        if met < np.inf and stay[HOLD] < waypoint.hold:
             return "hold", float(met), waypoint.hold
+        if met < np.inf:
+            return "waypoint_yaw", float(met), waypoint.yaw or 0.0
     return "waypoint", float(times[k]), max(float(misses[k]), slack)
 
 
@@ -111,8 +126,8 @@ def _gaps(formation: Formation, curves: Curves, span: Span) -> int:
         curves.pieces.sample(np.array(span[:1])),
     )
     nearest = _tree(points).query(places[0, :, :3])[1]
-    stays = np.tile([0.0, 0.0, 0.0, END_TOLERANCE, span[0], span[1] - span[0]], (len(nearest), 1))
-    stays[:, CENTRE] = points[nearest]
+    stays = _stays([Waypoint((0, 0, 0))], END_TOLERANCE, 0.0).repeat(len(nearest), axis=0)
+    stays[:, CENTRE], stays[:, DUE], stays[:, HOLD] = points[nearest], span[0], span[1] - span[0]
     times = find_stays(curves, np.arange(len(nearest)), stays, Proof.about(curves))
     return min(len(points), len(nearest)) - len(np.unique(nearest[times == stays[:, DUE]]))
 

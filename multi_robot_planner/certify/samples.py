@@ -13,6 +13,7 @@ from ..model.limits import ACCEL, SPEED, YAW, Limit, Z
 from ..model.pieces import Pieces
 from ..model.plan import CERTIFIED
 from ..model.problem import Problem
+from ..runtime.arrays import Array
 from .certificate import Certificate
 from .certifier import contacts
 from .ends import END_TOLERANCE, YAW_TOLERANCE
@@ -95,7 +96,7 @@ def certify_samples(problem: Problem, lines: Pieces, files: Sequence[Samples]) -
             if limit.key not in peaks or value > peaks[limit.key].value:
                 peaks[limit.key] = Extreme(value, name, None, time)
         strays[i], near[i] = _off_the_lines(own, i, samples)
-    violations += [*_missed_duration(own, files), *missed_waypoints(own, curves, near)]
+    violations += [*_missed_duration(own, files), *_missed_waypoints(own, curves, near, files)]
     if own.formations:
         times = np.unique(np.concatenate([each.times for each in files]))
         violations += mistimed_formations(own, curves.pieces, times, float(near.max()))
@@ -167,6 +168,18 @@ def _off_the_lines(problem: Problem, robot: int, samples: Samples) -> tuple[floa
         accel = min(accel, _UNSEEN_ACCEL * least_peak(samples, ACCEL, math.inf, False)[0])
     near = END_TOLERANCE + min(accel * step**2 / 8, _WIDEST_CUT) + float(samples.errors[:, 0].max())
     return float(problem.max_accel[robot]) * step**2 / 8, near
+
+
+def _missed_waypoints(
+    problem: Problem, curves: Curves, near: Array, files: Sequence[Samples]
+) -> Iterator[Violation]:
+    """A file with no yaw is not held to a waypoint's. In the others, it may peak between rows."""
+    via = [
+        own if samples.has_yaw else [replace(each, yaw=None) for each in own]
+        for own, samples in zip(problem.via, files, strict=True)
+    ]
+    unseen = np.array([np.abs(np.diff(each.poses[:, YAW])).max(initial=0.0) for each in files]) / 2
+    return missed_waypoints(problem.changed(via=via), curves, near, YAW_TOLERANCE + unseen)
 
 
 def _missed_duration(problem: Problem, files: Sequence[Samples]) -> Iterator[Violation]:

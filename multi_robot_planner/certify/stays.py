@@ -1,29 +1,39 @@
-"""When a robot is proved to stay within a ball, by branch and bound in order of time."""
+"""When a robot is proved to stay in a ball and at a heading, by branch and bound in time."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..geometry.vectors import along, dot, norm, scale, sub, vec
-from ..runtime.arrays import Array, Vec
+from ..model.limits import YAW
+from ..runtime.arrays import Array
 from ..runtime.compiled import as_int, inner, kernel
 from .hull import copy, exhausted, halve, split
 from .proof import Curves, Proof
 
-CENTRE, RADIUS, DUE, HOLD = slice(0, 3), 3, 4, 5  # of a stay; it is due at NaN if any time will do
+# The columns of a stay. Its time and its heading are NaN if any will do.
+CENTRE, RADIUS, DUE, HOLD, HEADING, HEADING_TOLERANCE = slice(0, 3), 3, 4, 5, 6, 7
 _FINEST = 1e-7  # m; a part of a curve this small that straddles the surface counts as outside
 _SAME_TIME = 1e-6  # s
 
 
 @inner
-def _bounds(curve: Array, centre: Vec) -> tuple[float, float]:
-    """On the distance from a place, over the hull."""
-    middle = sub(scale(along(vec(curve[0]), vec(curve[-1]), 1.0), 0.5), centre)
+def _bounds(curve: Array, stay: Array) -> tuple[float, float]:
+    """On the m or rad by which a robot is outside a stay, over the hull."""
+    middle = sub(scale(along(vec(curve[0]), vec(curve[-1]), 1.0), 0.5), vec(stay))
     outward, least, most = scale(middle, 1.0 / (norm(middle) + 1e-300)), np.inf, 0.0
     for k in range(len(curve)):
-        offset = sub(vec(curve[k]), centre)
+        offset = sub(vec(curve[k]), vec(stay))
         least, most = min(least, dot(offset, outward)), max(most, norm(offset))
-    return least, most
+    least, most = least - stay[RADIUS], most - stay[RADIUS]
+    if stay[HEADING] != stay[HEADING]:
+        return least, most
+    low, high = np.inf, -np.inf
+    for k in range(len(curve)):
+        low, high = min(low, curve[k, YAW]), max(high, curve[k, YAW])
+    off = abs(((low + high) / 2 - stay[HEADING] + np.pi) % (2 * np.pi) - np.pi)
+    off -= stay[HEADING_TOLERANCE]
+    return max(least, off - (high - low) / 2), max(most, off + (high - low) / 2)
 
 
 @inner
@@ -37,12 +47,12 @@ def _scan(
     (stack, spans, _), (begin, end), top, nodes = proof, window, as_int(0), as_int(0)
     spans[0, 0], spans[0, 1] = 0.0, 1.0
     while top >= 0:
-        least, most = _bounds(stack[top], vec(stay))
-        if most <= stay[RADIUS]:
+        least, most = _bounds(stack[top], stay)
+        if most <= 0.0:
             since = min(since, begin + (end - begin) * spans[top, 0])
             if begin + (end - begin) * (spans[top, 0] + spans[top, 1]) >= since + stay[HOLD]:
                 return since, True
-        elif least > stay[RADIUS] or most - least < _FINEST or exhausted(spans, top, nodes):
+        elif least > 0.0 or most - least < _FINEST or exhausted(spans, top, nodes):
             since = np.inf
         else:
             halve(stack, spans, top)
@@ -64,7 +74,7 @@ def _first_stay(curves: Curves, robot: int, stay: Array, after: float, proof: Pr
             since, is_over = _scan(stay, (max(begin, after), end), since, proof)
             if is_over:
                 return since
-    if norm(sub(vec(curves.points[last, -1]), vec(stay))) > stay[RADIUS]:
+    if _bounds(curves.points[last, -1:], stay)[1] > 0.0:
         return np.inf
     return min(since, max(curves.times[last, 1], after))
 

@@ -46,6 +46,7 @@ WORDING = {
     "duration": "{robot}, the last to arrive, misses the duration by {amount:.4g} s",
     "waypoint": "{robot} misses {other} by {amount:.4g} m",
     "waypoint_order": "{robot} has {amount:.4g} s of earlier waypoints left when {other} is due",
+    "waypoint_yaw": "{robot} does not keep the yaw of {amount:.4g} rad at {other}",
     "hold": "{robot} does not hold {other} for {amount:.4g} s after reaching it",
     "formation": "{other} has {amount:.0f} too few robots that stay at its points",
     "formation_time": "{robot} is {amount:.4g} s early or late for {other}",

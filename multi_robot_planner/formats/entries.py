@@ -9,7 +9,8 @@ from typing import Any
 
 from ..model.obstacles import Box, Cylinder, Obstacle, Sphere
 from ..model.presets import preset
-from ..model.robot import Robot, in_degrees
+from ..model.robot import Robot
+from ..model.validation import in_degrees
 from ..runtime.errors import InputError, unknown
 from .document import Table, to_numbers
 from .mission import ViaReader

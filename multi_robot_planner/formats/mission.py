@@ -18,11 +18,11 @@ from .point_table import (
     robots_named,
 )
 from .table import Layout
-from .units import LENGTH, TIME
+from .units import ANGLE, LENGTH, TIME
 
-_WAYPOINT_NUMBERS, _FORMATION_NUMBERS = ("within", "time", "hold"), ("hold", "duration")
+_WAYPOINT_NUMBERS, _FORMATION_NUMBERS = ("within", "time", "hold", "yaw"), ("hold", "duration")
 _WAYPOINTS = Layout(
-    {**POINTS.units, "within": LENGTH, "time": TIME, "hold": TIME},
+    {**POINTS.units, "within": LENGTH, "time": TIME, "hold": TIME, "yaw": ANGLE},
     {**POINTS.synonyms, "t": "time"},
 )
 

@@ -17,10 +17,10 @@ from ..model.limits import YAW
 from ..model.mission import Span
 from ..model.outline import shape_sets, with_files
 from ..model.plan import CERTIFIED, FORMAT, Plan
-from ..model.robot import check_name, is_round_angle
+from ..model.robot import check_name
 from ..model.scenario import Scenario, ground_height, with_only
 from ..model.trajectory import MAX_DEGREE, Trajectory, from_curves
-from ..model.validation import number
+from ..model.validation import is_round_angle, number
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError
 from ..runtime.files import PathLike

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..runtime.arrays import Point
 from ..runtime.errors import InputError
-from .validation import number, point, settle
+from .validation import angle, number, point, settle
 
 MOST_WAYPOINTS = MOST_POINTS = 10_000  # of one robot, and of one formation
 MOST_FORMATIONS = 1000
@@ -27,12 +27,14 @@ class Waypoint:
         within: How near is enough, in m.
         time: When the robot is there, in s from the start. With None, any time will do.
         hold: How long it stays, in s. With 0 it flies through.
+        yaw: Its heading there, in rad, for which it stops. With None, any will do.
     """
 
     at: Point
     within: float = 0.0
     time: float | None = None
     hold: float = 0.0
+    yaw: float | None = None
 
     def __post_init__(self) -> None:
         settle(
@@ -41,6 +43,7 @@ class Waypoint:
             within=number("within", self.within, 0.0, 1e4),
             time=None if self.time is None else number("time", self.time, 0.0, LONGEST_TIME),
             hold=number("hold", self.hold, 0.0, LONGEST_TIME),
+            yaw=None if self.yaw is None else angle("yaw", self.yaw),
         )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
@@ -12,18 +11,11 @@ from ..runtime.errors import InputError, unknown
 from .kinds import KINDS, Kind
 from .limits import LIMITS
 from .mission import Waypoint, to_waypoints
-from .validation import LARGEST, SMALLEST, number, point, settle, xyz
+from .validation import LARGEST, SMALLEST, angle, number, point, settle, xyz
 
 DEFAULT_MAX_SPEED = 1.0  # m/s, in a scenario with no duration
 LONGEST_NAME = 100
-_ROUND_DEGREES = 0.5
 _NONE: tuple[Waypoint, ...] = ()
-
-_OPTIONAL_RANGES = {
-    **{limit.key: (SMALLEST, LARGEST) for limit in LIMITS},
-    "start_yaw": (-1e4, 1e4),
-    "goal_yaw": (-1e4, 1e4),
-}
 
 
 def _is_printable(name: str) -> bool:
@@ -31,16 +23,6 @@ def _is_printable(name: str) -> bool:
     return (
         name.isprintable() or name.translate({0xA0: None, 0x200C: None, 0x200D: None}).isprintable()
     )
-
-
-def is_round_angle(yaw: float) -> bool:
-    """Over a turn, and a round number. A heading that a program has unwound is not one."""
-    return abs(yaw) > math.tau and not yaw % _ROUND_DEGREES
-
-
-def in_degrees(key: str, value: float) -> str:
-    """Says that an angle, or a rate of turn, is too large to be meant as radians."""
-    return f"{key} is in radians, but {value:g} looks like degrees; write {math.radians(value):.4f}"
 
 
 def check_name(name: object) -> str:
@@ -117,14 +99,14 @@ class Robot:
             start_acceleration=xyz(point("start_acceleration", self.start_acceleration)),
             via=() if self.via is _NONE else to_waypoints(self.via),
         )
-        for key, (low, high) in _OPTIONAL_RANGES.items():
-            if (value := getattr(self, key)) is not None:
-                settle(self, **{key: number(key, value, low, high)})
+        for limit in LIMITS:
+            if (value := getattr(self, limit.key)) is not None:
+                settle(self, **{limit.key: number(limit.key, value, SMALLEST, LARGEST)})
         lift_height = self.usual_lift_height if self.lift_height is None else self.lift_height
         settle(self, lift_height=number("lift_height", lift_height, 0.0, 2e4))
         for key in ("start_yaw", "goal_yaw"):
-            if is_round_angle(yaw := getattr(self, key) or 0.0):
-                raise InputError(in_degrees(key, yaw), key)
+            if (yaw := getattr(self, key)) is not None:
+                settle(self, **{key: angle(key, yaw)})
         if self.start_yaw is None and (self.kind.nonholonomic or self.goal_yaw is not None):
             settle(self, start_yaw=0.0)
         self._check_height()

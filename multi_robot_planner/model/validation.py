@@ -12,6 +12,7 @@ from ..runtime.errors import InputError
 # UTM northings reach 1e7 m. Much further out, rounding would exceed the certifier's tolerance.
 LARGEST = 2e7
 SMALLEST = 1e-6
+_LARGEST_ANGLE, _ROUND_DEGREES = 1e4, 0.5
 
 
 def number(key: str, value: Any, low: float = -LARGEST, high: float = LARGEST) -> float:
@@ -65,3 +66,20 @@ def xyz(position: Point) -> Vec:
 def settle(frozen: object, **fields: Any) -> None:
     """Store checked values in a frozen dataclass, from its `__post_init__`."""
     vars(frozen).update(fields)
+
+
+def is_round_angle(yaw: float) -> bool:
+    """Over a turn, and a round number. A heading that a program has unwound is not one."""
+    return abs(yaw) > math.tau and not yaw % _ROUND_DEGREES
+
+
+def in_degrees(key: str, value: float) -> str:
+    """Says that an angle, or a rate of turn, is too large to be meant as radians."""
+    return f"{key} is in radians, but {value:g} looks like degrees; write {math.radians(value):.4f}"
+
+
+def angle(key: str, value: object) -> float:
+    """A heading, in rad."""
+    if is_round_angle(yaw := number(key, value, -_LARGEST_ANGLE, _LARGEST_ANGLE)):
+        raise InputError(in_degrees(key, yaw), key)
+    return yaw

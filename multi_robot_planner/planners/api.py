@@ -27,7 +27,8 @@ from ..runtime.errors import (
     listed,
     unknown,
 )
-from .compose.trackability import UnflyableError, flyable, trackable_plan
+from .compose.last_steps import finished_plan
+from .compose.trackability import UnflyableError, flyable
 from .core.budget import Budget, OutOfTimeError, Progress, failure_ignored
 from .core.feasibility import refuse_impossible_ends, time_shortage
 from .core.gate import Gate
@@ -150,7 +151,7 @@ def _with_kept_goals(scenario: Scenario, keep: Plan) -> Scenario:
 def plan_problem(problem: Problem, budget: Budget, options: Options) -> Plan:
     refuse_unsupported(options.method, problem, options.keep is not None)
     refuse_impossible_ends(problem.without_traffic)
-    return trackable_plan(problem, budget, options, _solve)
+    return finished_plan(problem, budget, options, _solve)
 
 
 def _solve(problem: Problem, budget: Budget, options: Options) -> Plan:
@@ -174,7 +175,7 @@ def plan_leg(problem: Problem, budget: Budget, options: Options) -> Plan:
     except UnflyableError as error:
         advice = _advice(problem, budget, options, problem.duration) if problem.duration else ""
         raise UnflyableError(f"{error}{advice}") from None
-    return _improved(problem, found, budget, options)
+    return found if gate.is_final else _improved(problem, found, budget, options)
 
 
 ENGINE = Engine(plan_leg, propose)
@@ -183,14 +184,12 @@ ENGINE = Engine(plan_leg, propose)
 def plan_variant(problem: Problem, budget: Budget, options: Options) -> Plan | None:
     """As `plan_problem`, for a stricter form of one that it has solved. None if it finds none."""
     with failure_ignored():
-        return trackable_plan(problem, budget, replace(options, advises=False), _solve)
+        return finished_plan(problem, budget, replace(options, advises=False), _solve)
     return None
 
 
 def _improved(problem: Problem, found: Plan, budget: Budget, options: Options) -> Plan:
     if not (options.effort and arrives_earliest(options.method, problem)):
-        return found
-    if found.method in ("stay", "route") or budget.was_interrupted:
         return found
     gate = Gate(problem)
     _submit_warm_start(gate, options)
@@ -199,7 +198,7 @@ def _improved(problem: Problem, found: Plan, budget: Budget, options: Options) -
     with budget.optional():
         from .methods.earliest import improved  # it loads more compiled code
 
-        return improved(problem, found, options.kept(problem), budget, options)
+        return improved(problem, found, budget, options)
     return found
 
 
@@ -236,6 +235,7 @@ def _submit_warm_start(gate: Gate, options: Options) -> None:
 
 def _propose(gate: Gate, budget: Budget, options: Options) -> None:
     if options.keep is None and _stays(gate):
+        gate.is_final = True
         return
     _submit_warm_start(gate, options)
     propose(gate, budget, options)

@@ -25,6 +25,7 @@ from ..runtime.files import PathLike, write_file
 from .floor import FloorMonitor
 
 ARRIVED = 0.1  # m
+_FACING = 0.3  # rad from a waypoint's yaw; with no hold, a robot that lags turns back short of it
 _BOUNDS_TOLERANCE = 1e-3  # m
 
 
@@ -77,7 +78,7 @@ class Run:
         untimed = problem.changed(
             via=[[replace(each, time=None) for each in via] for via in problem.via]
         )
-        skipped = list(missed_waypoints(untimed, Curves.of(flown), near))
+        skipped = list(missed_waypoints(untimed, Curves.of(flown), near, _FACING))
         if problem.formations:
             skipped += unseen_formations(
                 problem, flown, self.times - self.times[0], float(near.max())

@@ -57,10 +57,13 @@ class FleetLegs:
         duration: float | None,
         hold: float = math.inf,
         limits: Limits | None = None,
+        yaws: Array | None = None,
     ) -> Plan | None:
         """The next leg, or None if it would be empty. The last has an endless `hold`."""
         task, options = self._task(targets, duration, hold == math.inf)
         task = task.changed(limits=limits or task.limits)
+        if yaws is not None:
+            task.goal_yaw[: len(yaws)] = yaws
         is_done = np.abs(targets - self.poses[:, :YAW]).max() < _SAME_PLACE
         is_still = not (
             task.moving or turns(task)[1].any() or task.world.moving.end or options.keep
@@ -121,7 +124,9 @@ class FleetLegs:
         problem, keep, own = self._problem, self._options.keep, slice(len(self.poses))
         start, goal, yaw = problem.start.copy(), problem.goal.copy(), problem.start_yaw.copy()
         start[own], goal[own] = self.poses[:, :YAW], targets
-        yaw[own] = np.where(np.isnan(yaw[own]), np.nan, self.poses[:, YAW])
+        yaw[own] = np.where(
+            np.isnan(yaw[own]) & (self.poses[:, YAW] == 0), np.nan, self.poses[:, YAW]
+        )
         if keep is not None and self.now:
             keep = keep.after(self.now)
             start[own.stop :] = [keep[name](0.0)[:YAW] for name in problem.names[own.stop :]]

@@ -25,7 +25,7 @@ from ..core.strategy import Options
 from ..core.support import refuse_unsupported
 from .fleet_legs import FleetLegs
 from .formation_points import places_in
-from .trackability import trackable_plan
+from .last_steps import finished_plan
 from .waiting import stand_clear
 
 _TO_SPARE = 1.02  # times the quickest mission found, for a duration that would do
@@ -37,7 +37,7 @@ def plan_formations(scenario: Scenario, budget: Budget, options: Options) -> Pla
     problem, targets = _cast(scenario, budget)
     refuse_unsupported(options.method, problem, options.keep is not None)
     refuse_impossible_ends(problem)
-    return trackable_plan(problem, budget, options, partial(_through, targets))
+    return finished_plan(problem, budget, options, partial(_through, targets))
 
 
 def _through(targets: list[Array], problem: Problem, budget: Budget, options: Options) -> Plan:

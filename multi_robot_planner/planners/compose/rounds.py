@@ -31,7 +31,28 @@ METHOD = "rounds"
 def in_rounds(
     problem: Problem, places: Mapping[int, Array], budget: Budget, options: Options, level: int
 ) -> Plan | None:
-    """`places` are those at which each robot that is not kept meets its waypoints."""
+    """`places` are those at which each robot that is not kept meets its waypoints.
+
+    Times that differ between robots may not fit common rounds, so on even levels those with times
+    first have rounds of their own, one after another.
+    """
+    timed = [i for i in places if any(each.time is not None for each in problem.via[i])]
+    if level % 2 or len(places) < 2 or not timed:
+        return _together(problem, places, budget, options, level)
+    keep, rest = options.keep, {i: places[i] for i in places if i not in timed}
+    rows = [i for i in range(len(problem)) if i not in places]
+    for group in filter(None, [*({i: places[i]} for i in timed), rest]):
+        rows = sorted([*rows, *group])
+        own = {rows.index(i): each for i, each in group.items()}
+        keep = _together(problem.only(rows), own, budget, replace(options, keep=keep), level)
+        if keep is None:
+            return _together(problem, places, budget, options, level)
+    return keep
+
+
+def _together(
+    problem: Problem, places: Mapping[int, Array], budget: Budget, options: Options, level: int
+) -> Plan | None:
     robots = list(places)
     kept = [i for i in range(len(problem)) if i not in places]
     task = with_ample_limits(problem, True).only([*robots, *kept])
@@ -85,8 +106,10 @@ def _fly_round(
         if goes[i] and goes[j]:
             goes[max((i, j), key=lambda k: -len(left[k]))] = False
     targets[~goes] = legs.poses[~goes, :YAW]
-    hold = max(left[i].pop(0)[0].hold for i in np.flatnonzero(goes).tolist())
+    met = {i: left[i].pop(0)[0] for i in np.flatnonzero(goes).tolist()}
+    hold, yaws = max(each.hold for each in met.values()), np.full(len(own), np.nan)
+    yaws[list(met)] = [each.yaw for each in met.values()]
     targets = stand_clear(own, targets, ~goes, budget.spend)
     if time is None or time > legs.now or (targets != legs.poses[:, :YAW]).any():
-        legs.fly(legs.plan(targets, _time_until(time, legs), hold))
+        legs.fly(legs.plan(targets, _time_until(time, legs), hold, yaws=yaws))
     legs.wait_until(legs.now + hold)

@@ -11,6 +11,7 @@ from ...model.problem import Problem
 from ...runtime.errors import InfeasibleError, NoPlanError, listed
 from ..core.budget import Budget, OutOfTimeError
 from ..core.strategy import Options
+from ..methods.earliest import improved
 from ..methods.routes import WaypointPlanner
 from ..spacetime.routing.times import impossible_times
 from .rounds import in_rounds
@@ -28,7 +29,7 @@ def plan_waypoints(problem: Problem, budget: Budget, options: Options) -> Plan:
     planner = WaypointPlanner(problem, budget, options)
     impossible = listed(list(impossible_times(problem, planner.robots)), _MOST_REASONS, "; ")
     if not impossible and (found := planner.solve(in_rounds)):
-        return _finished(planner, found)
+        return _finished(planner, found, budget, options)
     cause = impossible or f"no plan found that keeps the times: {budget.obstruction}"
     advice = ""
     with budget.shortened(budget.elapsed + _ADVICE_TIME), suppress(OutOfTimeError):
@@ -43,20 +44,20 @@ def _as_punctual_as_can_be(problem: Problem, budget: Budget, options: Options) -
         planner = WaypointPlanner(problem, budget, options)
         if (found := _with_later_times(planner, False)) is None:
             raise NoPlanError(f"no plan found that keeps the times: {budget.obstruction}")
-        return _finished(planner, found)
+        return _finished(planner, found, budget, options)
     if problem.duration is not None:
         planner = WaypointPlanner(problem, budget.part(_FOR_DURATION * budget.left), options)
         with suppress(OutOfTimeError):
             if found := _with_later_times(planner, False):
-                return _finished(planner, found)
+                return _finished(planner, found, budget, options)
     planner = WaypointPlanner(problem.changed(duration=None), budget, options)
     if (found := planner.solve(in_rounds)) is None:
         raise NoPlanError(budget.obstruction)
-    return _finished(planner, found)
+    return _finished(planner, found, budget, options)
 
 
-def _finished(planner: WaypointPlanner, found: Plan) -> Plan:
-    best = planner.improved(found)
+def _finished(planner: WaypointPlanner, found: Plan, budget: Budget, options: Options) -> Plan:
+    best = improved(planner.problem, found, budget, options, planner.schedule)
     best.meetings = meeting_times(planner.problem.via, Curves.of(best.pieces))
     return best
 

@@ -17,6 +17,11 @@ _ROUNDING = 1e-9  # of a duration
 _AS_QUICK = 1e-6  # s; of two plans that are this close, the later is the more refined
 
 
+def also_by(plan: Plan, method: str) -> str:
+    """The `method` of what another one has made of a plan."""
+    return plan.method if method in plan.method.split("+") else f"{plan.method}+{method}"
+
+
 class Gate:
     """Keeps the quickest proposal that the certifier proves. The `kept` robots are not touched."""
 
@@ -25,6 +30,7 @@ class Gate:
         self.best: Plan | None = None
         self.verdict: Certificate | None = None  # on the last proposal
         self.too_slow: list[float] = []  # durations of proved plans that overran the one asked for
+        self.is_final = False  # whether the best is known to be past improving
         self._turns = ~problem.unicycle
         self._turns[list(kept)] = False
         # Whether a motion is as good at any pace.

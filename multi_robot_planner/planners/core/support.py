@@ -38,10 +38,12 @@ def arrives_earliest(method: str, problem: Problem) -> bool:
     return can and (problem.scenario.planner.arrive or usual) == EARLIEST
 
 
-def can_be_routed(problem: Problem) -> Array:
+def can_be_routed(problem: Problem, may_brake: bool = False) -> Array:
     """A route begins at rest, and a unicycle's has jumps in its sideways acceleration."""
     moves = problem.start_velocity.any(1) | problem.start_acceleration.any(1)
-    return np.asarray(~moves & ~(problem.unicycle & np.isfinite(problem.limits[JERK])))
+    return np.asarray(
+        (~moves | may_brake) & ~(problem.unicycle & np.isfinite(problem.limits[JERK]))
+    )
 
 
 def refuse_unsupported(method: str, problem: Problem, keeps: bool = False) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,49 +13,62 @@ from ...model.plan import Plan
 from ...model.problem import Problem
 from ...runtime.errors import InfeasibleError
 from ..core.budget import Budget
-from ..core.gate import Gate
+from ..core.gate import Gate, also_by
 from ..core.strategy import Options
-from ..core.support import can_be_routed
+from ..core.support import arrives_earliest, can_be_routed
 from ..motion.lag import slowdown_needed
 from ..motion.timing import least_arrivals
 from ..spacetime.lns import Improvement
+from ..spacetime.routing.itinerary import Errand
 from ..spacetime.routing.roadmaps import Roadmaps
-from ..spacetime.schedule import Schedule
+from ..spacetime.routing.stops import meeting_places
+from ..spacetime.schedule import Schedule, Task
 
-LATER = 1.08  # times the first plan's last arrival, which no robot may exceed
-PROOF_TIME = 2e-5  # s of the time limit that are kept for the last proof, for each piece
+_LATER = 1.08  # times the first plan's last arrival, which no robot may exceed
+_PROOF_TIME = 2e-5  # s of the time limit that are kept for the last proof, for each piece
 _MOST_ROBOTS = 1000  # that are routed again at an effort of 1: those who lose the most time
 _LATE = 1.3  # times its least time, from which a robot with no route is planned by the optimiser
 _RETIMING = 400  # such robots times the size of the fleet, at an effort of 1
 
 
 def improved(
-    problem: Problem, plan: Plan, kept: Collection[int], budget: Budget, options: Options
+    problem: Problem, plan: Plan, budget: Budget, options: Options, schedule: Schedule | None = None
 ) -> Plan:
-    """The best that is certified when the work is done, time is up or the caller interrupts."""
+    """The best that is certified when the work is done, time is up or the caller interrupts.
+
+    `schedule` holds the plan's routes, if it was made of them.
+    """
+    is_earliest = arrives_earliest(options.method, problem)
+    if not (options.effort and (is_earliest or schedule)) or budget.was_interrupted:
+        return plan
     free, least = np.ones(len(problem), bool), least_arrivals(problem)
-    free[list(kept)] = False
-    if problem.duration is not None:  # of those who take that long, the one who needs it most stays
-        ends = plan.pieces.arrivals()
+    free[options.kept(problem)] = False
+    if problem.duration is not None and not schedule:
+        ends = plan.pieces.arrivals()  # of those who take that long, who needs it most stays
         free[np.argmax((least + 1) * np.isclose(ends, ends.max(), 1e-9))] = False
-    budget = budget.part(budget.left - PROOF_TIME * len(plan.pieces.durations))
-    later = LATER if options.warm_start is None else 1.0  # or each replan could add to it
+    budget = budget.part(budget.left - _PROOF_TIME * len(plan.pieces.durations))
+    later = _LATER if is_earliest and options.warm_start is None else 1.0  # or replans add to it
     arrivals = arrival_times(plan.pieces)
     latest = later * float(arrivals.max()), later * plan.duration
-    routable = np.flatnonzero(free & can_be_routed(problem))
+    routable = np.flatnonzero(free & can_be_routed(problem, bool(schedule) or problem.is_mission))
     free[routable], most = False, int(_MOST_ROBOTS * max(options.effort, 1.0))
     delays = (arrivals - least)[routable]
     if robots := np.sort(routable[np.argsort(-delays)[:most]]).tolist():
-        schedule = Schedule(
-            problem, plan.pieces, robots, latest, options.seed, Roadmaps(problem, budget)
-        )
-        improvement = Improvement(problem, plan, robots, schedule, budget)
         with budget.optional():
-            improvement.run(options.effort, is_whole=len(robots) == len(routable))
-        with budget.optional():
-            improvement.prove()
-        free[robots], plan = np.isin(robots, improvement.unroutable), improvement.best
-    waste = (arrival_times(plan.pieces) - _LATE * least) * free * (plan.method != "timed")
+            if schedule is None:
+                errands = {i: Errand(problem.via[i], meeting_places(problem, i)) for i in robots}
+                task, roadmaps = Task(errands, latest, True), Roadmaps(problem, budget)
+                schedule = Schedule(problem, plan.pieces, task, roadmaps, budget, options.seed)
+            else:
+                schedule.tighten(latest[0], budget)
+            improvement = Improvement(problem, plan, robots, schedule)
+            with budget.optional():
+                improvement.run(options.effort, is_whole=len(robots) == len(routable))
+            with budget.optional():
+                improvement.prove()
+            free[robots], plan = np.isin(robots, improvement.unroutable), improvement.best
+    free &= not (problem.is_mission or "timed" in plan.method)
+    waste = (arrival_times(plan.pieces) - _LATE * least) * free
     most = math.ceil(options.effort * _RETIMING / len(problem)) * (not budget.was_interrupted)
     with budget.optional():
         for robot in np.argsort(-waste)[: min((waste > 0).sum(), most)].tolist():
@@ -70,7 +82,7 @@ def _retimed(
     problem: Problem, plan: Plan, robot: int, budget: Budget, options: Options
 ) -> Plan | None:
     """With one robot planned again by the timed planner, if it then arrives sooner."""
-    from .timed import TimedPlanner
+    from .timed import METHOD, TimedPlanner
 
     if not (others := [i for i in range(len(problem)) if i != robot]):
         return None
@@ -87,5 +99,5 @@ def _retimed(
     pieces, gate, lag = gate.best.pieces, Gate(problem), problem.scenario.planner.response_time
     is_sooner = arrival_times(pieces)[robot] < arrival_times(plan.pieces)[robot]
     if is_sooner and slowdown_needed(problem, robot, pieces.trajectory(robot), lag) == 1.0:
-        gate.submit_whole(Plan(problem.names, pieces, plan.method))
+        gate.submit_whole(Plan(problem.names, pieces, also_by(plan, METHOD)))
     return gate.best

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from itertools import count
 
 import numpy as np
 
 from ...geometry.broad_phase import close_pairs
-from ...model.arrivals import arrival_times
-from ...model.limits import JERK
-from ...model.mission import Waypoint
 from ...model.pieces import Pieces
 from ...model.plan import Plan
 from ...model.problem import Problem
@@ -23,19 +19,19 @@ from ...runtime.errors import InfeasibleError, NoPlanError, listed
 from ..core.budget import Budget
 from ..core.gate import Gate
 from ..core.strategy import Attempts, Options, Stall
-from ..core.support import arrives_earliest
-from ..spacetime.lns import Improvement
-from ..spacetime.mission_schedule import Mission, MissionSchedule
+from ..core.support import can_be_routed
+from ..spacetime.lns import METHOD
 from ..spacetime.prioritised import rebuild
 from ..spacetime.roadmap.diagnosis import explain_no_way
 from ..spacetime.roadmap.search import LEVELS
+from ..spacetime.routing.itinerary import CARE, Errand
 from ..spacetime.routing.roadmaps import Roadmaps
 from ..spacetime.routing.router import Failure
 from ..spacetime.routing.stops import meeting_places
 from ..spacetime.routing.times import least_times, leg_to, put_off, with_ample_limits, with_goal
-from .earliest import LATER, PROOF_TIME
+from ..spacetime.schedule import Schedule, Task
+from .earliest import improved
 
-METHOD = "route"
 _MOST_NAMED = 3
 _HORIZON, _EXTRA_TIME = 2.5, 20.0  # times the slowest robot's least time, and s
 _LONGER, _MOST_LONGER = 2.0, 4  # the factor on the horizon for each level, and for how many
@@ -43,7 +39,6 @@ _WAITING_LONGER = 10.0  # the same for the time that is allowed for traffic to p
 _SEED_STEP = 1000  # between levels, so that those of neighbouring seeds differ
 _UNRESERVED_EVERY = 3  # levels
 _NEAR = 1.2  # times the distance to keep
-_PROOFS = 3  # for one level; each that fails makes some robots take more care
 _WORK = 3e7  # for each robot, after which no other order is tried on one level
 _ROUNDS_EVERY = 3  # levels; after as many, the times are blamed
 
@@ -57,7 +52,8 @@ def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
         earlier, found = budget.obstruction, planner.route_all(level)
         budget.obstruction = earlier or budget.obstruction  # the other strategies say more
         if found:
-            gate.submit_whole(planner.improved(found))
+            found = improved(gate.problem, found, budget, options, planner.schedule)
+            gate.is_final = gate.submit_whole(found)
         elif planner.fails_alone:
             return
         yield Stall.STUCK
@@ -83,7 +79,8 @@ class WaypointPlanner:
                 for name, pose in zip(problem.names, poses, strict=True)
             ]
         )
-        self._schedule: MissionSchedule | None = None
+        self._has_unroutable = not can_be_routed(problem, True)[self.robots].all()
+        self.schedule: Schedule | None = None  # of the plan that was last found
         self.fails_alone = False
         self._failed: dict[int, Failure] = {}
         self.late: dict[int, tuple[dict[int, float], int]] = {}
@@ -94,15 +91,15 @@ class WaypointPlanner:
         """None if it is the times that stand in the way. Otherwise it tries until time is up."""
         is_hurried = False
         for level in count():
-            if not self._unroutable() and (found := self.route_all(level, is_hurried)):
+            if not self._has_unroutable and (found := self.route_all(level, is_hurried)):
                 return found
             self._refuse_walled_off()
             is_hopeless = bool(self.late) and self.fails_alone and (is_hurried or not may_hurry)
-            if not is_hopeless and ((level + 1) % _ROUNDS_EVERY == 0 or self._unroutable()):
-                self._schedule = None
+            if not is_hopeless and ((level + 1) % _ROUNDS_EVERY == 0 or self._has_unroutable):
+                self.schedule = None
                 if found := self._fall_back(otherwise, level):
                     return found
-            is_timed = bool(self.late) or (self._unroutable() and self._has_times())
+            is_timed = bool(self.late) or (self._has_unroutable and self._has_times())
             if is_hopeless or (
                 is_timed and level + 1 >= (_ROUNDS_EVERY if patient else 1 + may_hurry)
             ):
@@ -110,33 +107,6 @@ class WaypointPlanner:
             is_hurried |= may_hurry and bool(self.late)
             self._budget.spend("routing the robots by their waypoints")
         raise AssertionError
-
-    def improved(self, plan: Plan) -> Plan:
-        """The best that is certified when the work is done, time is up or the caller interrupts."""
-        problem, options = self.problem, self._options
-        budget = self._budget.part(self._budget.left - PROOF_TIME * len(plan.pieces.durations))
-        later = LATER if arrives_earliest(options.method, problem) else 1.0
-        robots = [i for i in self.robots if i not in self._unroutable()]
-        if not (robots and options.effort):
-            return plan
-        with budget.optional():
-            schedule, first = self._schedule, (plan.pieces, True)
-            if schedule is None:
-                mission, horizon = self._mission(robots, False), later * plan.duration
-                schedule = MissionSchedule(problem, mission, first, horizon, budget, options.seed)
-            last = later * float(arrival_times(plan.pieces).max()) / schedule.tick
-            last, (arrival, end) = (
-                max(last, *map(schedule.arrival, robots)),
-                schedule.shared.deadlines,
-            )
-            schedule.shared.deadlines = min(int(last), arrival), end
-            improvement = Improvement(problem, plan, robots, schedule, budget)
-            with budget.optional():
-                improvement.run(options.effort)
-            with budget.optional():
-                improvement.prove()
-            return improvement.best
-        return plan
 
     def put_off(self, delay: float) -> None:
         """Make the times later that the last try missed; by `delay` s if nothing says how much."""
@@ -150,7 +120,7 @@ class WaypointPlanner:
     def _fall_back(self, otherwise: Fallback, level: int) -> Plan | None:
         budget = self._budget.part(self._budget.left / 2)
         found = otherwise(self.problem, self._places, budget, self._options, level)
-        if self._unroutable():
+        if self._has_unroutable:
             self._budget.obstruction = budget.obstruction
         return found
 
@@ -166,27 +136,20 @@ class WaypointPlanner:
         is_visited = (a < len(problem)) & (b >= len(problem)) & (owners[a] != owners[b])
         return set(robots) - set(a[is_visited].tolist())
 
-    def _unroutable(self) -> list[int]:
-        """A unicycle's route has jumps in its sideways acceleration."""
-        problem = self.problem
-        return [
-            i for i in self.robots if problem.unicycle[i] and problem.limits[JERK][i] < math.inf
-        ]
-
     def _has_times(self) -> bool:
         ways = (with_goal(self.problem, i) for i in self.robots)
         return any(each.time is not None for via in ways for each in via)
 
-    def _mission(self, robots: list[int], is_hurried: bool) -> Mission:
+    def _errands(self) -> dict[int, Errand]:
         """With a duration all arrive then, or under `earliest` just the one who needs longest."""
-        problem, on_time = self.problem, robots if self.problem.duration else []
+        problem, errands = self.problem, {}
+        on_time = self.robots if problem.duration else []
         if on_time and problem.scenario.planner.arrive == EARLIEST:
             on_time = [max(self.robots, key=lambda i: least_times(problem, i)[-1])]
-        via: dict[int, Sequence[Waypoint]] = {
-            i: with_goal(problem, i) if i in on_time else problem.via[i] for i in robots
-        }
-        places = {i: np.vstack([self._places[i], problem.goal[i]])[: len(via[i])] for i in robots}
-        return Mission(via, places, self._roadmaps, is_hurried)
+        for i, places in self._places.items():
+            via = with_goal(problem, i) if i in on_time else problem.via[i]
+            errands[i] = Errand(via, np.vstack([places, problem.goal[i]])[: len(via)])
+        return errands
 
     def _horizon(self, level: int) -> float:
         problem = with_ample_limits(self.problem, False)
@@ -199,9 +162,13 @@ class WaypointPlanner:
 
     def route_all(self, level: int, is_hurried: bool = False) -> Plan | None:
         problem, robots, budget = self.problem, self.robots, self._budget
-        mission, seed = self._mission(robots, is_hurried), self._options.seed + _SEED_STEP * level
-        first, horizon = (self._standing, False), problem.duration or self._horizon(level)
-        self._schedule = schedule = MissionSchedule(problem, mission, first, horizon, budget, seed)
+        seed, horizon = (
+            self._options.seed + _SEED_STEP * level,
+            problem.duration or self._horizon(level),
+        )
+        task = Task(self._errands(), (horizon, horizon), False, is_hurried)
+        self.schedule = Schedule(problem, self._standing, task, self._roadmaps, budget, seed)
+        schedule = self.schedule
         failed = {i: each.failures[0] for i in robots if (each := schedule.router(i)).failures}
         self.fails_alone, spend = bool(failed), partial(budget.spend, "routing the robots")
         for robot in robots:
@@ -211,7 +178,7 @@ class WaypointPlanner:
             router.stays = (
                 level % 2 == 0 and robot in self._undisturbed and router.priority == router.ideal
             )
-        for _ in range(0 if failed else _PROOFS):
+        for _ in range(0 if failed else len(CARE)):  # a failed proof makes some take more care
             rebuild(schedule, robots, schedule.shared.work + _WORK * len(robots), spend)
             worst = max(robots, key=lambda i: len(schedule.router(i).failures))
             failures = list(schedule.router(worst).failures)
@@ -232,7 +199,7 @@ class WaypointPlanner:
         self._note_failures(schedule)
         return None
 
-    def _take_care(self, schedule: MissionSchedule, gate: Gate) -> bool:
+    def _take_care(self, schedule: Schedule, gate: Gate) -> bool:
         """Whether all the robots that a verdict names can."""
         assert gate.verdict is not None
         free, named = {self.problem.names[i]: i for i in self.robots}, set()
@@ -257,7 +224,7 @@ class WaypointPlanner:
                     target = f"via[{k}]" if k < len(problem.via[i]) else "its goal"
                     raise NoPlanError(f"on the leg of {problem.names[i]} to {target}: {cause}")
 
-    def _note_failures(self, schedule: MissionSchedule) -> None:
+    def _note_failures(self, schedule: Schedule) -> None:
         problem, causes, self.late = self.problem, [], {}
         for i, (waypoint, blockers) in self._failed.items():
             router, waypoint = schedule.router(i), min(waypoint, len(problem.via[i]))

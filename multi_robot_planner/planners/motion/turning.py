@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import numpy as np
 
 from ...model.problem import Problem
 from ...runtime.arrays import Array
 from .timing import HEADROOM, turn_rate
 
+Angle = TypeVar("Angle", float, Array)
 TURN_RAMP = 0.3  # s to reach the full turn rate: two usual response times
 _FASTEST_TURN = 10.0  # rad/s
 _SHORTEST_CRUISE = 0.02  # of a move's time, so that its middle piece is never a sliver
@@ -34,5 +37,5 @@ def trapezoid(duration: float, cruise: float) -> tuple[Array, Array]:
     return np.array([ramp, duration - 2 * ramp, ramp]), np.array(progress)
 
 
-def shortest_turn(angle: Array | float) -> Array:
-    return np.asarray((angle + np.pi) % (2 * np.pi) - np.pi)
+def shortest_turn(angle: Angle) -> Angle:
+    return (angle + np.pi) % (2 * np.pi) - np.pi

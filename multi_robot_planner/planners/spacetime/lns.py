@@ -10,12 +10,12 @@ from ...certify.certificate import Certificate
 from ...model.arrivals import arrival_times
 from ...model.plan import Plan
 from ...model.problem import Problem
-from ..core.budget import Budget
-from ..core.gate import Gate
+from ..core.gate import Gate, also_by
 from .prioritised import rebuild
-from .routing.route import AnyRoute
+from .routing.router import Mission
 from .schedule import Schedule
 
+METHOD = "route"
 # The work at an effort of 1: for each robot, for each of the first few besides, and for any fleet.
 _WORK, _MORE_WORK, _FEW, _LEAST_WORK = 3e6, 6e6, 40, 8e7
 _FIRST_WORK = 5e6  # for each robot of a plan that dawdles, at any effort
@@ -24,7 +24,8 @@ _WASTEFUL = 1.2  # times the ideal cost, from which all robots may be routed afr
 _GOOD_ENOUGH = 0.02  # of the cost, that the delays may add up to at an effort of 1
 _FAR, _WHILE_FAR = 0.2, 2.5  # the same, above which routed robots get so many times the work
 _WORTH_A_SWEEP, _PATIENCE = 0.003, 3  # of the cost, and the sweeps in a row that may gain less
-_GROUP_SIZES, _SHORTEST_SWEEP = (2, 2, 3, 3, 4, 5, 6), 8  # robots, and groups
+_GROUP_SIZES, _SHORTEST_SWEEP = (1, 2, 2, 3, 3, 4, 5, 6), 8  # robots, and groups
+_FADING = 0.6  # the factor on a late robot's chance of being chosen, after a try in vain
 _FIRST_PASSES = 3  # at most, if their proofs fail
 _PROOF_EVERY = 3  # times the work so far, so that a failed proof loses only a part
 
@@ -36,14 +37,15 @@ class Improvement:
     """
 
     def __init__(
-        self, problem: Problem, first: Plan, robots: list[int], schedule: Schedule, budget: Budget
+        self, problem: Problem, first: Plan, robots: list[int], schedule: Schedule
     ) -> None:
-        self._problem, self.best, self._budget = problem, first, budget
+        self._problem, self.best, self._budget = problem, first, schedule.shared.budget
         self._robots, self._schedule = list(robots), schedule
         self._cost = float(arrival_times(first.pieces).sum())  # s, of `best`
         self._gained = 0.0  # s, since then
-        self._proved: Mapping[int, AnyRoute] = schedule.routes
+        self._proved: Mapping[int, Mission] = schedule.routes
         self._allowed = 0.0  # work
+        self._hopes = np.ones(len(problem))  # less after each try in vain
         self.unroutable: list[int] = []
 
     def run(self, effort: float, is_whole: bool = True) -> None:
@@ -85,7 +87,7 @@ class Improvement:
         if routes is self._proved:
             return True
         gate, pieces = Gate(problem), self._schedule.pieces()
-        gate.submit_whole(Plan(problem.names, pieces, self.best.method))
+        gate.submit_whole(Plan(problem.names, pieces, also_by(self.best, METHOD)))
         self._gained = 0.0
         if gate.best is None:
             assert gate.verdict is not None
@@ -133,7 +135,9 @@ class Improvement:
         before = self._gained
         for group in groups:
             self._spend()
-            self._gained += self._schedule.tick * self._schedule.replan(group)
+            gain = self._schedule.replan(group)
+            self._gained += self._schedule.tick * gain
+            self._hopes[group[0]] = 1.0 if gain else _FADING * self._hopes[group[0]]
         return self._gained - before
 
     def _groups(self) -> Iterator[list[int]]:
@@ -141,7 +145,12 @@ class Improvement:
         schedule, random, movable = self._schedule, self._schedule.shared.random, set(self._robots)
         delays = np.array([schedule.delay(robot) for robot in self._robots], float)
         count = max(int(np.count_nonzero(delays)), _SHORTEST_SWEEP)
-        for late in random.choice(self._robots, count, p=delays / delays.sum()).tolist():
-            if schedule.shared.work < self._allowed and schedule.delay(late):
+        for _ in range(count):
+            weights = np.cumsum(delays * self._hopes[self._robots])
+            if schedule.shared.work >= self._allowed or not weights[-1]:
+                return
+            k = int(weights.searchsorted(random.random() * weights[-1], side="right"))
+            if schedule.delay(late := self._robots[k]):
                 size = _GROUP_SIZES[random.integers(len(_GROUP_SIZES))]
                 yield schedule.with_blockers(late, size, movable)
+            delays[k] = schedule.delay(late)

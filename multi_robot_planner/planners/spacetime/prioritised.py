@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .routing.route import AnyRoute
+from .routing.router import Mission
 from .schedule import Schedule
 from .tracks import FOREVER
 
@@ -35,7 +35,7 @@ def rebuild(schedule: Schedule, robots: list[int], work: float, spend: Callable[
 
 def _route_all(
     schedule: Schedule, order: list[int], spend: Callable[[], None]
-) -> tuple[dict[int, AnyRoute], set[int]]:
+) -> tuple[dict[int, Mission], set[int]]:
     """The routes, and the robots that failed most.
 
     One that finds no route goes first instead, and those who held it up are routed again. If that
@@ -43,7 +43,7 @@ def _route_all(
     """
     waiting, found, failures, shared = (
         deque(order),
-        dict[int, AnyRoute](),
+        dict[int, Mission](),
         Counter[int](),
         schedule.shared,
     )

@@ -4,58 +4,69 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrivals import arrival_times
-from ...model.limits import SPEED, Limits
+from ...model.limits import ACCEL, JERK, SPEED, Limits
 from ...model.pieces import Pieces
 from ...model.problem import Problem
 from ...runtime.arrays import Array
+from ..core.budget import Budget
 from ..motion.yaw import with_yaw
-from .routing.mobility import mobility_of, tick_for, usable_limits
+from .routing.itinerary import Errand, Itinerary
+from .routing.mobility import tick_for, usable_limits
 from .routing.roadmaps import Roadmaps
-from .routing.route import AnyRoute, AnyRouter
-from .routing.trip import Router
-from .routing.way import Way, settings_of
+from .routing.router import Mission, Router
+from .routing.times import way_lengths, with_ample_limits
+from .routing.way import settings_of
 from .routing.workspace import Workspace
 from .tracks import FOREVER, Track, enter, make_tracks
 from .traffic import BULGE, Traffic
 
 _SAMPLES_AT_ONCE = 20_000
+_TRIP_TICKS, _MISSION_TICKS = 4000, 200_000  # at most, in a plan
+_FOR_JERK = 0.75  # of max_jerk; the rest is for the correction that meets a waypoint exactly
+_HURRIED = {SPEED: 0.985, ACCEL: 0.96}  # of the limits, where a time needs it
+
+
+class Task(NamedTuple):
+    errands: Mapping[int, Errand]  # of the robots to be routed
+    latest: tuple[float, float]  # s by which all must have arrived, and their turns be over
+    is_planned: bool  # whether the first pieces are a plan; otherwise any route is better
+    is_hurried: bool = False
 
 
 class Schedule:
-    """Each robot flies its route if it has one, and otherwise its part of the `first` pieces.
-
-    `latest` is the time by which all must have arrived, and that by which their turns must be over.
-    """
+    """Each robot flies its route if it has one, and otherwise its part of the `first` pieces."""
 
     def __init__(
         self,
         problem: Problem,
         first: Pieces,
-        robots: list[int],
-        latest: tuple[float, float],
-        seed: int,
+        task: Task,
         roadmaps: Roadmaps,
+        budget: Budget,
+        seed: int,
     ) -> None:
-        self._problem, self._first = problem, first
-        arrivals = arrival_times(first)
-        horizon = min(latest[1], problem.duration or math.inf)
-        self._limits, self.tick, self.flat_out = self._pace(robots, horizon)
-        tick = self.tick
-        deadlines = int(latest[0] / tick) - 1, int(horizon / tick) - 1
-        ticks = math.ceil(horizon / tick) + 2
-        self.shared = Workspace(make_tracks(problem, ticks), roadmaps, deadlines, seed)
+        self._problem, self._first, self._task = problem, first, task
+        horizon = min(task.latest[1], problem.duration or math.inf)
+        self._limits, self.tick, self.flat_out = self._pace(horizon)
+        tick, random = self.tick, np.random.default_rng(seed)
+        deadlines = int(task.latest[0] / tick) - 1, int(horizon / tick) - 1
+        tracks = make_tracks(problem, ticks := math.ceil(horizon / tick) + 2)
+        self.shared = Workspace(tracks, tick, deadlines, roadmaps, budget, random)
         self._first_tracks = self._sampled(ticks)
-        self._first_arrivals = (arrivals / tick - 1).clip(0)
+        self._first_arrivals = (arrival_times(first) / tick - 1).clip(0)
+        if not task.is_planned:
+            self._first_arrivals[list(task.errands)] = FOREVER
         self._settings = settings_of(problem)
-        self._routers: dict[int, AnyRouter] = {}
+        self._routers: dict[int, Router] = {}
         # Replaced whole, so that an interrupt splits nothing.
-        self.routes: Mapping[int, AnyRoute] = {}
+        self.routes: Mapping[int, Mission] = {}
         for index, track in enumerate(self._first_tracks):
-            enter(self.shared.tracks, index, *track, FOREVER)
+            enter(tracks, index, *track, FOREVER)
 
     def _sampled(self, ticks: int) -> list[Track]:
         problem, tracks = self._problem, []
@@ -71,24 +82,43 @@ class Schedule:
             ]
         return tracks
 
-    def _pace(self, robots: list[int], horizon: float) -> tuple[Limits, float, Array]:
+    def _pace(self, horizon: float) -> tuple[Limits, float, Array]:
         """The limits to use, the tick, and the ticks in which each could fly its first way."""
-        problem, first = self._problem, self._first
+        problem, first, task, most_ticks = self._problem, self._first, self._task, _TRIP_TICKS
         hulls = np.linalg.norm(np.diff(first.points[..., :3], axis=1), axis=2).sum(1)
-        lengths = np.add.reduceat(hulls, first.first[:-1])
+        lengths = flown = np.add.reduceat(hulls, first.first[:-1])
+        if any(problem.via) or not task.is_planned:
+            problem, most_ticks = with_ample_limits(problem, task.is_hurried), _MISSION_TICKS
+            lengths = np.maximum(flown, way_lengths(problem))
+        if len(problem.world.shapes):  # the way round them may be as long as anybody's
+            lengths = np.full(len(lengths), lengths.max())
         limits = usable_limits(problem, lengths)
-        tick = tick_for(problem, limits, robots, horizon)
-        return limits, tick, lengths / limits[SPEED] / tick
+        if task.is_hurried:
+            limits |= {
+                limit: np.where(np.isfinite(bounds), share * bounds, 2 * limits[limit])
+                for limit, share in _HURRIED.items()
+                for bounds in [problem.limits[limit]]
+            }
+        if JERK in limits:
+            share = np.where(np.isfinite(limits[JERK]) & list(map(bool, problem.via)), _FOR_JERK, 1)
+            limits |= {JERK: share * limits[JERK], ACCEL: share ** (2 / 3) * limits[ACCEL]}
+        tick = tick_for(problem, limits, list(task.errands), horizon, most_ticks)
+        return limits, tick, flown / limits[SPEED] / tick
 
-    def router(self, robot: int) -> AnyRouter:
+    def router(self, robot: int) -> Router:
         if robot not in self._routers:
-            self._routers[robot] = self._new_router(robot)
+            self.shared.budget.spend("routing the robots")
+            whose, errand = (self._problem, robot, self._settings[robot]), self._task.errands[robot]
+            flown = self._first_tracks[robot].places if self._task.is_planned else None
+            itinerary = Itinerary(self.shared, whose, self._limits, errand, flown)
+            self._routers[robot] = Router(self.shared, itinerary)
         return self._routers[robot]
 
-    def _new_router(self, robot: int) -> AnyRouter:
-        mobility = mobility_of(self._problem, self._limits, robot, self.tick)
-        way = Way(self._problem, robot, mobility, self._settings[robot], self.tick)
-        return Router(self.shared, robot, way, self._first_tracks[robot].places)
+    def tighten(self, latest: float, budget: Budget) -> None:
+        """From now on all arrive by a time, or as the last does now, and within another budget."""
+        shared, last = self.shared, max(latest / self.tick, *map(self.arrival, self.routes))
+        shared.deadlines = min(int(last), shared.deadlines[0]), shared.deadlines[1]
+        shared.budget = budget
 
     def arrival(self, robot: int) -> float:
         """In ticks."""
@@ -103,8 +133,8 @@ class Schedule:
         group = [late]
         for robot in group:
             while len(group) < size:
-                blockers = [j for j in self.router(robot).find_blockers() if j not in group]
-                if not (blockers := [j for j in blockers if j in movable]):
+                blockers = self.router(robot).find_blockers(self.routes.get(robot))
+                if not (blockers := [j for j in blockers if j in movable and j not in group]):
                     break
                 group.append(blockers[self.shared.random.integers(len(blockers))])
                 self.hold(group[-1])
@@ -122,7 +152,7 @@ class Schedule:
             self.try_out(robot, route)
         return self.adopt(found, group)
 
-    def adopt(self, found: Mapping[int, AnyRoute], robots: Collection[int]) -> float:
+    def adopt(self, found: Mapping[int, Mission], robots: Collection[int]) -> float:
         """Keep new routes for the robots, if all have one and they are no worse together.
 
         Returns the ticks gained.
@@ -134,11 +164,11 @@ class Schedule:
         self.routes = {**self.routes, **found}
         return gain
 
-    def try_out(self, robot: int, route: AnyRoute) -> None:
+    def try_out(self, robot: int, route: Mission) -> None:
         """The others are planned round it, until `adopt` decides."""
         enter(self.shared.tracks, robot, *route.track, FOREVER)
 
-    def restore(self, routes: Mapping[int, AnyRoute]) -> None:
+    def restore(self, routes: Mapping[int, Mission]) -> None:
         changed = [robot for robot, route in self.routes.items() if routes.get(robot) is not route]
         self.routes = routes
         self._enter(changed)
@@ -148,9 +178,8 @@ class Schedule:
         pieces = self._first.replaced(
             {robot: self._routers[robot].trajectory(each) for robot, each in routes.items()}
         )
-        return with_yaw(
-            problem, pieces, np.isin(range(len(problem)), list(routes)) & ~problem.unicycle
-        )
+        turning = [robot for robot in routes if not self._routers[robot].itinerary.sets_yaw]
+        return with_yaw(problem, pieces, np.isin(range(len(problem)), turning))
 
     def hold(self, robot: int) -> None:
         """Take its route out. It stands at its start for as long as it needs to get away."""

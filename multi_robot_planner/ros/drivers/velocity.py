@@ -92,7 +92,9 @@ class _Watchdog:
         self._link, other_end = socket.socketpair()
         self._link.setblocking(False)
         with other_end:
-            self._process = subprocess.Popen(command, stdin=other_end, start_new_session=True)
+            self._process = subprocess.Popen(
+                command, stdin=other_end.fileno(), start_new_session=True
+            )
         self._said = False
 
     def is_guarding(self) -> bool:

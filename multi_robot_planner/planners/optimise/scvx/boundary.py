@@ -13,7 +13,7 @@ import numpy as np
 from ....model.problem import Problem
 from ....runtime.arrays import Array
 from .slabs import Slabs
-from .unicycle import HEADING, SPEED
+from .unicycle import END_TURN, HEADING, SPEED
 
 INWARD_SLOPE = 0.01  # at which a path leaves the boundary, from an end that lies on it
 _ON_BOUNDARY = 0.02  # radii
@@ -39,7 +39,9 @@ def inward_limits(own: Problem, path: Array, slabs: Slabs, largest_turn: float) 
         angles = heading + (np.arctan2(y, x) - heading + math.pi) % math.tau - math.pi
         low, high = angles.max() - math.pi / 2, angles.min() + math.pi / 2
         turn = max(low - way[0, HEADING], way[0, HEADING] - high)
-        steps = math.ceil((turn + INWARD_SLOPE) / largest_turn) if turn > INWARD_SLOPE**2 else 0
+        steps = math.ceil((turn + INWARD_SLOPE) / largest_turn + 1 - END_TURN) * (
+            turn > INWARD_SLOPE**2
+        )
         if steps <= _LONGEST_TURN * len(path) and high - low > 2 * INWARD_SLOPE:
             part[:, 1 : steps + 1, SPEED] = 0.0
             part[:, max(steps, 1) : steps + 2, HEADING] = [

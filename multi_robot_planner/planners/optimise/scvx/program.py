@@ -15,7 +15,7 @@ from scipy import sparse
 from ....runtime.arrays import Array
 from ..separation import SLOTS
 from .slabs import Slabs
-from .unicycle import HEADING, SPEED, defects, linearised
+from .unicycle import HEADING, SPEED, defects, linearised, turn_shares
 
 # The effort, beside a weight of one on squared speed. A turn counts times the typical speed.
 _TURN_COST, _TURN_CHANGE_COST, _SPEED_CHANGE_COST = 1.0, 4.0, 2.0
@@ -117,7 +117,8 @@ class Program:
         displacement, jacobian = linearised(path)
         signs = np.array([[-1.0], [1.0]])
         miss = displacement - np.diff(path[:, :2], axis=0)
-        rates, most = np.diff(path[:, [HEADING, SPEED]], axis=0), (limits.turn, limits.speed_change)
+        rates, turns = np.diff(path[:, [HEADING, SPEED]], axis=0), turn_shares(self._steps)
+        most = np.column_stack([limits.turn * turns, np.full(self._steps, limits.speed_change)])
         gaps, auxiliaries = np.minimum(slabs.gaps, _WIDEST_GAP), len(self._weights)
         return {
             "c": np.concatenate([2 * (self._effort @ path.ravel()), self._weights]),

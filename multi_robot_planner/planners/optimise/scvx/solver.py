@@ -15,7 +15,17 @@ from . import slabs as dual
 from .boundary import INWARD_SLOPE, inward_limits
 from .program import Program, StepLimits
 from .slabs import Others, Slabs
-from .unicycle import DEGREE, HEADING, SPEED, bulges, closed, control_points, defects, path_along
+from .unicycle import (
+    DEGREE,
+    HEADING,
+    SPEED,
+    bulges,
+    closed,
+    control_points,
+    defects,
+    path_along,
+    turn_shares,
+)
 
 SPARE = 0.06  # of the radius, which the subproblem keeps on top of the margin
 _LARGEST_TURN = 1.0  # rad a step
@@ -115,11 +125,15 @@ class Scvx:
         step = max(
             speed[1:].max() / (use * own.max_speed[0]),
             speed[1:].min() / (use * self._min_speed) if self._min_speed else 0.0,
-            np.abs(np.diff(self.path[:, HEADING])).max() / (use * turn_rate(own)[0]),
+            self._turns().max() / (use * turn_rate(own)[0]),
             (np.abs(np.diff(speed)).max() / (use * working_accel(own)[0])) ** 0.5,
             0.0 if self._fixed_clock else _SHORTEST_STEP,
         )
         return float(step * self._steps)
+
+    def _turns(self) -> Array:
+        """In each step, as they count against the limit."""
+        return np.asarray(np.abs(np.diff(self.path[:, HEADING])) / turn_shares(self._steps))
 
     def improve(self, others: Others | Movers, reach: float, solves: int) -> None:
         """Take up to `solves` steps, moving no place further than `reach` m along an axis."""
@@ -157,7 +171,7 @@ class Scvx:
             np.clip(anchor + side * reach, *self._inner_bounds()) for side in (-1, 1)
         )
         # The trust region on headings must leave room to come within the turn rate.
-        too_sharp = np.maximum(np.abs(np.diff(path[:, HEADING])) - limits.turn, 0).sum()
+        too_sharp = np.maximum(self._turns() - limits.turn, 0).sum()
         trust = self.trust + 2 * too_sharp
         low[:, HEADING], high[:, HEADING] = path[:, HEADING] - trust, path[:, HEADING] + trust
         # A start above the speed that the planner chooses has time to slow down.

@@ -13,6 +13,7 @@ from ....runtime.arrays import Array
 
 X, Y, HEADING, SPEED = range(4)
 DEGREE = 7
+END_TURN = 0.65  # of the turn rate in the first and the last step, which must start or end at 0
 _CLOSINGS = 3  # Newton steps, which bring a miss down to rounding
 _BULGE_FACTOR = 1.15  # on the stray at the middle of a step, which is not always the largest
 _STANDS = 0.03  # of the longest step; a shorter one has no direction to speak of
@@ -45,6 +46,11 @@ def linearised(path: Array) -> tuple[Array, Array]:
     by_heading = (1j * speed * direction * _WEIGHTS) @ _BLEND.T
     by_speed = (direction * _WEIGHTS) @ _BLEND.T
     return _plane(speed * direction @ _WEIGHTS), _plane(np.hstack([by_heading, by_speed]))
+
+
+def turn_shares(steps: int) -> Array:
+    """Of the turn rate, that each step may use."""
+    return np.pad(np.ones(steps - 2), 1, constant_values=END_TURN)
 
 
 def defects(path: Array) -> Array:
@@ -114,14 +120,11 @@ def path_along(
         times.append(len(steps))
         headings.append(headings[-1] + _shortest(goal_yaw - headings[-1]))
     heading = np.interp(np.arange(len(places)), times, headings)
+    most = largest_turn * turn_shares(len(steps))
     for k in range(1, len(steps)):
-        heading[k] = np.clip(
-            heading[k], heading[k - 1] - largest_turn, heading[k - 1] + largest_turn
-        )
+        heading[k] = np.clip(heading[k], heading[k - 1] - most[k - 1], heading[k - 1] + most[k - 1])
     for k in range(len(steps) - 1, 0, -1):
-        heading[k] = np.clip(
-            heading[k], heading[k + 1] - largest_turn, heading[k + 1] + largest_turn
-        )
+        heading[k] = np.clip(heading[k], heading[k + 1] - most[k], heading[k + 1] + most[k])
     speed = np.concatenate([[0.0], ((signs * lengths)[:-1] + (signs * lengths)[1:]) / 2, [0.0]])
     return np.column_stack([places, heading, speed])
 

@@ -13,11 +13,11 @@ import numpy as np
 from ....model.limits import Z
 from ....runtime.arrays import Array
 from .path import places_along
-from .route import Route
 from .stops import Stop
+from .trajectories import Route
 from .way import Way
 
-_ITERATIONS = 4
+_ITERATIONS, _LOOKS = 4, 16
 _SUPPORT, _SUPPORT_PER_WINDOW = 8.0, 2.5  # ticks on either side of a waypoint that are moved
 _NEAR_ENOUGH, _RIDGE = 2e-4, 1e-3  # m, and the share of a correction that may be left undone
 
@@ -27,7 +27,7 @@ def corrected(route: Route, way: Way, stops: Sequence[Stop], marks: Array, begin
     if not len(stops):
         return route
     window, layout = way.mobility.window, route.layout
-    cells = np.pad(route.cells.astype(float), (0, window // 2), mode="edge")
+    cells = np.pad(route.cells.astype(float), (0, layout.lag), mode="edge")
     due = np.array([stop.due for stop in stops]) / way.tick - begin
     timed, ends = np.isfinite(due), (0.0, layout.cells)
     for _ in range(_ITERATIONS if timed.any() else 0):
@@ -65,8 +65,9 @@ def _evaluate(values: Array, times: Array, window: int) -> Array:
 
 
 def _times_at(cells: Array, marks: Array, window: int) -> Array:
-    middles = np.arange(len(cells)) + 0.5
-    return np.asarray(np.interp(marks, _evaluate(cells, middles, window), middles))
+    """Between ticks the speed changes, so the spline is looked at more often than that."""
+    times = np.arange(_LOOKS * len(cells) + 1) / _LOOKS
+    return np.asarray(np.interp(marks, _evaluate(cells, times, window), times))
 
 
 def _free_ticks(way: Way, cells: Array, places: Array) -> tuple[int, int, int]:

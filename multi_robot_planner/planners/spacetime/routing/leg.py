@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -13,30 +13,36 @@ from ....model.trajectory import Trajectory
 from ....runtime.arrays import Array
 from ..tracks import FOREVER, LAST, UNTIL, Body, Track, Tracks, without_tracks
 from .correction import corrected
+from .hop import Hop
 from .path import BEGIN, ORIGIN, TANGENT, allowed_speeds, places_along
-from .route import Route
-from .speed_profile import WHO, Course, Profile, Window, earliest_profile
+from .polyline import length_of
+from .speed_profile import CELL, NO_GATES, TICK, WHO, Course, Profile, Window, earliest_profile
 from .stops import Stop
 from .tangents import through
-from .trajectories import trajectory_of
-from .trip import Router
+from .trajectories import Route, trajectory_of
+from .variation import with_rolling_start, with_wider_bend
 from .way import Layout, Way
-from .workspace import WORK_PER_CALL, Workspace
+from .workspace import WORK_PER_CALL, WORK_PER_VERTEX, Workspace
 
 _SLACK, _MORE_SLACK = 12, 4  # ticks that a path may lose at first, and the factor for each next try
 _NEARLY = 0.015  # of its time that a route may lose, and still end the search
-_CHANGES, _MOST_CHANGES = 3, 12  # of path, a hop with a hold-up: for a route, and for want of one
-_MOST_RETIMED = 500  # hops, for a better route, since each change times the whole leg again
-_DETOURS = 0.5  # of those changes are searches round the others
-_WORK_PER_CELL, _WORK_PER_VERTEX = 30, 4_000
+# For each hop with a hold-up: searches round the others, and then small changes of path.
+_DETOURS, _CHANGES, _STEERED_CHANGES = 3, 3, 8  # of changes, those in a row that gain nothing
+_MOST_CHANGES = 16  # the same, for want of any route
+_ENOUGH_WORK, _FOR_ANY_ROUTE = 3e6, 3  # for each such hop, and the factor while there is none
+_HOPEFUL = 1.06  # times a tick, up to which an estimate may still meet it
+_EASINGS, _EASING = 40, 0.6  # changes of its bends for a hop alone, and their share for a unicycle
+_ROLLING = 0.4  # of that share, which is for its first turn; and of that turn, which it may save
+_WORK_PER_CELL = 30
 _SLOWEST = 40  # times its least time, for a path that a lone robot can follow at all
+
+Hops = tuple[Array, ...]  # a polyline for each
 
 
 class Slot(NamedTuple):
     """In ticks: from when the robot is at the first stop, and when it may arrive at the last."""
 
     begin: int
-    departure: int
     earliest: int
     latest: int
     is_paced: bool = False
@@ -45,7 +51,7 @@ class Slot(NamedTuple):
 class Passage(NamedTuple):
     """A path, and how it is flown. Without a `route`, how far that got."""
 
-    hops: tuple[Array, ...]
+    hops: Hops
     way: Way
     layout: Layout
     marks: Array  # the cells of the waypoints between
@@ -56,7 +62,7 @@ class Passage(NamedTuple):
     @property
     def arrival(self) -> int:
         assert self.route is not None
-        return self.begin + self.route.arrival
+        return self.begin + len(self.route.track.places) - 1
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -64,15 +70,9 @@ class Passage(NamedTuple):
         left = self.layout.cells - (0 if self.route else self.profile.furthest)
         return self.arrival if self.route else math.inf, left * self.layout.cell
 
-    @property
-    def heading(self) -> float:
-        """Of a unicycle, at the end."""
-        x, y = self.layout.path[-1, TANGENT : TANGENT + 2]
-        return math.atan2(y, x) if self.layout.cells else self.way.yaws[0]
-
 
 class _Path(NamedTuple):
-    hops: tuple[Array, ...]
+    hops: Hops
     layout: Layout
     marks: Array
     course: Course
@@ -82,59 +82,110 @@ class Leg:
     """`stops` include both ends, and each of the `hops` leads from one of them to the next."""
 
     def __init__(
-        self, shared: Workspace, body: Body, way: Way, stops: Sequence[Stop], hops: Sequence[Router]
+        self, shared: Workspace, body: Body, way: Way, stops: Sequence[Stop], hops: Sequence[Hop]
     ) -> None:
-        self._shared, self.body, self._way, self.stops, self._hops = shared, body, way, stops, hops
+        self._shared, self.body, self._way, self.stops, self.hops = shared, body, way, stops, hops
         self._shortest = tuple(hop.shortest for hop in hops)
         self._passed = stops[1:-1]
         due = np.array([stop.due for stop in self._passed]) / way.tick - 0.5
         self._timed = np.flatnonzero(np.isfinite(due))
         self._due = due[self._timed]  # a place is for the middle of its tick
         self.blockers, self.parked_blockers = set[int](), set[int]()
-        self.flat_out = self.alone(way.yaws[0], None)  # whatever the times of its waypoints
+        self.doubt = 0  # ticks that a path with easier bends might save
+        self.flat_out = self._alone(way, self._shortest, None)  # whatever its waypoints' times
+        if self.flat_out and self.flat_out.route and len(hops) == 1:
+            least = self.flat_out.layout.arrival if way.is_reversed else hops[0].least_ticks
+            rolling = _ROLLING * self.flat_out.layout.pauses[0] * bool(way.mobility.turn)
+            self.doubt = int(max(self.flat_out.arrival - least + rolling, 0))
 
-    def alone(self, yaw: float, slot: Slot | None) -> Passage | None:
-        """On its shortest path, if that can be laid out, with nobody else about."""
-        if (path := self._lay_out(way := self._facing(yaw), self._shortest)) is None:
-            return None
-        latest = _SLOWEST * path.layout.arrival + (0 if slot is None else self._least(slot))
-        tracks = without_tracks(self._shared.tracks, latest)
-        own = (
-            Slot(0, 0, 0, latest)
-            if slot is None
-            else slot._replace(latest=min(slot.latest, latest))
-        )
-        return self._soonest(way, path, own, tracks, slot is not None)
+    @property
+    def takes(self) -> float:
+        """The ticks until its last turn is over, if it is alone."""
+        if not ((flown := self.flat_out) and flown.route):
+            return math.inf
+        return flown.arrival + flown.layout.pauses[1] - flown.layout.lag
+
+    def alone(self, yaw: float, slot: Slot) -> Passage | None:
+        """On its shortest path, with nobody else about."""
+        if self.flat_out and not (slot.is_paced or len(self._timed)):
+            return self.flat_out._replace(begin=slot.begin)
+        return self._alone(self._facing(yaw), self._shortest, slot)
+
+    def with_easy_bends(self) -> Array:
+        """For one hop. The shortest way is not the quickest where its corners are too tight."""
+        best, way, random = self.flat_out, self._way, self._shared.random
+        for _ in range(_EASINGS):
+            if (
+                not (best and best.route)
+                or best.arrival <= (1 + _NEARLY) * self.hops[0].least_ticks
+            ):
+                break
+            changed = with_wider_bend(best.hops[0], way, random.random(3))
+            slot = Slot(0, 0, best.arrival)
+            other = self._alone(way, (changed,), slot)
+            best = other if other and other.route else best
+        return best.hops[0] if best else self._shortest[0]
+
+    def holders(self, yaw: float, slot: Slot) -> list[int]:
+        """Who keeps it from its earliest arrival along the shortest path."""
+        slot = slot._replace(latest=min(self._least(slot) + self.doubt + 1, slot.latest))
+        found = self._among(self._facing(yaw), self._shortest, slot)
+        return found.profile.hold_ups[:, WHO].tolist() if found and not found.route else []
 
     def among_others(self, yaw: float, slot: Slot, current: Passage | None) -> Passage | None:
         """The best that is found. `current` has a path that has done before."""
-        way, tracks, least = self._facing(yaw), self._shared.tracks, self._least(slot)
+        way, spans, least = self._facing(yaw), self._shared.tracks.spans, self._least(slot)
         self.blockers, self.parked_blockers = set(), set()
-        if least > slot.latest + _SLACK or not (path := self._lay_out(way, self._shortest)):
+        if least > slot.latest + _SLACK:
             return None
-        best = self._soonest(way, path, slot, tracks, True)
+        # With one hop, it is clear at once where another path is needed.
+        soon = min(least + self.doubt + _SLACK, slot.latest) if len(self.hops) == 1 else slot.latest
+        if (best := self._among(way, self._shortest, slot._replace(latest=soon))) is None:
+            return None
         self.blockers.update(best.profile.hold_ups[:, WHO].tolist())
         for tick, _, who in best.profile.hold_ups[-1:].tolist():
-            if tick > tracks.spans[who, LAST] and tracks.spans[who, UNTIL] == FOREVER:
+            if tick > spans[who, LAST] and spans[who, UNTIL] == FOREVER:
                 self.parked_blockers.add(who)
-        hops = current.hops if current and current.hops is not self._shortest else None
-        count = min(len(self._hops), len(best.profile.hold_ups)) * (not way.setting.is_vertical)
-        enough = min(_CHANGES * count, _MOST_RETIMED // len(self._hops))
-        for change in range(_MOST_CHANGES * count):
-            if best.route and (
-                change >= enough or best.arrival <= least + _NEARLY * (least - slot.begin)
+        usual = current.hops if current else tuple(hop.followed for hop in self.hops)
+        self._best, self._slot, enough = best, slot, least + _NEARLY * (least - slot.begin)
+        proposals = self._proposals(usual, soon < slot.latest)
+        while best.rank[0] > enough:
+            self._best, self._slot = best, slot._replace(latest=int(min(slot.latest, best.rank[0])))
+            if (proposal := next(proposals, None)) is None:
+                break
+            hops, latest = proposal
+            if other := self._among(
+                way, hops, slot._replace(latest=min(latest, self._slot.latest))
             ):
-                break
-            if not len(best.profile.hold_ups):
-                break
-            slot = slot._replace(latest=best.arrival) if best.route else slot
-            if path := self._lay_out(way, hops or self._changed(best, slot, not change)):
-                other = self._soonest(way, path, slot, tracks, True)
-                best = min(best, other, key=lambda each: each.rank)
-            hops = None
+                # A wider bend is longer, and gains a whole tick only together with others.
+                is_as_soon = way.mobility.turn and other.route
+                best = other if is_as_soon or other.rank < best.rank else best
         if not best.route:
             self.blockers.update(best.profile.hold_ups[-2:, WHO].tolist())
         return best
+
+    def _proposals(self, usual: Hops, may_wait: bool) -> Iterator[tuple[Hops, int]]:
+        """Paths that may better `_best`, each with the latest arrival that is worth timing."""
+        held, began = min(len(self.hops), len(self._best.profile.hold_ups)), self._shared.work
+        count = max(held, 1) * (not self._way.setting.is_vertical)
+
+        def has_work_left(share: float) -> bool:
+            return self._shared.work - began < share * count * _ENOUGH_WORK
+
+        if not all(map(np.array_equal, usual, self._shortest)):
+            yield usual, FOREVER
+        for _ in range(_DETOURS * held):
+            if has_work_left(1):
+                yield self._detour(self._best, self._slot)
+        if may_wait and not self._best.route:
+            yield self._shortest, FOREVER
+        in_vain, patience = 0, _STEERED_CHANGES if self._way.mobility.turn else _CHANGES
+        while in_vain < count * (patience if self._best.route else _MOST_CHANGES):
+            if not has_work_left(1 if self._best.route else _FOR_ANY_ROUTE):
+                return
+            before = self._best.rank[0]
+            yield self._changed(self._best), FOREVER
+            in_vain = 0 if self._best.rank[0] < before else in_vain + 1
 
     def trajectory(self, passage: Passage) -> Trajectory:
         assert passage.route is not None
@@ -148,7 +199,7 @@ class Leg:
 
     def _least(self, slot: Slot) -> int:
         """About the earliest arrival, if the way is free."""
-        return max(slot.earliest, self._soonest_at(len(self._hops), slot))
+        return max(slot.earliest, self._soonest_at(len(self.hops), slot) - self.doubt)
 
     def _soonest_at(self, stop: int, slot: Slot) -> int:
         """About the earliest tick at one of the stops."""
@@ -162,20 +213,34 @@ class Leg:
         lost = [
             due - ticks[k + 1] for k, due in zip(self._timed, self._due, strict=True) if k < stop
         ]
-        return int(ticks[stop] + max([slot.departure, *lost]))
+        return int(ticks[stop] + max([slot.begin, *lost]))
 
-    def _lay_out(self, way: Way, hops: tuple[Array, ...]) -> _Path | None:
+    def _alone(self, way: Way, hops: Hops, slot: Slot | None) -> Passage | None:
+        if (path := self._lay_out(way, hops)) is None:
+            return None
+        latest = _SLOWEST * path.layout.arrival + (0 if slot is None else self._least(slot))
+        own = slot._replace(latest=min(slot.latest, latest)) if slot else Slot(0, 0, latest)
+        return self._soonest(
+            way, path, own, without_tracks(self._shared.tracks, latest), bool(slot)
+        )
+
+    def _among(self, way: Way, hops: Hops, slot: Slot) -> Passage | None:
+        path = self._lay_out(way, hops)
+        return path and self._soonest(way, path, slot, self._shared.tracks, True)
+
+    def _lay_out(self, way: Way, hops: Hops) -> _Path | None:
         if min(map(len, hops)) < 2:
             return None
-        vertices, cuts, lines = through(way, hops)
-        self._shared.work += 3 * WORK_PER_CALL + _WORK_PER_VERTEX * len(vertices)
+        vertices, cuts, lines = through(way, hops) if self._passed else (hops[0], None, None)
+        self._shared.work += WORK_PER_CALL + WORK_PER_VERTEX * len(vertices)
         if (layout := way.lay_out(vertices, cuts)) is None:
             return None
-        rows = layout.path[2 * (lines + way.setting.pads[0])]
-        offsets = (
-            np.reshape([stop.place for stop in self._passed], (-1, 3)) - rows[:, ORIGIN:TANGENT]
-        )
-        marks = rows[:, BEGIN] + (offsets * rows[:, TANGENT : TANGENT + 3]).sum(1)
+        marks = np.empty(0)
+        if lines is not None:
+            rows = layout.path[2 * (lines + way.setting.pads[0])]
+            offsets = np.array([stop.place for stop in self._passed]) - rows[:, ORIGIN:TANGENT]
+            marks = rows[:, BEGIN] + (offsets * rows[:, TANGENT : TANGENT + 3]).sum(1)
+            self._shared.work += 2 * WORK_PER_CALL + WORK_PER_VERTEX * len(vertices)
         places = places_along(layout.path, layout.cell * np.arange(layout.cells + 1))
         places[-1] = way.ends[1]
         self._shared.work += _WORK_PER_CELL * layout.cells
@@ -184,10 +249,10 @@ class Leg:
 
     def _soonest(self, way: Way, path: _Path, slot: Slot, tracks: Tracks, on_time: bool) -> Passage:
         """A search costs more the more time there is to lose, so it is given little at first."""
-        least = self._least(slot) if on_time else path.layout.arrival
+        least = max(self._least(slot) if on_time else 0, slot.begin + path.layout.arrival)
         slack, furthest = _SLACK, -1
         while True:
-            self._shared.roadmaps.budget.spend("routing the robots")
+            self._shared.budget.spend("routing the robots")
             latest = min(least + slack, slot.latest)
             found = self._timed_along(way, path, slot._replace(latest=latest), tracks, on_time)
             is_shut_in = found.profile.furthest == furthest and len(found.profile.hold_ups) == 0
@@ -198,47 +263,69 @@ class Leg:
     def _timed_along(
         self, way: Way, path: _Path, slot: Slot, tracks: Tracks, on_time: bool
     ) -> Passage:
-        shared, (hops, layout, marks, course), lag = self._shared, path, way.mobility.window // 2
-        (before, after), latest = layout.pauses, slot.latest
+        shared, (hops, layout, marks, course) = self._shared, path
+        (before, after), last, gates = layout.pauses, slot.latest - layout.lag, NO_GATES
         if on_time:
-            latest = min(latest, shared.deadlines[1] - after + lag)
-        earliest = min(slot.earliest, latest) if slot.is_paced else slot.earliest
-        ticks = np.floor(self._due) + 1
-        gates = np.column_stack([ticks, marks[self._timed], ticks - self._due])[
-            : None if on_time else 0
-        ]
-        window = Window(
-            slot.departure + before, earliest - lag, latest - lag, slot.begin, slot.is_paced, gates
-        )
+            last = min(last, shared.deadlines[1] - after)
+        if on_time and len(self._timed):
+            ticks = np.floor(self._due) + 1
+            gates = np.column_stack([ticks, marks[self._timed], ticks - self._due])
+        first = min(slot.earliest, last) if slot.is_paced else slot.earliest
+        window = Window(slot.begin + before, first, last, slot.begin, slot.is_paced, gates)
         profile = earliest_profile(tracks, self.body, course, window, shared.sets, len(hops))
         shared.work += WORK_PER_CALL + profile.work
         route, cells = None, profile.cells
         if len(cells):
-            track = Track(course.places[np.pad(cells, (0, lag), mode="edge")], way.mobility.bulge)
-            route = Route(hops[0], layout, cells, track)
+            settled = np.append(cells, [layout.cells] * layout.lag) if layout.lag else cells
+            route = Route(layout, cells, Track(course.places[settled], way.mobility.bulge))
         return Passage(hops, way, layout, marks, slot.begin, profile, route)
 
-    def _changed(self, best: Passage, slot: Slot, is_first: bool) -> tuple[Array, ...]:
-        """With another polyline for one of the hops on which the robot is held up."""
-        random, hold_ups, mobility = self._shared.random, best.profile.hold_ups, self._way.mobility
-        # Where it has no way at all, the last hold-ups are the likeliest cause.
-        share = random.random() ** (1.0 if best.route else 0.25)
-        tick, cell, who = hold_ups[int(share * len(hold_ups))].tolist()
-        k = int(best.marks.searchsorted(cell))
-        first, last = np.concatenate([[0], best.marks, [best.layout.cells]])[k : k + 2].astype(int)
-        proposer, hops = self._hops[k].proposer, list(best.hops)
+    def _held_up_hop(self, best: Passage) -> tuple[int, Body, Array]:
+        """One of the hops, the robot as it is there, and a hold-up from that hop's start."""
+        hold_ups, k = best.profile.hold_ups, 0
+        if len(hold_ups):
+            # Where it has no way at all, the last hold-ups are the likeliest cause.
+            share = self._shared.random.random() ** (1.0 if best.route else 0.25)
+            hold_ups = hold_ups[[int(share * len(hold_ups))]]
+            k = int(best.marks.searchsorted(hold_ups[0, CELL]))
+            hold_ups[0, CELL] -= int(best.marks[k - 1]) if k else 0
         body = self.body._replace(
             is_tight_at_start=self.body.is_tight_at_start and k == 0,
-            is_tight_at_goal=self.body.is_tight_at_goal and k == len(hops) - 1,
+            is_tight_at_goal=self.body.is_tight_at_goal and k == len(self.hops) - 1,
         )
-        if is_first or random.random() < _DETOURS:
-            departure: float = self._soonest_at(k, slot)
-            if k and self.stops[k].due == math.inf and random.random() < _DETOURS:
-                departure = max(tick - (cell - first) / mobility.levels, departure)
-            earliest = slot.earliest * (k == len(hops) - 1) - mobility.levels / mobility.change / 2
-            window = departure, earliest, slot.latest + _SLACK
-            hops[k] = proposer.whole(body, self._shortest[k], window, body.is_tight_at_goal)[0]
+        return k, body, hold_ups
+
+    def _detour(self, best: Passage, slot: Slot) -> tuple[Hops, int]:
+        """With one hop taken round the others, and the latest arrival that is worth timing."""
+        (k, body, hold_up), mobility = self._held_up_hop(best), best.way.mobility
+        # The search knows nothing of the ticks for turning, climbing and speeding up.
+        length = sum(map(length_of, best.hops))
+        lost, pads = max(best.layout.arrival - length / mobility.stride, 0.0), best.way.setting.pads
+        after = min(mobility.levels / mobility.change + mobility.window, lost) / 2
+        if pads[1]:
+            after = lost / 2 if pads[0] else lost - after
+        departure = self._soonest_at(k, slot) if k else slot.begin + lost - after
+        if k and self.stops[k].due == math.inf and self._shared.random.integers(2):
+            departure = max(hold_up[0, TICK] - hold_up[0, CELL] / mobility.levels, departure)
+        is_last, spare = k == len(self.hops) - 1, (_HOPEFUL - 1) * (slot.latest - slot.begin)
+        window = departure, slot.earliest * is_last - after, slot.latest + spare
+        found, arrival = self.hops[k].proposer.whole(
+            body, self._shortest[k], window, body.is_tight_at_goal
+        )
+        hoped = slot.begin + _HOPEFUL * (arrival - slot.begin) + after + _SLACK
+        latest = min(slot.latest, int(hoped)) if is_last and not slot.is_paced else slot.latest
+        if len(found) < 3 and len(best.hops[k]) < 3:
+            found = found[:0]
+        return (*best.hops[:k], found, *best.hops[k + 1 :]), latest
+
+    def _changed(self, best: Passage) -> Hops:
+        k, body, hold_up = self._held_up_hop(best)
+        proposer, vertices, random = self.hops[k].proposer, best.hops[k], self._shared.random
+        kind = random.random() / _EASING if best.route and best.way.mobility.turn else 1.0
+        if kind < _ROLLING and k == 0 and best.layout.turns[0]:
+            found = with_rolling_start(vertices, best.way, best.layout.turns[0], random.random(2))
+        elif kind < 1 and len(vertices) > 2:
+            found = with_wider_bend(vertices, best.way, random.random(3))
         else:
-            layout, hold_up = best.layout._replace(cells=last - first), [[tick, cell - first, who]]
-            hops[k] = proposer.changed(body, hops[k], layout, np.array(hold_up), not best.route)
-        return tuple(hops)
+            found = proposer.changed(body, vertices, best.layout.cell, hold_up, not best.route)
+        return (*best.hops[:k], found, *best.hops[k + 1 :])

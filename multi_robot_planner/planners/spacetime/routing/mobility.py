@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ....model.limits import ACCEL, CLIMB, DESCENT, JERK, SPEED, Limits
+from ....model.limits import ACCEL, CLIMB, DESCENT, JERK, SPEED, Limit, Limits
 from ....model.problem import Problem
 from ....runtime.arrays import Array
 from ...motion.lag import gentle_accel, gentle_limits
@@ -17,7 +18,7 @@ MOST_LEVELS = 62  # so that a step shifts a set by less than a word
 _FEWEST_LEVELS, _LONG_RAMP = 6, 6.0  # a ramp of more ticks changes by two levels a tick, not three
 _STRIDE, _BULGE, _JERK_BULGE = 0.7, 0.04, 0.15  # radii: a tick's way, and the stray from straight
 _ACCEL_SHARE = 0.88  # a robot that brakes at its limit could never make up for a late start
-_MOST_TICKS, _MOST_SAMPLES = 4000, 3e7  # in a plan, and for the whole fleet
+_MOST_SAMPLES = 3e7  # ticks of all the robots together
 # A drone that is a little ahead of its plan must still meet the floor gently: radii, m, and m/s.
 _FLARE, _HIGHEST_FLARE, _TOUCHDOWN = 0.6, 0.3, 0.38
 _ARC_RATE, _WIDEST_TURN = 0.6, 0.8  # of max_turn_rate while driving, and rad a tick at most
@@ -57,7 +58,7 @@ def tick_for(
     limits: Limits,
     robots: list[int],
     horizon: float,
-    most_ticks: int = _MOST_TICKS,
+    most_ticks: int,
 ) -> float:
     speed, accel, radius = limits[SPEED][robots], limits[ACCEL][robots], problem.safe_radius[robots]
     fine = np.minimum(_STRIDE * radius / speed, np.sqrt(8 * _BULGE * radius / accel)).min()
@@ -67,16 +68,16 @@ def tick_for(
 
 
 def mobility_of(
-    problem: Problem, limits: Limits, robot: int, tick: float, fewest_levels: int = _FEWEST_LEVELS
+    problem: Problem, limits: Mapping[Limit, float], robot: int, tick: float, fewest_levels: int
 ) -> Mobility:
     stride, climb, descent, accel, jerk = (
-        float(limits[limit][robot]) * tick**limit.order if limit in limits else math.inf
+        limits.get(limit, math.inf) * tick**limit.order
         for limit in (SPEED, CLIMB, DESCENT, ACCEL, JERK)
     )
     accel = min(accel, 2 * stride)
     ramp = stride / accel
     levels = math.ceil((2 if ramp > _LONG_RAMP else 3) * ramp - 1e-9)
-    levels = min(max(levels, fewest_levels), MOST_LEVELS)
+    levels = min(max(levels, fewest_levels, _FEWEST_LEVELS), MOST_LEVELS)
     change = min(int(levels / ramp + 1e-9), levels)
     turn, bulge, window = 0.0, accel / 8, 0
     if problem.unicycle[robot]:

@@ -13,7 +13,7 @@ from ..tracks import EXTENTS, FOREVER, RADIUS, Body
 from .detours import Plane, find_detour, make_plane
 from .polyline import cut_out, length_of
 from .variation import DRAWS, varied
-from .way import Layout, Way
+from .way import Way
 from .workspace import WORK_PER_CALL, Workspace
 
 _WIDEST_BERTH = 0.8  # strides that a detour keeps to spare
@@ -70,16 +70,14 @@ class Proposer:
         return found, arrival
 
     def changed(
-        self, body: Body, vertices: Array, layout: Layout, hold_ups: Array, is_stuck: bool
+        self, body: Body, vertices: Array, cell: float, hold_up: Array, is_stuck: bool
     ) -> Array:
-        """With a short cut, or a way round one of those who hold it up."""
+        """With a short cut, or a way round who holds it up, if `hold_up` has a row."""
         shared, way, tracks = self._shared, self._way, self._shared.tracks
         kind, where, size = shared.random.random(3).tolist()
-        if len(hold_ups) and (kind < _SIDESTEPS or is_stuck):
-            # Where it has no way at all, the last hold-ups are the likeliest cause.
-            share = where**0.25 if is_stuck else where
-            tick, cell, who = hold_ups[int(share * len(hold_ups))].tolist()
-            along = cell * layout.cell - (way.tops[0, Z] - way.ends[0, Z])
+        if len(hold_up) and (kind < _SIDESTEPS or is_stuck):
+            tick, cells, who = hold_up[0].tolist()
+            along = cells * cell - (way.tops[0, Z] - way.ends[0, Z])
             if size < _LOCAL_DETOURS and not any(self._planes.values()):
                 return self._nearby(body, vertices, along, tick)
             other, theirs = tracks.places[who, min(tick, tracks.spans[who, 0])], tracks.bodies[who]
@@ -88,7 +86,7 @@ class Proposer:
                 _PASSING * (way.radius + theirs[RADIUS] + math.hypot(*theirs[EXTENTS:][:2])),
             )
         else:
-            other, length = np.empty(0), layout.cells * layout.cell
+            other, length = np.empty(0), length_of(vertices)
             aim = where * length, way.radius * (length / way.radius / 3 + 1) ** size**2
         shared.work += WORK_PER_CALL
         return varied(way.sight, vertices, way.setting.box, aim, other, shared.random.random(DRAWS))

@@ -31,7 +31,7 @@ class Roadmaps:
     """A robot's is the coarsest that shuts no short cut. They outlive any one schedule."""
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
-        self._problem, self.budget = problem, budget
+        self._problem, self._budget = problem, budget
         self._levels: dict[int, tuple[Roadmap, ReservationTable]] = {}
         self._indices: dict[int, tuple[Tracks, TrackIndex]] = {}
         self._level_of: dict[tuple[int, bytes], int | None] = {}
@@ -52,7 +52,7 @@ class Roadmaps:
 
     def _at(self, level: int) -> Roadmap:
         if level not in self._levels:
-            roadmap = Roadmap(self._problem, self.budget, *LEVELS[level])
+            roadmap = Roadmap(self._problem, self._budget, *LEVELS[level])
             nobody = ReservationTable(self._problem, roadmap.region, roadmap.longest_edge)
             self._levels[level] = roadmap, nobody
         return self._levels[level][0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from ....model.limits import YAW
 from ....model.trajectory import SHORTEST_PIECE, Trajectory, joined, standing
 from ....runtime.arrays import Array
 from ..tracks import FOREVER, Track, last_visit, visitors
+from .itinerary import Itinerary
 from .leg import Leg, Passage, Slot
 from .stops import Stop
 from .workspace import WORK_PER_CALL, Workspace
@@ -20,7 +21,9 @@ _MORE_TRIES, _TRIES_PER_LEG = 8, 5  # routings of a leg, in one route
 _PATIENCE = 2  # slots that are tried in turn, before the last
 
 
-class MissionRoute(NamedTuple):
+class Mission(NamedTuple):
+    """A route for each leg."""
+
     legs: Sequence[Leg]
     passages: Sequence[Passage]
     track: Track
@@ -35,26 +38,22 @@ class Failure(NamedTuple):
     blockers: list[int]
 
 
-class MissionRouter:
-    """`itinerary` gives the legs for each level of care. `braking` comes before the first."""
+class Router:
+    """Times are in ticks. `ideal` is its arrival if it were alone, or inf if it has no route.
 
-    def __init__(
-        self,
-        shared: Workspace,
-        tick: float,
-        itinerary: Callable[[int], list[Leg] | None],
-        braking: Trajectory | None,
-        spend: Callable[[], None],
-    ) -> None:
-        self._shared, self._tick, self._itinerary, self._spend = shared, tick, itinerary, spend
-        self._braking, self._care = braking, 0
-        self._at_rest = braking.duration if braking else 0.0
+    `blockers` held it up when it was last routed, and `parked_blockers` then stood still for good.
+    """
+
+    def __init__(self, shared: Workspace, itinerary: Itinerary) -> None:
+        self._shared, self._tick, self.itinerary, self._care = shared, shared.tick, itinerary, 0
+        self._braking = itinerary.braking
+        self._at_rest = self._braking.duration if self._braking else 0.0
         self.blockers, self.parked_blockers = set[int](), set[int]()
         self._reached = 0  # waypoints, in this try
         self.failures: list[Failure] = []
         # While it has no route: whether it holds its timed stops, and its start for good.
         self.reserves_times = self.stays = False
-        self.legs = itinerary(0) or []
+        self.legs = itinerary.legs(0) or []
         self.ideal = self._ideal()
         if self.ideal > shared.deadlines[0]:
             self.failures.append(Failure(self._reached, []))
@@ -65,10 +64,24 @@ class MissionRouter:
         is_timed = any(stop.due < math.inf for leg in self.legs for stop in leg.stops)
         return self.ideal + is_timed * self._shared.deadlines[0]
 
-    def find_blockers(self) -> list[int]:
-        return sorted(self.blockers)
+    def find_blockers(self, current: Mission | None) -> list[int]:
+        """Who holds it up on one of its legs. Those on which it loses more are the likelier."""
+        k, passages = 0, list(current.passages if current and current.legs is self.legs else [])
+        if len(passages) > 1:
+            lost = [
+                max(p.arrival - p.begin - leg.takes, 1)
+                for p, leg in zip(passages, self.legs, strict=True)
+            ]
+            k = int(self._shared.random.choice(len(lost), p=np.divide(lost, sum(lost))))
+        begin = passages[k].begin if k else self._ready(0, self._at_rest)
+        self.blockers = set()
+        slot = next(self._slots(k, begin, self._shared.deadlines[0]), None)
+        if self.blockers or slot is None:
+            return sorted(self.blockers)
+        return self.legs[k].holders(self._yaw(passages[:k]), slot)
 
     def crossing_start(self) -> set[int]:
+        """Who comes to its start, if it is to hold that until it has a route."""
         if not self.stays:
             return set()
         leg = self.legs[0]
@@ -77,7 +90,7 @@ class MissionRouter:
         return set(np.unique(who).tolist()) - {-1}
 
     def leaving(self) -> tuple[Track, int]:
-        """It may also hold the stops that have a time, for that time."""
+        """What it holds while it has no route, and until when: perhaps its timed stops too."""
         first, prefix = self.legs[0].flat_out, self._prefix()
         assert first is not None
         until = self._ready(0, self._at_rest) + first.layout.pauses[0] + first.way.getting_away()
@@ -99,15 +112,17 @@ class MissionRouter:
         return Track(places, first.way.mobility.stride / 2), len(places) - 1
 
     def take_more_care(self) -> bool:
+        """After a route of its own has failed the proof. False if it can take no more."""
         self._care += 1
-        if legs := self._itinerary(self._care):
+        if legs := self.itinerary.legs(self._care):
             self.legs = legs
         return bool(legs)
 
-    def route(
-        self, latest: int, current: MissionRoute | None, wait: float = 0.0
-    ) -> MissionRoute | None:
-        """Depth first: where it cannot go on from a stop, it comes there after the next visitor."""
+    def route(self, latest: int, current: Mission | None, wait: float = 0.0) -> Mission | None:
+        """The best that is found if it arrives by a tick. It loses at least `wait` ticks.
+
+        Where it cannot go on from a stop, it comes there after the next visitor.
+        """
         self.blockers, self.parked_blockers, self._reached, legs = set(), set(), 0, self.legs
         latest = min(latest, self._shared.deadlines[0])
         usual = current.passages if current and current.legs is legs else [None] * len(legs)
@@ -121,7 +136,6 @@ class MissionRouter:
             if (k := len(slots) - 1) < 0:
                 break
             del passages[k:]
-            self._spend()
             slot = slots[k].pop(0)
             found = legs[k].among_others(self._yaw(passages), slot, usual[k])
             self.blockers |= legs[k].blockers
@@ -135,15 +149,15 @@ class MissionRouter:
             reached.add((k, slot.latest))
             passages.append(found)
             if len(passages) == len(legs):
-                return MissionRoute(legs, passages, self._track(passages))
+                return Mission(legs, passages, self._track(passages))
             if not (onward := list(self._slots(k + 1, self._next_begin(k, found), latest))):
                 self._note_reached(legs[k + 1].stops[:-1])  # its last stop is never free
             failed[k + 1] = 0
             slots.append([each for each in onward if (k + 1, each.latest) not in reached])
-        self.failures.append(Failure(self._reached, self.find_blockers()))
+        self.failures.append(Failure(self._reached, sorted(self.blockers)))
         return None
 
-    def trajectory(self, route: MissionRoute) -> Trajectory:
+    def trajectory(self, route: Mission) -> Trajectory:
         parts, now = ([self._braking] if self._braking else []), self._at_rest
         for leg, passage in zip(route.legs, route.passages, strict=True):
             way = leg.trajectory(passage)
@@ -170,7 +184,7 @@ class MissionRouter:
                 ticks = flown.profile.cells.searchsorted(flown.marks).tolist()
                 for stop, tick in zip(leg.stops[1:-1], ticks, strict=True):
                     times |= dict.fromkeys(stop.waypoints, now + (tick + 1) * self._tick)
-                now += (flown.arrival + 2 + flown.layout.pauses[1]) * self._tick
+                now += (leg.takes + 2) * self._tick
             for k, waypoint in (leg.stops[-1] if leg else self.legs[0].stops[0]).waypoints.items():
                 times[k], now = now, now + waypoint.hold
         return times
@@ -179,15 +193,17 @@ class MissionRouter:
         passages, begin = list[Passage](), self._ready(0, self._at_rest) if self.legs else 0
         if not self.legs or self.legs[0].stops[0].due < self._at_rest - SHORTEST_PIECE:
             return math.inf
+        last_timed = -1
         for k, leg in enumerate(self.legs):
-            slot = self._on_time(k, begin, begin) or Slot(begin, begin, 0, FOREVER)
+            last_timed = k if any(stop.due < math.inf for stop in leg.stops) else last_timed
+            slot = self._on_time(k, begin) or Slot(begin, 0, FOREVER)
             found = leg.alone(self._yaw(passages), slot)
             self._note_progress(leg, found)
             if not (found and found.route):
                 return math.inf
             passages.append(found)
             begin = self._next_begin(k, found)
-        return passages[-1].arrival
+        return passages[-1].arrival - sum(leg.doubt for leg in self.legs[last_timed + 1 :])
 
     def _note_progress(self, leg: Leg, found: Passage | None) -> None:
         passed = int(found.marks.searchsorted(found.profile.furthest - 1)) if found else 0
@@ -199,7 +215,7 @@ class MissionRouter:
 
     def _yaw(self, passages: list[Passage]) -> float:
         assert self.legs[0].flat_out is not None
-        return passages[-1].heading if passages else self.legs[0].flat_out.way.yaws[0]
+        return passages[-1].layout.heading if passages else self.legs[0].flat_out.way.yaws[0]
 
     def _ready(self, leg: int, at_rest: float) -> int:
         """The tick from which it may begin a leg, if it rests at its first stop from a time."""
@@ -209,39 +225,40 @@ class MissionRouter:
         leaving = self.legs[leg].stops[-1].leaving((passage.arrival + 1) * self._tick)
         return math.ceil(leaving / self._tick - 1e-9)
 
-    def _on_time(self, leg: int, begin: int, departure: int) -> Slot | None:
+    def _on_time(self, leg: int, begin: int) -> Slot | None:
         """For a leg whose last stop has a time."""
         if (due := self.legs[leg].stops[-1].due) == math.inf:
             return None
         arrival = math.floor(due / self._tick + 1e-9) - 1
-        return Slot(begin, departure, arrival, arrival, True)
+        return Slot(begin, arrival, arrival, True)
 
     def _slots(self, k: int, begin: int, latest: int, wait: int = 0) -> Iterator[Slot]:
         """The times at which a leg may end, so that its last stop is free for long enough."""
         leg, tracks = self.legs[k], self._shared.tracks
-        on_time = self._on_time(k, begin, begin + wait)
+        on_time = self._on_time(k, begin)
         stop, body = leg.stops[-1], leg.body._replace(is_tight_at_start=False)
         self._shared.work += WORK_PER_CALL + tracks.boxes[..., 0].size
         if k == 0 and not self._may_stand(leg, begin):
             return
+        assert leg.flat_out is not None
+        soonest = on_time.latest if on_time else begin + leg.flat_out.arrival
+        least = soonest + wait if wait else 0
         if k == len(self.legs) - 1:
             free, visitor = last_visit(tracks, body, stop.place[None])
-            self.blockers |= {visitor} if free > self.ideal else set()
+            self.blockers |= {visitor} if free > soonest else set()
             if free <= (on_time.latest if on_time else latest):
-                yield on_time or Slot(begin, begin + wait, free, latest)
+                yield on_time or Slot(begin, max(free, least), latest)
             return
         who = visitors(tracks, body, stop.place[None])[: latest + 1]
         edges = np.flatnonzero(np.diff(who < 0, prepend=False, append=False)).reshape(-1, 2)
         hold = math.ceil(stop.leaving(0.0) / self._tick) + 1
-        assert leg.flat_out is not None
-        soonest = on_time.latest if on_time else begin + leg.flat_out.arrival
         visits = who[soonest : (hold if on_time else soonest + hold) + 1]
         self.blockers.update(visits[visits >= 0].tolist())
         for first, end in edges.tolist():
-            if on_time and first <= soonest and end > hold:
+            if on_time and first <= soonest - leg.flat_out.layout.lag and end > hold:
                 yield on_time
             elif not on_time and max(first, soonest - leg.flat_out.layout.pauses[0]) < end - hold:
-                yield Slot(begin, begin + wait, first, end - hold - 1)
+                yield Slot(begin, max(first, least), end - hold - 1)
 
     def _may_stand(self, leg: Leg, until: int) -> bool:
         """At its start."""

@@ -45,6 +45,11 @@ class Stop:
             held += each.hold
         return math.inf
 
+    @property
+    def yaw(self) -> float:
+        """NaN if any will do."""
+        return next((w.yaw for w in self.waypoints.values() if w.yaw is not None), math.nan)
+
     def leaving(self, arrival: float) -> float:
         """When it may go on."""
         for each in self.waypoints.values():
@@ -58,9 +63,11 @@ class Stop:
         return max(min(spare, default=0.0), 0.0)
 
 
-def stops_of(own: Problem, via: Sequence[Waypoint], places: Array) -> list[Stop]:
-    """For a problem of one robot, from its start to its goal. Places that coincide make one."""
-    stops, free = [Stop(own.start[0], True)], 0.0
+def stops_of(
+    ends: tuple[Array, Array], lift: float, via: Sequence[Waypoint], places: Array
+) -> list[Stop]:
+    """From a start to a goal. Places that coincide make one, unless the robot must turn there."""
+    stops, free = [Stop(ends[0], True)], 0.0
     for k, (waypoint, place) in enumerate(zip(via, places, strict=True)):
         last = stops[-1]
         is_there = _meets(last.place, waypoint, place)
@@ -68,15 +75,18 @@ def stops_of(own: Problem, via: Sequence[Waypoint], places: Array) -> list[Stop]
         ends_at_start = k == len(via) - 1 and len(stops) == 1
         is_later = is_there and (waypoint.time or 0.0) > free + _LONG_WAIT * (not ends_at_start)
         is_later &= len(stops) == 1 or last.due < math.inf
+        is_later |= is_there and waypoint.yaw is not None
         last.is_rest |= is_later
         if is_later or not is_there:
-            is_low = bool(place[Z] < own.lift[0] - TOUCH)
+            is_low = bool(place[Z] < lift - TOUCH)
             stops.append(last := Stop(last.place if is_later else place, is_later or is_low))
         last.is_rest |= bool(waypoint.hold) or (waypoint.time is not None and last.due < math.inf)
+        last.is_rest |= waypoint.yaw is not None
         last.waypoints[k], free = waypoint, max(free, waypoint.time or 0.0) + waypoint.hold
-    goal = Stop(own.goal[0], True)
+    goal = Stop(ends[1], True)
     while len(stops) > 1 and all(
-        _meets(goal.place, w, stops[-1].place) for w in stops[-1].waypoints.values()
+        w.yaw is None and _meets(goal.place, w, stops[-1].place)
+        for w in stops[-1].waypoints.values()
     ):
         goal.waypoints = stops.pop().waypoints | goal.waypoints
     return [*stops, goal]
@@ -91,6 +101,8 @@ def _meets(place: Array, waypoint: Waypoint, chosen: Array) -> bool:
 
 def meeting_places(problem: Problem, robot: int) -> Array:
     """A free place in each waypoint, which makes for a short way. Raises if one has none."""
+    if not problem.via[robot]:
+        return np.empty((0, 3))
     own, centres = problem.only([robot]), problem.places_via(robot)
     own = own.changed(world=own.world.standing_still(), duration=None)
     box, places = cruising_space(own).reshape(2, 3), centres.copy()

@@ -6,6 +6,8 @@ differences do. A unicycle's B-spline is only its distance along the exact path.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ....model.limits import YAW
@@ -13,24 +15,36 @@ from ....model.trajectory import Trajectory, joined, standing
 from ....runtime.arrays import Array
 from ...motion.spline import uniform_cubic
 from ...motion.turning import trapezoid, turn_time
+from ...motion.yaw import turned
+from ..tracks import Track
 from .path import BEGIN, CURVATURE, LENGTH, NORMAL, TANGENT, places_along
-from .route import Route
-from .way import Way
+from .way import Layout, Way
 
 _SAME = 1e-6  # cells; spans of a drive whose accelerations are this alike make one piece
 _ROUNDING = 1e-14  # of the coordinates: the same for the highest differences of a flight
 _SLIVER = 0.005  # ticks; an arc that ends so near a knot is taken to end there
 
 
+class Route(NamedTuple):
+    """From rest to rest."""
+
+    layout: Layout
+    cells: Array  # at each tick
+    track: Track
+
+
 def trajectory_of(route: Route, way: Way) -> Trajectory:
-    if not way.mobility.turn:
-        return _gliding(route, way.mobility.window, way.tick)
     (before, after), rate = route.layout.turns, way.setting.spin_rate
+    if not way.mobility.turn:
+        flight = _gliding(route, way.mobility.window, way.tick)
+        return turned(flight, way.yaws[0], after, 1.0) if after or way.yaws[0] else flight
     pose, parts = np.append(way.ends[0], way.yaws[0]), []
     if before:
         parts.append(_turn(pose, before, route.layout.pauses[0] * way.tick, rate))
     if route.layout.cells:
-        parts.append(_driving(route, way.yaws[0] + before, way.tick))
+        astern = np.pi * way.is_reversed
+        parts.append(_driving(route, way.yaws[0] + before + astern, way.tick))
+        parts[-1].control_points[..., YAW] -= astern
         pose = parts[-1].control_points[-1, -1]
     if after:
         parts.append(_turn(pose, after, float(turn_time(after, rate)), rate))

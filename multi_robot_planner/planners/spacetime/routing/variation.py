@@ -8,11 +8,12 @@ from ....geometry.vectors import along, dot, norm, scale, sideways, store, sub, 
 from ....runtime.arrays import Array, Vec
 from ....runtime.compiled import inner, kernel
 from ..sight import Sight, is_clear
+from .way import Way
 
 DRAWS = 6  # uniform random numbers that a change needs
 _BERTH, _WIDER = 1.03, 0.9  # times the distance to keep, for a step aside: at least, and more
 _SHORTEST_LEAD, _LEAD_RANGE = 1.2, 10.0  # times that distance before a step aside, and the factor
-_OVERSHOOT = 3.0  # radii, at most, by which a corner is moved
+_OVERSHOOT, _LEAST_ROLL = 3.0, 0.05  # radii: the most that a corner moves, and a first line
 _HALVINGS = 3  # of a step that does not fit
 
 
@@ -102,12 +103,25 @@ def varied(
     return out[:0]
 
 
-def with_wider_bend(vertices: Array, radius: float, draws: Array) -> Array:
+def with_wider_bend(vertices: Array, way: Way, draws: Array) -> Array:
     """A corner is moved on along one of its lines, and those that it then passes are dropped."""
     flip = slice(None, None, 1 if draws[0] < 0.5 else -1)
-    vertices = vertices[flip]
+    vertices, radius = vertices[flip], way.radius
     k = 1 + int(draws[1] * (len(vertices) - 2))
     line, reach = vertices[k] - vertices[k - 1], radius * _OVERSHOOT * draws[2] ** 2
     corner = vertices[k] + line * (reach / (np.linalg.norm(line) + 1e-30))
     passed = (np.linalg.norm(vertices[k:-1] - vertices[k], axis=1) < radius + 2 * reach).cumprod()
-    return np.vstack([vertices[:k], corner, vertices[k + passed.sum() :]])[flip].copy()
+    return (
+        np.vstack([vertices[:k], corner, vertices[k + passed.sum() :]])[flip]
+        .clip(*way.setting.box)
+        .copy()
+    )
+
+
+def with_rolling_start(vertices: Array, way: Way, turn: float, draws: Array) -> Array:
+    """A unicycle makes only a part of its first turn on the spot, and the rest as it speeds up."""
+    heading = way.yaws[0] + turn * draws[0] + np.pi * way.is_reversed
+    reach = (_OVERSHOOT * draws[1] ** 2 + _LEAST_ROLL) * way.radius
+    corner = vertices[0] + reach * np.array([np.cos(heading), np.sin(heading), 0.0])
+    passed = (np.linalg.norm(vertices[1:-1] - vertices[0], axis=1) < 2 * reach).cumprod().sum()
+    return np.vstack([vertices[0], corner.clip(*way.setting.box), vertices[1 + passed :]])

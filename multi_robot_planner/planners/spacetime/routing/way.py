@@ -9,14 +9,17 @@ import numpy as np
 
 from ....model.limits import Z
 from ....model.problem import Problem
+from ....model.world import World
 from ....runtime.arrays import Array
 from ...motion.lift import cruising_space, on_pads, stays_over_pad
 from ...motion.turning import shortest_turn, spin_rates, turn_time
+from ...motion.yaw import EASED_PEAK
 from ..sight import Sight
 from .mobility import Mobility
 from .path import BEGIN, CORNER_CUT, LENGTH, TANGENT, lay_out
 
-_NO_TURN = 0.004  # rad; the certificate allows more than this at a start or a goal
+_NO_TURN = 0.004  # rad; the certificate allows more than this at a start, a goal or a waypoint
+_LEAST_TURN = 1e-6  # rad; between two legs the heading must not jump
 _PAD_CUT = 0.75  # radii by which the corner above a pad is rounded
 _GETTING_AWAY = 3.0  # radii of travel
 _BLENDED = 1.5  # ticks ahead, whose places still count in a spline's
@@ -46,22 +49,31 @@ class Layout(NamedTuple):
     path: Array
     cells: int
     cell: float  # m
-    turns: tuple[float, float]  # rad on the spot, on to the path and off it
+    turns: tuple[float, float]  # rad on to the path and off it; a drone turns on the way
+    heading: float  # at the end
     pauses: tuple[int, int]  # ticks before it leaves, and after it reaches the last cell
+    lag: int  # ticks of the second pause that pass before it has arrived
     arrival: int  # at the earliest, without slowing for bends
 
 
 class Way:
     """A polyline runs between `tops`, which are the robot's ends or the places above its pads."""
 
+    yaws = 0.0, math.nan  # at its ends; NaN if any will do
+    is_first = is_reversed = False  # whether nothing goes before, and whether it drives backwards
+    arrives_turned = False  # whether it has arrived only when its last turn is over
+
     def __init__(
-        self, problem: Problem, robot: int, mobility: Mobility, setting: Setting, tick: float
+        self,
+        world: World,
+        ends: Array,
+        radius: float,
+        mobility: Mobility,
+        setting: Setting,
+        tick: float,
     ) -> None:
-        self.least_turn = _NO_TURN
         self.mobility, self.setting, self.tick = mobility, setting, tick
-        self.radius, self.world = float(problem.safe_radius[robot]), problem.world
-        self.ends = np.array([problem.start[robot], problem.goal[robot]])
-        self.yaws = float(problem.start_yaw[robot]), float(problem.goal_yaw[robot])
+        self.radius, self.world, self.ends = radius, world, ends
         clearance = self.radius + mobility.bulge
         self.sight = Sight(self.world.shapes, self.world.tree, clearance, self.ends)
         self.roomy = self.sight._replace(clearance=clearance + CORNER_CUT * mobility.accel)
@@ -98,25 +110,28 @@ class Way:
         length = path.item(-1, BEGIN) + path.item(-1, LENGTH)
         cells = math.ceil(length * mobility.levels / mobility.stride)
         cell = length / cells if cells else mobility.stride / mobility.levels
-        turns = self._turns(path if cells else None) if mobility.turn else (0.0, 0.0)
-        before, after = (
-            math.ceil(turn_time(angle, self.setting.spin_rate) / self.tick)
-            if angle
-            else mobility.window // 2
-            for angle in turns
+        turns, heading = self._turns(path if cells and mobility.turn else None)
+        flight, before = _least_ticks(cells, mobility), mobility.window // 2
+        after, spin = before, self.setting.spin_rate * self.tick
+        if mobility.turn:
+            rate = self.setting.spin_rate
+            before, after = (math.ceil(turn_time(a, rate) / self.tick) if a else 0 for a in turns)
+        else:
+            after += max(math.ceil(EASED_PEAK * abs(turns[1]) / spin) - flight, 0)
+        lag = after if self.arrives_turned else mobility.window // 2
+        return Layout(
+            path, cells, cell, turns, heading, (before, after), lag, before + flight + lag
         )
-        arrival = before + _least_ticks(cells, mobility) + mobility.window // 2
-        return Layout(path, cells, cell, turns, (before, after), arrival)
 
-    def _turns(self, path: Array | None) -> tuple[float, float]:
+    def _turns(self, path: Array | None) -> tuple[tuple[float, float], float]:
         first = last = self.yaws[0]
         if path is not None:
-            first, last = (math.atan2(path[k, TANGENT + 1], path[k, TANGENT]) for k in (0, -1))
-        angles = (
-            float(shortest_turn(each)) for each in (first - self.yaws[0], self.yaws[1] - last)
-        )
-        before, after = (angle if abs(angle) > self.least_turn else 0.0 for angle in angles)
-        return before, after
+            tangents = path[[0, -1], TANGENT : TANGENT + 2] * (-1 if self.is_reversed else 1)
+            first, last = (math.atan2(y, x) for x, y in tangents.tolist())
+        before, after = shortest_turn(first - self.yaws[0]), shortest_turn(self.yaws[1] - last)
+        before = before if abs(before) > (_NO_TURN if self.is_first else _LEAST_TURN) else 0.0
+        after = after if abs(after) > _NO_TURN else 0.0
+        return (before, after), last + after
 
 
 def _least_ticks(cells: int, mobility: Mobility) -> int:

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
+from ....runtime.arrays import Array
+from ...core.budget import Budget
 from ..tracks import Tracks
 from .roadmaps import Roadmaps
 
-WORK_PER_CALL = 35_000  # of a kernel, with the Python round it
-_MOST_WORDS = 1 << 22  # in all the sets of one search
+WORK_PER_CALL, WORK_PER_VERTEX = 35_000, 2_500  # of a kernel with the Python round it; of a path
+_MOST_WORDS = 1 << 26  # in all the sets of one search; only what is used takes memory
 
 
+@dataclass
 class Workspace:
-    """A route must arrive by the first of the `deadlines`, in ticks, and end by the second."""
-
-    def __init__(
-        self, tracks: Tracks, roadmaps: Roadmaps, deadlines: tuple[int, int], seed: int
-    ) -> None:
-        self.roadmaps = roadmaps
-        self.tracks, self.deadlines, self.random = tracks, deadlines, np.random.default_rng(seed)
-        self.sets = np.empty(_MOST_WORDS, np.uint64)
-        self.work = 0  # counted, and not timed, so that a seed repeats; a unit is about 1 ns
+    tracks: Tracks
+    tick: float  # s
+    deadlines: tuple[int, int]  # ticks by which a route must arrive, and its last turn must end
+    roadmaps: Roadmaps
+    budget: Budget
+    random: np.random.Generator
+    sets: Array = field(default_factory=lambda: np.empty(_MOST_WORDS, np.uint64))
+    work: int = 0  # counted, and not timed, so that a seed repeats; a unit is about 1 ns
