@@ -14,6 +14,7 @@ from .tracks import FOREVER
 _ATTEMPTS = 4
 _PATIENCE, _MORE_PATIENCE = 8, 0.3  # failures in one attempt, and more for each robot with a route
 _STUBBORN = 4  # failures of one robot, after which it keeps the trajectory that it has
+_RETRIES = 6  # in a row, each with more robots out of its way, that count as one failure
 _WAIT_PER_FAILURE = 0.4  # of its own time, at most
 _NEARLY_ALL = 0.8  # of the robots; an attempt that gets so far earns another, whatever it cost
 
@@ -49,6 +50,7 @@ def _route_all(
     )
     for robot in order:
         schedule.hold(robot)
+    retries = 0  # in a row, of one robot
     while waiting and failures.total() < _PATIENCE + _MORE_PATIENCE * len(found):
         spend()
         router = schedule.router(robot := waiting.popleft())
@@ -57,12 +59,19 @@ def _route_all(
         share = min(_WAIT_PER_FAILURE * max(failures[robot] - 1, 0), 1.0) * shared.random.random()
         spare = max(min(router.ideal, shared.deadlines[0] - router.ideal), 0.0)
         if route := router.route(FOREVER, None, share * spare):
-            found[robot] = route
+            found[robot], retries = route, 0
             schedule.try_out(robot, route)
             continue
-        failures[robot] += 1
+        staying = router.parked_blockers.intersection(waiting)
+        if staying and (retries or not router.blockers & found.keys()):
+            for other in staying:
+                schedule.router(other).stays = False
+                schedule.hold(other)
+            waiting.appendleft(robot)
+            continue
+        failures[robot] += retries % _RETRIES == 0
         # At first only those who stand in its way for good, since it can wait for the rest.
-        parked = router.parked_blockers & found.keys() if failures[robot] == 1 else set()
+        parked = router.parked_blockers & found.keys() if not retries else set()
         evicted = sorted(parked or router.blockers & found.keys())
         for other in evicted:  # it grows by those who cross the starts that are held again
             del found[other]
@@ -71,4 +80,5 @@ def _route_all(
             evicted += sorted(crossing.difference(evicted))
         waiting.extendleft(sorted(evicted, key=order.index, reverse=True))
         (waiting.appendleft if evicted else waiting.append)(robot)
+        retries = (retries + 1) * bool(evicted)
     return found, {robot for robot, count in failures.items() if count >= _STUBBORN - 1}

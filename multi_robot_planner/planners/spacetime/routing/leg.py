@@ -11,7 +11,7 @@ import numpy as np
 
 from ....model.trajectory import Trajectory
 from ....runtime.arrays import Array
-from ..tracks import FOREVER, LAST, UNTIL, Body, Track, Tracks, without_tracks
+from ..tracks import FOREVER, Body, Track, Tracks, without_tracks
 from .correction import corrected
 from .hop import Hop
 from .path import BEGIN, ORIGIN, TANGENT, allowed_speeds, places_along
@@ -134,7 +134,7 @@ class Leg:
 
     def among_others(self, yaw: float, slot: Slot, current: Passage | None) -> Passage | None:
         """The best that is found. `current` has a path that has done before."""
-        way, spans, least = self._facing(yaw), self._shared.tracks.spans, self._least(slot)
+        way, least = self._facing(yaw), self._least(slot)
         self.blockers, self.parked_blockers = set(), set()
         if least > slot.latest + _SLACK:
             return None
@@ -143,12 +143,9 @@ class Leg:
         if (best := self._among(way, self._shortest, slot._replace(latest=soon))) is None:
             return None
         self.blockers.update(best.profile.hold_ups[:, WHO].tolist())
-        for tick, _, who in best.profile.hold_ups[-1:].tolist():
-            if tick > spans[who, LAST] and spans[who, UNTIL] == FOREVER:
-                self.parked_blockers.add(who)
-        usual = current.hops if current else tuple(hop.followed for hop in self.hops)
+        self.parked_blockers = {best.profile.parked} - {-1}
         self._best, self._slot, enough = best, slot, least + _NEARLY * (least - slot.begin)
-        proposals = self._proposals(usual, soon < slot.latest)
+        proposals = self._proposals(current, soon < slot.latest)
         while best.rank[0] > enough:
             self._best, self._slot = best, slot._replace(latest=int(min(slot.latest, best.rank[0])))
             if (proposal := next(proposals, None)) is None:
@@ -162,26 +159,31 @@ class Leg:
                 best = other if is_as_soon or other.rank < best.rank else best
         if not best.route:
             self.blockers.update(best.profile.hold_ups[-2:, WHO].tolist())
+            self.parked_blockers |= {best.profile.parked} - {-1}
         return best
 
-    def _proposals(self, usual: Hops, may_wait: bool) -> Iterator[tuple[Hops, int]]:
+    def _proposals(self, current: Passage | None, may_wait: bool) -> Iterator[tuple[Hops, int]]:
         """Paths that may better `_best`, each with the latest arrival that is worth timing."""
         held, began = min(len(self.hops), len(self._best.profile.hold_ups)), self._shared.work
         count = max(held, 1) * (not self._way.setting.is_vertical)
 
-        def has_work_left(share: float) -> bool:
+        def has_work_left() -> bool:
+            share = 1 if self._best.route else _FOR_ANY_ROUTE
             return self._shared.work - began < share * count * _ENOUGH_WORK
 
-        if not all(map(np.array_equal, usual, self._shortest)):
-            yield usual, FOREVER
-        for _ in range(_DETOURS * held):
-            if has_work_left(1):
+        if current and current.hops is not self._shortest:
+            yield current.hops, FOREVER
+        for done in range(_DETOURS * held):
+            if not done or has_work_left():
                 yield self._detour(self._best, self._slot)
+        followed = tuple(hop.followed for hop in self.hops)
+        if not (current or all(map(np.array_equal, followed, self._shortest))):
+            yield followed, FOREVER
         if may_wait and not self._best.route:
             yield self._shortest, FOREVER
         in_vain, patience = 0, _STEERED_CHANGES if self._way.mobility.turn else _CHANGES
         while in_vain < count * (patience if self._best.route else _MOST_CHANGES):
-            if not has_work_left(1 if self._best.route else _FOR_ANY_ROUTE):
+            if not has_work_left():
                 return
             before = self._best.rank[0]
             yield self._changed(self._best), FOREVER
@@ -256,7 +258,8 @@ class Leg:
             latest = min(least + slack, slot.latest)
             found = self._timed_along(way, path, slot._replace(latest=latest), tracks, on_time)
             is_shut_in = found.profile.furthest == furthest and len(found.profile.hold_ups) == 0
-            if found.route or latest == slot.latest or (is_shut_in and furthest > 0):
+            is_shut_in = (is_shut_in and furthest > 0) or found.profile.parked >= 0
+            if found.route or latest == slot.latest or is_shut_in:
                 return found
             slack, furthest = _MORE_SLACK * slack, found.profile.furthest
 

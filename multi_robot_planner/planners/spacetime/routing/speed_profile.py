@@ -63,6 +63,7 @@ class Profile(NamedTuple):
     cells: Array  # at each tick from the beginning; none if it cannot arrive in time
     hold_ups: Array  # where its lead was held up, and by whom
     furthest: int  # cell
+    parked: int  # who stands on the path for good, or -1
     work: int
 
 
@@ -234,11 +235,11 @@ def _pass_gate(gate: Array, layer: Array, base: int) -> None:
 @kernel
 def _search(
     tracks: Tracks, own: Body, course: Course, window: Window, scratch: _Scratch
-) -> tuple[int, int, int, int]:
-    """Returns the steps to the arrival or -1, the hold-ups, the furthest cell and the work."""
+) -> tuple[int, int, int, int, int]:
+    """Returns the steps to the arrival or -1, the hold-ups, and the rest of a `Profile`."""
     (layers, bases, free, near, hold_ups, cells, behind), last = scratch, len(course.places) - 1
     top, found, count, furthest, work = len(course.steps) - 1, 0, 0, 0, 0
-    gates, gate, needed = window.gates, 0, 0
+    gates, gate, needed, parked = window.gates, 0, 0, as_int(-1)
     for step in range(len(layers)):
         tick, layer = window.begin + step, layers[step]
         needed = max(last - top * (window.latest - tick), furthest - behind, needed)
@@ -272,22 +273,20 @@ def _search(
                 layer[speed, k] &= free[k]
         furthest = max(furthest, high)
         if leader >= 0:
-            if found < len(hold_ups) and (found == 0 or hold_ups[found - 1, WHO] != leader):
-                hold_ups[found, TICK], hold_ups[found, CELL], hold_ups[found, WHO] = (
-                    tick,
-                    high,
-                    leader,
-                )
-                found += 1
             if stands_for_good(tracks, leader, tick):
+                found, parked = min(found, len(hold_ups) - 1), leader
+            if found < len(hold_ups) and (found == 0 or hold_ups[found - 1, WHO] != leader):
+                row = hold_ups[found]
+                row[TICK], row[CELL], row[WHO], found = tick, high, leader, found + 1
+            if parked >= 0:
                 break
         may_arrive = tick >= window.earliest and gate == len(gates)
         for speed in range(course.changes.shape[1] if may_arrive else 0):
             if _holds(layers, bases, step, speed, last):
                 cells[step] = last
                 _trace_back(course, window, layers, bases, cells[: step + 1])
-                return step, found, last, work
-    return -1, found, furthest, work
+                return step, found, last, parked, work
+    return -1, found, furthest, parked, work
 
 
 def _most_cells(window: Window, last: int, top: int) -> int:
@@ -316,5 +315,5 @@ def earliest_profile(
     near = np.empty((3, len(tracks.bodies) + 1), np.int64)
     hold_ups = np.empty((stretches * _MOST_HOLD_UPS, 3), np.int64)
     scratch = _Scratch(layers, bases, np.empty(width, np.uint64), near, hold_ups, cells, behind)
-    steps, found, furthest, work = _search(tracks, own, course, window, scratch)
-    return Profile(cells[: steps + 1], hold_ups[:found], furthest, work)
+    steps, found, *rest = _search(tracks, own, course, window, scratch)
+    return Profile(cells[: steps + 1], hold_ups[:found], *rest)
