@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import partial
 from itertools import count
 
 import numpy as np
 
-from ...geometry.broad_phase import close_pairs
 from ...model.pieces import Pieces
 from ...model.plan import Plan
 from ...model.problem import Problem
@@ -38,7 +37,6 @@ _LONGER, _MOST_LONGER = 2.0, 4  # the factor on the horizon for each level, and 
 _WAITING_LONGER = 10.0  # the same for the time that is allowed for traffic to pass
 _SEED_STEP = 1000  # between levels, so that those of neighbouring seeds differ
 _UNRESERVED_EVERY = 3  # levels
-_NEAR = 1.2  # times the distance to keep
 _WORK = 3e7  # for each robot, after which no other order is tried on one level
 _ROUNDS_EVERY = 3  # levels; after as many, the times are blamed
 
@@ -81,7 +79,7 @@ class WaypointPlanner:
         )
         self._has_unroutable = not can_be_routed(problem, True)[self.robots].all()
         self.schedule: Schedule | None = None  # of the plan that was last found
-        self.fails_alone = False
+        self.fails_alone = self.is_far_off = False  # in the last try; the latter if most failed
         self._failed: dict[int, Failure] = {}
         self.late: dict[int, tuple[dict[int, float], int]] = {}
 
@@ -95,7 +93,9 @@ class WaypointPlanner:
                 return found
             self._refuse_walled_off()
             is_hopeless = bool(self.late) and self.fails_alone and (is_hurried or not may_hurry)
-            if not is_hopeless and ((level + 1) % _ROUNDS_EVERY == 0 or self._has_unroutable):
+            is_far_off = level > 0 and not self.late and self.is_far_off
+            gives_way = (level + 1) % _ROUNDS_EVERY == 0 or self._has_unroutable or is_far_off
+            if gives_way and not is_hopeless:
                 self.schedule = None
                 if found := self._fall_back(otherwise, level):
                     return found
@@ -123,18 +123,6 @@ class WaypointPlanner:
         if self._has_unroutable:
             self._budget.obstruction = budget.obstruction
         return found
-
-    @cached_property
-    def _undisturbed(self) -> set[int]:
-        """The robots whose starts no other has a waypoint or its goal near."""
-        problem, robots = self.problem, self.robots
-        places = np.vstack([problem.start, problem.goal, *(self._places[i] for i in robots)])
-        owners = np.concatenate(
-            [*[np.arange(len(problem))] * 2, *([i] * len(self._places[i]) for i in robots)]
-        ).astype(int)
-        a, b, _ = close_pairs(places, _NEAR * problem.safe_radius[owners], problem.downwash[owners])
-        is_visited = (a < len(problem)) & (b >= len(problem)) & (owners[a] != owners[b])
-        return set(robots) - set(a[is_visited].tolist())
 
     def _has_times(self) -> bool:
         ways = (with_goal(self.problem, i) for i in self.robots)
@@ -175,9 +163,7 @@ class WaypointPlanner:
             # Not on every level: either can shut out a robot that has to pass close.
             router = schedule.router(robot)
             router.reserves_times = level % _UNRESERVED_EVERY != 1
-            router.stays = (
-                level % 2 == 0 and robot in self._undisturbed and router.priority == router.ideal
-            )
+            router.stays = level % 2 == 0 and router.priority == router.ideal
         for _ in range(0 if failed else len(CARE)):  # a failed proof makes some take more care
             rebuild(schedule, robots, schedule.shared.work + _WORK * len(robots), spend)
             worst = max(robots, key=lambda i: len(schedule.router(i).failures))
@@ -195,7 +181,7 @@ class WaypointPlanner:
             if not self._take_care(schedule, gate):
                 break
             schedule.restore({})
-        self._failed = failed
+        self._failed, self.is_far_off = failed, len(schedule.routes) < len(robots) / 2
         self._note_failures(schedule)
         return None
 

@@ -16,6 +16,7 @@ _PATIENCE, _MORE_PATIENCE = 8, 0.3  # failures in one attempt, and more for each
 _STUBBORN = 4  # failures of one robot, after which it keeps the trajectory that it has
 _RETRIES = 6  # in a row, each with more robots out of its way, that count as one failure
 _WAIT_PER_FAILURE = 0.4  # of its own time, at most
+_FAR_OFF = 0.7  # of the robots, less a few; an attempt that routes no more is not repeated
 _NEARLY_ALL = 0.8  # of the robots; an attempt that gets so far earns another, whatever it cost
 
 
@@ -28,7 +29,10 @@ def rebuild(schedule: Schedule, robots: list[int], work: float, spend: Callable[
         found, stubborn = _route_all(schedule, order, spend)
         gain = schedule.adopt(found, order)
         is_close = len(found) >= _NEARLY_ALL * len(robots)
-        if len(found) == len(robots) or (schedule.shared.work > work and not is_close):
+        is_futile = not is_close and (
+            schedule.shared.work > work or len(found) < _FAR_OFF * len(robots) - _PATIENCE
+        )
+        if len(found) == len(robots) or is_futile:
             return gain
         robots = [robot for robot in robots if not (is_close and robot in stubborn)]
     return 0.0
@@ -50,12 +54,18 @@ def _route_all(
     )
     for robot in order:
         schedule.hold(robot)
-    retries = 0  # in a row, of one robot
+    retries, deferred = 0, set[int]()  # retries in a row, of one robot
     while waiting and failures.total() < _PATIENCE + _MORE_PATIENCE * len(found):
         spend()
         router = schedule.router(robot := waiting.popleft())
         if failures[robot] == _STUBBORN:
             break
+        deferred.add(robot)
+        ahead = [j for j in waiting if j not in deferred and schedule.router(j).stays]
+        if ahead := ahead and [j for j in router.hemmed_in_by() if j in ahead]:
+            waiting.remove(ahead[0])
+            waiting.extendleft([robot, ahead[0]])
+            continue
         share = min(_WAIT_PER_FAILURE * max(failures[robot] - 1, 0), 1.0) * shared.random.random()
         spare = max(min(router.ideal, shared.deadlines[0] - router.ideal), 0.0)
         if route := router.route(FOREVER, None, share * spare):

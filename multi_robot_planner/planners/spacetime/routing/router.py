@@ -80,6 +80,11 @@ class Router:
             return sorted(self.blockers)
         return self.legs[k].holders(self._yaw(passages[:k]), slot)
 
+    def hemmed_in_by(self) -> list[int]:
+        """Who holds it up on its first leg."""
+        begin = self._ready(0, self._at_rest)
+        return self.legs[0].holders(self._yaw([]), Slot(begin, 0, self._shared.deadlines[0]))
+
     def crossing_start(self) -> set[int]:
         """Who comes to its start, if it is to hold that until it has a route."""
         if not self.stays:
@@ -246,6 +251,7 @@ class Router:
         if k == len(self.legs) - 1:
             free, visitor = last_visit(tracks, body, stop.place[None])
             self.blockers |= {visitor} if free > soonest else set()
+            self.parked_blockers |= {visitor} if free > self._shared.deadlines[1] else set()
             if free <= (on_time.latest if on_time else latest):
                 yield on_time or Slot(begin, max(free, least), latest)
             return
@@ -254,6 +260,7 @@ class Router:
         hold = math.ceil(stop.leaving(0.0) / self._tick) + 1
         visits = who[soonest : (hold if on_time else soonest + hold) + 1]
         self.blockers.update(visits[visits >= 0].tolist())
+        self.parked_blockers |= {int(who[-1])} - {-1}
         for first, end in edges.tolist():
             if on_time and first <= soonest - leg.flat_out.layout.lag and end > hold:
                 yield on_time
