@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....geometry.bezier import elevate
 from ....model.limits import YAW, Limits
 from ....model.pieces import Pieces
 from ....model.problem import Problem
 from ....runtime.arrays import Array
 from ...motion.timing import limits_along
 from ...motion.turning import shortest_turn, spin_rates, trapezoid, turn_time
+from .cells import Grid
+from .ends import ON_CELL
 
 _NO_TURN = 1e-9  # rad
 _SHORTEST, _SHORTEST_RAMP = 0.05, 0.01  # s for a move, and of that for speeding up
@@ -19,26 +20,53 @@ _CRUISING = 1.03  # times the ramp that a move takes at least, at its top speed
 _EASED, _EASED_PEAKS = np.array([[0.0, 0.0, 0.0, 1.0, 1.0, 1.0]]), (1.875, 5.78, 60.0)
 
 
-def stop_and_go(problem: Problem, waypoints: Array, limits: Limits) -> Pieces:
-    """All turn together and then move together, through waypoints of shape (robots, steps, 3)."""
-    poses = _poses(problem, waypoints)
-    changes, rates = np.diff(poses, axis=1), spin_rates(problem)
-    durations, points, is_moving, is_eased = [], [], [], problem.smoothness.max() > 1
-    for k in np.flatnonzero(changes.any((0, 2))).tolist():
-        if changes[:, k, YAW].any():
-            cruise = float((np.abs(changes[:, k, YAW]) / rates).max())
-            times, progress = trapezoid(float(turn_time(cruise, 1.0)), cruise)
-        else:
-            times, progress = _move(changes[:, k, :YAW], limits, is_eased)
-        durations.append(times)
-        progress = elevate(progress[..., None], 5 if is_eased else 2)
-        points.append(poses[:, k, None, None] + progress * changes[:, k, None, None])
-        is_moving.append(np.tile(changes[:, k].any(1, keepdims=True), len(times)))
-    moving = np.hstack(is_moving)
-    counts = np.maximum((moving * np.arange(1, moving.shape[1] + 1)).max(1), 1)
-    kept = np.arange(moving.shape[1]) < counts[:, None]
-    times = np.broadcast_to(np.concatenate(durations), kept.shape)
-    return Pieces(np.cumsum([0, *counts]), times[kept], np.concatenate(points, axis=1)[kept])
+def stop_and_go(problem: Problem, grid: Grid, waypoints: Array, limits: Limits) -> Pieces:
+    """Through waypoints of shape (robots, steps, 3), each robot as soon as the order allows.
+
+    All moves between cells take as long. So it is enough that a robot enters a cell no sooner than
+    the one before it leaves. The legs on to the grid and off it wait for all that went before.
+    """
+    poses, is_eased = _poses(problem, waypoints), problem.smoothness.max() > 1
+    moves, indices = np.diff(waypoints, axis=1), (waypoints - grid.origin) / grid.spacing
+    is_on = (np.abs(indices - indices.round()) * grid.spacing < 2 * ON_CELL).all(2)
+    cells = indices.round().astype(int) @ np.cumprod([1, *grid.shape[:0:-1]]) * is_on
+    is_leg = moves.any(2) & ~(is_on[:, 1:] & is_on[:, :-1])
+    usual = _move((moves * ~is_leg[..., None]).swapaxes(0, 1), limits, is_eased)
+    left_at, ready = np.zeros(len(grid.neighbours)), np.zeros(len(problem))
+    rates, parts, open_from = spin_rates(problem), [], 0.0
+    for k in range(waypoints.shape[1]):
+        turns = np.abs(poses[:, 2 * k + 1, YAW] - poses[:, 2 * k, YAW])
+        who = np.flatnonzero(turns)
+        takes = turn_time(turns[who], rates[who])
+        parts.append(
+            (who, _between(poses[who, 2 * k :], *trapezoid(takes, turns[who] / rates[who])))
+        )
+        ready[who] += takes
+        for legs in (True, False) if k < moves.shape[1] else ():
+            if not len(who := np.flatnonzero(moves[:, k].any(1) & (is_leg[:, k] == legs))):
+                continue
+            profile = _move(moves[:, k] * is_leg[:, k, None], limits, is_eased) if legs else usual
+            begins = np.maximum(ready, ready.max() if legs else open_from)
+            while not legs:
+                left_at[cells[who, k]] = begins[who]
+                if (begins[who] >= (free := left_at[cells[who, k + 1]])).all():
+                    break
+                begins[who] = np.maximum(begins[who], free)
+            waits = np.zeros(len(problem))
+            waits[who], ready[who] = (begins - ready)[who], begins[who] + profile[0].sum()
+            parts.append(Pieces.pauses(poses[:, 2 * k + 1], waits))
+            parts.append((who, _between(poses[who, 2 * k + 1 :], *profile)))
+            open_from = open_from if is_on[who, k].all() else ready.max()
+    parts.append(Pieces.pauses(poses[:, 0], _SHORTEST * (ready == 0)))
+    return Pieces.chained([part for part in parts if len(part[0])])
+
+
+def _between(poses: Array, durations: Array, progress: Array) -> Pieces:
+    """From each robot's first pose to its second."""
+    changes = (poses[:, 1] - poses[:, 0])[:, None, None]
+    points = poses[:, None, :1] + progress[..., None] * changes
+    count, times = points.shape[1], np.broadcast_to(durations, points.shape[:2]).ravel()
+    return Pieces(count * np.arange(len(poses) + 1), times, points.reshape(-1, *points.shape[2:]))
 
 
 def _poses(problem: Problem, waypoints: Array) -> Array:
@@ -58,7 +86,7 @@ def _poses(problem: Problem, waypoints: Array) -> Array:
 
 
 def _move(moves: Array, limits: Limits, is_eased: bool) -> tuple[Array, Array]:
-    lengths = np.linalg.norm(moves, axis=1)
+    lengths = np.linalg.norm(moves, axis=-1)
     needs = [float((lengths / most).max()) for most in limits_along(limits, moves)]
     if is_eased:
         times = [

@@ -52,7 +52,9 @@ def plan_on_grid(gate: Gate, budget: Budget, options: Options, level: int) -> No
     if grid.allows_cuts and not problem.unicycle.any():
         submit_paced(gate, braking, waypoints, pacing_limits(problem), budget, METHOD)
     if gate.best is None:
-        gate.submit(braking.then(stop_and_go(problem, waypoints, gentle_limits(problem))), METHOD)
+        gate.submit(
+            braking.then(stop_and_go(problem, grid, waypoints, gentle_limits(problem))), METHOD
+        )
 
 
 def _fitting(problem: Problem, budget: Budget) -> Iterator[tuple[Grid, tuple[Array, Array]]]:
