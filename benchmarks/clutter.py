@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners.core.budget import Budget
-from multi_robot_planner.planners.spacetime.roadmap.roadmap import Router
+from multi_robot_planner.planners.spacetime.roadmap.roadmap import Roadmap
 from testbed import families
 
 from .measure import (
@@ -23,8 +23,8 @@ VARIATIONS, FLIGHTS = 50, 10
 def one_after_another(scenario):
     """The time if each robot went alone, at full speed, on its shortest way."""
     problem = Problem(scenario)
-    router = Router(problem, Budget(60), 0.8, 0.0)
-    return sum(router.distance(i) / problem.max_speed[i] for i in range(len(problem)))
+    roadmap = Roadmap(problem, Budget(60), 0.8, 0.0)
+    return sum(roadmap.distance(i) / problem.max_speed[i] for i in range(len(problem)))
 
 
 def has_grid(scenario):
@@ -56,7 +56,7 @@ def clutter():
         table.add(
             f"{kind} ({len(plans[0])})",
             **planning_times(seconds) | against(seconds.max(), 2) | flown(first),
-            by_search=sum(each.method == "search" for each in plans),
+            by_search=sum(each.method.startswith("search") for each in plans),
             share=np.median([each.duration / one_after_another(each.source) for each in first]),
             on_grid=sum(has_grid(make(seed)) for seed in range(VARIATIONS)),
         )

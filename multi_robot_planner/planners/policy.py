@@ -51,8 +51,8 @@ class Traits:
 
     @property
     def is_routed_first(self) -> bool:
-        """A holonomic fleet in a maze gets as good a plan sooner from the search."""
-        return self.routable and not self.holonomic and self.is_maze
+        """A holonomic fleet gets as good a plan sooner from the optimiser or the search."""
+        return self.routable and not self.holonomic
 
     @cached_property
     def fits_a_grid(self) -> bool:
@@ -79,8 +79,8 @@ class Traits:
 # Each is the `attempts` of a module, which is loaded only at its turn, as that takes time.
 AUTO: tuple[tuple[str, Callable[[Traits], bool]], ...] = (
     ("compose.stages", lambda it: it.holonomic),
-    ("methods.lacam.solver", lambda it: it.is_crowd),
     ("methods.routes", lambda it: it.is_routed_first),
+    ("methods.lacam.solver", lambda it: it.is_crowd),
     ("methods.timed", lambda it: it.has_traffic or (it.moving and it.wheeled)),
     ("methods.wheeled", lambda it: it.wheeled),
     ("methods.alternating.strategy", lambda it: it.holonomic),

@@ -68,7 +68,8 @@ class Improvement:
         idle, proved_at, keenness = 0, schedule.shared.work, max(effort, 1.0)
         while idle < _PATIENCE * keenness:
             delay = schedule.tick * sum(map(schedule.delay, self._robots))
-            is_far = is_routed and delay > _FAR * (self._cost - self._gained)
+            doubt = schedule.tick * sum(schedule.router(robot).doubt for robot in self._robots)
+            is_far = is_routed and delay - doubt > _FAR * (self._cost - self._gained)
             self._allowed = began + usual * (_WHILE_FAR if is_far else 1.0)
             if (
                 schedule.shared.work >= self._allowed

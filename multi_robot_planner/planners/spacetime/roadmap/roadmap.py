@@ -107,8 +107,9 @@ class Roadmap:
             self._budget.spend("finding ways round the obstacles")
         if status != FOUND:
             return None
-        if (len(self._fields) + 1) * field.nbytes < _FIELD_MEMORY:
-            self._fields[key] = field
+        if self._fields and len(self._fields) * field.nbytes > _FIELD_MEMORY:
+            self._fields.popitem()  # the newest, since robots come round in turn
+        self._fields[key] = field
         return field
 
     def distance(self, robot: int) -> float:

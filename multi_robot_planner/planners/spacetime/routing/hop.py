@@ -40,7 +40,9 @@ class Hop:
         has_way = self._consider(self.shortest) or self._consider(self.followed)
         if has_way and length_of(self.shortest) <= _ROUNDABOUT * length_of(way.tops):
             return
-        if len(found := self.proposer.alone(body, self.shortest, has_way)):
+        if len(
+            found := self.proposer.alone(body, self.shortest, has_way and not way.mobility.turn)
+        ):
             self._consider(self._pulled_taut(found))
 
     def _pulled_taut(self, vertices: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -97,6 +98,14 @@ class Leg:
             least = self.flat_out.layout.arrival if way.is_reversed else hops[0].least_ticks
             rolling = _ROLLING * self.flat_out.layout.pauses[0] * bool(way.mobility.turn)
             self.doubt = int(max(self.flat_out.arrival - least + rolling, 0))
+
+    @cached_property
+    def _ticks(self) -> list[int]:
+        """At which it passes each stop, flat out."""
+        flown = self.flat_out
+        assert flown is not None
+        passing = flown.profile.cells.searchsorted(flown.marks).tolist()
+        return [flown.layout.pauses[0], *passing, flown.arrival]
 
     @property
     def takes(self) -> float:
@@ -205,13 +214,7 @@ class Leg:
 
     def _soonest_at(self, stop: int, slot: Slot) -> int:
         """About the earliest tick at one of the stops."""
-        assert self.flat_out is not None and self.flat_out.route is not None
-        flown = self.flat_out
-        ticks = [
-            flown.layout.pauses[0],
-            *flown.profile.cells.searchsorted(flown.marks),
-            flown.arrival,
-        ]
+        ticks = self._ticks
         lost = [
             due - ticks[k + 1] for k, due in zip(self._timed, self._due, strict=True) if k < stop
         ]
@@ -312,9 +315,8 @@ class Leg:
             departure = max(hold_up[0, TICK] - hold_up[0, CELL] / mobility.levels, departure)
         is_last, spare = k == len(self.hops) - 1, (_HOPEFUL - 1) * (slot.latest - slot.begin)
         window = departure, slot.earliest * is_last - after, slot.latest + spare
-        found, arrival = self.hops[k].proposer.whole(
-            body, self._shortest[k], window, body.is_tight_at_goal
-        )
+        is_needed = not best.route and self._shared.is_rebuilding
+        found, arrival = self.hops[k].proposer.whole(body, self._shortest[k], window, is_needed)
         hoped = slot.begin + _HOPEFUL * (arrival - slot.begin) + after + _SLACK
         latest = min(slot.latest, int(hoped)) if is_last and not slot.is_paced else slot.latest
         if len(found) < 3 and len(best.hops[k]) < 3:

@@ -35,32 +35,38 @@ class Proposer:
         self._is_flat = way.setting.box[1, Z] - way.setting.box[0, Z] < way.radius
         self._planes: dict[float, Plane | None] = {}
 
-    def alone(self, body: Body, shortest: Array, has_way: bool) -> Array:
-        """Round the obstacles, and perhaps by another side of them."""
-        if self._is_flat or not has_way:
+    def alone(self, body: Body, shortest: Array, is_flown: bool) -> Array:
+        """Round the obstacles, and perhaps by another side of them than a way that `is_flown`."""
+        if not is_flown:
             self._shared.work += 10 * WORK_PER_CALL
             return self._shared.roadmaps.alone(body.robot, self._way.tops)
         window = 0, 0, self._shared.deadlines[0]
         return self._search(body, self._whole_plane(shortest, 0.0), shortest, window, -1.0)[0]
 
     def whole(
-        self, body: Body, shortest: Array, window: Window, stays: bool = True
+        self, body: Body, shortest: Array, window: Window, is_needed: bool
     ) -> tuple[Array, int]:
-        """Round the others, with the tick at which that may arrive, for good if it `stays`."""
+        """Round the others, with the tick of its arrival. It tries harder if `is_needed`."""
         shared, way = self._shared, self._way
         has_obstacles = len(way.world.shapes) or len(shared.tracks.shapes)
         # A plane is quicker to search, but misses narrow aisles and leaves no room to turn.
         if not (self._is_flat and has_obstacles and way.mobility.turn):
             plane = self._whole_plane(shortest, self._roll())
             found, arrival = self._search(body, plane, shortest, window, self._berth())
-            if len(found) or not has_obstacles or (plane is not None and not self._is_flat):
+            is_enough = plane is not None and not self._is_flat
+            if len(found) or is_enough or not (has_obstacles and is_needed):
                 return found, arrival
         stride, (departure, earliest, latest) = way.mobility.stride, map(round, window)
         pace = stride * shared.random.uniform(*_PACES), stride * shared.random.uniform(*_BERTHS)
         # A robot that is early would be chased about near its goal, so it waits where it is.
         spare = earliest - departure - _LEISURE * length_of(shortest) / pace[0]
         for leaves in dict.fromkeys((departure + max(int(spare), 0), departure)):
-            times = Times(departure, leaves, FOREVER if stays else earliest, min(latest, FOREVER))
+            times = Times(
+                departure,
+                leaves,
+                FOREVER if body.is_tight_at_goal else earliest,
+                min(latest, FOREVER),
+            )
             found, arrival, work = shared.roadmaps.among(
                 shared.tracks, body.robot, way, pace, times
             )

@@ -53,7 +53,7 @@ class Router:
         self.failures: list[Failure] = []
         # While it has no route: whether it holds its timed stops, and its start for good.
         self.reserves_times = self.stays = False
-        self.legs = itinerary.legs(0) or []
+        self.legs, self.doubt = itinerary.legs(0) or [], 0  # by which `ideal` may be hopeful
         self.ideal = self._ideal()
         if self.ideal > shared.deadlines[0]:
             self.failures.append(Failure(self._reached, []))
@@ -208,7 +208,8 @@ class Router:
                 return math.inf
             passages.append(found)
             begin = self._next_begin(k, found)
-        return passages[-1].arrival - sum(leg.doubt for leg in self.legs[last_timed + 1 :])
+        self.doubt = sum(leg.doubt for leg in self.legs[last_timed + 1 :])
+        return passages[-1].arrival - self.doubt
 
     def _note_progress(self, leg: Leg, found: Passage | None) -> None:
         passed = int(found.marks.searchsorted(found.profile.furthest - 1)) if found else 0

@@ -11,7 +11,7 @@ from ...core.budget import Budget
 from ..tracks import Tracks
 from .roadmaps import Roadmaps
 
-WORK_PER_CALL, WORK_PER_VERTEX = 35_000, 2_500  # of a kernel with the Python round it; of a path
+WORK_PER_CALL, WORK_PER_VERTEX = 42_000, 2_500  # of a kernel with the Python round it; of a path
 _MOST_WORDS = 1 << 26  # in all the sets of one search; only what is used takes memory
 
 
@@ -24,4 +24,5 @@ class Workspace:
     budget: Budget
     random: np.random.Generator
     sets: Array = field(default_factory=lambda: np.empty(_MOST_WORDS, np.uint64))
+    is_rebuilding: bool = False  # whether a robot that finds no route holds up all the rest
     work: int = 0  # counted, and not timed, so that a seed repeats; a unit is about 1 ns
