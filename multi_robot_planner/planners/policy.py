@@ -51,8 +51,9 @@ class Traits:
 
     @property
     def is_routed_first(self) -> bool:
-        """A holonomic fleet gets as good a plan sooner from the optimiser or the search."""
-        return self.routable and not self.holonomic
+        """The optimisers do better for a holonomic fleet, and for a unicycle that is alone."""
+        is_alone = len(self._problem) == 1 and not self.has_traffic
+        return self.routable and not (self.holonomic or is_alone)
 
     @cached_property
     def fits_a_grid(self) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from itertools import count
 
 import numpy as np
@@ -158,14 +157,14 @@ class WaypointPlanner:
         self.schedule = Schedule(problem, self._standing, task, self._roadmaps, budget, seed)
         schedule = self.schedule
         failed = {i: each.failures[0] for i in robots if (each := schedule.router(i)).failures}
-        self.fails_alone, spend = bool(failed), partial(budget.spend, "routing the robots")
+        self.fails_alone = bool(failed)
         for robot in robots:
             # Not on every level: either can shut out a robot that has to pass close.
             router = schedule.router(robot)
             router.reserves_times = level % _UNRESERVED_EVERY != 1
             router.stays = level % 2 == 0 and router.priority == router.ideal
         for _ in range(0 if failed else len(CARE)):  # a failed proof makes some take more care
-            rebuild(schedule, robots, schedule.shared.work + _WORK * len(robots), spend)
+            rebuild(schedule, robots, schedule.shared.work + _WORK * len(robots))
             worst = max(robots, key=lambda i: len(schedule.router(i).failures))
             failures = list(schedule.router(worst).failures)
             # Those who are left may yet find a way, while the rest stand at their starts.

@@ -17,7 +17,7 @@ from .schedule import Schedule
 
 METHOD = "route"
 # The work at an effort of 1: for each robot, for each of the first few besides, and for any fleet.
-_WORK, _MORE_WORK, _FEW, _LEAST_WORK = 3e6, 6e6, 40, 8e7
+_WORK, _MORE_WORK, _FEW, _LEAST_WORK = 3e6, 6e6, 40, 7e7
 _FIRST_WORK = 5e6  # for each robot of a plan that dawdles, at any effort
 _BRISK = 0.8  # a plan dawdles if its ways could be flown in less than this share of the time
 _WASTEFUL = 1.2  # times the ideal cost, from which all robots may be routed afresh
@@ -66,15 +66,16 @@ class Improvement:
             if self.prove():
                 break
         idle, proved_at, keenness = 0, schedule.shared.work, max(effort, 1.0)
+        polish = np.inf
         while idle < _PATIENCE * keenness:
             delay = schedule.tick * sum(map(schedule.delay, self._robots))
             doubt = schedule.tick * sum(schedule.router(robot).doubt for robot in self._robots)
             is_far = is_routed and delay - doubt > _FAR * (self._cost - self._gained)
-            self._allowed = began + usual * (_WHILE_FAR if is_far else 1.0)
-            if (
-                schedule.shared.work >= self._allowed
-                or delay <= _GOOD_ENOUGH * self._cost / keenness
-            ):
+            enough = _GOOD_ENOUGH * self._cost / keenness
+            if delay - doubt <= enough:  # only the robots' own paths are left to polish
+                polish = min(polish, schedule.shared.work + effort * _LEAST_WORK)
+            self._allowed = min(began + usual * (_WHILE_FAR if is_far else 1.0), polish)
+            if schedule.shared.work >= self._allowed or delay <= enough:
                 break
             gained = self._sweep(self._groups())
             idle = 0 if gained > _WORTH_A_SWEEP * self._cost / keenness else idle + 1
@@ -120,7 +121,7 @@ class Improvement:
         is_wasteful = taken > _WASTEFUL * sum(schedule.router(robot).ideal for robot in robots)
         dawdles = schedule.flat_out[robots].sum() < _BRISK * taken
         if len(robots) > 1 and is_wasteful and (dawdles or len(robots) <= _FEW):
-            gain = rebuild(schedule, robots, self._allowed / 2, self._spend)
+            gain = rebuild(schedule, robots, (schedule.shared.work + self._allowed) / 2)
             self._gained += schedule.tick * gain
         allowed = max(self._allowed, schedule.shared.work + dawdles * _FIRST_WORK * len(robots))
         self._sweep(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from collections.abc import Callable
 
 import numpy as np
 
@@ -20,14 +19,14 @@ _FAR_OFF = 0.7  # of the robots, less a few; an attempt that routes no more is n
 _NEARLY_ALL = 0.8  # of the robots; an attempt that gets so far earns another, whatever it cost
 
 
-def rebuild(schedule: Schedule, robots: list[int], work: float, spend: Callable[[], None]) -> float:
+def rebuild(schedule: Schedule, robots: list[int], work: float) -> float:
     """The longest ways go first; if that fails, other orders do. Returns the ticks gained."""
     for attempt in range(_ATTEMPTS):
         noise = schedule.shared.random.random(len(robots)) ** attempt
         priorities = np.array([schedule.router(robot).priority for robot in robots])
         order = [robots[k] for k in np.argsort(-noise * priorities, kind="stable")]
         schedule.shared.is_rebuilding = True
-        found, stubborn = _route_all(schedule, order, spend)
+        found, stubborn = _route_all(schedule, order, work)
         schedule.shared.is_rebuilding = False
         gain = schedule.adopt(found, order)
         is_close = len(found) >= _NEARLY_ALL * len(robots)
@@ -41,7 +40,7 @@ def rebuild(schedule: Schedule, robots: list[int], work: float, spend: Callable[
 
 
 def _route_all(
-    schedule: Schedule, order: list[int], spend: Callable[[], None]
+    schedule: Schedule, order: list[int], work: float
 ) -> tuple[dict[int, Mission], set[int]]:
     """The routes, and the robots that failed most.
 
@@ -58,9 +57,9 @@ def _route_all(
         schedule.hold(robot)
     retries, deferred = 0, set[int]()  # retries in a row, of one robot
     while waiting and failures.total() < _PATIENCE + _MORE_PATIENCE * len(found):
-        spend()
+        shared.budget.spend("routing the robots")
         router = schedule.router(robot := waiting.popleft())
-        if failures[robot] == _STUBBORN:
+        if failures[robot] == _STUBBORN or (shared.work > work and 2 * len(found) < len(order)):
             break
         deferred.add(robot)
         ahead = [j for j in waiting if j not in deferred and schedule.router(j).stays]

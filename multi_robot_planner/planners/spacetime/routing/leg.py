@@ -27,9 +27,9 @@ from .workspace import WORK_PER_CALL, WORK_PER_VERTEX, Workspace
 
 _SLACK, _MORE_SLACK = 12, 4  # ticks that a path may lose at first, and the factor for each next try
 _NEARLY = 0.015  # of its time that a route may lose, and still end the search
-# For each hop with a hold-up: searches round the others, and then small changes of path.
+# Searches round the others, and then small changes of path. Each further hold-up adds one of both.
 _DETOURS, _CHANGES, _STEERED_CHANGES = 3, 3, 8  # of changes, those in a row that gain nothing
-_MOST_CHANGES = 16  # the same, for want of any route
+_MOST_CHANGES = 16  # for each hop with a hold-up, for want of any route
 _ENOUGH_WORK, _FOR_ANY_ROUTE = 3e6, 3  # for each such hop, and the factor while there is none
 _HOPEFUL = 1.06  # times a tick, up to which an estimate may still meet it
 _EASINGS, _EASING = 40, 0.6  # changes of its bends for a hop alone, and their share for a unicycle
@@ -145,6 +145,7 @@ class Leg:
         """The best that is found. `current` has a path that has done before."""
         way, least = self._facing(yaw), self._least(slot)
         self.blockers, self.parked_blockers = set(), set()
+        self._shared.work += 4 * WORK_PER_CALL
         if least > slot.latest + _SLACK:
             return None
         # With one hop, it is clear at once where another path is needed.
@@ -182,7 +183,7 @@ class Leg:
 
         if current and current.hops is not self._shortest:
             yield current.hops, FOREVER
-        for done in range(_DETOURS * held):
+        for done in range(held and held - 1 + _DETOURS):
             if not done or has_work_left():
                 yield self._detour(self._best, self._slot)
         followed = tuple(hop.followed for hop in self.hops)
@@ -191,7 +192,9 @@ class Leg:
         if may_wait and not self._best.route:
             yield self._shortest, FOREVER
         in_vain, patience = 0, _STEERED_CHANGES if self._way.mobility.turn else _CHANGES
-        while in_vain < count * (patience if self._best.route else _MOST_CHANGES):
+        while count and in_vain < (
+            count - 1 + patience if self._best.route else count * _MOST_CHANGES
+        ):
             if not has_work_left():
                 return
             before = self._best.rank[0]

@@ -21,7 +21,6 @@ _ACCEL_SHARE = 0.88  # a robot that brakes at its limit could never make up for 
 _MOST_SAMPLES = 3e7  # ticks of all the robots together
 # A drone that is a little ahead of its plan must still meet the floor gently: radii, m, and m/s.
 _FLARE, _HIGHEST_FLARE, _TOUCHDOWN = 0.6, 0.3, 0.38
-_SIDEWAYS = 0.3  # of a gentle acceleration, so that it can go from a left bend into a right one
 _ARC_RATE, _WIDEST_TURN = 0.6, 0.8  # of max_turn_rate while driving, and rad a tick at most
 
 
@@ -83,7 +82,7 @@ def mobility_of(
     turn, bulge, window = 0.0, accel / 8, 0
     if problem.unicycle[robot]:
         turn = min(_ARC_RATE * float(spin_rates(problem)[robot]) * tick, _WIDEST_TURN)
-        sideways = min(_SIDEWAYS * float(gentle_accel(problem)[robot]) * tick**2, stride * turn)
+        sideways = min(float(gentle_accel(problem)[robot]) * tick**2 / 2, stride * turn)
         accel, bulge = sideways, math.hypot(accel, sideways) / 8
     elif jerk < math.inf:
         window = 2 * math.ceil(accel / jerk)

@@ -22,6 +22,7 @@ CORNER_CUT = 3 / 8  # of the acceleration a tick: how much more than the bulge a
 _SIDEWAYS = 0.8  # of the acceleration that a corner is rounded for
 _SHRINKS, _SMALLER = 6, 0.7  # tries to fit an arc between the obstacles, and the factor after each
 _CHORD_ANGLE = 0.3  # rad of an arc that a straight line stands for
+_SWERVE = 1.3  # times its turn rate, by which that may change from a left bend into a right one
 _STRAIGHT = 1e-9  # rad
 
 
@@ -127,12 +128,25 @@ def places_along(path: Array, ways: Array) -> Array:
     return places
 
 
+def leftward(arc: Array) -> Array:
+    """Above 0 for an arc that bends to the left. Its columns are along the first axis."""
+    return arc[TANGENT] * arc[NORMAL + 1] - arc[TANGENT + 1] * arc[NORMAL]  # type: ignore[no-any-return]
+
+
+_leftward = inner(leftward)
+
+
 @inner
-def _limit_steering(arc: Array, cell: float, mobility: Mobility, steps: Array) -> None:
+def _limit_steering(path: Array, k: int, cell: float, mobility: Mobility, steps: Array) -> None:
     """A step's speed holds from half a step before it until half a step after."""
+    arc, curvature = path[k], path[k, CURVATURE]
+    for other in (k - 2, k + 2):
+        is_next = 0 < other < len(path) and path[(k + other) // 2, LENGTH] < mobility.stride
+        if is_next and _leftward(arc) * _leftward(path[other]) < 0.0:
+            curvature = max(curvature, (arc[CURVATURE] + path[other, CURVATURE]) / _SWERVE)
     first, last = int(arc[BEGIN] / cell), int((arc[BEGIN] + arc[LENGTH]) / cell) + 1
     for level in range(1, mobility.levels + 1):
-        turn = arc[CURVATURE] * level * cell
+        turn = curvature * level * cell
         if turn > mobility.turn * (1 + 1e-9) or turn * level * cell > mobility.accel * (1 + 1e-9):
             end = min(last + level // 2, 64 * steps.shape[1] - 1)
             remove(steps[level], max(first - (3 * level + 1) // 2, 0), end)
@@ -165,7 +179,7 @@ def allowed_speeds(path: Array, places: Array, mobility: Mobility) -> tuple[Arra
     cell = (path[-1, BEGIN] + path[-1, LENGTH]) / max(len(places) - 1, 1)
     for k in range(1, len(path), 2):
         if mobility.turn and path[k, CURVATURE]:
-            _limit_steering(path[k], cell, mobility, steps)
+            _limit_steering(path, k, cell, mobility, steps)
         elif not mobility.turn:
             _limit_bending(path[k], places, cell, mobility.accel, changes)
     is_limited = min(mobility.climb, mobility.descent) < mobility.stride

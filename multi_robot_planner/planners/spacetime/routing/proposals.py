@@ -33,6 +33,9 @@ class Proposer:
     def __init__(self, shared: Workspace, way: Way) -> None:
         self._shared, self._way = shared, way
         self._is_flat = way.setting.box[1, Z] - way.setting.box[0, Z] < way.radius
+        self._has_obstacles = bool(len(way.world.shapes) or len(shared.tracks.shapes))
+        # A plane is quicker to search, but misses narrow aisles and leaves no room to turn.
+        self._keeps_to_aisles = self._is_flat and self._has_obstacles and way.mobility.turn
         self._planes: dict[float, Plane | None] = {}
 
     def alone(self, body: Body, shortest: Array, is_flown: bool) -> Array:
@@ -48,13 +51,11 @@ class Proposer:
     ) -> tuple[Array, int]:
         """Round the others, with the tick of its arrival. It tries harder if `is_needed`."""
         shared, way = self._shared, self._way
-        has_obstacles = len(way.world.shapes) or len(shared.tracks.shapes)
-        # A plane is quicker to search, but misses narrow aisles and leaves no room to turn.
-        if not (self._is_flat and has_obstacles and way.mobility.turn):
+        if not self._keeps_to_aisles:
             plane = self._whole_plane(shortest, self._roll())
             found, arrival = self._search(body, plane, shortest, window, self._berth())
             is_enough = plane is not None and not self._is_flat
-            if len(found) or is_enough or not (has_obstacles and is_needed):
+            if len(found) or is_enough or not (self._has_obstacles and is_needed):
                 return found, arrival
         stride, (departure, earliest, latest) = way.mobility.stride, map(round, window)
         pace = stride * shared.random.uniform(*_PACES), stride * shared.random.uniform(*_BERTHS)
@@ -84,7 +85,7 @@ class Proposer:
         if len(hold_up) and (kind < _SIDESTEPS or is_stuck):
             tick, cells, who = hold_up[0].tolist()
             along = cells * cell - (way.tops[0, Z] - way.ends[0, Z])
-            if size < _LOCAL_DETOURS and not any(self._planes.values()):
+            if size < _LOCAL_DETOURS and not (self._keeps_to_aisles or any(self._planes.values())):
                 return self._nearby(body, vertices, along, tick)
             other, theirs = tracks.places[who, min(tick, tracks.spans[who, 0])], tracks.bodies[who]
             aim = (

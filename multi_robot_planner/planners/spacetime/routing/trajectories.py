@@ -17,7 +17,7 @@ from ...motion.spline import uniform_cubic
 from ...motion.turning import trapezoid, turn_time
 from ...motion.yaw import turned
 from ..tracks import Track
-from .path import BEGIN, CURVATURE, LENGTH, NORMAL, TANGENT, places_along
+from .path import BEGIN, CURVATURE, LENGTH, TANGENT, leftward, places_along
 from .way import Layout, Way
 
 _SAME = 1e-6  # cells; spans of a drive whose accelerations are this alike make one piece
@@ -92,8 +92,7 @@ def _driving(route: Route, heading: float, tick: float) -> Trajectory:
     )
     knots, speeds = (ways[1:] + ways[:-1]) / 2, np.diff(ways)
     accels = np.diff(speeds)
-    left = path[:, TANGENT] * path[:, NORMAL + 1] - path[:, TANGENT + 1] * path[:, NORMAL]
-    curvatures = np.sign(left) * path[:, CURVATURE]
+    curvatures = np.sign(leftward(path.T)) * path[:, CURVATURE]
     first = np.arctan2(path[0, TANGENT + 1], path[0, TANGENT])
     first += 2 * np.pi * np.round((heading - first) / (2 * np.pi))
     headings = first + np.append(0.0, np.cumsum(curvatures * path[:, LENGTH])[:-1])
