@@ -67,7 +67,7 @@ def test_simulate_flies_the_plan_that_it_is_given_and_makes_none(mrp):
 
 def test_simulate_plans_by_the_method_that_is_named(mrp):
     save_scenario(swap(), "s.yaml")
-    assert simulate(swap(), method="batch").plan.method == "batch"
+    assert simulate(swap(), method="batch").plan.method.startswith("batch")
     assert "unicycles" in as_json(mrp, "simulate", "s.yaml", "--method", "decentralized")["error"]
 
 

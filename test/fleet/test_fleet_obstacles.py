@@ -107,6 +107,7 @@ def test_a_restarted_planner_that_is_not_told_the_epoch_refuses():
 
 def test_a_restarted_controller_flies_only_once_it_knows_the_epoch():
     fleet = flying(6, WALKERS)
+    assert fleet.run(10, lambda: all(status.finished for status in fleet.statuses))
     fleet.pilots[0] = Pilot(fleet.problem, 0, Tuning())
     way = glide(fleet.problem.goal[0], (4, 1, 1), 3)
     fleet.pilots[0].offer(Order(7, fleet.now + 0.5, way, absent=frozenset({1})))

@@ -20,6 +20,7 @@ from multi_robot_planner import Bounds, Box, InputError, PlannerSettings
 from multi_robot_planner.fleet.onboard.local_landing import Failsafe
 from multi_robot_planner.fleet.station.autostart import Autostart
 from multi_robot_planner.fleet.station.request import Request
+from multi_robot_planner.model.settings import RESPONSE_TIME
 from testbed.rehearsal import Rehearsal
 
 PADS = drones(*(((0, k, 0), (3, 2 - k, 1.5)) for k in range(3)))
@@ -61,7 +62,9 @@ def test_a_halt_round_the_start_of_a_plan_holds(periods, hearers):
     for i in hearers:
         fleet.pilots[i].halt()
     fleet.run(4)
-    assert np.abs(fleet.world.position - fleet.problem.start).max() < 0.25
+    # At most, one climbs flat out until it responds to the halt, and then brakes as hard.
+    most = fleet.problem.max_accel.max() * (periods * 0.05 + RESPONSE_TIME) ** 2
+    assert (np.abs(fleet.world.position - fleet.problem.start) < [0.05, 0.05, most]).all()
     assert all(status.halted_at for status in fleet.statuses)
 
 

@@ -148,7 +148,7 @@ def test_auto_takes_a_crowd_to_the_grid_at_once_and_then_cuts_its_corners(monkey
     monkeypatch.delattr(Attempt, "run")
     scenario = families.tiles(3, 60, 20, 0.15)
     result, common = plan(scenario), plan(together(scenario))
-    assert result.method == "grid"
+    assert result.method == "grid+route"
     assert_sound(scenario, result)
     assert arrival_times(result.pieces).sum() < 0.97 * arrival_times(common.pieces).sum()
     assert plan(scenario).to_json() == result.to_json()
@@ -205,7 +205,7 @@ def test_turtlebots_on_a_nav2_map_are_planned_on_a_grid_and_arrive(tmp_path):
     ]
     scenario = with_settings(replace(mapped, robots=fleet(*ends, **TURTLEBOT)), effort=0.2)
     result = plan(scenario)
-    assert (result.method, len(result)) == ("grid", 50)
+    assert (result.method, len(result)) == ("grid+route", 50)
     assert not simulate(scenario, result).violations
 
 

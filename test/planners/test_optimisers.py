@@ -127,7 +127,7 @@ PROBLEMS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_open_problems_are_solved(name, method):
     result = plan(PROBLEMS[name], method)
-    assert result.method == method
+    assert result.method.removesuffix("+route") == method
     assert_sound(PROBLEMS[name], result)
 
 

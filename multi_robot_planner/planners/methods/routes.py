@@ -163,8 +163,9 @@ class WaypointPlanner:
             router = schedule.router(robot)
             router.reserves_times = level % _UNRESERVED_EVERY != 1
             router.stays = level % 2 == 0 and router.priority == router.ideal
-        for _ in range(0 if failed else len(CARE)):  # a failed proof makes some take more care
-            rebuild(schedule, robots, schedule.shared.work + _WORK * len(robots))
+        left = robots
+        for _ in range(0 if failed else len(CARE) + 1):
+            rebuild(schedule, left, schedule.shared.work + _WORK * len(robots))
             worst = max(robots, key=lambda i: len(schedule.router(i).failures))
             failures = list(schedule.router(worst).failures)
             # Those who are left may yet find a way, while the rest stand at their starts.
@@ -177,24 +178,24 @@ class WaypointPlanner:
             gate = Gate(problem, self._kept)
             if gate.submit_whole(Plan(problem.names, schedule.pieces(), METHOD)) and gate.best:
                 return gate.best
-            if not self._take_care(schedule, gate):
+            if not (left := self._more_careful(schedule, gate)):
                 break
-            schedule.restore({})
+            schedule.restore({i: each for i, each in schedule.routes.items() if i not in left})
         self._failed, self.is_far_off = failed, len(schedule.routes) < len(robots) / 2
         self._note_failures(schedule)
         return None
 
-    def _take_care(self, schedule: Schedule, gate: Gate) -> bool:
-        """Whether all the robots that a verdict names can."""
+    def _more_careful(self, schedule: Schedule, gate: Gate) -> list[int]:
+        """The robots that a verdict names, if all of them can take more care."""
         assert gate.verdict is not None
-        free, named = {self.problem.names[i]: i for i in self.robots}, set()
+        free = {self.problem.names[i] for i in self.robots}
         for each in gate.verdict.violations:
-            if not (own := {free[name] for name in (each.robot, each.other) if name in free}):
+            if not free & {each.robot, each.other}:
                 raise InfeasibleError(f"the plan to keep does not fit the scenario: {each}")
-            named |= own
             self._budget.obstruction = f"in the last proposal, {each}"
-        careful = [robot for robot in sorted(named) if schedule.router(robot).take_more_care()]
-        return 0 < len(careful) == len(named)
+        blamed = schedule.blamed(gate.verdict)
+        can = [schedule.router(robot).take_more_care(blamed[robot]) for robot in blamed]
+        return sorted(blamed) if all(can) else []
 
     def _refuse_walled_off(self) -> None:
         problem = self.problem

@@ -103,10 +103,9 @@ class Improvement:
     def _go_back(self, verdict: Certificate) -> None:
         """A robot whose new route failed is more cautious from now on, and then is left alone."""
         schedule = self._schedule
-        named = {name for each in verdict.violations for name in (each.robot, each.other)}
-        for robot, route in schedule.routes.items():
-            is_new = self._problem.names[robot] in named and route is not self._proved.get(robot)
-            if is_new and not schedule.router(robot).take_more_care():
+        for robot, touched in schedule.blamed(verdict).items():
+            is_new = schedule.routes[robot] is not self._proved.get(robot)
+            if is_new and not schedule.router(robot).take_more_care(touched):
                 self._give_up(robot)
         schedule.restore(self._proved)
 
@@ -134,7 +133,7 @@ class Improvement:
         self._budget.spend(f"improving: the arrivals add up to {self._cost - self._gained:.1f} s")
 
     def _sweep(self, groups: Iterable[list[int]]) -> float:
-        before = self._gained
+        before, self._schedule.shared.needs_routes = self._gained, False
         for group in groups:
             self._spend()
             gain = self._schedule.replan(group)

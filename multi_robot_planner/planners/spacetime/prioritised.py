@@ -25,9 +25,7 @@ def rebuild(schedule: Schedule, robots: list[int], work: float) -> float:
         noise = schedule.shared.random.random(len(robots)) ** attempt
         priorities = np.array([schedule.router(robot).priority for robot in robots])
         order = [robots[k] for k in np.argsort(-noise * priorities, kind="stable")]
-        schedule.shared.is_rebuilding = True
         found, stubborn = _route_all(schedule, order, work)
-        schedule.shared.is_rebuilding = False
         gain = schedule.adopt(found, order)
         is_close = len(found) >= _NEARLY_ALL * len(robots)
         is_futile = not is_close and (

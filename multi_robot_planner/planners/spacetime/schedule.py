@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...certify.certificate import Certificate
 from ...model.arrivals import arrival_times
 from ...model.limits import ACCEL, JERK, SPEED, Limits
 from ...model.pieces import Pieces
@@ -26,6 +27,7 @@ from .tracks import FOREVER, Track, enter, make_tracks
 from .traffic import BULGE, Traffic
 
 _SAMPLES_AT_ONCE = 20_000
+_CONTACTS = "robot", "obstacle", "bounds"
 _TRIP_TICKS, _MISSION_TICKS = 4000, 200_000  # at most, in a plan
 _FOR_JERK = 0.75  # of max_jerk; the rest is for the correction that meets a waypoint exactly
 _HURRIED = {SPEED: 0.985, ACCEL: 0.96}  # of the limits, where a time needs it
@@ -172,6 +174,14 @@ class Schedule:
         changed = [robot for robot, route in self.routes.items() if routes.get(robot) is not route]
         self.routes = routes
         self._enter(changed)
+
+    def blamed(self, verdict: Certificate) -> dict[int, bool]:
+        """The robots with routes that a verdict names, and whether each touched something."""
+        rows, blamed = {self._problem.names[robot]: robot for robot in self.routes}, {}
+        for each in verdict.violations:
+            for robot in (rows[name] for name in (each.robot, each.other) if name in rows):
+                blamed[robot] = blamed.get(robot, False) or each.kind in _CONTACTS
+        return blamed
 
     def pieces(self) -> Pieces:
         problem, routes = self._problem, self.routes

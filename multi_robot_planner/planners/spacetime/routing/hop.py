@@ -36,20 +36,23 @@ class Hop:
         samples = np.vstack([way.tops[0], cruise.clip(*box), way.tops[1]])
         self.followed = simplified(way.sight, samples, box, _FAITHFUL * way.radius)
         self._shared.work += WORK_PER_VERTEX * len(samples) // 4
-        self.shortest = self._pulled_taut(self.followed)
-        has_way = self._consider(self.shortest) or self._consider(self.followed)
+        has_way = self._pull_taut(self.followed) or self._consider(self.followed)
         if has_way and length_of(self.shortest) <= _ROUNDABOUT * length_of(way.tops):
             return
         if len(
             found := self.proposer.alone(body, self.shortest, has_way and not way.mobility.turn)
         ):
-            self._consider(self._pulled_taut(found))
+            self._pull_taut(found)
 
-    def _pulled_taut(self, vertices: Array) -> Array:
+    def _pull_taut(self, samples: Array) -> bool:
+        """With room to round its corners, if there is none otherwise."""
         way = self.way
-        vertices = taut(way.roomy, simplified(way.sight, vertices, way.setting.box, np.inf))
-        self._shared.work += WORK_PER_CALL + 20 * WORK_PER_VERTEX * (len(vertices) - 2)
-        return vertices
+        for sight in (way.sight, way.roomy):
+            vertices = taut(way.roomy, simplified(sight, samples, way.setting.box, np.inf))
+            self._shared.work += WORK_PER_CALL + 20 * WORK_PER_VERTEX * (len(vertices) - 2)
+            if self._consider(vertices):
+                return True
+        return False
 
     def _consider(self, vertices: Array) -> bool:
         """Whether the polyline is clear."""

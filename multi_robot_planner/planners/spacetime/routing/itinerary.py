@@ -28,10 +28,10 @@ from .workspace import Workspace
 
 _BESIDE = 0.02  # radii between two stops, that no curve could tell apart
 _PACED_LEVELS = 18  # of speed, at least, so that a robot with times to keep can go evenly
-# By level of care: factors on the speed, on higher limits and on the allowance for straying.
-# At the last level it rests at every waypoint. One with times to keep skips the slow levels.
-CARE = ((1.0, 1.0, 1.5), (0.95, 0.8, 2.5), (0.7, 0.45, 2.5), (0.45, 0.2, 2.5), (1.0, 1.0, 1.0))
-_SLOW = 2  # the first of those
+# By level of care: factors on the speed and on higher limits. At the last it rests at every stop.
+CARE = ((1.0, 1.0), (0.95, 0.8), (0.7, 0.45), (0.45, 0.2), (1.0, 1.0))
+_SLOW = 2  # the first level that is of no use with times to keep, or with no waypoints
+_PASSING, _WARY = 1.5, 2.5  # times the allowance for straying: with waypoints, and after a contact
 
 
 class Errand(NamedTuple):
@@ -67,7 +67,7 @@ class Itinerary:
         own = self._problem.only([self._robot])
         return own.changed(world=own.world.standing_still(), duration=None)
 
-    def legs(self, care: int) -> list[Leg] | None:
+    def legs(self, care: int, is_wary: bool) -> list[Leg] | None:
         """The robot rests wherever it cannot fly through. None if even that does not do."""
         via = self._errand.via
         if care >= _SLOW and (not via or any(each.time is not None for each in via)):
@@ -78,7 +78,7 @@ class Itinerary:
         stops = stops_of((self._start, problem.goal[robot]), problem.lift[robot], *self._errand)
         for stop in stops:
             stop.is_rest |= care == len(CARE) - 1
-        self._set_pace(stops, care)
+        self._set_pace(stops, care, is_wary)
         if len(stops) > 2:
             self._rest_where_tight(stops)
         rests = [k for k, stop in enumerate(stops) if stop.is_rest]
@@ -100,8 +100,8 @@ class Itinerary:
                 return None
         return legs
 
-    def _set_pace(self, stops: list[Stop], care: int) -> None:
-        problem, robot, (speed, higher, allowance) = self._problem, self._robot, CARE[care]
+    def _set_pace(self, stops: list[Stop], care: int, is_wary: bool) -> None:
+        problem, robot, (speed, higher) = self._problem, self._robot, CARE[care]
         limits = {
             limit: float(bounds[robot]) * (speed if limit.order == 1 else higher)
             for limit, bounds in self._limits.items()
@@ -109,14 +109,14 @@ class Itinerary:
         levels = _PACED_LEVELS * any(stop.due < math.inf for stop in stops)
         ahead = mobility_of(problem, limits, robot, self._shared.tick, levels)
         passed = [stop for stop in stops if not stop.is_rest]
-        bulge = ahead.bulge * (allowance if passed or care else 1.0)
+        bulge = ahead.bulge * (_WARY if is_wary else _PASSING if passed else 1.0)
         bulge += ahead.stride / ahead.levels / 2 * any(s.due < math.inf for s in passed)
         self._ahead, self._astern = ahead._replace(bulge=bulge), None
         if ahead.turn and (most := -HEADROOM * speed * float(problem.min_speed[robot])) > 0:
             limits[SPEED] = min(limits[SPEED], most)
             astern = mobility_of(problem, limits, robot, self._shared.tick, levels)
             self._astern = astern._replace(bulge=bulge)
-        self._body = Body(robot, ahead.stride, bulge, care == 0, care == 0, care == 0)
+        self._body = Body(robot, ahead.stride, bulge, *[not is_wary] * 3)
         self._hops: dict[bytes, Hop] = {}
 
     def _rest_where_tight(self, stops: list[Stop]) -> None:

@@ -318,7 +318,7 @@ class Leg:
             departure = max(hold_up[0, TICK] - hold_up[0, CELL] / mobility.levels, departure)
         is_last, spare = k == len(self.hops) - 1, (_HOPEFUL - 1) * (slot.latest - slot.begin)
         window = departure, slot.earliest * is_last - after, slot.latest + spare
-        is_needed = not best.route and self._shared.is_rebuilding
+        is_needed = not best.route and self._shared.needs_routes
         found, arrival = self.hops[k].proposer.whole(body, self._shortest[k], window, is_needed)
         hoped = slot.begin + _HOPEFUL * (arrival - slot.begin) + after + _SLACK
         latest = min(slot.latest, int(hoped)) if is_last and not slot.is_paced else slot.latest

@@ -54,8 +54,7 @@ class Proposer:
         if not self._keeps_to_aisles:
             plane = self._whole_plane(shortest, self._roll())
             found, arrival = self._search(body, plane, shortest, window, self._berth())
-            is_enough = plane is not None and not self._is_flat
-            if len(found) or is_enough or not (self._has_obstacles and is_needed):
+            if len(found) or not (self._has_obstacles and is_needed):
                 return found, arrival
         stride, (departure, earliest, latest) = way.mobility.stride, map(round, window)
         pace = stride * shared.random.uniform(*_PACES), stride * shared.random.uniform(*_BERTHS)

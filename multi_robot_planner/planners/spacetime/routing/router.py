@@ -46,14 +46,14 @@ class Router:
 
     def __init__(self, shared: Workspace, itinerary: Itinerary) -> None:
         self._shared, self._tick, self.itinerary, self._care = shared, shared.tick, itinerary, 0
-        self._braking = itinerary.braking
+        self._braking, self._is_wary = itinerary.braking, False
         self._at_rest = self._braking.duration if self._braking else 0.0
         self.blockers, self.parked_blockers = set[int](), set[int]()
         self._reached = 0  # waypoints, in this try
         self.failures: list[Failure] = []
         # While it has no route: whether it holds its timed stops, and its start for good.
         self.reserves_times = self.stays = False
-        self.legs, self.doubt = itinerary.legs(0) or [], 0  # by which `ideal` may be hopeful
+        self.legs, self.doubt = itinerary.legs(0, False) or [], 0  # by which `ideal` may be hopeful
         self.ideal = self._ideal()
         if self.ideal > shared.deadlines[0]:
             self.failures.append(Failure(self._reached, []))
@@ -116,10 +116,11 @@ class Router:
         places[is_jump] = np.nan
         return Track(places, first.way.mobility.stride / 2), len(places) - 1
 
-    def take_more_care(self) -> bool:
+    def take_more_care(self, touched: bool) -> bool:
         """After a route of its own has failed the proof. False if it can take no more."""
-        self._care += 1
-        if legs := self.itinerary.legs(self._care):
+        self._care += self._is_wary or not touched
+        self._is_wary |= touched
+        if legs := self.itinerary.legs(self._care, self._is_wary):
             self.legs = legs
         return bool(legs)
 

@@ -24,5 +24,5 @@ class Workspace:
     budget: Budget
     random: np.random.Generator
     sets: Array = field(default_factory=lambda: np.empty(_MOST_WORDS, np.uint64))
-    is_rebuilding: bool = False  # whether a robot that finds no route holds up all the rest
+    needs_routes: bool = True  # False while a robot that finds none can keep what it has
     work: int = 0  # counted, and not timed, so that a seed repeats; a unit is about 1 ns
