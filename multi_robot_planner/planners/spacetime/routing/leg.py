@@ -12,7 +12,7 @@ import numpy as np
 
 from ....model.trajectory import Trajectory
 from ....runtime.arrays import Array
-from ..tracks import FOREVER, Body, Track, Tracks, without_tracks
+from ..tracks import FOREVER, LAST, Body, Track, Tracks, without_tracks
 from .correction import corrected
 from .hop import Hop
 from .path import BEGIN, ORIGIN, TANGENT, allowed_speeds, places_along
@@ -185,7 +185,12 @@ class Leg:
             yield current.hops, FOREVER
         for done in range(held and held - 1 + _DETOURS):
             if not done or has_work_left():
-                yield self._detour(self._best, self._slot)
+                yield self._detour(self._best, self._slot, self._slot.begin)
+        if held and self._shared.needs_routes and not self._best.route:
+            # Once all the others have arrived, only those who are parked can be in the way.
+            yield self._detour(
+                self._best, self._slot, int(self._shared.tracks.spans[:, LAST].max())
+            )
         followed = tuple(hop.followed for hop in self.hops)
         if not (current or all(map(np.array_equal, followed, self._shortest))):
             yield followed, FOREVER
@@ -304,7 +309,7 @@ class Leg:
         )
         return k, body, hold_ups
 
-    def _detour(self, best: Passage, slot: Slot) -> tuple[Hops, int]:
+    def _detour(self, best: Passage, slot: Slot, since: int) -> tuple[Hops, int]:
         """With one hop taken round the others, and the latest arrival that is worth timing."""
         (k, body, hold_up), mobility = self._held_up_hop(best), best.way.mobility
         # The search knows nothing of the ticks for turning, climbing and speeding up.
@@ -316,6 +321,8 @@ class Leg:
         departure = self._soonest_at(k, slot) if k else slot.begin + lost - after
         if k and self.stops[k].due == math.inf and self._shared.random.integers(2):
             departure = max(hold_up[0, TICK] - hold_up[0, CELL] / mobility.levels, departure)
+        if since > departure:
+            departure, slot = since, slot._replace(latest=slot.latest + since)
         is_last, spare = k == len(self.hops) - 1, (_HOPEFUL - 1) * (slot.latest - slot.begin)
         window = departure, slot.earliest * is_last - after, slot.latest + spare
         is_needed = not best.route and self._shared.needs_routes

@@ -16,6 +16,7 @@ from ..roadmap.straighten import corner_ticks, with_room_to_turn
 from ..sight import are_clear
 from ..tracks import FOREVER, LAST, RADIUS, UNTIL, Tracks
 from .path import turning_radius
+from .polyline import simplified
 from .way import Way
 
 NO_WAY = np.empty((0, 3))
@@ -92,6 +93,8 @@ class Roadmaps:
             return NO_WAY, 0, work
         ticks, index = corner_ticks(index, robot, way.roomy, path), index._replace(berth=berth / 2)
         vertices = with_room_to_turn(index, robot, path, ticks, turning_radius(way.mobility))
+        if not way.mobility.turn:  # the lattice leaves no room for its corners
+            vertices = simplified(way.roomy, vertices, way.setting.box, 0.0)
         return vertices, len(path) - 1, work
 
 

@@ -259,7 +259,9 @@ class Router:
             return
         who = visitors(tracks, body, stop.place[None])[: latest + 1]
         edges = np.flatnonzero(np.diff(who < 0, prepend=False, append=False)).reshape(-1, 2)
-        hold = math.ceil(stop.leaving(0.0) / self._tick) + 1
+        hold, onward = math.ceil(stop.leaving(0.0) / self._tick) + 1, self.legs[k + 1].flat_out
+        if onward and onward.way.mobility.turn and not on_time:  # it is slow to make way
+            hold += onward.layout.pauses[0] + onward.way.getting_away() // 2
         visits = who[soonest : (hold if on_time else soonest + hold) + 1]
         self.blockers.update(visits[visits >= 0].tolist())
         self.parked_blockers |= {int(who[-1])} - {-1}
