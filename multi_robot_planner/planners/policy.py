@@ -34,7 +34,7 @@ class Traits:
         self.wheeled = bool(problem.unicycle.any()) and not self.has_traffic
         self.holonomic = not (self.wheeled or self.has_traffic)
         self.routable = (
-            options.has_stages
+            options.is_outermost
             and problem.duration is None
             and arrives_earliest(options.method, problem)
             and bool(can_be_routed(problem).all())

@@ -41,7 +41,7 @@ _LEAST_CRUISE = 0.02  # of the way
 
 def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
     """There is one if the problem is of that kind, and there is room."""
-    if options.has_stages and gate.best is None:
+    if options.is_outermost and gate.best is None:
         _plan_in_stages(gate, budget, options)
         yield from [Stall.STUCK] * (gate.best is not None)
 
@@ -71,7 +71,7 @@ def _plan_in_stages(gate: Gate, budget: Budget, options: Options) -> None:
     )
     middle = Gate(task.changed(limits=problem.limits | {SPEED: _top_speeds(problem)}))
     with failure_ignored():
-        inner = replace(options, warm_start=None, has_stages=False)
+        inner = replace(options, warm_start=None, is_outermost=False)
         options.engine.propose(middle, budget, inner, None)
     if middle.best is not None:
         _adopt(gate, _in_turn([*before, middle.best.pieces, *after]))

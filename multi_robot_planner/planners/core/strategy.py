@@ -46,7 +46,7 @@ class Options:
     advises: bool = True  # whether to look for a time that would do, where one does not
     may_be_late: bool = False  # whether waypoints are met later if their times cannot be kept
     tries_straight: bool = True  # False where straight lines are known not to be clear
-    has_stages: bool = True  # False within a stage, or a sketch
+    is_outermost: bool = True  # False within a stage, or a sketch
 
     def kept(self, problem: Problem) -> list[int]:
         """The robots whose trajectories are given."""

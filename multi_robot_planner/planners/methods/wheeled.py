@@ -58,7 +58,7 @@ def _sketch(problem: Problem, budget: Budget, options: Options, attempt: int) ->
     gate, levels = Gate(relaxed), _SKETCH_LEVELS if share else None
     try:
         options.engine.propose(
-            gate, budget, replace(options, warm_start=None, has_stages=False), levels
+            gate, budget, replace(options, warm_start=None, is_outermost=False), levels
         )
     except NoPlanError as error:
         if not share or type(error) is not NoPlanError:

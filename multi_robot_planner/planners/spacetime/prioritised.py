@@ -28,9 +28,8 @@ def rebuild(schedule: Schedule, robots: list[int], work: float) -> float:
         found, stubborn = _route_all(schedule, order, work)
         gain = schedule.adopt(found, order)
         is_close = len(found) >= _NEARLY_ALL * len(robots)
-        is_futile = not is_close and (
-            schedule.shared.work > work or len(found) < _FAR_OFF * len(robots) - _PATIENCE
-        )
+        is_far_off = len(found) < _FAR_OFF * len(robots) - _PATIENCE
+        is_futile = not is_close and (is_far_off or schedule.shared.work > work)
         if len(found) == len(robots) or is_futile:
             return gain
         robots = [robot for robot in robots if not (is_close and robot in stubborn)]
@@ -43,25 +42,22 @@ def _route_all(
     """The routes, and the robots that failed most.
 
     One that finds no route goes first instead, and those who held it up are routed again. If that
-    happens again, it also sets off later.
+    happens again, it also sets off later. Those who hold their starts for good are routed before a
+    robot whose way they block, or failing that, give their starts up.
     """
-    waiting, found, failures, shared = (
-        deque(order),
-        dict[int, Mission](),
-        Counter[int](),
-        schedule.shared,
-    )
+    waiting, found, failures = deque(order), dict[int, Mission](), Counter[int]()
+    staying, tried = {robot for robot in order if schedule.router(robot).stays}, set[int]()
+    shared, retries = schedule.shared, 0  # in a row, of one robot
     for robot in order:
         schedule.hold(robot)
-    retries, deferred = 0, set[int]()  # retries in a row, of one robot
     while waiting and failures.total() < _PATIENCE + _MORE_PATIENCE * len(found):
         shared.budget.spend("routing the robots")
         router = schedule.router(robot := waiting.popleft())
         if failures[robot] == _STUBBORN or (shared.work > work and 2 * len(found) < len(order)):
             break
-        deferred.add(robot)
-        ahead = [j for j in waiting if j not in deferred and schedule.router(j).stays]
-        if ahead := ahead and [j for j in router.hemmed_in_by() if j in ahead]:
+        tried.add(robot)
+        untried = staying - tried
+        if ahead := [j for j in router.hemmed_in_by() if j in untried] if untried else []:
             waiting.remove(ahead[0])
             waiting.extendleft([robot, ahead[0]])
             continue
@@ -71,11 +67,12 @@ def _route_all(
             found[robot], retries = route, 0
             schedule.try_out(robot, route)
             continue
-        staying = router.parked_blockers.intersection(waiting)
-        if staying and (retries or not router.blockers & found.keys()):
-            for other in staying:
+        in_the_way = (router.parked_blockers & staying) - found.keys()
+        if in_the_way and (retries or not router.blockers & found.keys()):
+            for other in in_the_way:
                 schedule.router(other).stays = False
                 schedule.hold(other)
+            staying -= in_the_way
             waiting.appendleft(robot)
             continue
         failures[robot] += retries % _RETRIES == 0

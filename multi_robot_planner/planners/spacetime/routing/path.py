@@ -130,7 +130,7 @@ def places_along(path: Array, ways: Array) -> Array:
 
 def leftward(arc: Array) -> Array:
     """Above 0 for an arc that bends to the left. Its columns are along the first axis."""
-    return arc[TANGENT] * arc[NORMAL + 1] - arc[TANGENT + 1] * arc[NORMAL]  # type: ignore[no-any-return]
+    return arc[TANGENT] * arc[NORMAL + 1] - arc[TANGENT + 1] * arc[NORMAL]
 
 
 _leftward = inner(leftward)

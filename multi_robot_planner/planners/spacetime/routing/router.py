@@ -14,6 +14,7 @@ from ....runtime.arrays import Array
 from ..tracks import FOREVER, Track, last_visit, visitors
 from .itinerary import Itinerary
 from .leg import Leg, Passage, Slot
+from .path_search import PathSearch
 from .stops import Stop
 from .workspace import WORK_PER_CALL, Workspace
 
@@ -78,12 +79,12 @@ class Router:
         slot = next(self._slots(k, begin, self._shared.deadlines[0]), None)
         if self.blockers or slot is None:
             return sorted(self.blockers)
-        return self.legs[k].holders(self._yaw(passages[:k]), slot)
+        return PathSearch(self._shared, self.legs[k], self._yaw(passages[:k]), slot).holders()
 
     def hemmed_in_by(self) -> list[int]:
         """Who holds it up on its first leg."""
-        begin = self._ready(0, self._at_rest)
-        return self.legs[0].holders(self._yaw([]), Slot(begin, 0, self._shared.deadlines[0]))
+        slot = Slot(self._ready(0, self._at_rest), 0, self._shared.deadlines[0])
+        return PathSearch(self._shared, self.legs[0], self._yaw([]), slot).holders()
 
     def crossing_start(self) -> set[int]:
         """Who comes to its start, if it is to hold that until it has a route."""
@@ -142,12 +143,12 @@ class Router:
             if (k := len(slots) - 1) < 0:
                 break
             del passages[k:]
-            slot = slots[k].pop(0)
-            found = legs[k].among_others(self._yaw(passages), slot, usual[k])
-            self.blockers |= legs[k].blockers
+            search = PathSearch(self._shared, legs[k], self._yaw(passages), slot := slots[k].pop(0))
+            found = search.best(usual[k])
+            self.blockers |= search.blockers
             self._note_progress(legs[k], found)
             if not (found and found.route):
-                self.parked_blockers |= legs[k].parked_blockers
+                self.parked_blockers |= search.parked_blockers
                 # After two failures it may be trapped where it stands, which the last slot shows.
                 failed[k] += 1
                 del slots[k][: -1 if failed[k] >= _PATIENCE else 0]
