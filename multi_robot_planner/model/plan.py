@@ -34,7 +34,7 @@ class Plan(Mapping[str, Trajectory]):
     Get one from `plan`, `load_plan` or `Plan.of`.
 
     Attributes:
-        method: The planner that made it.
+        method: What made it, as in "joint+route" where routes replaced a part of a first plan.
         separation: "certified", or "by_controller" for a plan that leaves it to the controllers to
             keep the robots apart. That is only what the plan claims; `check` proves it.
         formations: From when, and until when, each stands, in s.

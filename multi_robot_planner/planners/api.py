@@ -175,7 +175,9 @@ def plan_leg(problem: Problem, budget: Budget, options: Options) -> Plan:
     except UnflyableError as error:
         advice = _advice(problem, budget, options, problem.duration) if problem.duration else ""
         raise UnflyableError(f"{error}{advice}") from None
-    return found if gate.is_final else _improved(problem, found, budget, options)
+    if gate.improve and found is gate.best:
+        return gate.improve(found)
+    return _improved(problem, found, budget, options)
 
 
 ENGINE = Engine(plan_leg, propose)
@@ -235,7 +237,7 @@ def _submit_warm_start(gate: Gate, options: Options) -> None:
 
 def _propose(gate: Gate, budget: Budget, options: Options) -> None:
     if options.keep is None and _stays(gate):
-        gate.is_final = True
+        gate.improve = lambda plan: plan
         return
     _submit_warm_start(gate, options)
     propose(gate, budget, options)

@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+from importlib import import_module
 from types import SimpleNamespace
 
 import pytest
@@ -17,6 +18,12 @@ from testbed.host_cuda import HostBackend, as_the_gpu
 @pytest.mark.parametrize("page", pages.PAGES, ids=lambda page: page.name)
 def test_the_manual_shows_the_stored_results(page):
     assert page.read_text(encoding="utf-8") == pages.rewritten(page), "run `make docs`"
+
+
+@pytest.mark.parametrize("module", sorted(set(command.PARTS.values()) - {"peers", "network"}))
+def test_each_part_can_be_loaded(module):
+    loaded = import_module(f"benchmarks.{module}")
+    assert all(hasattr(loaded, part) for part, own in command.PARTS.items() if own == module)
 
 
 def timing(seconds):

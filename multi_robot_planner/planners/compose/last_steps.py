@@ -16,11 +16,14 @@ from ..motion.turn_rate import with_smooth_turns
 from .trackability import Solver, trackable_plan
 
 _SLIP_SHARES = (0.6, 0.15, 0.0)  # for smooth turns; a robot that fails the proof takes the next
+_TIME_PER_UNICYCLE, _MOST_RESERVED = 0.005, 0.4  # s for these steps, and of the time limit
 
 
 def finished_plan(problem: Problem, budget: Budget, options: Options, solve: Solver) -> Plan:
     """What `solve` finds, such that robots can track it and no turn rate jumps."""
-    plan = trackable_plan(problem, budget, options, solve)
+    reserve = min(_TIME_PER_UNICYCLE * problem.unicycle.sum(), _MOST_RESERVED * budget.left)
+    with budget.shortened(budget.left - reserve):
+        plan = trackable_plan(problem, budget, options, solve)
     if not problem.unicycle.any():
         return plan
     if options.may_be_late:

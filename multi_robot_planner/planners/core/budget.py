@@ -31,7 +31,7 @@ class Budget:
     """Planners call `spend` between short stretches of work, and keep `obstruction` current."""
 
     def __init__(self, seconds: float, progress: Progress | None = None) -> None:
-        self.seconds = seconds
+        self.seconds = self._stated = seconds
         self.obstruction = ""  # what stands in the way, for the message if time runs out
         self._progress, self._whole, self._was_interrupted = progress, self, False
         self._began = self._reported = working_time()
@@ -82,4 +82,4 @@ class Budget:
                 raise CancelledError("planning was cancelled")
         if now - self._began > self.seconds:
             cause = self.obstruction or f"still at: {stage}"
-            raise OutOfTimeError(f"no plan found within {self.seconds:g} s; {cause}")
+            raise OutOfTimeError(f"no plan found within {self._stated:g} s; {cause}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Gate:
         self.best: Plan | None = None
         self.verdict: Certificate | None = None  # on the last proposal
         self.too_slow: list[float] = []  # durations of proved plans that overran the one asked for
-        self.is_final = False  # whether the best is known to be past improving
+        self.improve: Callable[[Plan], Plan] | None = None  # the best's maker may know a way
         self._turns = ~problem.unicycle
         self._turns[list(kept)] = False
         # Whether a motion is as good at any pace.

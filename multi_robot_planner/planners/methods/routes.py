@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -36,7 +37,7 @@ _LONGER, _MOST_LONGER = 2.0, 4  # the factor on the horizon for each level, and 
 _WAITING_LONGER = 10.0  # the same for the time that is allowed for traffic to pass
 _SEED_STEP = 1000  # between levels, so that those of neighbouring seeds differ
 _UNRESERVED_EVERY = 3  # levels
-_WORK = 3e7  # for each robot, after which no other order is tried on one level
+_WORK = 3e7  # for each waypoint and goal, after which no other order is tried on one level
 _ROUNDS_EVERY = 3  # levels; after as many, the times are blamed
 
 Fallback = Callable[[Problem, dict[int, Array], Budget, Options, int], Plan | None]
@@ -48,9 +49,11 @@ def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
     for level in count() if planner.robots else ():
         earlier, found = budget.obstruction, planner.route_all(level)
         budget.obstruction = earlier or budget.obstruction  # the other strategies say more
-        if found:
-            found = improved(gate.problem, found, budget, options, planner.schedule)
-            gate.is_final = gate.submit_whole(found)
+        if found and gate.submit_whole(found) and gate.best is found:
+            routes = planner.schedule
+            gate.improve = partial(
+                improved, gate.problem, budget=budget, options=options, schedule=routes
+            )
         elif planner.fails_alone:
             return
         yield Stall.STUCK
@@ -163,9 +166,9 @@ class WaypointPlanner:
             router = schedule.router(robot)
             router.reserves_times = level % _UNRESERVED_EVERY != 1
             router.stays = level % 2 == 0 and router.priority == router.ideal
-        left = robots
+        left, hops = robots, sum(len(problem.via[i]) + 1 for i in robots)
         for _ in range(0 if failed else len(CARE) + 1):
-            rebuild(schedule, left, schedule.shared.work + _WORK * len(robots))
+            rebuild(schedule, left, schedule.shared.work + _WORK * hops)
             worst = max(robots, key=lambda i: len(schedule.router(i).failures))
             failures = list(schedule.router(worst).failures)
             # Those who are left may yet find a way, while the rest stand at their starts.

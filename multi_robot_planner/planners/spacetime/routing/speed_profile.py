@@ -35,6 +35,7 @@ NO_GATES = np.empty((0, 3))  # rows of a tick, a cell, and how long before that 
 _AGO, _FLAT_OUT = 2, 64.0  # the last of those columns, and a speed above all
 _MOST_HOLD_UPS = 24
 _MOST_BEHIND = 4096  # cells behind its lead, or the work on a long path would grow as its square
+_WINDING = 5  # times fewer on a path of so many stretches, which has no long lane to keep out of
 _REGAINED = 0.2  # m of allowance for each m from a start or a goal that has no room for it
 _WORK_PER_DISTANCE, _WORK_PER_SET = 12, 4  # beside 1 for each word or box
 
@@ -306,7 +307,8 @@ def earliest_profile(
     """`sets` is scratch. More hold-ups are noted for a path of more `stretches`."""
     speeds = len(course.steps)
     most = _most_cells(window, len(course.places) - 1, speeds - 1)
-    behind = len(course.places) if window.is_paced or len(window.gates) else _MOST_BEHIND
+    behind = _MOST_BEHIND // min(stretches, _WINDING)
+    behind = len(course.places) if window.is_paced or len(window.gates) else behind
     width = min(max(most, 0), behind + 2 * speeds) // 64 + 2
     ticks = min(window.latest + 1 - window.begin, len(sets) // (width * speeds)) * (most >= 0)
     layers = sets[: ticks * speeds * width].reshape(ticks, speeds, width)
