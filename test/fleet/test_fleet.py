@@ -123,7 +123,9 @@ def test_the_rest_go_round_a_robot_that_drops_out(fault, moment):
     else:
         fleet.strength[1] = 0.0 if fault == "stalled" else 0.4
     fleet.run(4)
-    assert_ends_well(fleet, but=[1])
+    # It may have stopped beside its start, which is another's goal.
+    is_blocked = np.hypot(*(fleet.problem.goal - fleet.world.position[1]).T[:2]) < 1.0
+    assert_ends_well(fleet, but=[1, *np.flatnonzero(is_blocked)])
     assert fleet.dispatcher.monitor.troubles.keys() == {1}
     fleet.blind, fleet.mute, fleet.deaf, fleet.strength[1] = set(), set(), set(), 1.0
     fleet.run(1.5)

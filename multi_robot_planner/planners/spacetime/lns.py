@@ -25,6 +25,7 @@ _GOOD_ENOUGH = 0.02  # of the cost, that the delays may add up to at an effort o
 _FAR, _WHILE_FAR = 0.2, 2.5  # the same, above which routed robots get so many times the work
 _WORTH_A_SWEEP, _PATIENCE = 0.003, 3  # of the cost, and the sweeps in a row that may gain less
 _GROUP_SIZES, _SHORTEST_SWEEP = (1, 2, 2, 3, 3, 4, 5, 6), 8  # robots, and groups
+_SMALL_GROUPS = 1, 2, 2, 2, 3  # while far from the ideal, where many cheap changes gain most
 _FADING = 0.6  # the factor on a late robot's chance of being chosen, after a try in vain
 _FIRST_PASSES = 3  # at most, if their proofs fail
 _PROOF_EVERY = 3  # times the work so far, so that a failed proof loses only a part
@@ -77,7 +78,7 @@ class Improvement:
             self._allowed = min(began + usual * (_WHILE_FAR if is_far else 1.0), polish)
             if schedule.shared.work >= self._allowed or delay <= enough:
                 break
-            gained = self._sweep(self._groups())
+            gained = self._sweep(self._groups(_SMALL_GROUPS if is_far else _GROUP_SIZES))
             idle = 0 if gained > _WORTH_A_SWEEP * self._cost / keenness else idle + 1
             if schedule.shared.work > _PROOF_EVERY * proved_at:
                 proved_at = schedule.shared.work
@@ -141,7 +142,7 @@ class Improvement:
             self._hopes[group[0]] = 1.0 if gain else _FADING * self._hopes[group[0]]
         return self._gained - before
 
-    def _groups(self) -> Iterator[list[int]]:
+    def _groups(self, sizes: tuple[int, ...]) -> Iterator[list[int]]:
         """Robots by how late they are, each with some of those who hold it up."""
         schedule, random, movable = self._schedule, self._schedule.shared.random, set(self._robots)
         delays = np.array([schedule.delay(robot) for robot in self._robots], float)
@@ -152,6 +153,5 @@ class Improvement:
                 return
             k = int(weights.searchsorted(random.random() * weights[-1], side="right"))
             if schedule.delay(late := self._robots[k]):
-                size = _GROUP_SIZES[random.integers(len(_GROUP_SIZES))]
-                yield schedule.with_blockers(late, size, movable)
+                yield schedule.with_blockers(late, sizes[random.integers(len(sizes))], movable)
             delays[k] = schedule.delay(late)

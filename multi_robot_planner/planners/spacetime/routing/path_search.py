@@ -15,9 +15,9 @@ from .speed_profile import CELL, TICK, WHO
 from .variation import with_rolling_start, with_wider_bend
 from .workspace import WORK_PER_CALL, Workspace
 
-# Searches round the others, and then small changes of path. Each further hold-up adds one of both.
-_DETOURS, _CHANGES, _STEERED_CHANGES = 3, 3, 8  # of changes, those in a row that gain nothing
-_MOST_CHANGES = 16  # for each hop with a hold-up, for want of any route
+# Searches round the others; small changes of path in a row that gain nothing; and the same for
+# want of any route. Each further hold-up adds to them. A unicycle's searches cost far more.
+_TRIES, _STEERED_TRIES = (3, 3, 16), (1, 8, 6)
 _ENOUGH_WORK, _FOR_ANY_ROUTE = 3e6, 3  # for each such hop, and the factor while there is none
 _HOPEFUL = 1.06  # times a tick, up to which an estimate may still meet it
 _ROLLING, _EASING = 0.24, 0.6  # of a unicycle's changes: to its first turn, and to any bend
@@ -77,13 +77,16 @@ class PathSearch:
         held = min(len(leg.hops), len(self._best.profile.hold_ups))
         count = max(held, 1) * (not self._way.setting.is_vertical)
 
+        detours, changes, most = _STEERED_TRIES if self._way.mobility.turn else _TRIES
+        detours = _TRIES[0] if shared.needs_routes else detours
+
         def has_work_left() -> bool:
             share = 1 if self._best.route else _FOR_ANY_ROUTE
             return shared.work - began < share * count * _ENOUGH_WORK
 
         if current and current.hops is not leg.shortest:
             yield current.hops, FOREVER
-        for done in range(held and held - 1 + _DETOURS):
+        for done in range(held and held - 1 + detours):
             if not done or has_work_left():
                 yield self._detour(0)
         if held and shared.needs_routes and not self._best.route:
@@ -94,9 +97,9 @@ class PathSearch:
             yield followed, FOREVER
         if may_wait and not self._best.route:
             yield leg.shortest, FOREVER
-        in_vain, patience = 0, _STEERED_CHANGES if self._way.mobility.turn else _CHANGES
+        in_vain = 0
         while has_work_left():
-            if in_vain >= (count - 1 + patience if self._best.route else count * _MOST_CHANGES):
+            if in_vain >= (count - 1 + changes if self._best.route else count * most):
                 return
             before = self._best.rank[0]
             yield self._changed(), FOREVER
