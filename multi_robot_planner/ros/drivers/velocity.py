@@ -45,7 +45,7 @@ class VelocityDriver(Driver):
     def review(self) -> None:
         self.subscribers, publishers = self._topic.review(), self._topic.publishers()
         complaint = ""
-        if rivals := sorted(publishers.keys() - {WATCHDOG, self._own_name}):
+        if rivals := sorted(publishers - {WATCHDOG, self._own_name}):
             complaint = f"{listed(rivals)} also publishes on {self._topic.name}"
         elif self._watchdog and not self._watchdog.is_guarding():
             complaint = "its watchdog is not running, or has not found the driver"

@@ -52,10 +52,10 @@ class VelocityTopic:
             self._open(kinds[0])
         return kinds.count(self.kind)
 
-    def publishers(self) -> dict[str, Any]:
-        """The kind of message of each, by the name of its node."""
+    def publishers(self) -> set[str]:
+        """The names of their nodes."""
         found = _named(self._node.get_publishers_info_by_topic(self.name))
-        return {each.node_name: _KINDS.get(each.topic_type) for each in found}
+        return {each.node_name for each in found}
 
 
 def _named(endpoints: Iterable[Any]) -> list[Any]:
