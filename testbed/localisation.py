@@ -31,7 +31,7 @@ class LocalisedFleet(Rehearsal):
         self._scales = 1 + WHEEL_ERROR * self._random.uniform(-1, 1, (count, 2))
         self._odometry, self._errors = np.zeros((count, 4)), np.zeros((count, 3))
         self.corrects_at, self._locators, self.reports = np.zeros(count), {}, set()
-        super().__init__(scenario, seed)
+        super().__init__(scenario, seed, least_margin=min(MARGIN, scenario.robots[0].margin))
 
     def _in_disc(self):
         angle, size = self._random.uniform(0, math.tau), self._jump * self._random.random() ** 0.5

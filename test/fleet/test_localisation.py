@@ -1,16 +1,17 @@
 """Placing odometry in the world, and robots whose position jumps."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from oracle import turtlebot
 
-from multi_robot_planner import Bounds, Box, InputError, Scenario
+from multi_robot_planner import Bounds, Box, InputError, Scenario, check
 from multi_robot_planner.fleet.onboard.frames import Locator
 from multi_robot_planner.fleet.onboard.localisation import FrameTree, east_north_up
 from multi_robot_planner.model.problem import Problem
-from testbed.localisation import LocalisedFleet, cross_the_map, displace
+from testbed.localisation import LocalisedFleet, cross_the_map, displace, tutorial_fleet
 
 AISLE = Scenario(
     robots=[
@@ -99,3 +100,13 @@ def test_a_robot_that_is_pushed_in_an_aisle_is_planned_for_from_where_it_is(seed
     fleet.world.position[0, 1] += 0.15 * np.sign(fleet.world.position[1, 1])
     assert fleet.run(90, fleet.has_arrived)
     assert (fleet.least_gap > 0, {robot for robot, _ in fleet.reports}) == (True, {0})
+
+
+def test_a_localised_robot_is_planned_with_room_for_tracking_beside_its_least_margin():
+    fleet = LocalisedFleet(scenario := tutorial_fleet())
+    fleet.run(3.0)
+    fleet.outcome(request := fleet.operator.start())
+    flown = request.flight.plan
+    wider = [replace(robot, margin=0.07) for robot in flown.source.robots]
+    assert scenario.robots[0].margin == 0.05
+    assert check(replace(flown.source, robots=wider), flown)

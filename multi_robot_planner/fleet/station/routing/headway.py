@@ -28,7 +28,7 @@ _TOLERATED_DELAY, _TOLERATED_DETOUR = 0.1, 0.25  # of a plan's own time, and of 
 _WORTH_SEEKING = 0.15  # of the flight's time, that may be spent on seeking a better headway
 # One try takes at most so many times what the first plan took, or a share of the delay, or s.
 _TRY_FACTOR, _TRY_SHARE, _SHORTEST_TRY = 5.0, 0.05, 0.15
-_BERTH = 1.0  # radii
+_BERTH, _OVER_LEAST = 1.0, 1.5  # radii, and times a least margin
 
 
 class Headway:
@@ -40,9 +40,9 @@ class Headway:
         self._task, self._budget, self._options, self._weigh = task, budget, options, weigh
         self._seconds = max(_TRY_FACTOR * budget.elapsed, _SHORTEST_TRY)
 
-    def best(self, found: Plan, bodies: list[Body]) -> Proposal:
+    def best(self, found: Plan, bodies: list[Body], least_margins: Array) -> Proposal:
         """The plan that was found, or one that is expected to be flown sooner."""
-        wary = _with_berths(self._task, bodies)
+        wary = _with_berths(self._task, bodies, least_margins)
         if wary is not self._task and contacts(wary, found.pieces) and (wider := self._try(wary)):
             self._task, found = wary, wider
         first = self._weigh(found)
@@ -97,11 +97,16 @@ def _room_at_ends(task: Problem, wanted: Array) -> float:
     return float(np.sort(room)[len(room) // 3])
 
 
-def _with_berths(task: Problem, bodies: list[Body]) -> Problem:
-    """A robot that nobody controls may drift, and a moving obstacle waits for nobody."""
-    extra = [_BERTH * each.radius * each.is_guess for each in bodies]
-    if any(extra):
-        task = task.changed(margin=task.margin + np.pad(extra, (len(task) - len(bodies), 0)))
+def _with_berths(task: Problem, bodies: list[Body], least_margins: Array) -> Problem:
+    """A robot that nobody controls may drift, and a moving obstacle waits for nobody.
+
+    Localisation can use up all of a ground robot's least margin, which leaves none for tracking.
+    """
+    own = slice(len(least_margins))
+    lacking = (_OVER_LEAST * least_margins * task.planar[own] - task.margin[own]).clip(0)
+    extra = np.append(lacking, [_BERTH * each.radius * each.is_guess for each in bodies])
+    if extra.any():
+        task = task.changed(margin=task.margin + extra)
     if len(task.world.moving.shapes):
         world = task.world.with_larger_movers(_BERTH * float(task.radius.min()))
         ends = (task.start, 0.0), (task.goal, np.inf)

@@ -47,7 +47,8 @@ def propose(situation: Situation, query: Query, budget: Budget) -> Proposal:
     targets = _targets(situation, query, world)
     obstacles = problem.scenario.obstacles if query.obstacles is None else query.obstacles
     scenario = snapshot(problem, query.states, targets, via, query.first, obstacles)
-    scenario = _as_followed(scenario, [situation.statuses.get(i) for i in group])
+    statuses = [situation.statuses.get(i) for i in group]
+    scenario = _as_followed(scenario, statuses)
     starts = {i: query.states[i][0, :3] for i in group}
     bodies = list(bodies_of(problem, held, situation.prediction, query.start, starts))
     task, traffic = among(scenario, world, bodies)
@@ -75,7 +76,8 @@ def propose(situation: Situation, query: Query, budget: Budget) -> Proposal:
 
     if is_stage:
         return weighed(found)._replace(task=task)
-    return Headway(task, budget, options, weighed).best(found, bodies)
+    least_margins = np.array([each.least_margin if each else 0.0 for each in statuses])
+    return Headway(task, budget, options, weighed).best(found, bodies, least_margins)
 
 
 def _as_followed(scenario: Scenario, statuses: list[Status | None]) -> Scenario:
