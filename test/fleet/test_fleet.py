@@ -133,6 +133,18 @@ def test_the_rest_go_round_a_robot_that_drops_out(fault, moment):
     assert_ends_well(fleet)
 
 
+def test_a_robot_that_is_heard_but_hears_nobody_does_not_keep_its_whole_route():
+    ends = ((0, 0, 1), (9, 0, 1)), ((7, -9, 1), (7, 3, 1))
+    fleet = flying(0.8, drones(*ends, bounds=Bounds((-1, -10, 0.9), (10, 5, 1.1))))
+    fleet.deaf = {0}
+    fleet.run(4)
+    assert not fleet.ask({1: (7, 0, 1)}).error
+    assert fleet.run(20, lambda: np.abs(fleet.world.position[1] - (7, 0, 1)).max() < 0.1)
+    fleet.deaf = set()
+    fleet.run(3)
+    assert fleet.least_gap > 0
+
+
 @pytest.mark.parametrize("fault", ["blind", "mute", "deaf", "planner"])
 def test_a_robot_whose_path_meets_no_failed_robot_never_slows_down(fault):
     """The second crosses behind the first, and the third has a lane of its own."""

@@ -117,16 +117,27 @@ class Tracker:
             self.timetable.withdraw(status.robot)
 
     def _is_lost(self, status: Status) -> bool:
-        """Whether it has been silent for so long that it has given its route up, if it can."""
+        """Whether it has been silent or deaf for so long that it gives its route up, if it can."""
         monitor, i = self._monitor, status.robot
-        if (overdue := monitor.silence(i) - GIVE_UP * monitor.timeout) <= 0:
+        if (overdue := monitor.silence(i) - GIVE_UP * monitor.timeout) > 0:
+            return overdue > monitor.timeout or self._is_held_back(i)
+        if not self._waits_deaf(status):
             return False
-        return overdue > monitor.timeout or self._is_held_back(i)
+        held = self.timetable.held.get(i)
+        if isinstance(held, Place):
+            return held.is_guess and held.route_id == status.route_id
+        return held is not None and held.id == status.route_id and self._is_held_back(i)
+
+    def _waits_deaf(self, status: Status) -> bool:
+        """It keeps its route while it hears nobody, and drops it as soon as it hears anybody."""
+        is_deaf = (GIVE_UP + 1) * self._monitor.timeout < status.echo_age < math.inf
+        return is_deaf and status.has_plan and not (status.finished or status.pace or status.fault)
 
     def _is_held_back(self, robot: int) -> bool:
         """Whether no witness can have let it go on without the planner, before it gave up."""
         monitor, witnesses = self._monitor, self.timetable.witnesses(robot)
-        since, statuses = monitor.heard_at[robot], [monitor.statuses[j] for j in witnesses]
+        own, statuses = monitor.statuses[robot], [monitor.statuses[j] for j in witnesses]
+        since = monitor.heard_at[robot] - (own.echo_age if self._waits_deaf(own) else 0.0)
         return bool(witnesses) and all(
             each.fleet_time >= since + GIVE_UP * monitor.timeout
             and each.orphaned_at + each.clock_offset < since - monitor.timeout
