@@ -10,7 +10,7 @@ from multi_robot_planner.control.controller import Tuning
 from multi_robot_planner.fleet.onboard.pilot import Pilot
 from multi_robot_planner.fleet.protocol import Order, Status
 from multi_robot_planner.fleet.station.request import Request
-from testbed import families
+from testbed import families, weather
 from testbed.rehearsal import Rehearsal
 
 pytestmark = pytest.mark.long_flight
@@ -133,16 +133,9 @@ def test_the_rest_go_round_a_robot_that_drops_out(fault, moment):
     assert_ends_well(fleet)
 
 
-def test_a_robot_that_is_heard_but_hears_nobody_does_not_keep_its_whole_route():
-    ends = ((0, 0, 1), (9, 0, 1)), ((7, -9, 1), (7, 3, 1))
-    fleet = flying(0.8, drones(*ends, bounds=Bounds((-1, -10, 0.9), (10, 5, 1.1))))
-    fleet.deaf = {0}
-    fleet.run(4)
-    assert not fleet.ask({1: (7, 0, 1)}).error
-    assert fleet.run(20, lambda: np.abs(fleet.world.position[1] - (7, 0, 1)).max() < 0.1)
-    fleet.deaf = set()
-    fleet.run(3)
-    assert fleet.least_gap > 0
+def test_a_rover_that_is_heard_but_hears_nobody_holds_nobody_up_for_good():
+    run = weather.trial("tb6", weather.CONDITIONS["oneway-deaf"], 0)
+    assert (run["stranded"], run["gap"] > 0) == (0, True)
 
 
 @pytest.mark.parametrize("fault", ["blind", "mute", "deaf", "planner"])
