@@ -73,6 +73,15 @@ def test_a_stranger_stops_the_fleet_which_goes_on_only_when_asked():
     assert_ends_well(fleet)
 
 
+def test_each_robot_that_keeps_the_fleet_from_setting_off_is_reported_once(caplog):
+    fleet = Rehearsal(CROSSING)
+    hear = fleet.dispatcher.interlocks.hear_stranger
+    fleet.run(1, lambda: hear("cf8"))
+    fleet.run(1, lambda: hear("cf8") or hear("cf9"))
+    reports = [each for each in caplog.messages if "Nothing may set off" in each]
+    assert [("cf8" in each, "cf9" in each) for each in reports] == [(True, False), (True, True)]
+
+
 def test_robots_that_are_mixed_up_do_not_set_off():
     fleet = Rehearsal(CROSSING)
     fleet.world.position = fleet.world.position[::-1].copy()

@@ -139,6 +139,19 @@ def fault_of(live):
     return getattr(live.statuses.get("a"), "fault", "unheard")
 
 
+@contextmanager
+def failed_controller(live, how):
+    """In the end it is killed, and its watchdog must end too."""
+    controller = live.processes.running.pop("a/controller")
+    try:
+        controller.send_signal(how)
+        yield
+    finally:
+        controller.send_signal(signal.SIGKILL)
+        controller.wait()
+    live.wait("the watchdog to end", lambda: "watchdog" not in live.node.get_node_names())
+
+
 @pytest.mark.parametrize(
     ("kind", "how"),
     [(TwistStamped, signal.SIGKILL), (Twist, signal.SIGSTOP)],
@@ -153,32 +166,21 @@ def test_a_turtlebot_whose_controller_fails_is_stopped_by_its_watchdog(tmp_path,
         live.command("start")
         live.wait("speed", lambda: base.speed > 0.1)
         assert base.speed / 0.01 == pytest.approx(round(base.speed / 0.01), abs=0.03)
-        controller, before = live.processes.running.pop("a/controller"), base.travelled
-        try:
-            controller.send_signal(how)
+        before = base.travelled
+        with failed_controller(live, how):
             live.wait("a zero", lambda: base.speed == 0, 5)
             assert base.travelled - before < 0.22
             base.commands.clear()
             live.wait("the zero to be repeated", lambda: len(base.commands) > 1, 5)
             assert base.speed == 0
-        finally:
-            controller.send_signal(signal.SIGKILL)
-            controller.wait()
-        live.wait("the watchdog to end", lambda: "watchdog" not in live.node.get_node_names())
 
 
 def test_a_watchdog_that_listened_for_the_other_type_of_command_stops_the_robot(tmp_path):
     with burger(tmp_path, "turtlebot3") as live:
         live.wait("the watchdog", lambda: "watchdog" in live.node.get_node_names())
-        controller = live.processes.running.pop("a/controller")
-        try:
-            controller.send_signal(signal.SIGSTOP)
+        with failed_controller(live, signal.SIGSTOP):
             base = Base(live, Twist)
             live.wait("a zero", lambda: Twist() in base.commands, 10)
-        finally:
-            controller.send_signal(signal.SIGKILL)
-            controller.wait()
-        live.wait("the watchdog to end", lambda: "watchdog" not in live.node.get_node_names())
 
 
 def test_a_turtlebot_is_not_ready_until_its_watchdog_has_found_the_driver(tmp_path):

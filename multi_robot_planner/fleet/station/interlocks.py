@@ -48,6 +48,7 @@ class Interlocks:
         self._unplaced = set(range(len(problem) * check_starts))  # not yet seen where they belong
         self._controllers: dict[int, list[float]] = {}  # when the last two were started
         self._causes: dict[str, tuple[str, float | None]] = {}  # and when each was last found
+        self._named: set[str] = set()  # in `reason`
         self.reason = ""
 
     @property
@@ -63,8 +64,8 @@ class Interlocks:
             self._causes[self._problem.names[status.robot]] = cause, None
 
     def trips(self, removed: Collection[int]) -> bool:
-        """Once a period. Whether there is now a reason, where there was none."""
-        now, before, lasts = self._monitor.now, self.reason, GIVE_UP * self._monitor.timeout
+        """Once a period. Whether some robot now has a cause, where it had none."""
+        now, before, lasts = self._monitor.now, self._named, GIVE_UP * self._monitor.timeout
         excused = {self._problem.names[i] for i in removed}
         self._causes = {
             name: (cause, now if found is None else found)
@@ -72,7 +73,8 @@ class Interlocks:
             if (found is None or abs(now - found) < lasts) and name not in excused
         }
         self.reason = listed([f"{name} ({each[0]})" for name, each in sorted(self._causes.items())])
-        return bool(self.reason) and not before
+        self._named = set(self._causes)
+        return not self._named <= before
 
     def _doubled(self, status: Status) -> str:
         """A controller that is heard again after its successor has not ended."""
