@@ -17,6 +17,7 @@ BODIES = {
     "holonomic robots": {"model": "holonomic"},
     "drones": {"model": "quadrotor", "downwash": 2.0},
     "drones with max_jerk": {"model": "quadrotor", "downwash": 2.0, "max_jerk": 8.0},
+    "unicycles with max_jerk": {"model": "unicycle", "max_jerk": 3.0},
 }
 
 

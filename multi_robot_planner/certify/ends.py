@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..geometry.angles import shortest_turn
 from ..geometry.vectors import dot, norm, scale, sub, vec
 from ..model.limits import YAW
 from ..model.problem import Problem
@@ -110,4 +111,4 @@ def _check_derivatives(
 
 def _angle(difference: Array) -> Array:
     """The size of a turn; NaN, for a free heading, passes every comparison."""
-    return np.abs((difference + np.pi) % (2 * np.pi) - np.pi)
+    return np.abs(shortest_turn(difference))

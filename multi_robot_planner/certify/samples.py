@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..geometry.angles import shortest_turn
 from ..model.limits import ACCEL, SPEED, YAW, Limit, Z
 from ..model.pieces import Pieces
 from ..model.plan import CERTIFIED
@@ -29,6 +30,7 @@ from .violation import Violation, in_order
 _ROUNDING = 2e-6  # m; coordinates are written with six decimals
 _CHORD_SLACK = 1e-3  # m of a margin, and of lift_height, that a line between samples may cut
 _WIDEST_CUT = 0.05  # m by which such a line may pass a waypoint or a formation's point
+_MOST_UNSEEN_TURN = 0.05  # rad; the same for a waypoint's yaw
 _LONGEST_LAST_STEP = 0.25  # s that samples may leave out at their end
 _UNSEEN_ACCEL = 2.0  # times what the samples show, that a robot may have between them
 
@@ -109,7 +111,7 @@ def _peaks(
     problem: Problem, robot: int, samples: Samples, bounds: dict[Limit, float]
 ) -> dict[Limit, Excess]:
     """Of speed, acceleration and each other limit that it has, by the places or as stated."""
-    is_still = not (problem.start_velocity[robot].any() or problem.start_acceleration[robot].any())
+    is_still = not problem.starts_moving[robot]
     found = {}
     for limit, bound in bounds.items():
         if limit in problem.kinds[robot].limits_along_heading and bound < math.inf:
@@ -153,7 +155,7 @@ def _at_ends(problem: Problem, robot: int, samples: Samples) -> Iterator[tuple[s
         pose, time, errors = samples.poses[row], float(samples.times[row]), samples.errors[row]
         miss = math.dist(pose[:YAW], getattr(problem, end)[robot])
         yield end, (miss * (miss > END_TOLERANCE + errors[0]), time)
-        turn = abs(np.angle(np.exp(1j * (pose[YAW] - getattr(problem, f"{end}_yaw")[robot]))))
+        turn = abs(shortest_turn(pose[YAW] - getattr(problem, f"{end}_yaw")[robot]))
         yield f"{end}_yaw", (float(turn) if turn > YAW_TOLERANCE + errors[1] else 0.0, time)
 
 
@@ -178,7 +180,8 @@ def _missed_waypoints(
         own if samples.has_yaw else [replace(each, yaw=None) for each in own]
         for own, samples in zip(problem.via, files, strict=True)
     ]
-    unseen = np.array([np.abs(np.diff(each.poses[:, YAW])).max(initial=0.0) for each in files]) / 2
+    steps = np.array([np.abs(np.diff(each.poses[:, YAW])).max(initial=0.0) for each in files])
+    unseen = np.minimum(steps / 2, _MOST_UNSEEN_TURN)
     return missed_waypoints(problem.changed(via=via), curves, near, YAW_TOLERANCE + unseen)
 
 

@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+from ..geometry.angles import shortest_turn
 from ..model.limits import JERK, Z
 from ..model.mission import Waypoint
 from ..model.obstacles import Bounds, Obstacle
@@ -84,7 +85,7 @@ def snapshot(
                 start=start[: len(robot.start)],
                 goal=end[: len(robot.start)],
                 via=via[i],
-                start_yaw=float((pose[3] + np.pi) % (2 * np.pi) - np.pi),
+                start_yaw=float(shortest_turn(pose[3])),
                 goal_yaw=robot.goal_yaw if own_goal else None,
                 start_velocity=tuple(velocity),
                 start_acceleration=accel[:3] * flat,

@@ -145,7 +145,11 @@ class Problem:
     @cached_property
     def moving(self) -> bool:
         """Whether any robot starts in motion."""
-        return bool(self.start_velocity.any() or self.start_acceleration.any())
+        return bool(self.starts_moving.any())
+
+    @cached_property
+    def starts_moving(self) -> Array:
+        return np.asarray(self.start_velocity.any(1) | self.start_acceleration.any(1))
 
     @cached_property
     def safe_radius(self) -> Array:
@@ -264,6 +268,11 @@ class Problem:
             limits={limit: bounds[rows] for limit, bounds in self.limits.items()},
             **{key: vars(self)[key][rows] for key in _PerRobot.__annotations__},
         )
+
+    def untimed(self) -> Problem:
+        """With no time at which to meet a waypoint or to arrive."""
+        via = [[replace(each, time=None) for each in own] for own in self.via]
+        return self.changed(via=via, duration=None)
 
     def ending_at(self, places: Array) -> Problem:
         """The robots that formations leave without a goal end at these, which relax no margin."""

@@ -13,7 +13,7 @@ from ..model.problem import Problem
 from .core.budget import Budget, OutOfTimeError
 from .core.gate import Gate
 from .core.strategy import Attempts, Options, Stall, Strategy
-from .core.support import arrives_earliest, can_be_routed
+from .core.support import arrives_earliest
 from .motion.lift import on_pads
 from .spacetime.sight import Sight, are_clear
 
@@ -37,7 +37,7 @@ class Traits:
             options.is_outermost
             and problem.duration is None
             and arrives_earliest(options.method, problem)
-            and bool(can_be_routed(problem).all())
+            and not problem.moving
         )
 
     @cached_property

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..backends.choice import choose_backend
 from ..control.tube_following import TubeFollower
+from ..geometry.angles import shortest_turn
 from ..model.lidar import Lidar
 from ..model.plan import BY_CONTROLLER, CERTIFIED, Plan
 from ..model.problem import Problem
@@ -181,5 +182,5 @@ class SensingGuide(Guide):
 
     def _from_here(self) -> Problem:
         problem, world, box = self._problem, self._loop.world, self._problem.workspace()
-        yaws = (world.yaw + np.pi) % (2 * np.pi) - np.pi
+        yaws = shortest_turn(world.yaw)
         return problem.changed(start=world.position.clip(box[:, :3], box[:, 3:]), start_yaw=yaws)

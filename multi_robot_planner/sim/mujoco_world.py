@@ -10,6 +10,7 @@ import mujoco
 import numpy as np
 
 from ..certify.violation import Violation
+from ..geometry.angles import shortest_turn
 from ..model.kinds import LARGEST_FRAME, Propulsion
 from ..model.problem import Problem
 from ..runtime.arrays import Array
@@ -96,7 +97,7 @@ class MujocoWorld:
         self.position = data.xpos[self._bodies] + self._origin
         self.velocity, self._spin = data.qvel[self._rates[:, :3]], data.qvel[self._rates[:, 3:]]
         heading = np.arctan2(self._rotation[:, 1, 0], self._rotation[:, 0, 0])
-        self.yaw = self.yaw + (heading - self.yaw + np.pi) % (2 * np.pi) - np.pi
+        self.yaw = self.yaw + shortest_turn(heading - self.yaw)
         self.yaw_rate = self._spin[:, 2]
 
     def _wanted_acceleration(self, commands: Array) -> Array:

@@ -75,10 +75,7 @@ class Run:
     def _skipped(self, flown: Pieces) -> list[Violation]:
         """Waypoints and formations that were never reached. A flight may be late for them."""
         problem, near = self.problem, ARRIVED + self.problem.margin
-        untimed = problem.changed(
-            via=[[replace(each, time=None) for each in via] for via in problem.via]
-        )
-        skipped = list(missed_waypoints(untimed, Curves.of(flown), near, _FACING))
+        skipped = list(missed_waypoints(problem.untimed(), Curves.of(flown), near, _FACING))
         if problem.formations:
             skipped += unseen_formations(
                 problem, flown, self.times - self.times[0], float(near.max())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 
@@ -26,9 +25,7 @@ def finished_plan(problem: Problem, budget: Budget, options: Options, solve: Sol
         plan = trackable_plan(problem, budget, options, solve)
     if not problem.unicycle.any():
         return plan
-    if options.may_be_late:
-        via = [[replace(each, time=None) for each in own] for own in problem.via]
-        problem = problem.changed(via=via, duration=None)
+    problem = problem.untimed() if options.may_be_late else problem
     shares, smooth, gate = _SLIP_SHARES[0] * problem.unicycle, copy(plan), Gate(problem)
     shares[options.kept(problem)] = 0.0
     for share in _SLIP_SHARES[1:] + _SLIP_SHARES[-1:]:

@@ -82,7 +82,7 @@ def _adopt(gate: Gate, pieces: Pieces) -> bool:
     own = Gate(gate.problem)
     own.submit(pieces, STAGES)
     if own.best is not None:
-        gate.best, gate.verdict = own.best, own.verdict
+        gate.keep(own.best)
     return own.best is not None
 
 

@@ -47,8 +47,7 @@ def time_shortage(problem: Problem) -> str | None:
         return None
     moves = problem.goal - problem.start
     jerk = np.where(problem.unicycle, np.inf, problem.limits[JERK])
-    moving = problem.start_velocity.any(1) | problem.start_acceleration.any(1)
-    accel, jerk = (np.where(moving, np.inf, each) for each in (problem.max_accel, jerk))
+    accel, jerk = np.where(problem.starts_moving, np.inf, [problem.max_accel, jerk])
     needed = least_time(straight_distances(problem), problem.max_speed, accel, jerk)
     if moves[:, Z].any():
         climb = limits_along(problem.limits, moves * UP)[0]

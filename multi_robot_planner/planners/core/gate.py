@@ -60,8 +60,11 @@ class Gate:
         )
         if self.verdict and overruns:
             self.too_slow.append(plan.duration)
-        elif self.verdict and (
-            self.best is None or plan.duration <= self.best.duration + _AS_QUICK
-        ):
-            self.best = plan
+        elif self.verdict:
+            self.keep(plan)
         return bool(self.verdict)
+
+    def keep(self, plan: Plan) -> None:
+        """One that a gate for the same problem has proved, if it is as quick as the best."""
+        if self.best is None or plan.duration <= self.best.duration + _AS_QUICK:
+            self.best = plan

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.limits import ACCEL, JERK, LIMITS, SPEED, TURN_RATE, Limit
+from ...model.limits import ACCEL, LIMITS, SPEED, TURN_RATE, Limit
 from ...model.problem import Problem
 from ...model.settings import EARLIEST, TOGETHER
-from ...runtime.arrays import Array
 from ...runtime.errors import InputError, listed
 from ..motion.lift import on_pads
 
@@ -36,14 +35,6 @@ def arrives_earliest(method: str, problem: Problem) -> bool:
     usual = EARLIEST if problem.scenario.duration is None else TOGETHER
     can = method not in _SUPPORT or _SUPPORT[method].own_clocks
     return can and (problem.scenario.planner.arrive or usual) == EARLIEST
-
-
-def can_be_routed(problem: Problem, may_brake: bool = False) -> Array:
-    """A route begins at rest, and a unicycle's has jumps in its sideways acceleration."""
-    moves = problem.start_velocity.any(1) | problem.start_acceleration.any(1)
-    return np.asarray(
-        (~moves | may_brake) & ~(problem.unicycle & np.isfinite(problem.limits[JERK]))
-    )
 
 
 def refuse_unsupported(method: str, problem: Problem, keeps: bool = False) -> None:

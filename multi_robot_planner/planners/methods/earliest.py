@@ -15,7 +15,7 @@ from ...runtime.errors import InfeasibleError
 from ..core.budget import Budget
 from ..core.gate import Gate, also_by
 from ..core.strategy import Options
-from ..core.support import arrives_earliest, can_be_routed
+from ..core.support import arrives_earliest
 from ..motion.lag import slowdown_needed
 from ..motion.timing import least_arrivals
 from ..spacetime.lns import Improvement
@@ -50,7 +50,8 @@ def improved(
     later = _LATER if is_earliest and options.warm_start is None else 1.0  # or replans add to it
     arrivals = arrival_times(plan.pieces)
     latest = later * float(arrivals.max()), later * plan.duration
-    routable = np.flatnonzero(free & can_be_routed(problem, bool(schedule) or problem.is_mission))
+    may_brake = bool(schedule or problem.is_mission)
+    routable = np.flatnonzero(free & (may_brake | ~problem.starts_moving))
     free[routable], most = False, int(_MOST_ROBOTS * max(options.effort, 1.0))
     delays = (arrivals - least)[routable]
     if robots := np.sort(routable[np.argsort(-delays)[:most]]).tolist():

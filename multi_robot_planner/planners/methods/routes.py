@@ -18,7 +18,6 @@ from ...runtime.errors import InfeasibleError, NoPlanError, listed
 from ..core.budget import Budget
 from ..core.gate import Gate
 from ..core.strategy import Attempts, Options, Stall
-from ..core.support import can_be_routed
 from ..spacetime.lns import METHOD
 from ..spacetime.prioritised import rebuild
 from ..spacetime.roadmap.diagnosis import explain_no_way
@@ -49,10 +48,11 @@ def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
     for level in count() if planner.robots else ():
         earlier, found = budget.obstruction, planner.route_all(level)
         budget.obstruction = earlier or budget.obstruction  # the other strategies say more
-        if found and gate.submit_whole(found) and gate.best is found:
-            routes = planner.schedule
+        if found:
+            gate.keep(found)
+        if found and gate.best is found:
             gate.improve = partial(
-                improved, gate.problem, budget=budget, options=options, schedule=routes
+                improved, gate.problem, budget=budget, options=options, schedule=planner.schedule
             )
         elif planner.fails_alone:
             return
@@ -79,7 +79,6 @@ class WaypointPlanner:
                 for name, pose in zip(problem.names, poses, strict=True)
             ]
         )
-        self._has_unroutable = not can_be_routed(problem, True)[self.robots].all()
         self.schedule: Schedule | None = None  # of the plan that was last found
         self.fails_alone = self.is_far_off = False  # in the last try; the latter if most failed
         self._failed: dict[int, Failure] = {}
@@ -91,20 +90,19 @@ class WaypointPlanner:
         """None if it is the times that stand in the way. Otherwise it tries until time is up."""
         is_hurried = False
         for level in count():
-            if not self._has_unroutable and (found := self.route_all(level, is_hurried)):
+            if found := self.route_all(level, is_hurried):
                 return found
             self._refuse_walled_off()
             is_hopeless = bool(self.late) and self.fails_alone and (is_hurried or not may_hurry)
             is_far_off = level > 0 and not self.late and self.is_far_off
-            gives_way = (level + 1) % _ROUNDS_EVERY == 0 or self._has_unroutable or is_far_off
+            gives_way = (level + 1) % _ROUNDS_EVERY == 0 or is_far_off
             if gives_way and not is_hopeless:
                 self.schedule = None
-                if found := self._fall_back(otherwise, level):
+                budget = self._budget.part(self._budget.left / 2)
+                if found := otherwise(self.problem, self._places, budget, self._options, level):
                     return found
-            is_timed = bool(self.late) or (self._has_unroutable and self._has_times())
-            if is_hopeless or (
-                is_timed and level + 1 >= (_ROUNDS_EVERY if patient else 1 + may_hurry)
-            ):
+            levels = _ROUNDS_EVERY if patient else 1 + may_hurry
+            if is_hopeless or (self.late and level + 1 >= levels):
                 return None
             is_hurried |= may_hurry and bool(self.late)
             self._budget.spend("routing the robots by their waypoints")
@@ -118,17 +116,6 @@ class WaypointPlanner:
             *via[robot], goal = put_off(with_goal(problem, robot), soonest, at, delay)
             duration = duration and max(duration, goal.time or 0.0)
         self.problem = problem.changed(via=via, duration=duration)
-
-    def _fall_back(self, otherwise: Fallback, level: int) -> Plan | None:
-        budget = self._budget.part(self._budget.left / 2)
-        found = otherwise(self.problem, self._places, budget, self._options, level)
-        if self._has_unroutable:
-            self._budget.obstruction = budget.obstruction
-        return found
-
-    def _has_times(self) -> bool:
-        ways = (with_goal(self.problem, i) for i in self.robots)
-        return any(each.time is not None for via in ways for each in via)
 
     def _errands(self) -> dict[int, Errand]:
         """With a duration all arrive then, or under `earliest` just the one who needs longest."""

@@ -14,7 +14,7 @@ import numpy as np
 from ...model.limits import ACCEL, Limits
 from ...model.pieces import Pieces
 from ...model.problem import Problem
-from .spline import uniform_cubic
+from .spline import moving_average, uniform_cubic
 from .timing import HEADROOM, limits_along, time_scale
 
 _SAMPLES = 4  # in one window
@@ -41,10 +41,7 @@ def averaged(pieces: Pieces, window: float) -> Pieces:
     step = max(window / _SAMPLES, takes / _MOST_PIECES)
     count = max(round(window / step), 1)
     samples = pieces.sample(step * np.arange(-count - 1, math.ceil(takes / step) + count + 2))
-    # Measured from the first of each window, so that a robot at rest stays exactly where it is.
-    windows = np.lib.stride_tricks.sliding_window_view(samples, count, axis=0)
-    means = windows[..., 0] + (windows - windows[..., :1]).mean(-1)
-    points = uniform_cubic(means.swapaxes(0, 1))
+    points = uniform_cubic(moving_average(samples, count).swapaxes(0, 1))
     return Pieces.in_step(np.full(points.shape[1], step), points)
 
 

@@ -33,6 +33,12 @@ def derivative_scales(breaks: Array, degree: int) -> Array:
     return np.asarray(degree / (knots[degree + 1 : -1] - knots[1 : -degree - 1]))
 
 
+def moving_average(samples: Array, count: int) -> Array:
+    """Along the first axis. From the first of each window, so that equal samples stay exact."""
+    windows = np.lib.stride_tricks.sliding_window_view(samples, count, axis=0)
+    return np.asarray(windows[..., 0] + (windows - windows[..., :1]).mean(-1))
+
+
 def uniform_cubic(coefficients: Array) -> Array:
     """Bézier points, (..., spans, 4, axes), of a uniform cubic B-spline, (..., spans + 3, axes).
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ...geometry.angles import shortest_turn
 from ...geometry.bezier import subdivision
 from ...model.arrivals import ARRIVED
 from ...model.limits import ACCEL, SPEED, Limits, Z
@@ -63,8 +64,7 @@ def straight_distances(problem: Problem) -> Array:
 def least_arrivals(problem: Problem) -> Array:
     """A lower bound on each robot's arrival time: along a straight line, flat out and alone."""
     moves = problem.goal - problem.start
-    moving = problem.start_velocity.any(1) | problem.start_acceleration.any(1)
-    accel = np.where(moving, np.inf, problem.max_accel)
+    accel = np.where(problem.starts_moving, np.inf, problem.max_accel)
     # It has arrived a little short of its goal, and may go as far beyond it while it brakes.
     sparing = np.sqrt(4 * ARRIVED / accel)
     times = []
@@ -127,7 +127,7 @@ def time_scale(pieces: Array, duration: float, limits: Limits) -> float:
 def turns(problem: Problem) -> tuple[Array, Array]:
     """Each robot's first yaw, and the shortest turn from there to its last."""
     first = np.where(np.isnan(problem.start_yaw), 0.0, problem.start_yaw)
-    turn = (problem.goal_yaw - first + np.pi) % (2 * np.pi) - np.pi
+    turn = shortest_turn(problem.goal_yaw - first)
     return first, np.where(np.isnan(turn), 0.0, turn)
 
 
@@ -147,7 +147,7 @@ def turning_times(problem: Problem, first: Array, last: Array) -> tuple[Array, A
     times = []
     for yaw, way in ((problem.start_yaw, first), (problem.goal_yaw, last)):
         heading = np.where(way[:, :2].any(1), np.arctan2(way[:, 1], way[:, 0]), problem.start_yaw)
-        turn = np.abs((heading - yaw + np.pi) % (2 * np.pi) - np.pi)
+        turn = np.abs(shortest_turn(heading - yaw))
         times.append(np.nan_to_num(turn) / rate * problem.unicycle)
     return times[0], times[1]
 

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TypeVar
-
 import numpy as np
 
 from ...model.problem import Problem
 from ...runtime.arrays import Array
 from .timing import HEADROOM, turn_rate
 
-Angle = TypeVar("Angle", float, Array)
 TURN_RAMP = 0.3  # s to reach the full turn rate: two usual response times
 _FASTEST_TURN = 10.0  # rad/s
 _SHORTEST_CRUISE = 0.02  # of a move's time, so that its middle piece is never a sliver
@@ -36,7 +33,3 @@ def trapezoid(duration: Array | float, cruise: Array | float) -> tuple[Array, Ar
     early = (ramp / 2 / (duration - ramp))[..., None, None]
     progress = _HALVES + early * np.array([[0, 0, 1], [1, 0, -1], [-1, 0, 0]])
     return np.stack([ramp, duration - 2 * ramp, ramp], axis=-1), progress
-
-
-def shortest_turn(angle: Angle) -> Angle:
-    return (angle + np.pi) % (2 * np.pi) - np.pi

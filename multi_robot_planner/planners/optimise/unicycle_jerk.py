@@ -14,7 +14,7 @@ from ...model.limits import ACCEL, JERK, SPEED, TURN_RATE, YAW, Limits
 from ...model.problem import Problem
 from ...model.trajectory import Trajectory
 from ...runtime.arrays import Array
-from ..motion.spline import uniform_cubic
+from ..motion.spline import moving_average, uniform_cubic
 
 # The window over sqrt(speed / jerk). A longer one would make the robot slip in a bend.
 _WINDOW = 0.65
@@ -60,9 +60,8 @@ class MovingAverage:
         samples = np.where(
             times[:, None] < self.lead, self._from_start(times), path(times - self.lead)
         )
-        windows = np.lib.stride_tricks.sliding_window_view(samples, _SAMPLES, axis=0)
-        means = windows[..., 0] + (windows - windows[..., :1]).mean(-1)
-        return Trajectory(np.full(self._steps, self._step), uniform_cubic(means))
+        points = uniform_cubic(moving_average(samples, _SAMPLES))
+        return Trajectory(np.full(self._steps, self._step), points)
 
     def _from_start(self, times: Array) -> Array:
         """Poses whose average has the start state."""

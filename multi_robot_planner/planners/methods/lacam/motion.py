@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....geometry.angles import shortest_turn
 from ....model.limits import YAW, Limits
 from ....model.pieces import Pieces
 from ....model.problem import Problem
 from ....runtime.arrays import Array
 from ...motion.timing import limits_along
-from ...motion.turning import shortest_turn, spin_rates, trapezoid, turn_time
+from ...motion.turning import spin_rates, trapezoid, turn_time
 from .cells import Grid
 from .ends import ON_CELL
 

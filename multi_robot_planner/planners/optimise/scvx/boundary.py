@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from ....geometry.angles import shortest_turn
 from ....model.problem import Problem
 from ....runtime.arrays import Array
 from .slabs import Slabs
@@ -36,7 +37,7 @@ def inward_limits(own: Problem, path: Array, slabs: Slabs, largest_turn: float) 
             continue
         x, y = normals.T * sense * np.sign(way[moving[0], SPEED])
         heading = way[moving[0], HEADING]
-        angles = heading + (np.arctan2(y, x) - heading + math.pi) % math.tau - math.pi
+        angles = heading + shortest_turn(np.arctan2(y, x) - heading)
         low, high = angles.max() - math.pi / 2, angles.min() + math.pi / 2
         turn = max(low - way[0, HEADING], way[0, HEADING] - high)
         steps = math.ceil((turn + INWARD_SLOPE) / largest_turn + 1 - END_TURN) * (

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....geometry.angles import shortest_turn
 from ....geometry.bezier import bernstein, interpolation
 from ....runtime.arrays import Array
 
@@ -112,13 +113,13 @@ def path_along(
     moving = np.flatnonzero(lengths > _STANDS * lengths.max() + 1e-9)
     times, headings, signs = [0.0], [start_yaw], np.zeros(len(steps))
     for k in moving.tolist():
-        turn = _shortest(np.arctan2(steps[k, 1], steps[k, 0]) - headings[-1])
+        turn = shortest_turn(np.arctan2(steps[k, 1], steps[k, 0]) - headings[-1])
         signs[k] = -1.0 if reverses and abs(turn) > _REVERSE_TURN else 1.0
         times.append(k + 0.5)
-        headings.append(headings[-1] + (turn if signs[k] > 0 else _shortest(turn + np.pi)))
+        headings.append(headings[-1] + (turn if signs[k] > 0 else shortest_turn(turn + np.pi)))
     if not np.isnan(goal_yaw):
         times.append(len(steps))
-        headings.append(headings[-1] + _shortest(goal_yaw - headings[-1]))
+        headings.append(headings[-1] + shortest_turn(goal_yaw - headings[-1]))
     heading = np.interp(np.arange(len(places)), times, headings)
     most = largest_turn * turn_shares(len(steps))
     for k in range(1, len(steps)):
@@ -127,7 +128,3 @@ def path_along(
         heading[k] = np.clip(heading[k], heading[k + 1] - most[k], heading[k + 1] + most[k])
     speed = np.concatenate([[0.0], ((signs * lengths)[:-1] + (signs * lengths)[1:]) / 2, [0.0]])
     return np.column_stack([places, heading, speed])
-
-
-def _shortest(turn: float) -> float:
-    return float((turn + np.pi) % (2 * np.pi) - np.pi)

@@ -39,9 +39,8 @@ class Hop:
         has_way = self._pull_taut(self.followed) or self._consider(self.followed)
         if has_way and length_of(self.shortest) <= _ROUNDABOUT * length_of(way.tops):
             return
-        if len(
-            found := self.proposer.alone(body, self.shortest, has_way and not way.mobility.turn)
-        ):
+        in_plane = has_way and not way.mobility.turn
+        if len(found := self.proposer.alone(body, self.shortest, in_plane)):
             self._pull_taut(found)
 
     def _pull_taut(self, samples: Array) -> bool:

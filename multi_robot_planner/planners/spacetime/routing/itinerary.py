@@ -55,7 +55,7 @@ class Itinerary:
         self._shared, self._limits, self._errand = shared, limits, errand
         self._problem, self._robot, self._setting = problem, robot, _ = whose
         self._start, self.braking = problem.start[robot], None
-        if problem.start_velocity[robot].any() or problem.start_acceleration[robot].any():
+        if problem.starts_moving[robot]:
             stop = Braking(self._own)
             self._start, self.braking = stop.problem_at_rest.start[0], stop.trajectory(0)
         self._flown = None if errand.via or self.braking else flown
@@ -76,8 +76,10 @@ class Itinerary:
             return None
         problem, robot = self._problem, self._robot
         stops = stops_of((self._start, problem.goal[robot]), problem.lift[robot], *self._errand)
+        # A unicycle's averaged path cuts its bends, and cannot be moved aside to meet a waypoint.
+        is_averaged = bool(problem.unicycle[robot] and problem.smoothness[robot] > 1)
         for stop in stops:
-            stop.is_rest |= care == len(CARE) - 1
+            stop.is_rest |= is_averaged or care == len(CARE) - 1
         self._set_pace(stops, care, is_wary)
         if len(stops) > 2:
             self._rest_where_tight(stops)

@@ -27,7 +27,7 @@ from .workspace import WORK_PER_CALL, WORK_PER_VERTEX, Workspace
 SLACK, _MORE_SLACK = 12, 4  # ticks that a path may lose at first, and the factor for each next try
 NEARLY = 0.015  # of its time that a route may lose, and still end a search
 _EASINGS = 40  # changes that are tried on the bends of a hop
-_ROLLING = 0.4  # of a unicycle's first turn, which it may save by turning as it speeds up
+_SAVED_TURN = 0.4  # of a unicycle's first turn, which it may save by turning as it speeds up
 _WORK_PER_CELL = 30
 _SLOWEST = 40  # times its least time, for a path that a lone robot can follow at all
 
@@ -89,7 +89,7 @@ class Leg:
         self.flat_out = self._alone(way, self.shortest, None)  # whatever its waypoints' times
         if self.flat_out and self.flat_out.route and len(hops) == 1:
             least = self.flat_out.layout.arrival if way.is_reversed else hops[0].least_ticks
-            rolling = _ROLLING * self.flat_out.layout.pauses[0] * bool(way.mobility.turn)
+            rolling = _SAVED_TURN * self.flat_out.layout.pauses[0] * bool(way.mobility.turn)
             self.doubt = int(max(self.flat_out.arrival - least + rolling, 0))
 
     @cached_property

@@ -21,6 +21,8 @@ _ACCEL_SHARE = 0.88  # a robot that brakes at its limit could never make up for 
 _MOST_SAMPLES = 3e7  # ticks of all the robots together
 # A drone that is a little ahead of its plan must still meet the floor gently: radii, m, and m/s.
 _FLARE, _HIGHEST_FLARE, _TOUCHDOWN = 0.6, 0.3, 0.38
+_FORWARDS = 0.5  # of a drone's acceleration under a max_jerk, for a unicycle, which also steers
+AVERAGED_SAMPLES = 4  # in the average that limits a unicycle's jerk
 _ARC_RATE, _WIDEST_TURN = 0.6, 0.8  # of max_turn_rate while driving, and rad a tick at most
 
 
@@ -37,7 +39,8 @@ class Mobility(NamedTuple):
     touchdown: float
     turn: float  # rad; 0 for a robot that need not steer
     bulge: float  # how far it may be from even motion between its places at two ticks
-    window: int  # over which its motion is averaged, to limit the jerk; otherwise 0
+    window: int  # within which its motion is averaged, to limit the jerk; otherwise 0
+    average: float  # the part of that which a unicycle needs
 
 
 def usable_limits(problem: Problem, lengths: Array) -> Limits:
@@ -46,9 +49,8 @@ def usable_limits(problem: Problem, lengths: Array) -> Limits:
     accel = _ACCEL_SHARE * limits[ACCEL]
     if JERK in limits:
         # An average over 2 a / j strays by a³ / 6 j².
-        accel = np.minimum(
-            accel, np.cbrt(6 * _JERK_BULGE * problem.safe_radius * limits[JERK] ** 2)
-        )
+        most = np.cbrt(6 * _JERK_BULGE * problem.safe_radius * limits[JERK] ** 2)
+        accel = np.minimum(accel, most * np.where(problem.unicycle, _FORWARDS, 1.0))
     reachable = np.sqrt(accel * (lengths + problem.safe_radius))
     return limits | {SPEED: np.minimum(limits[SPEED], reachable), ACCEL: accel}
 
@@ -79,16 +81,20 @@ def mobility_of(
     levels = math.ceil((2 if ramp > _LONG_RAMP else 3) * ramp - 1e-9)
     levels = min(max(levels, fewest_levels, _FEWEST_LEVELS), MOST_LEVELS)
     change = min(int(levels / ramp + 1e-9), levels)
-    turn, bulge, window = 0.0, accel / 8, 0
+    turn, bulge, window, average = 0.0, accel / 8, 0, 0.0
     if problem.unicycle[robot]:
         turn = min(_ARC_RATE * float(spin_rates(problem)[robot]) * tick, _WIDEST_TURN)
         sideways = min(float(gentle_accel(problem)[robot]) * tick**2 / 2, stride * turn)
-        accel, bulge = sideways, math.hypot(accel, sideways) / 8
+        sideways = min(sideways, accel) if jerk < math.inf else sideways
+        accel, total = sideways, math.hypot(accel, sideways)
+        if jerk < math.inf:
+            average = max(2 * total / jerk, 1.0)
+            window = 2 * math.ceil(average * (1 + 1 / AVERAGED_SAMPLES) / 2)
+        bulge = total * (average**2 + 3) / 24
     elif jerk < math.inf:
         window = 2 * math.ceil(accel / jerk)
         bulge = accel * (window**2 + 3) / 24
     flare = float(problem.ground[robot] + min(_FLARE * problem.safe_radius[robot], _HIGHEST_FLARE))
     touchdown = max(_TOUCHDOWN * tick, stride / levels)
-    return Mobility(
-        stride, levels, change, accel, climb, descent, flare, touchdown, turn, bulge, window
-    )
+    sinking = descent, flare, touchdown
+    return Mobility(stride, levels, change, accel, climb, *sinking, turn, bulge, window, average)

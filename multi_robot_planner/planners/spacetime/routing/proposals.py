@@ -38,9 +38,9 @@ class Proposer:
         self._keeps_to_aisles = self._is_flat and self._has_obstacles and way.mobility.turn
         self._planes: dict[float, Plane | None] = {}
 
-    def alone(self, body: Body, shortest: Array, is_flown: bool) -> Array:
-        """Round the obstacles, and perhaps by another side of them than a way that `is_flown`."""
-        if not is_flown:
+    def alone(self, body: Body, shortest: Array, in_plane: bool) -> Array:
+        """Round the obstacles: on the roadmap, or in a plane through the ends of a known way."""
+        if not in_plane:
             self._shared.work += 10 * WORK_PER_CALL
             return self._shared.roadmaps.alone(body.robot, self._way.tops)
         window = 0, 0, self._shared.deadlines[0]

@@ -35,8 +35,6 @@ def through(way: Way, hops: Sequence[Array]) -> Polyline:
     lines = at + np.arange(len(at))
     vertices = np.insert(corners, at, corners[at], axis=0)
     cuts = np.full(len(vertices), np.nan)
-    if not len(at):
-        return Polyline(vertices, cuts, lines)
     tangents, lengths = _tangents(way, corners, at)
     for attempt in range(_SHRINKS + 1):
         vertices[lines] = corners[at] - lengths[0, :, None] * tangents

@@ -6,6 +6,7 @@ differences do. A unicycle's B-spline is only its distance along the exact path.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ import numpy as np
 from ....model.limits import YAW
 from ....model.trajectory import Trajectory, joined, standing
 from ....runtime.arrays import Array
-from ...motion.spline import uniform_cubic
+from ...motion.spline import moving_average, uniform_cubic
 from ...motion.turning import trapezoid, turn_time
 from ...motion.yaw import turned
 from ..tracks import Track
+from .mobility import AVERAGED_SAMPLES
 from .path import BEGIN, CURVATURE, LENGTH, TANGENT, leftward, places_along
 from .way import Layout, Way
 
@@ -38,12 +40,13 @@ def trajectory_of(route: Route, way: Way) -> Trajectory:
     if not way.mobility.turn:
         flight = _gliding(route, way.mobility.window, way.tick)
         return turned(flight, way.yaws[0], after, 1.0) if after or way.yaws[0] else flight
-    pose, parts = np.append(way.ends[0], way.yaws[0]), []
+    pose, parts, window = np.append(way.ends[0], way.yaws[0]), [], way.mobility.window
     if before:
-        parts.append(_turn(pose, before, route.layout.pauses[0] * way.tick, rate))
+        parts.append(_turn(pose, before, (route.layout.pauses[0] - window // 2) * way.tick, rate))
     if route.layout.cells:
         astern = np.pi * way.is_reversed
-        parts.append(_driving(route, way.yaws[0] + before + astern, way.tick))
+        drive = _driving(route, way.yaws[0] + before + astern, way.tick)
+        parts.append(_averaged(drive, way) if window else drive)
         parts[-1].control_points[..., YAW] -= astern
         pose = parts[-1].control_points[-1, -1]
     if after:
@@ -56,9 +59,7 @@ def _gliding(route: Route, window: int, tick: float) -> Trajectory:
     rows = np.arange(-1 - window // 2, len(places) + 1 + window // 2).clip(0, len(places) - 1)
     coefficients = places[rows]
     if window:
-        # Measured from the first of each window, so that a robot at rest stays exactly where it is.
-        each = np.lib.stride_tricks.sliding_window_view(coefficients, window, axis=0)
-        coefficients = each[..., 0] + (each - each[..., :1]).mean(-1)
+        coefficients = moving_average(coefficients, window)
         spans = uniform_cubic(coefficients)
     else:
         knots = (coefficients[1:] + coefficients[:-1]) / 2
@@ -124,6 +125,22 @@ def _driving(route: Route, heading: float, tick: float) -> Trajectory:
         points[:, columns[0]], points[:, columns[1]] = poses[rows], poses[rows] + rate
         points[:, columns[2]] = poses[rows] + 2 * rate + second * (spans**2 / 20)[:, None]
     return Trajectory(spans * tick, points)
+
+
+def _averaged(drive: Trajectory, way: Way) -> Trajectory:
+    """With its jerk limited. It takes a window longer.
+
+    Headings count by the way driven, so that their average is the direction of travel.
+    """
+    takes, count = drive.duration + way.mobility.window * way.tick, AVERAGED_SAMPLES
+    spans = math.ceil(takes * count / (way.mobility.average * way.tick))
+    steps = np.arange(spans + count + 2) - (spans + count + 1) / 2
+    poses = drive(drive.duration / 2 + takes / spans * steps)
+    means = moving_average(poses[:, :YAW], count)
+    ways = np.linalg.norm(np.gradient(poses[:, :YAW], axis=0), axis=1) + _ROUNDING
+    yaws = moving_average(ways * poses[:, YAW], count) / moving_average(ways, count)
+    points = uniform_cubic(np.column_stack([means, yaws]))
+    return Trajectory(np.full(spans, takes / spans), points)
 
 
 def _breaks(path: Array, knots: Array, speeds: Array, rounding: float) -> Array:

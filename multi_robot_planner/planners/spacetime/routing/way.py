@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....geometry.angles import shortest_turn
 from ....model.limits import Z
 from ....model.problem import Problem
 from ....model.world import World
 from ....runtime.arrays import Array
 from ...motion.lift import cruising_space, on_pads, stays_over_pad
-from ...motion.turning import shortest_turn, spin_rates, turn_time
+from ...motion.turning import spin_rates, turn_time
 from ...motion.yaw import EASED_PEAK
 from ..sight import Sight
 from .mobility import Mobility
@@ -112,12 +113,13 @@ class Way:
         cell = length / cells if cells else mobility.stride / mobility.levels
         turns, heading = self._turns(path if cells and mobility.turn else None)
         flight, before = _least_ticks(cells, mobility), mobility.window // 2
-        after, spin = before, self.setting.spin_rate * self.tick
+        after, rate = before, self.setting.spin_rate
         if mobility.turn:
-            rate = self.setting.spin_rate
-            before, after = (math.ceil(turn_time(a, rate) / self.tick) if a else 0 for a in turns)
+            before, after = (
+                before + (math.ceil(turn_time(a, rate) / self.tick) if a else 0) for a in turns
+            )
         else:
-            after += max(math.ceil(EASED_PEAK * abs(turns[1]) / spin) - flight, 0)
+            after += max(math.ceil(EASED_PEAK * abs(turns[1]) / (rate * self.tick)) - flight, 0)
         lag = after if self.arrives_turned else mobility.window // 2
         return Layout(
             path, cells, cell, turns, heading, (before, after), lag, before + flight + lag

@@ -1,0 +1,13 @@
+"""Headings, which repeat every full turn."""
+
+import math
+from typing import TypeVar
+
+from ..runtime.arrays import Array
+
+Angle = TypeVar("Angle", float, Array)
+
+
+def shortest_turn(angle: Angle) -> Angle:
+    """The same direction, from -π up to π."""
+    return (angle + math.pi) % math.tau - math.pi
