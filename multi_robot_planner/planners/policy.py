@@ -10,6 +10,7 @@ from itertools import count, islice
 import numpy as np
 
 from ..model.problem import Problem
+from .compose.stages import needs_stages
 from .core.budget import Budget, OutOfTimeError
 from .core.gate import Gate
 from .core.strategy import Attempts, Options, Stall, Strategy
@@ -18,8 +19,8 @@ from .motion.lift import on_pads
 from .spacetime.sight import Sight, are_clear
 
 _SLOW_PLANS, _SLOW_ROUNDS = 8, 4  # with proved plans that overrun, after which it gives up
-_FIRST_SHARE = 0.4  # of the time that is left, at most, while another strategy has had no turn
-_MANY = 50  # robots, at least, in a crowd
+_FIRST_SHARE = 0.4  # of the time that is left, while another strategy has had no turn
+_MANY = 50  # robots, for which a search takes far longer than the grid
 _FEWEST_ON_A_GRID = 4  # robots
 _BLOCKED = 0.5  # of the straight lines, at least, are blocked in a maze
 _PACKED = 0.2  # of the floor, at least, is covered by a packed fleet
@@ -33,12 +34,8 @@ class Traits:
         self.has_traffic = options.keep is not None or bool(len(problem.world.moving.shapes))
         self.wheeled = bool(problem.unicycle.any()) and not self.has_traffic
         self.holonomic = not (self.wheeled or self.has_traffic)
-        self.routable = (
-            options.is_outermost
-            and problem.duration is None
-            and arrives_earliest(options.method, problem)
-            and not problem.moving
-        )
+        self.is_outermost, self._is_improved = options.is_outermost, bool(options.effort)
+        self._is_earliest = problem.duration is None and arrives_earliest(options.method, problem)
 
     @cached_property
     def is_maze(self) -> bool:
@@ -53,7 +50,9 @@ class Traits:
     def is_routed_first(self) -> bool:
         """The optimisers do better for a holonomic fleet, and for a unicycle that is alone."""
         is_alone = len(self._problem) == 1 and not self.has_traffic
-        return self.routable and not (self.holonomic or is_alone)
+        if self.holonomic or self.moving or is_alone or not self.is_outermost:
+            return False
+        return self._is_earliest or (bool(self._problem.unicycle.any()) and self.is_maze)
 
     @cached_property
     def fits_a_grid(self) -> bool:
@@ -65,30 +64,41 @@ class Traits:
             return not np.ptp(problem.start[:, 2])
         return not (problem.planar.any() or on_pads(problem).any())
 
-    @cached_property
-    def is_crowd(self) -> bool:
-        """Many robots in a plane, which are on wheels, packed, or in a maze."""
+    @property
+    def is_packed(self) -> bool:
         problem = self._problem
-        if not problem.planar.all() or len(problem) < _MANY:
-            return False
         ends, radius = np.concatenate([problem.start, problem.goal])[:, :2], problem.safe_radius
         floor = (np.ptp(ends, axis=0) + 2 * radius.max()).prod()
-        is_packed = np.pi * (radius**2).sum() > _PACKED * floor
-        return (problem.unicycle.sum() >= _MANY or is_packed or self.is_maze) and self.fits_a_grid
+        return bool(problem.planar.all() and np.pi * (radius**2).sum() > _PACKED * floor)
+
+    @cached_property
+    def is_on_a_grid_first(self) -> bool:
+        """Its detours do no harm if robots are routed again, and it copes where routes fail."""
+        if not self.fits_a_grid:
+            return False
+        if self.is_routed_first or (len(self._problem) >= _MANY and self.is_packed):
+            return True
+        is_rerouted = self._is_earliest and self._is_improved and self.is_outermost
+        return (len(self._problem) >= _MANY or (is_rerouted and not self.moving)) and self.is_maze
+
+    @cached_property
+    def is_staged_first(self) -> bool:
+        return self.holonomic and self.is_outermost and needs_stages(self._problem)
 
 
 # Each is the `attempts` of a module, which is loaded only at its turn, as that takes time.
 AUTO: tuple[tuple[str, Callable[[Traits], bool]], ...] = (
-    ("compose.stages", lambda it: it.holonomic),
+    ("compose.stages", lambda it: it.is_staged_first),
     ("methods.routes", lambda it: it.is_routed_first),
-    ("methods.lacam.solver", lambda it: it.is_crowd),
+    ("methods.lacam.solver", lambda it: it.is_on_a_grid_first),
     ("methods.timed", lambda it: it.has_traffic or (it.moving and it.wheeled)),
     ("methods.wheeled", lambda it: it.wheeled),
     ("methods.alternating.strategy", lambda it: it.holonomic),
+    ("compose.stages", lambda it: it.holonomic and not it.is_staged_first),
     ("methods.search", lambda it: it.holonomic),
-    ("methods.lacam.solver", lambda it: it.fits_a_grid and not it.is_crowd),
     ("methods.timed", lambda it: it.moving and it.holonomic),
-    ("methods.routes", lambda it: it.routable and not it.is_routed_first),
+    ("methods.routes", lambda it: it.is_outermost and not it.is_routed_first),
+    ("methods.lacam.solver", lambda it: it.fits_a_grid and not it.is_on_a_grid_first),
 )
 NAMED = {
     "batch": "methods.alternating.strategy",
@@ -111,12 +121,13 @@ def propose(gate: Gate, budget: Budget, options: Options, rounds: int | None = N
     for number in islice(count(), rounds):
         for name in list(running):
             attempts = running[name] = running[name] or strategy(name)(gate, budget, options)
-            is_limited = number == 0 and name != next(reversed(running))
+            is_last = name == next(reversed(running)) and gate.best is None
             try:
-                with budget.shortened(_FIRST_SHARE * budget.left if is_limited else np.inf):
+                with budget.turn(1.0 if number or is_last else _FIRST_SHARE):
                     has_more = _take_turn(gate, attempts)
             except OutOfTimeError:
-                budget.spend("choosing a strategy")
+                if gate.best is None:
+                    budget.spend("choosing a strategy")
                 running[name], has_more = None, True
             if _is_settled(gate) and has_more:
                 return
@@ -133,4 +144,6 @@ def _take_turn(gate: Gate, attempts: Attempts) -> bool:
 
 
 def _is_settled(gate: Gate) -> bool:
-    return gate.best is not None or len(gate.too_slow) >= _SLOW_PLANS
+    return (gate.best is not None and gate.best is not gate.poor) or len(
+        gate.too_slow
+    ) >= _SLOW_PLANS

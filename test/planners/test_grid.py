@@ -154,14 +154,35 @@ def test_auto_takes_a_crowd_to_the_grid_at_once_and_then_cuts_its_corners(monkey
     assert plan(scenario).to_json() == result.to_json()
 
 
-def test_fleets_that_the_optimiser_does_well_with_are_no_crowds():
+def test_fleets_that_the_optimiser_does_well_with_do_not_begin_on_a_grid():
     open_ring = Scenario(robots=fleet(*families.ring(64, 9.0), **families.ROVER))
-    for scenario in (open_ring, families.forest(0), families.warehouse(0), families.headings(0)):
+    for scenario in (open_ring, families.forest(0), together(families.warehouse(0))):
         options = Options(ENGINE, "auto", choose_backend("cpu", 1), 0)
-        assert not Traits(Problem(scenario), options).is_crowd
+        assert not Traits(Problem(scenario), options).is_on_a_grid_first
 
 
-def test_an_optimiser_that_never_ends_leaves_time_for_the_grid(monkeypatch):
+def test_a_grid_that_is_jammed_gives_way_to_a_far_better_plan():
+    few, many = (
+        arrival_times(plan(families.warehouse(1, count)).pieces).mean() for count in (49, 70)
+    )
+    assert many < 2 * few
+
+
+def test_a_strategy_keeps_its_turn_for_as_long_as_it_makes_progress(monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(budget, "working_time", lambda: clock[0])
+    whole = budget.Budget(10.0)
+    with whole.turn(0.4):
+        for clock[0] in range(8):
+            whole.note_progress(clock[0] / 9)
+            whole.spend("working")
+        clock[0] = 9.0
+        with pytest.raises(budget.OutOfTimeError):
+            whole.spend("stalling")
+    assert whole.left == 1.0
+
+
+def test_an_optimiser_that_never_ends_leaves_time_for_the_others(monkeypatch):
     clock = [0.0]
 
     def stall(gate, own_budget, options):
@@ -173,7 +194,7 @@ def test_an_optimiser_that_never_ends_leaves_time_for_the_grid(monkeypatch):
     monkeypatch.setattr(budget, "working_time", lambda: clock[0])
     monkeypatch.setattr(strategy, "attempts", stall)
     monkeypatch.setattr(search, "attempts", stall)
-    assert plan(together(families.tiles(0, 30, 12, 0.0))).method == "grid"
+    assert plan(together(families.tiles(0, 30, 12, 0.0))).method == "route"
 
 
 def test_an_interrupt_while_the_grid_solution_improves_still_gives_a_plan(monkeypatch):

@@ -193,6 +193,17 @@ def test_unicycles_with_max_jerk_keep_times_that_fit_no_common_rounds():
     assert_sound(scenario := Scenario(robots=robots), plan(scenario))
 
 
+@pytest.mark.parametrize(("jerk", "most"), [(1.0, 1.5), (5.0, 1.2), (50.0, 1.15)])
+def test_unicycles_with_max_jerk_are_routed_through_aisles_and_waypoints(jerk, most):
+    scenario = sites.site(0)
+    scenario = replace(scenario, robots=scenario.robots[:5])
+    gentle = replace(scenario, robots=[replace(each, max_jerk=jerk) for each in scenario.robots])
+    result = plan(gentle)
+    assert_sound(gentle, result)
+    assert result.method == "route"
+    assert arrivals(result).sum() < most * arrivals(plan(scenario)).sum()
+
+
 def test_the_method_says_whether_routes_replaced_the_optimisers_plan():
     scenario = families.mixed_drones(0, 12)
     own, improved = (plan(with_settings(scenario, effort=each), "batch") for each in (0, 1))
@@ -200,7 +211,7 @@ def test_the_method_says_whether_routes_replaced_the_optimisers_plan():
     assert np.array_equal(own.pieces.points, plan(together(scenario), "batch").pieces.points)
 
 
-@pytest.mark.parametrize("seed", [10, 21, 32, 43, 54])
+@pytest.mark.parametrize("seed", [12, 19, 32, 45, 52, 59])
 def test_a_random_site_is_planned(seed):
     scenario = sites.site(seed)
     scenario = replace(scenario, robots=scenario.robots[:8])

@@ -214,7 +214,7 @@ def test_a_swap_that_needs_an_alcove_falls_back_on_rounds():
 
 def test_a_unicycle_with_max_jerk_stops_at_its_waypoints():
     via = [(1, 0), Waypoint((1, 1), time=25, hold=1)]
-    assert sound(alone(turtlebot("a", (0, 0), (0, 1), via=via, max_jerk=2))).method == "rounds"
+    assert sound(alone(turtlebot("a", (0, 0), (0, 1), via=via, max_jerk=2))).method == "route"
 
 
 @pytest.mark.parametrize("arrive", ["together", "earliest"])

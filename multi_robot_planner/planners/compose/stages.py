@@ -1,4 +1,4 @@
-"""Large fleets of drones that are packed at an end, or that land on their own pads, go in stages.
+"""Drones that are packed at an end, or that land on their own pads in hundreds, go in stages.
 
 Scaling a formation up never brings two robots closer, nor does coming straight down to pads that
 are clear of each other. So those stages need no search, and leave the optimiser a roomier problem.
@@ -24,9 +24,11 @@ from ..motion.lift import cruising_space, on_pads, stays_over_pad
 from ..motion.timing import UP, limits_along, pacing_limits
 
 STAGES = "stages"
-_FEWEST_ROBOTS, _FEWEST_LANDING = 30, 200
+_MANY_LANDING = 200
+_TOUCHING, _HEMMED_IN = 1.005, 1.5  # times the distance to keep, and such pairs for each robot
 _PACKED, _OPENED = 1.04, 1.2  # times the distance to keep, between neighbours
 _MANY = 0.25  # such pairs for each robot
+_ROUNDS = 2  # of the strategies, for the middle stage
 _ABOVE_LIFT = 1.0  # safe radii
 # Above the pads each robot gets so many cubes as wide as it is; a small fleet needs fewer layers.
 _VOLUME, _LAYERS_PER_ROOT = 12.0, 0.3
@@ -39,6 +41,26 @@ _SHORTEST_MOVE = 1e-3  # m, that the pace is set for
 _LEAST_CRUISE = 0.02  # of the way
 
 
+def needs_stages(problem: Problem) -> bool:
+    """Whether the optimiser would stall, or do worse. Otherwise it goes first."""
+    return not problem.planar.any() and (
+        _lands_in_layers(problem)
+        or any(
+            _neighbours(problem, ends, _TOUCHING) >= _HEMMED_IN
+            for ends in (problem.start, problem.goal)
+        )
+    )
+
+
+def _lands_in_layers(problem: Problem) -> bool:
+    return bool((on_pads(problem)[1] & ~stays_over_pad(problem)).sum() >= _MANY_LANDING)
+
+
+def _neighbours(problem: Problem, places: Array, factor: float) -> float:
+    """The pairs for each robot that are within so many times the distance to keep."""
+    return len(close_pairs(places, factor * problem.safe_radius, problem.downwash)[0]) / len(places)
+
+
 def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
     """There is one if the problem is of that kind, and there is room."""
     if options.is_outermost and gate.best is None:
@@ -48,12 +70,12 @@ def attempts(gate: Gate, budget: Budget, options: Options) -> Attempts:
 
 def _plan_in_stages(gate: Gate, budget: Budget, options: Options) -> None:
     problem = gate.problem
-    if len(problem) < _FEWEST_ROBOTS or not gate.scalable or problem.planar.any():
+    if not gate.scalable or problem.planar.any():
         return
-    low, crosses = on_pads(problem), ~stays_over_pad(problem)
-    lands = low[1] & (crosses | ~low[0])
+    low = on_pads(problem)
+    lands = low[1] & ~(stays_over_pad(problem) & low[0])
     first, last = (_opened(problem, ends) for ends in (problem.start, problem.goal))
-    if (lands & crosses).sum() >= _FEWEST_LANDING or (len(last) > 1 and lands.any()):
+    if _lands_in_layers(problem) or (len(last) > 1 and lands.any()):
         first[1:] = _widened(problem, first, problem.goal[lands])
         last = _above_pads(problem, first[-1], last, lands)
     if len(first) == len(last) == 1:
@@ -72,7 +94,7 @@ def _plan_in_stages(gate: Gate, budget: Budget, options: Options) -> None:
     middle = Gate(task.changed(limits=problem.limits | {SPEED: _top_speeds(problem)}))
     with failure_ignored():
         inner = replace(options, warm_start=None, is_outermost=False)
-        options.engine.propose(middle, budget, inner, None)
+        options.engine.propose(middle, budget, inner, _ROUNDS)
     if middle.best is not None:
         _adopt(gate, _in_turn([*before, middle.best.pieces, *after]))
 
@@ -113,8 +135,7 @@ def _top_speeds(problem: Problem) -> Array:
 
 def _opened(problem: Problem, places: Array) -> list[Array]:
     """The places and, if they are packed, those after any climb from the pads and after scaling."""
-    near = close_pairs(places, _PACKED * problem.safe_radius, problem.downwash)[0]
-    if len(near) < _MANY * len(problem):
+    if _neighbours(problem, places, _PACKED) < _MANY:
         return [places]
     is_low, way = places[:, Z] < problem.lift, [places]
     if is_low.any():
@@ -129,12 +150,11 @@ def _opened(problem: Problem, places: Array) -> list[Array]:
 def _widened(problem: Problem, way: list[Array], pads: Array) -> list[Array]:
     """The way on from the starts. A solid block first spreads out over the pads."""
     places = way[-1]
-    near = close_pairs(places, _NEIGHBOURS * problem.safe_radius, problem.downwash)[0]
     middle, sizes = places[:, :Z].mean(0), np.ptp(places[:, :Z], axis=0) + problem.safe_radius.max()
     factors = np.clip(np.ptp(pads[:, :Z], axis=0) / sizes, 1.0, _WIDEST)
     wide = np.column_stack([middle + factors * (places[:, :Z] - middle), places[:, Z]])
     is_inside = ((wide >= problem.bounds[0]) & (wide <= problem.bounds[1])).all()
-    is_solid = len(near) > _SOLID * len(places) and not on_pads(problem)[0].any()
+    is_solid = _neighbours(problem, places, _NEIGHBOURS) > _SOLID and not on_pads(problem)[0].any()
     return [wide] if is_solid and is_inside and factors.max() > _OPENED else way[1:]
 
 

@@ -35,6 +35,7 @@ class Budget:
         self.obstruction = ""  # what stands in the way, for the message if time runs out
         self._progress, self._whole, self._was_interrupted = progress, self, False
         self._began = self._reported = working_time()
+        self._turn = seconds, seconds  # the s elapsed at which a turn ends, and may at the latest
 
     @property
     def elapsed(self) -> float:
@@ -53,11 +54,26 @@ class Budget:
     @contextmanager
     def shortened(self, seconds: float) -> Iterator[None]:
         """As `part`, for planners that already hold this budget."""
-        usual, self.seconds = self.seconds, min(self.seconds, self.elapsed + seconds)
+        usual = self.seconds, self._turn
+        self.seconds = min(self.seconds, self.elapsed + seconds)
+        self._turn = self.seconds, self.seconds
         try:
             yield
         finally:
-            self.seconds = usual
+            self.seconds, self._turn = usual
+
+    @contextmanager
+    def turn(self, share: float) -> Iterator[None]:
+        """A share of the time that is left, for a strategy. It earns the rest by its progress."""
+        latest = self.seconds
+        with self.shortened(share * self.left):
+            self._turn = self.seconds, latest
+            yield
+
+    def note_progress(self, done: float) -> None:
+        """So large a share of the work of this turn is done."""
+        first, latest = self._turn
+        self.seconds = max(self.seconds, first + done * (latest - first))
 
     @property
     def was_interrupted(self) -> bool:

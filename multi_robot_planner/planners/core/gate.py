@@ -28,6 +28,7 @@ class Gate:
     def __init__(self, problem: Problem, kept: Collection[int] = ()) -> None:
         self.problem = problem
         self.best: Plan | None = None
+        self.poor: Plan | None = None  # one that its maker expects other strategies to beat
         self.verdict: Certificate | None = None  # on the last proposal
         self.too_slow: list[float] = []  # durations of proved plans that overran the one asked for
         self.improve: Callable[[Plan], Plan] | None = None  # the best's maker may know a way

@@ -31,6 +31,7 @@ _LEAST_PAUSE = 1.5  # steps at each end, in which to turn
 _BULGE_FACTOR = 1.3  # on the stray at the middle of a step, which is not always the largest
 _FIRST_SLACK = 1.03  # on the sketch's time
 _SWEEPS, _SOLVES = 24, 3  # over the fleet, and for each robot in one
+_PATIENCE = 9  # sweeps in a row that leave no fewer robots stuck
 _REACH, _NEAR = 3.0, 10.0  # radii that a place may move in a sweep, and within which others count
 _LENGTHEN, _LENGTHEN_EVERY = 1.2, 3  # the factor on the horizon, and the sweeps between
 _JERK_WINDOWS = (1.0, 0.4, 0.15)  # steps, in turn; a longer average makes a robot slip
@@ -111,7 +112,7 @@ class _Refinement:
         self._steps = steps
 
     def refine(self, gate: Gate, budget: Budget, braking: Braking) -> None:
-        at_fault = set(self._problem.names)
+        at_fault, fewest, last = set(self._problem.names), len(self._drivers) + 1, 0
         for sweep in range(_SWEEPS):
             stuck = []
             for i, driver in self._drivers.items():
@@ -130,6 +131,10 @@ class _Refinement:
             at_fault = {each.robot for each in violations}
             if stuck:
                 budget.obstruction = f"no drivable path was found for {listed(stuck)}"
+            if len(stuck) < fewest:
+                fewest, last = len(stuck), sweep
+            elif sweep - last >= _PATIENCE:
+                return
             if (sweep + 1) % _LENGTHEN_EVERY == 0:
                 for driver in self._drivers.values():
                     driver.horizon *= _LENGTHEN

@@ -51,6 +51,7 @@ def _route_all(
     for robot in order:
         schedule.hold(robot)
     while waiting and failures.total() < _PATIENCE + _MORE_PATIENCE * len(found):
+        shared.budget.note_progress(len(found) / len(order))
         shared.budget.spend("routing the robots")
         router = schedule.router(robot := waiting.popleft())
         if failures[robot] == _STUBBORN or (shared.work > work and 2 * len(found) < len(order)):

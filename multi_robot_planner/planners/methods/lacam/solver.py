@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import count, islice
 
+import numpy as np
+
 from ....model.problem import Problem
 from ....runtime.arrays import Array
 from ...core.budget import Budget
@@ -16,7 +18,7 @@ from ...motion.timing import pacing_limits
 from ...optimise.pacing import submit_paced
 from .cells import Grid, grids
 from .ends import end_cells
-from .graph import make_graph
+from .graph import Graph, make_graph
 from .motion import stop_and_go
 from .refinement import refined
 from .search import first_solution
@@ -26,6 +28,7 @@ METHOD = "grid"
 _FIRST_SOLUTIONS = 3  # of which the best is refined
 _LAST_ARRIVAL = 0.1  # of the fleet: what a later end counts for in that choice
 _TRIES, _TRIES_PER_STEP = 3000, 10  # for one, and more for each step of the longest way
+_JAMMED = 2.0  # times the steps needed alone: the cells waste too much of the floor
 _REFINING_SHARE = 0.6  # of the time that is left, at most
 
 
@@ -46,7 +49,8 @@ def plan_on_grid(gate: Gate, budget: Budget, options: Options, level: int) -> No
     if not fitting:
         return
     grid, ends = fitting[level % len(fitting)]
-    if (cells := _solve(problem, grid, ends, budget, options, level)) is None:
+    graph = make_graph(grid.neighbours, ends, [options.seed, level], budget)
+    if (cells := _solve(graph, grid, budget, options, level)) is None:
         return
     waypoints = waypoints_of(problem, grid, cells)
     if grid.allows_cuts and not problem.unicycle.any():
@@ -55,6 +59,9 @@ def plan_on_grid(gate: Gate, budget: Budget, options: Options, level: int) -> No
         gate.submit(
             braking.then(stop_and_go(problem, grid, waypoints, gentle_limits(problem))), METHOD
         )
+    arrivals = ((cells != graph.goals) * np.arange(1, len(cells) + 1)[:, None]).max(0)
+    if options.effort and arrivals.sum() > _JAMMED * _ways(graph).sum():
+        gate.poor = gate.best
 
 
 def _fitting(problem: Problem, budget: Budget) -> Iterator[tuple[Grid, tuple[Array, Array]]]:
@@ -64,23 +71,19 @@ def _fitting(problem: Problem, budget: Budget) -> Iterator[tuple[Grid, tuple[Arr
             yield grid, ends
 
 
-def _solve(
-    problem: Problem,
-    grid: Grid,
-    ends: tuple[Array, Array],
-    budget: Budget,
-    options: Options,
-    level: int,
-) -> Array | None:
-    graph, found = make_graph(grid.neighbours, ends, [options.seed, level], budget), []
-    longest = int(graph.distances[range(len(problem)), graph.starts].max())
-    tries = (_TRIES + _TRIES_PER_STEP * longest) * (1 + level)
+def _ways(graph: Graph) -> Array:
+    """The steps that each robot would need alone."""
+    return np.asarray(graph.distances[range(len(graph.starts)), graph.starts])
+
+
+def _solve(graph: Graph, grid: Grid, budget: Budget, options: Options, level: int) -> Array | None:
+    tries, found = (_TRIES + _TRIES_PER_STEP * int(_ways(graph).max())) * (1 + level), []
     for _ in range(_FIRST_SOLUTIONS):
         if (solution := first_solution(graph, tries, budget)) is not None:
             found.append(solution)
     if not found:
         budget.obstruction = budget.obstruction or "the robots block each other on the grid"
         return None
-    step_cost = _LAST_ARRIVAL * len(problem)
+    step_cost = _LAST_ARRIVAL * len(graph.starts)
     best = min(found, key=lambda each: step_cost * len(each) + (each != graph.goals).sum())
     return refined(graph, grid, best, options.effort, budget.part(_REFINING_SHARE * budget.left))

@@ -82,6 +82,7 @@ class PrioritisedPlanner:
         noise = random.uniform(1 - _SHUFFLE, 1 + _SHUFFLE, len(robots))
         waiting = deque(robots[np.argsort(-self._times * noise)].tolist())
         while waiting:
+            budget.note_progress(1 - len(waiting) / len(robots))
             budget.spend(f"finding turns for the robots, {len(waiting)} to go")
             robot = waiting.popleft()
             path = self._route(robot, table)
