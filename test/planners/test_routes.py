@@ -201,7 +201,7 @@ def test_unicycles_with_max_jerk_are_routed_through_aisles_and_waypoints(jerk, m
     result = plan(gentle)
     assert_sound(gentle, result)
     assert result.method == "route"
-    assert arrivals(result).sum() < most * arrivals(plan(scenario)).sum()
+    assert arrival_times(result.pieces).sum() < most * arrival_times(plan(scenario).pieces).sum()
 
 
 def test_the_method_says_whether_routes_replaced_the_optimisers_plan():

@@ -23,6 +23,7 @@ _BRISK = 0.8  # a plan dawdles if its ways could be flown in less than this shar
 _WASTEFUL = 1.2  # times the ideal cost, from which all robots may be routed afresh
 _GOOD_ENOUGH = 0.02  # of the cost, that the delays may add up to at an effort of 1
 _FAR, _WHILE_FAR = 0.2, 2.5  # the same, above which routed robots get so many times the work
+_NEAR = 0.2  # times the work, at least, for routed robots
 _WORTH_A_SWEEP, _PATIENCE = 0.003, 3  # of the cost, and the sweeps in a row that may gain less
 _GROUP_SIZES, _SHORTEST_SWEEP = (1, 2, 2, 3, 3, 4, 5, 6), 8  # robots, and groups
 _SMALL_GROUPS = 1, 2, 2, 2, 3  # while far from the ideal, where many cheap changes gain most
@@ -71,11 +72,16 @@ class Improvement:
         while idle < _PATIENCE * keenness:
             delay = schedule.tick * sum(map(schedule.delay, self._robots))
             doubt = schedule.tick * sum(schedule.router(robot).doubt for robot in self._robots)
-            is_far = is_routed and delay - doubt > _FAR * (self._cost - self._gained)
+            share = (delay - doubt) / (self._cost - self._gained)
+            is_far = is_routed and share > _FAR
             enough = _GOOD_ENOUGH * self._cost / keenness
             if delay - doubt <= enough:  # only the robots' own paths are left to polish
                 polish = min(polish, schedule.shared.work + effort * _LEAST_WORK)
-            self._allowed = min(began + usual * (_WHILE_FAR if is_far else 1.0), polish)
+            # Routes that were made in turn have had their first pass, and may have little to gain.
+            factor = (
+                np.clip(_WHILE_FAR * (share / _FAR) ** 2, _NEAR, _WHILE_FAR) if is_routed else 1
+            )
+            self._allowed = min(began + usual * factor, polish)
             if schedule.shared.work >= self._allowed or delay <= enough:
                 break
             gained = self._sweep(self._groups(_SMALL_GROUPS if is_far else _GROUP_SIZES))

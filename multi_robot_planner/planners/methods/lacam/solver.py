@@ -60,7 +60,9 @@ def plan_on_grid(gate: Gate, budget: Budget, options: Options, level: int) -> No
             braking.then(stop_and_go(problem, grid, waypoints, gentle_limits(problem))), METHOD
         )
     arrivals = ((cells != graph.goals) * np.arange(1, len(cells) + 1)[:, None]).max(0)
-    if options.effort and arrivals.sum() > _JAMMED * _ways(graph).sum():
+    is_jammed = arrivals.sum() > _JAMMED * _ways(graph).sum()
+    # For unicycles that jam a grid, the other strategies are slow and no better.
+    if is_jammed and options.effort and not problem.unicycle.any():
         gate.poor = gate.best
 
 

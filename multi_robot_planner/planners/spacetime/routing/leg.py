@@ -184,7 +184,7 @@ class Leg:
         slack, furthest = SLACK, -1
         while True:
             self._shared.budget.spend("routing the robots")
-            latest = min(least + slack, slot.latest)
+            latest = least + slack if least + _MORE_SLACK * slack < slot.latest else slot.latest
             found = self._timed_along(way, path, slot._replace(latest=latest), tracks, on_time)
             is_shut_in = found.profile.furthest == furthest and len(found.profile.hold_ups) == 0
             is_shut_in = (is_shut_in and furthest > 0) or found.profile.parked >= 0
