@@ -1,14 +1,12 @@
 """Whether `auto` has cliffs: random warehouses, each also with one more robot or a tolerance."""
 
-import logging
-from multiprocessing import get_context
-
 import numpy as np
 
 from multi_robot_planner import PlannerError, plan
 from testbed.sites import BODIES, body_of, site
 
 from .cost import cost
+from .journal import outcomes
 from .measure import planning_times, timed
 from .tables import SOLVED, TIMES, Table
 
@@ -34,8 +32,8 @@ def outcome(seed):
 
 
 def sites():
-    with get_context("spawn").Pool(None, logging.disable, [logging.WARNING]) as pool:
-        seconds, growth = np.transpose(pool.map(outcome, range(SITES), chunksize=1))
+    found = outcomes("sites", outcome, [(seed,) for seed in range(SITES)])
+    seconds, growth = np.transpose(list(found.values()))
     columns = {"Solved": SOLVED + ": {is_solved:verdict}", **TIMES}
     table = Table("Robots", columns | {"Largest growth": "{growth:.2f}: {is_even:verdict}"})
     bodies = np.array([body_of(seed) for seed in range(SITES)])

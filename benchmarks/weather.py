@@ -1,19 +1,14 @@
 """The fleet in every weather: a sample, or all seeds. A run that was cut off goes on."""
 
-import json
-import logging
-from multiprocessing import get_context
-
 import numpy as np
 
 from testbed.weather import CONDITIONS, trial
 
-from .results import PACKAGE, ROOT, digest
+from .journal import outcomes
 from .tables import Table
 
 SEEDS = {"cf8": 100, "cf16": 25, "tb6": 10}
 SAMPLED_SEEDS = {"cf8": 4, "cf16": 2, "tb6": 2}  # but for the calm, which is quick
-JOURNALS = ROOT / "out" / "weather"
 # The most s for the median flight in calm: across the ring, and the room.
 LONGEST_CALM = {"cf8": (7.06, 6.46), "cf16": (7.18, 6.81), "tb6": (22.75, 17.75)}
 MOST_DELAY = 1.5  # by a radio that is out for 0.7 s, over the calm
@@ -38,27 +33,8 @@ FAMILIES = {
 }
 
 
-def fly(case):
-    logging.disable(logging.WARNING)
-    kind, condition, seed = case
-    return case, trial(kind, CONDITIONS[condition], seed)
-
-
-def outcomes(cases):
-    """Each run goes into a journal as it ends. The journal holds for as long as the code does."""
-    JOURNALS.mkdir(parents=True, exist_ok=True)
-    path = JOURNALS / f"{digest(PACKAGE)}-{digest(ROOT / 'testbed')}.jsonl"
-    with path.open("a+b", buffering=0) as journal:
-        *lines, torn = path.read_bytes().split(b"\n")
-        journal.truncate(path.stat().st_size - len(torn))
-        runs = {tuple(case): run for case, run in map(json.loads, lines)}
-        left = [case for case in cases if case not in runs]
-        print(f"{len(left):,} of {len(cases):,} runs are left; the rest are in {path}", flush=True)
-        with get_context("spawn").Pool() as pool:
-            for case, run in pool.imap_unordered(fly, left):
-                journal.write(json.dumps([case, run]).encode() + b"\n")
-                runs[case] = run
-    return {case: runs[case] for case in cases}
+def fly(kind, condition, seed):
+    return trial(kind, CONDITIONS[condition], seed)
 
 
 def _safety(runs):
@@ -115,7 +91,7 @@ def _runs(seeds):
         for name in CONDITIONS
         for seed in range((SEEDS if name == "calm" else seeds)[kind])
     ]
-    return outcomes(cases)
+    return outcomes("weather", fly, cases)
 
 
 def weather():

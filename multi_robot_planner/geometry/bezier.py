@@ -46,8 +46,13 @@ def interpolation(degree: int) -> tuple[Array, Array]:
     return nodes, np.linalg.inv(bernstein(degree, nodes))
 
 
+def restriction(degree: int, begin: Array, end: Array) -> Array:
+    """The matrices, shape (parts, degree + 1, degree + 1), for a curve between two parameters."""
+    nodes, fit = interpolation(degree)
+    return np.asarray(fit @ bernstein(degree, begin[:, None] + (end - begin)[:, None] * nodes))
+
+
 @cache
 def subdivision(degree: int, parts: int) -> Array:
-    """The matrices, shape (parts, degree + 1, degree + 1), that cut a curve into equal parts."""
-    nodes, fit = interpolation(degree)
-    return np.asarray(fit @ bernstein(degree, (np.arange(parts)[:, None] + nodes) / parts))
+    """The same for equal parts."""
+    return restriction(degree, np.arange(parts) / parts, np.arange(1, parts + 1) / parts)

@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks import __main__ as command
 from benchmarks import gpu, pages, plans, results, weather
+from benchmarks.journal import outcomes
 from benchmarks.tables import TARGET, Table
 from testbed import families
 from testbed.host_cuda import HostBackend, as_the_gpu
@@ -96,12 +97,12 @@ def test_both_back_ends_get_the_same_problem_and_their_shares(monkeypatch):
 
 
 def test_the_weather_goes_on_from_a_torn_journal(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(weather, "JOURNALS", tmp_path)
+    monkeypatch.setattr("benchmarks.journal.JOURNALS", tmp_path)
     cases = [("cf3", "calm", 0), ("cf3", "calm", 1)]
-    first = weather.outcomes(cases[:1])
-    (journal,) = tmp_path.iterdir()
+    first = outcomes("weather", weather.fly, cases[:1])
+    (journal,) = (tmp_path / "weather").iterdir()
     journal.write_bytes(journal.read_bytes() + b'[["cf3", "calm", 1], {"ga')
-    both = weather.outcomes(cases)
+    both = outcomes("weather", weather.fly, cases)
     assert "1 of 2 runs are left" in capsys.readouterr().out
     assert both[cases[0]]["time"] == first[cases[0]]["time"] != both[cases[1]]["time"]
     assert [json.loads(line)[0][2] for line in journal.read_text().splitlines()] == [0, 1]

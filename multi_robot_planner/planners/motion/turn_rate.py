@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...certify.unicycle import SLIP
-from ...geometry.bezier import bernstein, derivative, elevate, interpolation
+from ...geometry.bezier import derivative, elevate, restriction
 from ...model.limits import YAW
 from ...model.pieces import Pieces
 from ...model.problem import Problem
@@ -40,7 +40,9 @@ def with_smooth_turns(problem: Problem, pieces: Pieces, shares: Array) -> Pieces
     cuts = np.pad(cuts, ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1)))
     rows, parts = np.nonzero(np.diff(cuts))
     begin, end = cuts[rows, parts], cuts[rows, parts + 1]
-    points, durations = _parts(points[rows], begin, end), pieces.durations[rows] * (end - begin)
+    points, durations, cut = points[rows], pieces.durations[rows] * (end - begin), end - begin < 1
+    weights = restriction(points.shape[1] - 1, begin[cut], end[cut])
+    points[cut] = points[cut, :1] + weights @ (points[cut] - points[cut, :1])
     bends = np.zeros((len(rows), 4, 1))
     bends[:, 1, 0], bends[:, 2, 0] = changes[rows, 0] * (begin == 0), -changes[rows, 1] * (end == 1)
     points[..., YAW:] += elevate(bends * durations[:, None, None] / 3, points.shape[1] - 1)
@@ -59,12 +61,3 @@ def _changes(pieces: Pieces, rates: Array, limits: Array) -> Array:
     for ends in ((pieces.first[:-1], 0), (pieces.first[1:] - 1, 1)):
         common[ends] = beside[ends] = 0.0
     return np.where(np.abs(beside - rates) > _NO_JUMP, common - rates, 0.0)
-
-
-def _parts(curves: Array, begin: Array, end: Array) -> Array:
-    """Of each curve, between two parameters. It overwrites them."""
-    nodes, fit = interpolation(curves.shape[1] - 1)
-    cut = np.flatnonzero(end - begin < 1)
-    weights = fit @ bernstein(len(nodes) - 1, begin[cut, None] + (end - begin)[cut, None] * nodes)
-    curves[cut] = curves[cut, :1] + weights @ (curves[cut] - curves[cut, :1])
-    return curves

@@ -13,6 +13,7 @@ from ...model.arrivals import arrival_times
 from ...model.limits import ACCEL, JERK, SPEED, Limits
 from ...model.pieces import Pieces
 from ...model.problem import Problem
+from ...model.trajectory import Trajectory
 from ...runtime.arrays import Array
 from ..core.budget import Budget
 from ..motion.yaw import with_yaw
@@ -65,6 +66,7 @@ class Schedule:
             self._first_arrivals[list(task.errands)] = FOREVER
         self._settings = settings_of(problem)
         self._routers: dict[int, Router] = {}
+        self._flown: dict[int, tuple[Mission, Trajectory]] = {}  # as they were last proved
         # Replaced whole, so that an interrupt splits nothing.
         self.routes: Mapping[int, Mission] = {}
         for index, track in enumerate(self._first_tracks):
@@ -188,11 +190,14 @@ class Schedule:
 
     def pieces(self) -> Pieces:
         problem, routes = self._problem, self.routes
-        pieces = self._first.replaced(
-            {robot: self._routers[robot].trajectory(each) for robot, each in routes.items()}
-        )
+        pieces = self._first.replaced({robot: self._trajectory(robot) for robot in routes})
         turning = [robot for robot in routes if not self._routers[robot].itinerary.sets_yaw]
         return with_yaw(problem, pieces, np.isin(range(len(problem)), turning))
+
+    def _trajectory(self, robot: int) -> Trajectory:
+        if (route := self.routes[robot]) is not self._flown.get(robot, (None,))[0]:
+            self._flown[robot] = route, self._routers[robot].trajectory(route)
+        return self._flown[robot][1]
 
     def hold(self, robot: int) -> None:
         """Take its route out. It stands at its start for as long as it needs to get away."""

@@ -48,11 +48,8 @@ def stop_and_go(problem: Problem, grid: Grid, waypoints: Array, limits: Limits) 
                 continue
             profile = _move(moves[:, k] * is_leg[:, k, None], limits, is_eased) if legs else usual
             begins = np.maximum(ready, ready.max() if legs else open_from)
-            while not legs:
-                left_at[cells[who, k]] = begins[who]
-                if (begins[who] >= (free := left_at[cells[who, k + 1]])).all():
-                    break
-                begins[who] = np.maximum(begins[who], free)
+            if not legs:
+                begins[who] = _in_order(begins[who], cells[who, k : k + 2], left_at)
             waits = np.zeros(len(problem))
             waits[who], ready[who] = (begins - ready)[who], begins[who] + profile[0].sum()
             parts.append(Pieces.pauses(poses[:, 2 * k + 1], waits))
@@ -60,6 +57,15 @@ def stop_and_go(problem: Problem, grid: Grid, waypoints: Array, limits: Limits) 
             open_from = open_from if is_on[who, k].all() else ready.max()
     parts.append(Pieces.pauses(poses[:, 0], _SHORTEST * (ready == 0)))
     return Pieces.chained([part for part in parts if len(part[0])])
+
+
+def _in_order(begins: Array, moves: Array, left_at: Array) -> Array:
+    """Each move from cell to cell waits until the next has been left. It updates `left_at`."""
+    while True:
+        left_at[moves[:, 0]] = begins
+        if (begins >= (free := left_at[moves[:, 1]])).all():
+            return begins
+        begins = np.maximum(begins, free)
 
 
 def _between(poses: Array, durations: Array, progress: Array) -> Pieces:

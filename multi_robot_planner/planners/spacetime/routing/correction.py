@@ -54,7 +54,9 @@ def _weights(times: Array, window: int, count: int) -> tuple[Array, Array]:
     weights = np.hstack([(1 - s) ** 2 / 2, 0.5 + s - s * s, s * s / 2])
     if window:
         cubic = np.hstack([(1 - s) ** 3, 4 - 6 * s**2 + 3 * s**3, 1 + 3 * (s + s**2 - s**3), s**3])
-        weights = np.array([np.convolve(row, np.ones(window)) for row in cubic]) / (6 * window)
+        weights = (
+            cubic @ (np.tri(4, window + 3, window - 1) - np.tri(4, window + 3, -1)) / (6 * window)
+        )
     ticks = span[:, None] - 1 - window // 2 + np.arange(weights.shape[1])
     return ticks.clip(0, count - 1), weights
 
