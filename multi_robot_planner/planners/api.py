@@ -139,10 +139,8 @@ def _with_kept_goals(scenario: Scenario, keep: Plan) -> Scenario:
                     places - keep[robot.name].control_points[-1, -1, :3], axis=1
                 ).argmin()
             )
-            robots[i], places[k] = (
-                replace(robot, goal=places[k, : len(robot.start)].tolist()),
-                np.inf,
-            )
+            robots[i] = replace(robot, goal=places[k, : len(robot.start)].tolist())
+            places[k] = np.inf
     left = [goal for goal, place in zip(goals, places, strict=True) if np.isfinite(place[0])]
     needed = any(robot.goal is None for robot in robots)
     return replace(scenario, robots=robots, goals=left if needed else ())

@@ -62,10 +62,8 @@ def _together(
     legs = FleetLegs(
         task, budget, replace(options, seed=options.seed + level, effort=effort, advises=False)
     )
-    own, left = (
-        task.without_traffic,
-        [list(zip(problem.via[i], places[i], strict=True)) for i in robots],
-    )
+    own = task.without_traffic
+    left = [list(zip(problem.via[i], places[i], strict=True)) for i in robots]
     try:
         while any(left):
             _fly_round(own, legs, left, budget)

@@ -87,10 +87,8 @@ def _retimed(
 
     if not (others := [i for i in range(len(problem)) if i != robot]):
         return None
-    gate, keep = (
-        Gate(problem.changed(duration=None), others),
-        plan.only(problem.names[i] for i in others),
-    )
+    gate = Gate(problem.changed(duration=None), others)
+    keep = plan.only(problem.names[i] for i in others)
     planner = TimedPlanner(gate, budget, replace(options, warm_start=None, keep=keep))
     planner.attempt(0, hasty=True)
     if gate.best is None:

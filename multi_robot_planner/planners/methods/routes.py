@@ -139,10 +139,8 @@ class WaypointPlanner:
 
     def route_all(self, level: int, is_hurried: bool = False) -> Plan | None:
         problem, robots, budget = self.problem, self.robots, self._budget
-        seed, horizon = (
-            self._options.seed + _SEED_STEP * level,
-            problem.duration or self._horizon(level),
-        )
+        seed = self._options.seed + _SEED_STEP * level
+        horizon = problem.duration or self._horizon(level)
         task = Task(self._errands(), (horizon, horizon), False, is_hurried)
         self.schedule = Schedule(problem, self._standing, task, self._roadmaps, budget, seed)
         schedule = self.schedule

@@ -142,10 +142,8 @@ class TimedPlanner:
         pieces = Pieces.gathered(
             [self._kept_pieces, Pieces.of([self._planned[i] for i in settled])]
         )
-        traffic, goal_free = (
-            Traffic.of(problem, np.append(self._kept, settled), pieces),
-            self._goal_free.copy(),
-        )
+        traffic = Traffic.of(problem, np.append(self._kept, settled), pieces)
+        goal_free = self._goal_free.copy()
         goal_free[self._stuck] = [traffic.last_visit(problem, robot)[0] for robot in self._stuck]
         return traffic, goal_free
 

@@ -213,11 +213,9 @@ def _best_move(own: Array, centre: int, width: int) -> Vec:
     """The shift of a hump of control points that leaves the least bending and tension."""
     slope, curvature = (0.0, 0.0, 0.0), 0.0
     for k in range(centre - width, centre + width + 1):
-        before, here, after = (
-            _bump(k - 1 - centre, width),
-            _bump(k - centre, width),
-            _bump(k + 1 - centre, width),
-        )
+        before = _bump(k - 1 - centre, width)
+        here = _bump(k - centre, width)
+        after = _bump(k + 1 - centre, width)
         step = sub(vec(own[k + 1]), vec(own[k]))
         bend = sub(step, sub(vec(own[k]), vec(own[k - 1])))
         slope = along(
@@ -250,10 +248,8 @@ def _slide(
                 return
             if norm(sub(along(point, move, weight * share), vec(anchor[k]))) > body[_REACH]:
                 left = body[_REACH] - norm(sub(point, vec(anchor[k])))
-                share, wall = (
-                    min(share, max(left, 0.0) / (weight * norm(move) + 1e-30)),
-                    (0.0, 0.0, 0.0),
-                )
+                share = min(share, max(left, 0.0) / (weight * norm(move) + 1e-30))
+                wall = (0.0, 0.0, 0.0)
             for p in range(counts[k]):
                 closing = -weight * dot(vec(planes[k, p]), move)
                 slack = max(dot(vec(planes[k, p]), point) - planes[k, p, 3], 0.0)

@@ -54,11 +54,9 @@ def _keep(slots: Array, travel: Vec, s: float, normal: Vec, gap: float) -> None:
     if gap < slots[slot, LEAST_GAP]:
         plane, change = slots[slot], dot(normal, travel)
         store(plane, normal)
-        plane[EARLY_GAP], plane[LATE_GAP], plane[LEAST_GAP] = (
-            gap - s * change,
-            gap + (1.0 - s) * change,
-            gap,
-        )
+        plane[EARLY_GAP] = gap - s * change
+        plane[LATE_GAP] = gap + (1.0 - s) * change
+        plane[LEAST_GAP] = gap
 
 
 @inner
@@ -84,10 +82,8 @@ def _from_shapes(
         while row >= 0:
             distance, s, normal = segment_surface(shapes[row], a, b, np.inf if squared else reach)
             wanted = min(required(relaxed, path.robot, -1 - row, radius) + path.regained[k], radius)
-            gap, round_part = (
-                distance - wanted - path.bulge[k],
-                shapes[row, DISC] + shapes[row, BALL],
-            )
+            gap = distance - wanted - path.bulge[k]
+            round_part = shapes[row, DISC] + shapes[row, BALL]
             if squared and round_part > 0.0:
                 gap -= gap * gap / (2.0 * max(distance + round_part, NEAREST * round_part))
             if path.sidesteps:
@@ -104,10 +100,8 @@ def _from_movers(path: Path, movers: Movers, planes: Array) -> None:
     for j in range(len(movers.squash)):
         track, squash = movers.tracks[j], movers.squash[j]
         for k in range(len(planes)):
-            early, late = (
-                sub(vec(path.places[k]), vec(track[k])),
-                sub(vec(path.places[k + 1]), vec(track[k + 1])),
-            )
+            early = sub(vec(path.places[k]), vec(track[k]))
+            late = sub(vec(path.places[k + 1]), vec(track[k + 1]))
             a, b = squashed(early, squash), squashed(late, squash)
             wanted = min(movers.relaxed[j] + path.regained[k], movers.distance[j])
             wanted += path.bulge[k] + track[k, BULGE]

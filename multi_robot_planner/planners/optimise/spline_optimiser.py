@@ -97,10 +97,8 @@ class SplineOptimiser:
         np.clip(self._coefficients, low, high, out=self._coefficients)
         self._low, self._high, self._radius = low, high, float(own.safe_radius[0])
         limits = [limit for limit, bounds in pace.limits.items() if np.isfinite(bounds[robot])]
-        speed, accel = (
-            usual[SPEED][0] * step / self._radius,
-            usual[ACCEL][0] * step**2 / self._radius,
-        )
+        speed = usual[SPEED][0] * step / self._radius
+        accel = usual[ACCEL][0] * step**2 / self._radius
         self._task = Task(
             np.array([1 / speed**2, 1 / accel**2, _JERK_EFFORT / accel**2]),
             np.array([limit.order for limit in limits], np.int64),
@@ -162,10 +160,8 @@ class SplineOptimiser:
             *(np.linalg.norm(places[1:] - end, axis=1) for end in places[[0, -1]])
         )
         away = np.minimum(from_ends / radius, 1.0)
-        bulge, reach = (
-            away * np.minimum(bends / (8 * STEPS**2), radius),
-            np.full(len(away), _REACH * radius),
-        )
+        bulge = away * np.minimum(bends / (8 * STEPS**2), radius)
+        reach = np.full(len(away), _REACH * radius)
         path = Path(self._robot, places, bulge, _REGAINED * radius * away, reach, True)
         planes = np.hstack(
             [from_obstacles(self._problem, path), from_movers(self._problem, path, movers)]
@@ -190,11 +186,9 @@ class SplineOptimiser:
             low, high = (each[:, 0] for each in columns.narrowed(own, low, high, size))
         else:
             low, high = low.repeat(size, axis=0), high.repeat(size, axis=0)
-        start, velocity, accel = (
-            own.start[0],
-            own.start_velocity[0] * step,
-            own.start_acceleration[0] * step**2,
-        )
+        start = own.start[0]
+        velocity = own.start_velocity[0] * step
+        accel = own.start_acceleration[0] * step**2
         first, last = (
             min(FIXED + math.ceil(pause / step), (size - FIXED) // 2) for pause in pauses
         )

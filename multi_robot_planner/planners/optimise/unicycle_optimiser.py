@@ -30,11 +30,9 @@ class UnicycleOptimiser:
     """`problem` is inflated."""
 
     def __init__(self, problem: Problem, robot: int, guess: Guess, pace: Pace) -> None:
-        self._own, self.horizon, self._fineness = (
-            problem.only([robot]),
-            guess.horizon,
-            pace.fineness,
-        )
+        self._own = problem.only([robot])
+        self.horizon = guess.horizon
+        self._fineness = pace.fineness
         before, after = (time * (1 - _FREE_TURN) for time in end_turns(problem, robot, guess))
         slower = {limit: _SKETCH_PACE * bounds for limit, bounds in pace.limits.items()}
         pauses = 0.0 if self._own.moving else before, after

@@ -179,10 +179,8 @@ class Schedule:
 
     def blamed(self, verdict: Certificate) -> dict[int, bool]:
         """The robots with routes that a verdict names, and whether each touched something."""
-        rows, blamed = (
-            {self._problem.names[robot]: robot for robot in self.routes},
-            dict[int, bool](),
-        )
+        rows = {self._problem.names[robot]: robot for robot in self.routes}
+        blamed = dict[int, bool]()
         for each in verdict.violations:
             for robot in (rows[name] for name in (each.robot, each.other) if name in rows):
                 blamed[robot] = blamed.get(robot, False) or each.kind in _CONTACTS

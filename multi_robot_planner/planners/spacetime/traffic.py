@@ -156,12 +156,10 @@ def may_meet(a: Vec, b: Vec, extents: Array, distance: float) -> bool:
 def _last_visit(
     curves: Curves, row: int, rules: tuple[Array, Array, Array, Array], goal: Vec
 ) -> float:
-    shape, extents, squash, distance = (
-        rules[0][row],
-        rules[1][row],
-        rules[2][row],
-        rules[3][row] - TOUCH,
-    )
+    shape = rules[0][row]
+    extents = rules[1][row]
+    squash = rules[2][row]
+    distance = rules[3][row] - TOUCH
     last = curves.first[row + 1] - 1
     b = squashed(sub(goal, vec(curves.points[last, -1])), squash)
     if surface(shape, b)[0] < distance:

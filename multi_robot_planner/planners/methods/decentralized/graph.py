@@ -56,10 +56,8 @@ def _links(problem: Problem) -> Array:
     if isinstance(settings.graph, str):
         apart = np.linalg.norm(problem.start[:, None] - problem.start, axis=2)
         return np.asarray(apart <= settings.graph_range)
-    linked, index = (
-        np.zeros((count, count), bool),
-        {name: i for i, name in enumerate(problem.names)},
-    )
+    linked = np.zeros((count, count), bool)
+    index = {name: i for i, name in enumerate(problem.names)}
     for edge in settings.graph:
         for name in edge:
             if name not in index:

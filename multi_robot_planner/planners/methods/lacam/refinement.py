@@ -157,10 +157,8 @@ def _trace_back(graph: Graph, table: _Table, robot: int, arrival: int) -> None:
     for step in range(len(table.cells) - 1, -1, -1):
         table.cells[step, robot] = cell
         if 0 < step <= arrival:
-            reached, choice = (
-                table.reached[step - 1, table.shifts[1] :],
-                cell,
-            )
+            reached = table.reached[step - 1, table.shifts[1] :]
+            choice = cell
             best = waiting if has(reached, cell) else -1
             for direction in range(graph.neighbours.shape[1]):
                 other = as_int(graph.neighbours[cell, direction])

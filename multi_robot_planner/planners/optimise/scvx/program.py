@@ -79,10 +79,8 @@ class Program:
             (motion, virtual),
             (2 * steps + np.arange(len(ends)), ends),
         ]
-        self._equalities, self._ends = (
-            _Pattern(equalities, (2 * steps + len(ends), self._size)),
-            ends,
-        )
+        self._equalities = _Pattern(equalities, (2 * steps + len(ends), self._size))
+        self._ends = ends
         rates = np.arange(2 * steps).reshape(steps, 2, 1)
         slabs = 2 * steps + np.arange(steps * SLOTS * 2).reshape(steps, SLOTS, 2)
         inequalities = [

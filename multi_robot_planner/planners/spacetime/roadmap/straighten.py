@@ -56,10 +56,8 @@ def with_room_to_turn(index: Index, robot: int, path: Array, ticks: Array, radiu
     for k in range(1, len(ticks) - 1):
         (reaches, leaves), corner = ticks[k], vec(path[ticks[k, 0]])
         back, on = sub(vec(path[ticks[k - 1, 0]]), corner), sub(vec(path[ticks[k + 1, 0]]), corner)
-        before, after = (
-            (reaches - ticks[k - 1, 1]) / norm(back),
-            (ticks[k + 1, 0] - leaves) / norm(on),
-        )
+        before = (reaches - ticks[k - 1, 1]) / norm(back)
+        after = (ticks[k + 1, 0] - leaves) / norm(on)
         most = _MOST_CUT * min(norm(back), norm(on))
         back, on = scale(back, 1.0 / norm(back)), scale(on, 1.0 / norm(on))
         angle, inward = math.acos(min(max(-dot(back, on), -1.0), 1.0)), along(back, on, 1.0)

@@ -56,11 +56,7 @@ def usable_limits(problem: Problem, lengths: Array) -> Limits:
 
 
 def tick_for(
-    problem: Problem,
-    limits: Limits,
-    robots: list[int],
-    horizon: float,
-    most_ticks: int,
+    problem: Problem, limits: Limits, robots: list[int], horizon: float, most_ticks: int
 ) -> float:
     speed, accel, radius = limits[SPEED][robots], limits[ACCEL][robots], problem.safe_radius[robots]
     fine = np.minimum(_STRIDE * radius / speed, np.sqrt(8 * _BULGE * radius / accel)).min()

@@ -65,10 +65,8 @@ def least_times(problem: Problem, robot: int) -> list[float]:
     speeds = np.array([problem.limits[limit][robot] for limit in (SPEED, CLIMB, DESCENT)])
     times, since, way, rested = [], 0.0, np.zeros(3), not problem.start_velocity[robot].any()
     for k, waypoint in enumerate(via):
-        way, rests = (
-            way + ways[k],
-            k == len(via) - 1 or (waypoint.hold >= _REST and not waypoint.within),
-        )
+        way = way + ways[k]
+        rests = k == len(via) - 1 or (waypoint.hold >= _REST and not waypoint.within)
         takes = float((way / speeds).max())
         if ramps := rested + rests:  # with one ramp, it is half of a move twice as long
             whole = least_time(2 * way[0] / ramps, speeds[0], problem.max_accel[robot])

@@ -67,11 +67,9 @@ def _gliding(route: Route, window: int, tick: float) -> Trajectory:
     changes = np.abs(np.diff(coefficients, degree + 1, axis=0)).max(1, initial=0.0)
     firsts = np.flatnonzero(np.append(True, changes > _ROUNDING * np.abs(places).max()))
     counts = np.diff(firsts, append=len(spans))
-    first, last, points = (
-        spans[firsts],
-        spans[firsts + counts - 1],
-        np.zeros((len(firsts), degree + 1, 4)),
-    )
+    first = spans[firsts]
+    last = spans[firsts + counts - 1]
+    points = np.zeros((len(firsts), degree + 1, 4))
     points[:, 0, :YAW], points[:, -1, :YAW] = first[:, 0], last[:, -1]
     points[:, 1, :YAW] = first[:, 0] + counts[:, None] * (first[:, 1] - first[:, 0])
     points[:, -2, :YAW] = last[:, -1] + counts[:, None] * (last[:, -2] - last[:, -1])
@@ -87,10 +85,8 @@ def _turn(pose: Array, angle: float, duration: float, rate: float) -> Trajectory
 
 def _driving(route: Route, heading: float, tick: float) -> Trajectory:
     """Quintics that match the pose and two derivatives at their ends, from about a heading."""
-    path, ways = (
-        route.layout.path,
-        route.layout.cell * np.pad(route.cells[route.layout.pauses[0] :], 1, mode="edge"),
-    )
+    path = route.layout.path
+    ways = route.layout.cell * np.pad(route.cells[route.layout.pauses[0] :], 1, mode="edge")
     knots, speeds = (ways[1:] + ways[:-1]) / 2, np.diff(ways)
     accels = np.diff(speeds)
     curvatures = np.sign(leftward(path.T)) * path[:, CURVATURE]
@@ -111,12 +107,10 @@ def _driving(route: Route, heading: float, tick: float) -> Trajectory:
     yaw = headings[element] + curvatures[element] * (way - path[element, BEGIN])
     poses = np.column_stack([places_along(path, np.maximum.accumulate(way)), yaw])
     poses[-1, :YAW] = route.track.places[-1]
-    points, cos, sin, bend = (
-        np.empty((len(spans), 6, 4)),
-        np.cos(yaw),
-        np.sin(yaw),
-        curvatures[middle],
-    )
+    points = np.empty((len(spans), 6, 4))
+    cos = np.cos(yaw)
+    sin = np.sin(yaw)
+    bend = curvatures[middle]
     for rows, sign, columns in ((slice(-1), 1, (0, 1, 2)), (slice(1, None), -1, (5, 4, 3))):
         forward = np.column_stack([cos[rows], sin[rows], 0 * bend, bend])
         inward = np.column_stack([-sin[rows], cos[rows], 0 * bend, 0 * bend])
