@@ -20,7 +20,7 @@ from .spacetime.sight import Sight, are_clear
 
 _SLOW_PLANS, _SLOW_ROUNDS = 8, 4  # with proved plans that overrun, after which it gives up
 _FIRST_SHARE = 0.4  # of the time that is left, while another strategy has had no turn
-_MANY = 50  # robots, for which a search takes far longer than the grid
+_MANY = 50  # robots, from which the grid is worth a later last arrival, as it is far quicker
 _FEWEST_ON_A_GRID = 4  # robots
 _BLOCKED = 0.5  # of the straight lines, at least, are blocked in a maze
 _PACKED = 0.2  # of the floor, at least, is covered by a packed fleet
@@ -144,6 +144,5 @@ def _take_turn(gate: Gate, attempts: Attempts) -> bool:
 
 
 def _is_settled(gate: Gate) -> bool:
-    return (gate.best is not None and gate.best is not gate.poor) or len(
-        gate.too_slow
-    ) >= _SLOW_PLANS
+    is_good = gate.best is not None and gate.best is not gate.poor
+    return is_good or len(gate.too_slow) >= _SLOW_PLANS

@@ -175,3 +175,17 @@ def test_the_velocities_in_a_file_must_be_those_of_its_places(tmp_path):
     (path,) = export_plan(plan(scenario), tmp_path, "csv")
     path.write_text(path.read_text().replace("vx,vy", "vy,vx"))
     assert [each.kind for each in verdict(scenario, tmp_path).violations] == ["stated_velocity"]
+
+
+@pytest.mark.parametrize(("off", "found"), [(0.04, []), (0.2, ["waypoint_yaw"])])
+def test_a_quick_turn_elsewhere_does_not_excuse_a_missed_yaw(tmp_path, off, found):
+    via = [Waypoint((1, 0, 1), yaw=1.0)]
+    scenario = Scenario(
+        robots=[Robot(name="a", start=(0, 0, 1), goal=(2, 0, 1), radius=0.2, via=via)]
+    )
+    times = np.arange(201) / 20
+    x = np.interp(times, [0, 4, 6, 10], [0, 1, 1, 2])
+    yaw = np.interp(times, [0, 0.05, 10], [0, 1 - off, 1 - off])
+    rows = np.column_stack([times, x, 0 * x, 1 + 0 * x, yaw])
+    np.savetxt(tmp_path / "a.csv", rows, "%.6f", ",", header="t,x,y,z,yaw", comments="")
+    assert [each.kind for each in verdict(scenario, tmp_path).violations] == found

@@ -201,6 +201,16 @@ def test_drones_exactly_as_far_apart_as_they_must_be():
     assert np.ptp(tracks - tracks[0], axis=1).max() < 1e-6
 
 
+@pytest.mark.parametrize(("spacing", "method"), [(3.0, "stages"), (3.1, "joint")])
+@pytest.mark.parametrize("count", [25, 36])
+def test_stages_are_for_drones_with_no_room_whatever_their_number(count, spacing, method):
+    grid = missions.flat_grid(count, spacing) + np.array([0, 0, 9])
+    robots = fleet(grid, np.random.default_rng(0).permutation(grid), **missions.SHOW_DRONE)
+    assert (
+        plan(Scenario(robots=robots, planner=PlannerSettings(arrive="together"))).method == method
+    )
+
+
 def test_a_large_fleet_crosses_above_its_pads_and_comes_straight_down():
     pads, random = missions.flat_grid(216), np.random.default_rng(0)
     cube = np.array(np.unravel_index(np.arange(216), (6, 6, 6))).T * 3.3 + (0, 0, 15)
