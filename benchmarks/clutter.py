@@ -47,7 +47,7 @@ def has_grid(scenario):
 
 
 def clutter():
-    columns = {"Solved": SOLVED, "By search or grid": "{by_search}", **TIMES, "Target": TARGET}
+    columns = {"Solved": SOLVED, "By search": "{by_search}", **TIMES, "Target": TARGET}
     columns |= {"Duration": "{share:.2f}", "Flown": FLOWN, "On a grid": "{on_grid}"}
     table = Table("Kind (robots)", columns)
     for kind, make in families.CLUTTER.items():
@@ -56,7 +56,7 @@ def clutter():
         table.add(
             f"{kind} ({len(plans[0])})",
             **planning_times(seconds) | against(seconds.max(), 2) | flown(first),
-            by_search=sum(each.method.startswith(("search", "grid")) for each in plans),
+            by_search=sum(each.method.startswith("search") for each in plans),
             share=np.median([each.duration / one_after_another(each.source) for each in first]),
             on_grid=sum(has_grid(make(seed)) for seed in range(VARIATIONS)),
         )

@@ -34,7 +34,7 @@ class Traits:
         self.has_traffic = options.keep is not None or bool(len(problem.world.moving.shapes))
         self.wheeled = bool(problem.unicycle.any()) and not self.has_traffic
         self.holonomic = not (self.wheeled or self.has_traffic)
-        self.is_outermost, self._is_improved = options.is_outermost, bool(options.effort)
+        self.is_outermost = options.is_outermost
         self._is_earliest = problem.duration is None and arrives_earliest(options.method, problem)
 
     @cached_property
@@ -73,13 +73,9 @@ class Traits:
 
     @cached_property
     def is_on_a_grid_first(self) -> bool:
-        """Its detours do no harm if robots are routed again, and it copes where routes fail."""
-        if not self.fits_a_grid:
-            return False
-        if self.is_routed_first or (len(self._problem) >= _MANY and self.is_packed):
-            return True
-        is_rerouted = self._is_earliest and self._is_improved and self.is_outermost
-        return (len(self._problem) >= _MANY or (is_rerouted and not self.moving)) and self.is_maze
+        """For a crowd, and where routes have failed."""
+        is_crowd = len(self._problem) >= _MANY and (self.is_packed or self.is_maze)
+        return (self.is_routed_first or is_crowd) and self.fits_a_grid
 
     @cached_property
     def is_staged_first(self) -> bool:

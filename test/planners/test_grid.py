@@ -156,7 +156,7 @@ def test_auto_takes_a_crowd_to_the_grid_at_once_and_then_cuts_its_corners(monkey
 
 def test_fleets_that_the_optimiser_does_well_with_do_not_begin_on_a_grid():
     open_ring = Scenario(robots=fleet(*families.ring(64, 9.0), **families.ROVER))
-    for scenario in (open_ring, families.forest(0), together(families.warehouse(0))):
+    for scenario in (open_ring, families.forest(0), families.warehouse(0)):
         options = Options(ENGINE, "auto", choose_backend("cpu", 1), 0)
         assert not Traits(Problem(scenario), options).is_on_a_grid_first
 
