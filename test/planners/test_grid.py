@@ -168,6 +168,16 @@ def test_a_grid_that_is_jammed_gives_way_to_a_far_better_plan():
     assert many < 2 * few
 
 
+def test_an_interrupt_ends_the_work_even_on_a_jammed_grid(monkeypatch):
+    monkeypatch.setattr(budget, "_REPORT_EVERY", 0.0)
+    seen = []
+    result = plan(
+        families.warehouse(1, 70),
+        progress=lambda stage: seen.append(stage) or "improving" not in stage,
+    )
+    assert (result.method, "improving" in seen[-1]) == ("grid", True)
+
+
 def test_a_strategy_keeps_its_turn_for_as_long_as_it_makes_progress(monkeypatch):
     clock = [0.0]
     monkeypatch.setattr(budget, "working_time", lambda: clock[0])

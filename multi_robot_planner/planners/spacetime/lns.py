@@ -72,16 +72,14 @@ class Improvement:
         while idle < _PATIENCE * keenness:
             delay = schedule.tick * sum(map(schedule.delay, self._robots))
             doubt = schedule.tick * sum(schedule.router(robot).doubt for robot in self._robots)
-            share = (delay - doubt) / (self._cost - self._gained)
+            share = (delay - doubt) / max(self._cost - self._gained, schedule.tick)
             is_far = is_routed and share > _FAR
             enough = _GOOD_ENOUGH * self._cost / keenness
             if delay - doubt <= enough:  # only the robots' own paths are left to polish
                 polish = min(polish, schedule.shared.work + effort * _LEAST_WORK)
             # Routes that were made in turn have had their first pass, and may have little to gain.
-            factor = (
-                np.clip(_WHILE_FAR * (share / _FAR) ** 2, _NEAR, _WHILE_FAR) if is_routed else 1
-            )
-            self._allowed = min(began + usual * factor, polish)
+            factor = min(max(_WHILE_FAR * (share / _FAR) ** 2, _NEAR), _WHILE_FAR)
+            self._allowed = min(began + usual * (factor if is_routed else 1.0), polish)
             if schedule.shared.work >= self._allowed or delay <= enough:
                 break
             gained = self._sweep(self._groups(_SMALL_GROUPS if is_far else _GROUP_SIZES))

@@ -62,7 +62,7 @@ def plan_on_grid(gate: Gate, budget: Budget, options: Options, level: int) -> No
     arrivals = ((cells != graph.goals) * np.arange(1, len(cells) + 1)[:, None]).max(0)
     is_jammed = arrivals.sum() > _JAMMED * _ways(graph).sum()
     # For unicycles that jam a grid, the other strategies are slow and no better.
-    if is_jammed and options.effort and not problem.unicycle.any():
+    if is_jammed and options.effort and not (problem.unicycle.any() or budget.was_interrupted):
         gate.poor = gate.best
 
 
