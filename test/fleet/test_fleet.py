@@ -35,10 +35,10 @@ def test_a_new_goal_in_flight_changes_one_route_without_a_jump(scenario):
     assert np.allclose(fleet.world.position[0], (3, -2, 1), atol=0.1)
 
 
-@pytest.mark.parametrize("model", ["quadrotor", "unicycle"])
-def test_with_max_jerk_a_new_plan_carries_the_acceleration_on(model):
+@pytest.mark.parametrize(("model", "seconds"), [("quadrotor", 0.1), ("unicycle", 1.0)])
+def test_with_max_jerk_a_new_plan_carries_the_acceleration_on(model, seconds):
     robots = [rover(f"r{k}", (0, 2 * k), (6, 2 * k), model=model, max_jerk=0.5) for k in range(2)]
-    fleet = flying(0.1, Scenario(robots=robots))
+    fleet = flying(seconds, Scenario(robots=robots))
     assert_joins(fleet.dispatcher.flight, fleet.ask({0: (6, -2, 0)}).flight, 2)
     assert_ends_well(fleet)
 
