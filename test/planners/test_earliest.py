@@ -163,7 +163,7 @@ def test_progress_shows_the_cost_fall_and_an_end_returns_the_best_so_far(monkeyp
         return clock[0]
 
     def progress(stage):
-        costs.extend(map(float, re.findall(r"add up to ([\d.]+) s$", stage)))
+        costs.extend(map(float, re.findall(r"add up to ([\d.]+) s", stage)))
         if len(set(costs)) < 3:
             return True
         if ending == "Ctrl-C":

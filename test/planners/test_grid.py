@@ -156,7 +156,8 @@ def test_auto_takes_a_crowd_to_the_grid_at_once_and_then_cuts_its_corners(monkey
 
 def test_fleets_that_the_optimiser_does_well_with_do_not_begin_on_a_grid():
     open_ring = Scenario(robots=fleet(*families.ring(64, 9.0), **families.ROVER))
-    for scenario in (open_ring, families.forest(0), families.warehouse(0)):
+    unicycles = together(families.headings(0))
+    for scenario in (open_ring, families.forest(0), families.warehouse(0), unicycles):
         options = Options(ENGINE, "auto", choose_backend("cpu", 1), 0)
         assert not Traits(Problem(scenario), options).is_on_a_grid_first
 
@@ -205,6 +206,8 @@ def test_an_optimiser_that_never_ends_leaves_time_for_the_others(monkeypatch):
     monkeypatch.setattr(strategy, "attempts", stall)
     monkeypatch.setattr(search, "attempts", stall)
     assert plan(together(families.tiles(0, 30, 12, 0.0))).method == "route"
+    monkeypatch.setattr("multi_robot_planner.planners.methods.routes.attempts", stall)
+    assert plan(together(families.tiles(0, 30, 12, 0.0))).method == "grid"
 
 
 def test_an_interrupt_while_the_grid_solution_improves_still_gives_a_plan(monkeypatch):
