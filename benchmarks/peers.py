@@ -93,6 +93,7 @@ def dense_batch(scenario, seed):
     """The batch paper as written: all pairs at 100 samples, 100 iterations, radii 10% larger."""
     problem, basis = Problem(scenario), basis_for(8)
     sample, apart = basis.at(np.linspace(0, 1, 100)), 2.2 * problem.radius[0]
+    bending = basis.dense(basis.bending) * basis.spans**3  # over a time of 1
     coefficients = problem.start + straight_lines(problem, basis, scenario.duration, {}, None)
     coefficients += bends(problem, basis, 1.0, np.random.default_rng(seed))
     obstacles = [
@@ -102,7 +103,7 @@ def dense_batch(scenario, seed):
     multipliers, began = 0.0, time.perf_counter()
     for _ in range(100):
         coefficients, multipliers = dense.batch_step(
-            coefficients, multipliers, sample, basis.bending, 10.0, apart, apart, obstacles
+            coefficients, multipliers, sample, bending, 10.0, apart, apart, obstacles
         )
     seconds = time.perf_counter() - began
     return seconds, np.einsum("tk,knd->tnd", basis.at(np.linspace(0, 1, 400)), coefficients)

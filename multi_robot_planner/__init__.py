@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .model.obstacles import Sphere as Sphere
     from .model.plan import Plan as Plan
     from .model.presets import preset as preset
+    from .model.reference import Reference as Reference
     from .model.robot import Robot as Robot
     from .model.scenario import Scenario as Scenario
     from .model.settings import PlannerSettings as PlannerSettings
@@ -62,6 +63,7 @@ _HOMES = {
     "model.obstacles": ["Bounds", "Box", "Cylinder", "Sphere"],
     "model.plan": ["Plan"],
     "model.presets": ["preset"],
+    "model.reference": ["Reference"],
     "model.robot": ["Robot"],
     "model.scenario": ["Scenario"],
     "model.settings": ["PlannerSettings"],

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from multi_robot_planner import Bounds, Box, Cylinder, Robot, Scenario, Sphere
+from multi_robot_planner.backends.interface import PENETRATION
 from multi_robot_planner.geometry.shapes import shape_rows
 from multi_robot_planner.model.examples import scattered
 from multi_robot_planner.model.obstacles import ShapeSet
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners.methods.alternating.basis import basis_for
+from multi_robot_planner.planners.methods.alternating.clocks import OwnClocks
 from multi_robot_planner.planners.methods.alternating.guess import bends, straight_lines
 from multi_robot_planner.planners.methods.alternating.optimiser import Optimiser, Setup
 from multi_robot_planner.planners.methods.alternating.schedule import stage_for
@@ -47,17 +49,31 @@ def started(problem, method, backend, spans=12):
     """An optimiser at bent straight lines, and a stage for it."""
     basis, limits = basis_for(spans), working_limits(problem)
     lines = straight_lines(problem, basis, DURATION, {}, None)
-    scaled = {limit: bounds * DURATION**limit.order for limit, bounds in limits.items()}
     low, high = problem.bounds[:, None] - problem.start
-    setup = Setup(lines, low, high, BUFFER * problem.safe_radius, problem.safe_radius, scaled)
+    radius, pace = problem.safe_radius, (DURATION / spans, 1.0, method.keep)
+    setup = Setup(lines, low, high, BUFFER * radius, radius, limits, *pace)
     optimiser = Optimiser(problem, method, basis, backend, setup)
     optimiser.restart(lines + bends(problem, basis, 1.0, np.random.default_rng(0)))
     orders = tuple(limit.order for limit in limits)
-    return optimiser, stage_for(basis, 8.0, method.gain, 0.5, orders)
+    return optimiser, stage_for(basis, 2.0, 8.0, method.gain, 0.5, orders)
+
+
+def on_own_clocks(method, backend):
+    """An optimiser in which some follow references, in corridors and with limits on thrust."""
+    scenario, random = tangle(count=60).scenario, np.random.default_rng(0)
+    thrust = {"min_thrust": 9.6, "max_thrust": 10.0, "max_tilt": 0.02, "corridor": 0.1}
+    robots = [replace(r, **thrust) if i % 4 < 2 else r for i, r in enumerate(scenario.robots)]
+    for i in range(0, len(robots), 3):
+        rows = [(0, *robots[i].start), (5, *random.uniform(0, 5, 3)), (9, *robots[i].goal)]
+        robots[i] = replace(robots[i], follow=rows)
+    attempt = OwnClocks(
+        Problem(replace(scenario, robots=robots, duration=None)), method, backend, 0
+    )
+    return attempt, attempt._optimiser(attempt._problem.follows)
 
 
 def after(optimiser, stage, iterations):
     """The coefficients that the last of so many iterations measures, and its penetrations."""
     for _ in range(iterations):
         optimiser.iterate(stage, 1, 0.0)
-    return optimiser.coefficients(), optimiser.penetrations()
+    return optimiser.coefficients(), optimiser.residuals()[PENETRATION]

@@ -66,6 +66,12 @@ def crowd(count, seed=0):
     return Scenario(robots=fleet(starts, goals, **PLAIN), duration=round(max(side, 5.0), 1))
 
 
+def hurried_crowd(count, seed=0):
+    """The same with limits and no duration, so that each arrives as soon as it can."""
+    robots = [replace(each, max_speed=1.7, max_accel=3.0) for each in crowd(count, seed).robots]
+    return Scenario(robots=robots)
+
+
 def pillars(count=32):
     """Drones with limits cross a ring in 15 s, under a ceiling."""
     places = [each.center[:2] for each in circle(count, 20).obstacles]

@@ -50,6 +50,7 @@ static int launch(void (*kernel)(Types...), const int* shape, void** values, con
     }
 LAUNCHER(sample_windows)
 LAUNCHER(push_contacts)
+LAUNCHER(project_limits)
 LAUNCHER(find_forces)
 LAUNCHER(add_up_forces)
 LAUNCHER(solve_steps)

@@ -7,6 +7,7 @@ import numpy as np
 from ..runtime.arrays import Array
 from ..runtime.compiled import in_place, inner
 from ..runtime.threads import in_parallel, thread_count
+from .cpu_forces import find_forces
 from .cpu_obstacles import push_off_obstacles
 from .cpu_pairs import push_pairs
 from .cpu_pushes import Window
@@ -21,14 +22,16 @@ from .cpu_state import (
     make_scratch,
     make_state,
 )
-from .cpu_steps import find_forces, take_steps
+from .cpu_steps import take_steps
 from .interface import (
     DEVIATION,
+    FREE_END,
     HEIGHT,
     MEASURED,
-    MULTIPLIER,
     ORDER,
+    PENETRATION,
     REACH,
+    REACTION,
     REFERENCE,
     SLOTS,
     Stage,
@@ -43,10 +46,10 @@ _WINDOWS_PER_THREAD = 5000  # of all robots together; less is not worth waking a
 
 @inner
 def _begin_window(
-    window: Window, index: int, bodies: Array, coefficients: Array, tracks: Array, boxes: Array
+    window: Window, weights: Array, bodies: Array, coefficients: Array, tracks: Array, boxes: Array
 ) -> None:
     """Sample each robot, put a box round it, and set its last contacts aside."""
-    weights, _, records, numbers, memory, _, _ = window
+    index, _, records, numbers, memory, _, _ = window
     for i in range(len(bodies)):
         for axis in range(3):
             track = repeated(0.0)
@@ -81,15 +84,18 @@ def _run(
     Returns what `Iteration.iterate` does.
     """
     (first, end, part, parts), bodies, worst = work, task.bodies, np.inf
-    tracks, memory, boxes, counters, pairs, rows, deepest = scratch
+    tracks, memory, boxes, counters, pairs, rows, columns, deepest = scratch
     (weights, shares), surroundings = task.windows, task.surroundings
     keep = task.keep if task.remembers else -1.0
+    moving = 0  # windows
+    for body in bodies if stage.rho > 0.0 else bodies[:0]:
+        moving = max(moving, min(int(body[FREE_END]), len(weights)))
     for phase in range(first, end):
         if phase % _PHASES == _CONTACTS:
-            for k in range(part, len(weights), parts):
+            for k in range(part, moving, parts):
                 records, numbers = state.records[k], state.numbers[k]
-                window = Window(weights[k], shares[k], records, numbers, memory, stage.rho, keep)
-                _begin_window(window, k, bodies, state.coefficients, tracks, boxes)
+                window = Window(k, shares[k], records, numbers, memory, stage.rho, keep)
+                _begin_window(window, weights[k], bodies, state.coefficients, tracks, boxes)
                 work_space = tracks, boxes, counters, pairs
                 push_pairs(window, bodies, task.cells, surroundings.relaxed, work_space)
                 if len(surroundings.shapes):
@@ -97,14 +103,13 @@ def _run(
                         window, bodies, surroundings, (tracks, boxes, counters, deepest)
                     )
         elif phase % _PHASES == _FORCES:
-            rule = task.keep, task.remembers, stage.limit_gains
             for block in range(part, len(state.totals), parts):
-                find_forces(task.splines, task.operators, state, rows, rule, block)
+                find_forces(task, stage, state, rows, block)
         else:
             robots = part * len(bodies) // parts, (part + 1) * len(bodies) // parts
-            take_steps(task.splines, bodies, stage, state, rows, robots)
+            take_steps(task.splines, bodies, stage, state, (rows, columns), robots)
             worst = 0.0
-            for penetration in state.penetrations:
+            for penetration in state.residuals[PENETRATION]:
                 worst = max(worst, penetration)
             if worst < enough:
                 return phase // _PHASES + 1, worst
@@ -120,9 +125,15 @@ class CpuIteration:
     def restart(self, deviations: Array) -> None:
         splines, state = self._task.splines, self._state
         splines[:, DEVIATION] = splines[:, MEASURED] = deviations
-        splines[:, MULTIPLIER] = 0.0
-        np.add(splines[:, REFERENCE], splines[:, DEVIATION], out=state.coefficients)
+        splines[:, REACTION:] = 0.0
+        np.add(splines[:, REFERENCE], splines[:, DEVIATION], out=state.coefficients[:-1])
         state.records[:, : state.numbers[:, -1].max() + 1, MULTIPLIERS] = 0.0
+
+    def revise(self, robots: Array, bodies: Array, splines: Array, bounds: Array) -> None:
+        task = self._task
+        task.bodies[robots], task.operators.bounds[robots] = bodies, bounds
+        task.splines[robots, : REFERENCE + 1] = splines
+        self._state.coefficients[robots] = splines[:, REFERENCE] + task.splines[robots, DEVIATION]
 
     def iterate(self, stage: Stage, count: int, enough: float) -> tuple[int, float]:
         task, state, parts = self._task, self._state, len(self._scratches)
@@ -136,10 +147,10 @@ class CpuIteration:
                 )
 
             in_parallel(work, parts)
-        return 1, float(state.penetrations.max())
+        return 1, float(state.residuals[PENETRATION].max())
 
-    def penetrations(self) -> Array:
-        return self._state.penetrations.copy()
+    def residuals(self) -> Array:
+        return self._state.residuals.copy()
 
     def deviations(self) -> Array:
         return self._task.splines[:, MEASURED].copy()

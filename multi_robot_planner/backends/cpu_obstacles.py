@@ -12,7 +12,7 @@ from ..runtime.arrays import Array, Vec
 from ..runtime.compiled import inlined, inner
 from .cpu_pushes import Contact, Window, approach, closest, push, resolve
 from .cpu_state import load_vec
-from .interface import BUFFER, RADIUS, REACH, SAMPLES, Surroundings
+from .interface import BUFFER, FREE_END, RADIUS, REACH, SAMPLES, Surroundings
 from .simd import (
     WIDTH,
     Float8,
@@ -136,6 +136,9 @@ def push_off_obstacles(
     while top >= WIDTH:
         top //= WIDTH
     for i in range(len(bodies)):
+        end = int(bodies[i, FREE_END])
+        if end <= window.number:
+            continue
         radius, buffer = np.float64(bodies[i, RADIUS]), 2.0 * bodies[i, BUFFER]
         anchor, reach, sides = along(vec(origin), vec(bodies[i]), 1.0), radius + 2.0 * buffer, 0
         beyond = 0.0
@@ -170,6 +173,6 @@ def push_off_obstacles(
             side, sides = lowest_bit(sides), sides & (sides - 1)
             row = deepest[side]
             contact = Contact(row[_GAP], int(row[_STEP]), row[_FRACTION], vec(row))
-            strength, penetration = resolve(window, contact, (i, -1 - side), 0.0, buffer)
+            strength, penetration = resolve(window, contact, (i, -1 - side), (0.0, buffer), end)
             # An obstacle does not give way, so the robot takes both halves of the push.
             push(window, contact, i, 2.0 * strength, penetration)

@@ -9,7 +9,7 @@ from ..runtime.arrays import Array
 from ..runtime.compiled import inlined, inner
 from .cpu_pushes import Contact, Window, approach, closest, push, resolve
 from .cpu_state import BOX_ROWS, ID, PAIRS_AT_ONCE
-from .interface import BUFFER, RADIUS, SQUASH, Cells
+from .interface import BUFFER, FREE_END, RADIUS, SQUASH, Cells
 from .simd import WIDTH, Float8, Vec8, at_most, bit_count, load, maximum, save
 
 # Row m lists the bits of m, so that the hits of a test are written down without a branch.
@@ -82,13 +82,16 @@ def _push_apart(
 ) -> None:
     for k in range(count):
         i, j = int(pairs[0, k]), int(pairs[1, k])
+        end = int(max(bodies[i, FREE_END], bodies[j, FREE_END]))
+        if end <= window.number:
+            continue
         x, y, z = _offsets(bodies, tracks, i, j)
         distance, step, fraction, (nx, ny, nz) = closest(x, y, z)
         normal = nx, ny, nz / min(bodies[i, SQUASH], bodies[j, SQUASH])
         contact = Contact(distance, step, fraction, normal)
         needed = required(relaxed, i, j, np.float64(bodies[i, RADIUS] + bodies[j, RADIUS]))
         buffer = np.float64(bodies[i, BUFFER] + bodies[j, BUFFER])
-        strength, penetration = resolve(window, contact, (i, j), needed, buffer)
+        strength, penetration = resolve(window, contact, (i, j), (needed, buffer), end)
         push(window, contact, i, strength, penetration)
         push(window, contact, j, -strength, penetration)
 

@@ -9,8 +9,8 @@ import numpy as np
 from ..geometry.vectors import direction
 from ..runtime.arrays import Array, Vec
 from ..runtime.compiled import inlined
-from .cpu_state import FACTS, IDS, MULTIPLIERS, OWNER, PENETRATION, REMEMBERED
-from .interface import ORDER, SLOTS
+from .cpu_state import DEEPEST, FACTS, IDS, MULTIPLIERS, OWNER, REMEMBERED
+from .interface import FIXED, ORDER, SLOTS
 from .simd import (
     Float8,
     Vec8,
@@ -32,7 +32,7 @@ _LEAST_BUFFER = 1e-7  # m
 class Window(NamedTuple):
     """The parts of the arrays that belong to one window, and the constants of the iteration."""
 
-    weights: Array
+    number: int
     shares: Array
     records: Array
     numbers: Array
@@ -79,12 +79,27 @@ def _record_of(window: Window, robot: int) -> int:
 
 
 @inlined
+def _mobility(window: Window, contact: Contact, free_end: int) -> float:
+    """The weight of the free coefficients at a contact: nothing at the ends, and 1 between."""
+    first, end = max(FIXED - window.number, 0), min(free_end - window.number, ORDER)
+    if end - first == ORDER:
+        return 1.0
+    (_, k, s, _), total = contact, 0.0
+    for c in range(first, end):
+        total += window.shares[k, c] + s * (window.shares[k + 1, c] - window.shares[k, c])
+    return total
+
+
+@inlined
 def resolve(
-    window: Window, contact: Contact, pair: tuple[int, int], required: float, buffer: float
+    window: Window, contact: Contact, pair: tuple[int, int], room: tuple[float, float], end: int
 ) -> tuple[float, float]:
-    """The strength of the push, and the penetration. The first of the pair keeps the multiplier."""
-    (robot, other), (distance, k, s, _), fade = pair, contact, window.weights[ORDER]
-    buffer *= fade[k] + s * (fade[min(k + 1, len(fade) - 1)] - fade[k])
+    """The strength of the push, and the penetration. The first of the pair keeps the multiplier.
+
+    `room` is the distance to keep and the buffer, and `end` the later FREE_END of the pair.
+    """
+    (robot, other), (required, buffer), distance = pair, room, contact.distance
+    buffer *= _mobility(window, contact, end)
     depth = required + buffer - distance
     penalty, multiplier = window.rho * depth, 0.0
     if window.keep >= 0.0:
@@ -107,4 +122,4 @@ def push(window: Window, contact: Contact, robot: int, strength: float, penetrat
     save(records, (number, 0, 0), load(records, (number, 0, 0)) + shares * x)
     save(records, (number, 1, 0), load(records, (number, 1, 0)) + shares * y)
     save(records, (number, 2, 0), load(records, (number, 2, 0)) + shares * z)
-    records[number, FACTS, PENETRATION] = max(records[number, FACTS, PENETRATION], penetration)
+    records[number, FACTS, DEEPEST] = max(records[number, FACTS, DEEPEST], penetration)

@@ -10,11 +10,23 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Array
-from .interface import DEVIATION, MEASURED, MULTIPLIER, ORDER, SAMPLES, SLOTS, Stage, Task
+from .interface import (
+    DEVIATION,
+    MEASURED,
+    ORDER,
+    PENETRATION,
+    REACTION,
+    REFERENCE,
+    RESIDUALS,
+    SAMPLES,
+    SLOTS,
+    Stage,
+    Task,
+)
 from .simd import WIDTH
 
 KERNELS = (
-    *("sample_windows", "push_contacts", "find_forces"),
+    *("sample_windows", "push_contacts", "project_limits", "find_forces"),
     *("add_up_forces", "solve_steps", "take_steps"),
 )
 _BLOCK = 128  # threads
@@ -77,7 +89,8 @@ class CudaIteration:
     def __init__(self, task: Task, backend: CudaBackend) -> None:
         self._backend, xp = backend, backend.xp
         (robots, _, _, width), cells = task.splines.shape, task.cells
-        windows, size = len(task.windows.weights), task.operators.matrices.shape[1]
+        windows, limits = len(task.windows.weights), len(task.operators.limits)
+        size = windows + ORDER - 1
         origin, shapes, tree, relaxed = task.surroundings
         self._shape, self._parity = (robots, windows, size), 0
         self._stages: dict[int, tuple[Stage, Any, Any]] = {}
@@ -86,9 +99,9 @@ class CudaIteration:
         self._arrays = [
             xp.asarray(np.ascontiguousarray(each)) for each in (*given, *task.operators)
         ]
-        self._splines = self._arrays[1]
+        self._bodies, self._splines, *_, self._bounds = self._arrays
         self._records = xp.zeros((2, windows, robots, _RECORD_WORDS), np.int32)
-        self._penetrations = xp.zeros(robots, np.float32)
+        self._residuals = xp.zeros((RESIDUALS, robots), np.float32)
         self._arrays += [
             xp.empty((windows, robots, SAMPLES, 3), np.float32),
             xp.empty((windows, robots, 6), np.float32),
@@ -96,46 +109,55 @@ class CudaIteration:
             xp.empty((windows, robots), np.int32),
             xp.zeros((windows, 2), np.int32),
             self._records,
+            xp.zeros((robots, limits, 3, width), np.float32),
             xp.zeros((robots + 1, 3, width), np.float32),
             xp.zeros((_BLOCKS, 3, width), np.float32),
-            self._penetrations,
+            self._residuals,
         ]
-        sizes = robots, windows, size, width, len(task.operators.bounds), len(tree) * WIDTH // 2
+        sizes = robots, windows, size, width, limits, len(tree) * WIDTH // 2
         self._fleet = _structure(
             [backend.address(each) for each in self._arrays],
             [*sizes, task.remembers, cells.along, cells.across, cells.columns, cells.rows],
-            [cells.left, cells.bottom, cells.density, task.keep],
+            [cells.left, cells.bottom, cells.density, task.keep, task.limit_keep],
         )
 
     def restart(self, deviations: Array) -> None:
         self._splines[:, DEVIATION] = self._splines[:, MEASURED] = self._backend.xp.asarray(
             deviations
         )
-        self._splines[:, MULTIPLIER] = 0.0
+        self._splines[:, REACTION:] = 0.0
         self._records.fill(0)
+
+    def revise(self, robots: Array, bodies: Array, splines: Array, bounds: Array) -> None:
+        rows, *given = map(self._backend.xp.asarray, (robots, bodies, bounds, splines))
+        self._bodies[rows], self._bounds[rows], self._splines[rows, : REFERENCE + 1] = given
 
     def iterate(self, stage: Stage, count: int, enough: float) -> tuple[int, float]:
         """It never stops early, since each look at the result makes the host wait."""
         (robots, windows, size), xp = self._shape, self._backend.xp
-        if id(stage.solve) not in self._stages:  # the stage is kept, so that its id stays its own
-            gains = stage.limit_gains.astype(np.float32)
-            self._stages[id(stage.solve)] = stage, xp.asarray(stage.solve), xp.asarray(gains)
-        _, solve, gains = self._stages[id(stage.solve)]
+        if id(stage.factors) not in self._stages:  # it is kept, so that its id stays its own
+            self._stages[id(stage.factors)] = stage, *map(xp.asarray, stage[1:3])
+        _, factors, gains = self._stages[id(stage.factors)]
+        rho, *stepping = map(
+            np.float32, (stage.rho, stage.bound_gain, stage.inertia, stage.step_share)
+        )
+        has_mean = np.int32(len(stage.factors) - 1)
         for _ in range(count):
-            self._parity = 1 - self._parity
+            self._parity ^= bool(rho)
             parity = np.int32(self._parity)
-            self._launch("sample_windows", robots, windows)
-            self._launch("push_contacts", robots, windows, parity, np.float32(stage.rho))
-            self._launch("find_forces", robots, size, parity, gains)
-            self._launch("add_up_forces", size, _BLOCKS)
-            self._launch("solve_steps", (robots + 1) * size, 1, solve)
-            self._launch(
-                "take_steps", robots, 1, *map(np.float32, (stage.inertia, stage.step_share))
-            )
-        return count, float(self.penetrations().max())
+            if rho:
+                self._launch("sample_windows", robots, windows)
+                self._launch("push_contacts", robots, windows, parity, rho)
+            self._launch("project_limits", robots * size, 1, gains)
+            self._launch("find_forces", robots * size, 1, parity, rho)
+            if has_mean:
+                self._launch("add_up_forces", size, _BLOCKS)
+            self._launch("solve_steps", 3 * (robots + int(has_mean)), 1, factors, has_mean)
+            self._launch("take_steps", robots, 1, *stepping, has_mean)
+        return count, float(self.residuals()[PENETRATION].max())
 
-    def penetrations(self) -> Array:
-        return self._backend.to_host(self._penetrations)
+    def residuals(self) -> Array:
+        return self._backend.to_host(self._residuals)
 
     def deviations(self) -> Array:
         return self._backend.to_host(self._splines[:, MEASURED])

@@ -1,16 +1,22 @@
-// The optimisers' iteration for a GPU, in six launches. interface.py specifies it, and cuda.py
+// The optimisers' iteration for a GPU, in up to seven launches. interface.py specifies it, and cuda.py
 // puts cuda_geometry.cuh before it.
 //
 // Every thread gathers what it needs, and adds in a fixed order, so a seed repeats. There are no
 // includes and no shared memory, so that NVRTC needs no toolkit and a C++ compiler can run it too.
 
-constexpr int ORDER = 6, SLOTS = 8, SIDES = 6, HIGHEST_DERIVATIVE = 3, GROUP = 8, BLOCKS = 32;
+constexpr int ORDER = 6, SLOTS = 8, SIDES = 6, FIXED = 3, BAND = 5, GROUP = 8, BLOCKS = 32;
 constexpr int PARTNERS_AT_ONCE = 16, DEEPEST_WALK = 64;
-enum { REFERENCE, LOW, HIGH, DEVIATION, MEASURED, MULTIPLIER, FORCE, SPLINE_ROWS };
+constexpr int TRANSPOSED = 4, ACCEL_GRAM = 8, DISTANCE = 9;
+enum { OFFSET, LOW, HIGH, REFERENCE, DEVIATION, MEASURED, FORCE, REACTION, MULTIPLIER };
 
 struct Body {
     Vec anchor;
-    float radius, squash, buffer, longest_step, reach, height;
+    float radius, squash, buffer, longest_step, reach, height, free_end, closeness;
+};
+
+struct Limit {
+    Box exempt;
+    float lift, widening, order;
 };
 
 // One robot's contacts in one window. A pair's multiplier is kept by the robot with the lower index.
@@ -32,19 +38,33 @@ struct Fleet {
     const long long *relaxed_first, *relaxed_others;
     const double* relaxed_distances;
     const float* matrices;
-    const Box* exempt;
+    const Limit* rules;
     const float* bounds;
     Track* tracks;
     Box* boxes;
     int *heads, *links;  // a list of the robots in each cell, which ends at -1
     int* extents;        // of the longest box along and across, as the bits of floats
     Record* records;     // twice: this iteration's, and the last one's
-    float *steps, *totals, *penetrations;
+    float* pulls;        // of each limit, on the coefficients of its derivative
+    float *steps, *totals, *residuals;
     int robots, windows, size, width, limits, leaves, remembers, along, across, columns, rows;
-    float left, bottom, density, keep;
+    float left, bottom, density, keep, limit_keep;
 
     __device__ float* spline(int robot, int row) const {
-        return splines + (robot * (long long)SPLINE_ROWS + row) * 3 * width;
+        return splines + (robot * (MULTIPLIER + 1LL + limits) + row) * 3 * width;
+    }
+    __device__ float* pull(int robot, int limit) const {
+        return pulls + (robot * (long long)limits + limit) * 3 * width;
+    }
+    __device__ float entry(int matrix, int k, int offset) const {
+        return matrices[(matrix * (2 * BAND + 1) + BAND + offset) * width + k];
+    }
+    // Row k of a matrix, between two offsets from its diagonal, times a row of a spline.
+    __device__ Vec product(int matrix, int k, int first, int last, const float* row) const {
+        Vec total = {};
+        for (int d = k + first < 0 ? -k : first; d <= last && k + d < size; ++d)
+            total = total + read(row, k + d) * entry(matrix, k, d);
+        return total;
     }
     __device__ Vec read(const float* row, int k) const {
         return {row[k], row[width + k], row[2 * width + k]};
@@ -83,7 +103,7 @@ extern "C" __global__ void sample_windows(Fleet f) {
     Track track = {};
     for (int k = 0; k < ORDER; ++k) {
         Vec coefficient = f.coefficient(i, window + k);
-        const float* weights = f.weights + (window * (ORDER + 1) + k) * SAMPLES;
+        const float* weights = f.weights + (window * ORDER + k) * SAMPLES;
         for (int t = 0; t < SAMPLES; ++t) track.at[t] = track.at[t] + coefficient * weights[t];
     }
     Box box = {track.at[0], track.at[0]};
@@ -108,11 +128,14 @@ struct Pushing {
     Record record;
 
     // The contact's distance is from where the pair would just be clear.
-    __device__ void add(Contact contact, int owner, int other, float buffer, float factor) {
-        const int k = contact.step;
-        const float s = contact.fraction;
-        const float* fade = f.weights + (window * (ORDER + 1) + ORDER) * SAMPLES;
-        buffer *= fade[k] + s * (fade[k + 1] - fade[k]);
+    __device__ void add(Contact contact, int owner, int other, int end, float buffer, float factor) {
+        const float* shares = f.shares + (window * (SAMPLES + 1) + contact.step) * GROUP;
+        float weights[ORDER], mobility = 0.0f;
+        for (int c = 0; c < ORDER; ++c) {
+            weights[c] = shares[c] + (shares[GROUP + c] - shares[c]) * contact.fraction;
+            if (window + c >= FIXED && window + c < end) mobility += weights[c];
+        }
+        buffer *= mobility;
         float depth = buffer - contact.distance, multiplier = 0.0f;
         if (f.remembers) {
             for (int slot = 0; slot < before[owner].count; ++slot)
@@ -123,10 +146,7 @@ struct Pushing {
             }
         }
         Vec push = contact.normal * (factor * fmaxf(multiplier + rho * depth, 0.0f));
-        const float* shares = f.shares + (window * (SAMPLES + 1) + k) * GROUP;
-        for (int c = 0; c < ORDER; ++c)
-            record.pushes[c] =
-                record.pushes[c] + push * (shares[c] + (shares[GROUP + c] - shares[c]) * s);
+        for (int c = 0; c < ORDER; ++c) record.pushes[c] = record.pushes[c] + push * weights[c];
         record.penetration = fmaxf(record.penetration, depth / (buffer + 1e-7f));
     }
 
@@ -157,6 +177,8 @@ struct Pushing {
     __device__ void push_from_robot(int other) {
         const int i = robot < other ? robot : other, j = robot + other - i;
         const Body a = f.bodies[i], b = f.bodies[j];
+        const int end = (int)fmaxf(a.free_end, b.free_end);
+        if (end <= window) return;
         const Track* tracks = f.tracks + window * f.robots;
         const float squash = fminf(a.squash, b.squash), buffer = a.buffer + b.buffer;
         Track offsets;
@@ -167,11 +189,13 @@ struct Pushing {
         if (contact.distance > a.radius + b.radius + 2.0f * buffer) return;
         contact.distance -= f.required(i, j, a.radius + b.radius);
         contact.normal = squashed(contact.normal, 1.0f / squash);
-        add(contact, i, j, buffer, i == robot ? 1.0f : -1.0f);
+        add(contact, i, j, end, buffer, i == robot ? 1.0f : -1.0f);
     }
 
     __device__ void push_from_obstacles() {
         const Body body = f.bodies[robot];
+        const int end = (int)body.free_end;
+        if (end <= window) return;
         const Box box = f.boxes[window * f.robots + robot];
         const Track track = f.tracks[window * f.robots + robot];
         const float buffer = 2.0f * body.buffer, reach = body.radius + 2.0f * buffer;
@@ -202,7 +226,8 @@ struct Pushing {
         }
         // An obstacle does not give way, so the robot takes both halves of the push.
         for (int side = 0; side < SIDES; ++side)
-            if (deepest[side].distance < FAR) add(deepest[side], robot, -1 - side, buffer, 2.0f);
+            if (deepest[side].distance < FAR)
+                add(deepest[side], robot, -1 - side, end, buffer, 2.0f);
     }
 };
 
@@ -220,55 +245,90 @@ extern "C" __global__ void push_contacts(Fleet f, int parity, float rho) {
     f.records_of(parity, window)[i] = own.record;
 }
 
-// On coefficient k, from the excess of each derivative's coefficients that it has a part in.
-__device__ Vec limit_force(const Fleet& f, int i, int k, const float* gains) {
-    Vec force = {};
-    for (int limit = 0; limit < f.limits; ++limit) {
-        const float* rate = f.matrices + (2 + 2 * limit) * f.size * f.width;
-        for (int r = k > HIGHEST_DERIVATIVE ? k - HIGHEST_DERIVATIVE : 0; r <= k; ++r) {
-            Vec value = {};
-            for (int c = r; c <= r + HIGHEST_DERIVATIVE && c < f.size; ++c)
-                value = value + f.coefficient(i, c) * rate[c * f.width + r];
-            value = value - smaller(larger(value, f.exempt[limit].low), f.exempt[limit].high);
-            float size = sqrtf(dot(value, value)) + 1e-12f;
-            float share = fmaxf(size - f.bounds[limit * f.robots + i], 0.0f) / size;
-            force = force - value * (share * gains[limit] * rate[k * f.width + r]);
-        }
-    }
-    return force;
+// What a value has beyond a limit, and the share of the limit that this is.
+__device__ Vec beyond(Vec value, const Limit& limit, float bound, float* share) {
+    const float slope = bound * limit.widening, allowed = bound + slope * value.z;
+    value.z += limit.lift;
+    value = value - smaller(larger(value, limit.exempt.low), limit.exempt.high);
+    const float size = sqrtf(dot(value, value)) + 1e-12f, over = fmaxf(size - allowed, 0.0f);
+    *share = over / (bound - limit.lift);
+    return (value * (1.0f / size) - Vec{0.0f, 0.0f, slope}) * (over / (1.0f + slope * slope));
 }
 
-__device__ Vec bending_force(const Fleet& f, int i, int k) {
-    Vec force = {};
-    for (int r = k >= ORDER ? k - ORDER + 1 : 0; r < k + ORDER && r + 2 < f.size; ++r) {
-        Vec accel = {};
-        for (int c = r; c <= r + 2; ++c)
-            accel = accel + f.read(f.spline(i, DEVIATION), c) * f.matrices[c * f.width + r];
-        force = force + accel * f.matrices[(f.size + r) * f.width + k];
-    }
-    return force;
-}
-
-// A thread for each robot and coefficient. It also empties the cells for the next iteration.
-extern "C" __global__ void find_forces(Fleet f, int parity, const float* gains) {
-    const int i = thread_index(), k = blockIdx.y, cells = f.rows * f.columns;
+// A thread for each coefficient and robot. It leaves the excess there in `steps`.
+extern "C" __global__ void project_limits(Fleet f, const float* gains) {
+    const int i = thread_index() / f.size, k = thread_index() % f.size;
     if (i >= f.robots) return;
-    if (k < f.windows) {
+    const bool is_live = k < f.bodies[i].free_end + ORDER;
+    float excess = 0.0f, share;
+    for (int limit = 0; is_live && limit < f.limits; ++limit) {
+        const Limit rule = f.rules[limit];
+        const int order = (int)rule.order;
+        const float bound = f.bounds[i * f.limits + limit], gain = gains[limit];
+        if (bound >= FAR) continue;
+        Vec value = {};
+        if (!order) value = f.read(f.spline(i, DEVIATION), k) + f.read(f.spline(i, OFFSET), k);
+        for (int d = 0; order && d <= order && k + d < f.size; ++d)
+            value = value + f.coefficient(i, k + d) * f.entry(order, k, d);
+        beyond(value, rule, bound, &share);
+        excess = fmaxf(excess, share);
+        float* multipliers = f.spline(i, MULTIPLIER + 1 + limit);
+        const Vec before = f.read(multipliers, k) * f.limit_keep;
+        const Vec shifted = value + before * (1.0f / gain);
+        const Vec after = beyond(shifted, rule, bound, &share) * gain;
+        f.write(multipliers, k, after);
+        f.write(f.pull(i, limit), k, before - after * 2.0f);
+    }
+    f.steps[i * 3LL * f.width + k] = excess;
+}
+
+// The gradient of a robot's cost.
+__device__ Vec cost_slope(const Fleet& f, int i, int k) {
+    const float* deviation = f.spline(i, DEVIATION);
+    if (const float closeness = f.bodies[i].closeness)
+        return f.product(DISTANCE, k, -BAND, BAND, deviation) * closeness;
+    Vec slope = {};
+    for (int d = k < BAND ? -k : -BAND; d <= BAND - 2 && k + d < f.size; ++d) {
+        float weight = 0.0f;
+        for (int back = 0; back <= 2 && back <= k && d + back <= BAND; ++back)
+            weight += f.entry(TRANSPOSED + 2, k, -back) * f.entry(ACCEL_GRAM, k - back, d + back);
+        slope = slope + f.product(2, k + d, 0, 2, deviation) * weight;
+    }
+    return slope;
+}
+
+// A thread for each coefficient and robot. It also empties the cells for the next iteration.
+extern "C" __global__ void find_forces(Fleet f, int parity, float rho) {
+    const int i = thread_index() / f.size, k = thread_index() % f.size, cells = f.rows * f.columns;
+    const int windows = rho > 0.0f ? f.windows : 0;
+    if (i >= f.robots) return;
+    if (k < windows) {
         for (int cell = i; cell < cells; cell += f.robots) f.heads[k * cells + cell] = -1;
         if (i == 0) f.extents[2 * k] = f.extents[2 * k + 1] = 0;
     }
-    Vec pushes = {}, bending = bending_force(f, i, k), limits = limit_force(f, i, k, gains);
-    for (int window = k >= ORDER ? k - ORDER + 1 : 0; window <= k && window < f.windows; ++window)
-        pushes = pushes + f.records_of(parity, window)[i].pushes[k - window];
-    Vec multiplier = f.read(f.spline(i, MULTIPLIER), k) * f.keep + limits;
-    if (!f.remembers) multiplier = multiplier + pushes;
-    f.write(f.spline(i, MULTIPLIER), k, multiplier);
-    f.write(f.spline(i, FORCE), k, bending + multiplier + pushes + limits);
+    Vec force = {};
+    for (int window = k >= ORDER ? k - ORDER + 1 : 0; window <= k && window < windows; ++window)
+        force = force + f.records_of(parity, window)[i].pushes[k - window];
+    if (!f.remembers) {
+        const Vec multiplier = f.read(f.spline(i, MULTIPLIER), k) * f.keep + force;
+        f.write(f.spline(i, MULTIPLIER), k, multiplier);
+        force = force + multiplier;
+    }
+    for (int limit = 0; limit < f.limits; ++limit) {
+        const int order = (int)f.rules[limit].order;
+        force = force + f.product(TRANSPOSED + order, k, -order, 0, f.pull(i, limit));
+    }
+    force = force + f.read(f.spline(i, REACTION), k);
+    f.write(f.spline(i, FORCE), k, force - cost_slope(f, i, k));
     if (k > 0) return;
-    float worst = 0.0f;
-    for (int window = 0; window < f.windows; ++window)
-        worst = fmaxf(worst, f.records_of(parity, window)[i].penetration);
-    f.penetrations[i] = worst;
+    float deepest = 0.0f, when = 0.0f, excess = 0.0f;
+    for (int window = 0; window < windows; ++window) {
+        const float here = f.records_of(parity, window)[i].penetration;
+        if (here > deepest) deepest = here, when = window;
+    }
+    for (int c = 0; c < f.size; ++c) excess = fmaxf(excess, f.steps[i * 3LL * f.width + c]);
+    f.residuals[i] = deepest, f.residuals[f.robots + i] = when;
+    f.residuals[2 * f.robots + i] = excess;
 }
 
 // A thread for each coefficient and block of robots.
@@ -280,36 +340,55 @@ extern "C" __global__ void add_up_forces(Fleet f) {
     f.write(f.totals + block * 3 * f.width, k, total * (1.0f / f.robots));
 }
 
-// A thread for each coefficient and robot. One more robot stands for the fleet's mean.
-extern "C" __global__ void solve_steps(Fleet f, const float* solve) {
-    const int i = thread_index() / f.size, k = thread_index() % f.size;
-    if (i > f.robots) return;
-    const bool is_mean = i == f.robots;
-    const float* matrix = solve + is_mean * f.size * f.width;
-    Vec step = {};
-    for (int block = 0; block < (is_mean ? BLOCKS : 1); ++block) {
-        const float* force = is_mean ? f.totals + block * 3 * f.width : f.spline(i, FORCE);
-        for (int c = 0; c < f.size; ++c) step = step + f.read(force, c) * matrix[c * f.width + k];
+// In place, from `first` on by `stride`: each result is a blend of its value and those before it.
+__device__ void substitute(float* values, const float* factor, int first, int count, int stride) {
+    float before[BAND] = {};
+    for (int k = first; count > 0; k += stride, --count) {
+        float result = values[k] * factor[k * ORDER];
+        for (int d = BAND - 1; d >= 0; --d) result += before[d] * factor[k * ORDER + 1 + d];
+        for (int d = BAND - 1; d > 0; --d) before[d] = before[d - 1];
+        values[k] = before[0] = result;
     }
-    f.write(f.steps + i * 3 * f.width, k, step);
+}
+
+// A thread for each axis and robot. One more robot may stand for the fleet's mean.
+extern "C" __global__ void solve_steps(Fleet f, const float* factors, int has_mean) {
+    const int i = thread_index() / 3, row = thread_index() % 3 * f.width;
+    if (i >= f.robots + has_mean) return;
+    const bool is_mean = i == f.robots;
+    const int end = is_mean ? f.size - FIXED : (int)f.bodies[i].free_end;
+    float* step = f.steps + i * 3LL * f.width + row;
+    for (int k = 0; k < f.size; ++k) {
+        float mean = 0.0f;
+        for (int block = 0; block < BLOCKS * has_mean; ++block)
+            mean += f.totals[block * 3 * f.width + row + k];
+        step[k] = k < FIXED || k >= end ? 0.0f : is_mean ? mean : f.spline(i, FORCE)[row + k] - mean;
+    }
+    const float* factor = factors + is_mean * 2 * f.size * ORDER;
+    substitute(step, factor, FIXED, end - FIXED, 1);
+    substitute(step, factor + f.size * ORDER, end - 1, end - FIXED, -1);
 }
 
 // A thread for each robot.
-extern "C" __global__ void take_steps(Fleet f, float inertia, float step_share) {
+extern "C" __global__ void take_steps(Fleet f, float gain, float inertia, float step_share,
+                                      int has_mean) {
     const int i = thread_index();
     if (i >= f.robots) return;
-    float *step = f.steps + i * 3 * f.width, *shared = f.steps + f.robots * 3 * f.width;
+    float *step = f.steps + i * 3LL * f.width, *shared = f.steps + f.robots * 3LL * f.width;
     float *deviation = f.spline(i, DEVIATION), *measured = f.spline(i, MEASURED), size = 1e-12f;
     for (int k = 0; k < 3 * f.width; ++k) {
-        if (k % f.width >= f.size) continue;
-        step[k] += shared[k] + (deviation[k] - measured[k]) * inertia;
+        step[k] += (has_mean ? shared[k] : 0.0f) + (deviation[k] - measured[k]) * inertia;
         size = fmaxf(size, fabsf(step[k]));
     }
     const float allowed = fminf(step_share * f.bodies[i].longest_step / size, 1.0f);
     for (int k = 0; k < 3 * f.width; ++k) {
         measured[k] = deviation[k];
-        float after = fmaxf(deviation[k] + step[k] * allowed, f.spline(i, LOW)[k]);
-        deviation[k] = fminf(after, f.spline(i, HIGH)[k]);
-        f.spline(i, MULTIPLIER)[k] *= allowed;
+        const float low = f.spline(i, LOW)[k], high = f.spline(i, HIGH)[k];
+        const float after = deviation[k] + step[k] * allowed;
+        const float shifted = after - f.spline(i, REACTION)[k] / gain;
+        f.spline(i, REACTION)[k] = (fminf(fmaxf(shifted, low), high) - shifted) * gain;
+        deviation[k] = fminf(fmaxf(after, low), high);
     }
+    for (int k = 0; allowed < 1.0f && k < (1 + f.limits) * 3 * f.width; ++k)
+        f.spline(i, MULTIPLIER)[k] *= allowed;
 }

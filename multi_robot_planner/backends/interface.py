@@ -8,9 +8,12 @@ radii plus buffer, the push is rho * d along the normal. A remembered contact fi
 multiplier, m = max(0, keep * m + rho * d), and pushes with m + rho * d. Of the obstacles, only the
 deepest on each side of a robot pushes, so that a cloud acts as the surface that it shows.
 
-Forces. Each robot adds up its pushes, the like for its limits, its multipliers and its bending.
+Forces. Each robot adds up its pushes, the like for its limits, and the pull of its cost. The cost is
+the size of its deviation if it has a closeness, and otherwise the bending of that.
 
-Steps. The force is solved for a change of the coefficients, which is capped and clamped.
+Steps. The force is solved for a change of the free coefficients, which is capped and clamped. Each
+robot has its own clock: its coefficients from FREE_END on stay as they are. One factor serves them
+all, since the Cholesky factor of a leading block is the leading block of the factor.
 
 All is in single precision. Places are measured from each robot's anchor, which is about its start,
 and what changes is only the deviation from its reference. So far-off worlds lose nothing.
@@ -20,24 +23,33 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
-from ..model.limits import LIMITS
 from ..model.margins import Relaxed
 from ..runtime.arrays import Array
 
 ORDER = 6  # coefficients that shape one span
-HIGHEST_DERIVATIVE = max(limit.order for limit in LIMITS)
+FIXED = 3  # coefficients at the start, which set the position, velocity and acceleration
+BAND = ORDER - 1  # diagonals on each side of the main one
+NO_LIMIT = 1e30
 SAMPLES = 8  # in a window
 SIDES = 6  # of a robot
 SLOTS = 8  # multipliers that a robot keeps per window; further contacts act as plain penalties
 # Of a body, after its anchor: the safe radius, 1/downwash, m to keep spare, its longest step, and
 # how far from its centre a contact may begin, sideways and vertically.
-RADIUS, SQUASH, BUFFER, LONGEST_STEP, REACH, HEIGHT, BODY_COLUMNS = range(3, 10)
-# Of a spline. LOW and HIGH bound the deviation, and MEASURED is the one before the last step.
-REFERENCE, LOW, HIGH, DEVIATION, MEASURED, MULTIPLIER, FORCE, SPLINE_ROWS = range(8)
+RADIUS, SQUASH, BUFFER, LONGEST_STEP, REACH, HEIGHT = range(3, 9)
+FREE_END, CLOSENESS, BODY_COLUMNS = range(9, 12)
+# Of a spline. LOW and HIGH bound the deviation, and MEASURED is the one before the last step. OFFSET
+# is that of the reference from the middle of its corridor. The multipliers are for the bounds, for
+# the pushes, and then for each limit.
+OFFSET, LOW, HIGH, REFERENCE, DEVIATION, MEASURED, FORCE, REACTION, MULTIPLIER = range(9)
+# Of the matrices: to the derivative of each order, and back; and then those of the two costs.
+TRANSPOSED, ACCEL_GRAM, DISTANCE, MATRICES = 4, 8, 9, 10
+# Of a limit, after the low and high corner of the values that do not count. See `Limit`.
+LIFT, WIDENING, LIMIT_ORDER, LIMIT_COLUMNS = range(6, 10)
+PENETRATION, WINDOW, EXCESS, RESIDUALS = range(4)
 
 
 class Windows(NamedTuple):
-    weights: Array  # (windows, ORDER + 1, SAMPLES); the last row is the share of the buffer to keep
+    weights: Array  # (windows, ORDER, SAMPLES)
     shares: Array  # (windows, SAMPLES + 1, 8): the weights by sample; the last sample is repeated
 
 
@@ -61,32 +73,36 @@ class Surroundings(NamedTuple):
 
 
 class Operators(NamedTuple):
-    """A matrix has a row for each coefficient that it acts on, and `width` columns."""
+    """A limit of order 0 bounds the deviation plus the offset. The others bound derivatives of the whole."""
 
-    matrices: Array  # to a derivative and back to a force: for bending, and then for each limit
-    exempt: Array  # (limits, 2, 3): the box of values that do not count
-    bounds: Array  # (limits, robots)
+    matrices: Array  # (MATRICES, 2 * BAND + 1, width): entry (k, k + d) is at [BAND + d, k]
+    limits: Array  # (limits, LIMIT_COLUMNS)
+    bounds: Array  # (robots, limits)
 
 
 class Task(NamedTuple):
     """The fixed inputs, on the host. `width` is the number of coefficients, padded."""
 
     bodies: Array  # a row per robot
-    splines: Array  # (robots, SPLINE_ROWS, 3, width), which the back end takes over
+    splines: Array  # (robots, rows, 3, width), which the back end takes over
     windows: Windows
     cells: Cells
     surroundings: Surroundings
     operators: Operators
-    keep: float  # the share of a multiplier that outlives an iteration
+    keep: float  # the share of a contact's multiplier that outlives an iteration
+    limit_keep: float  # and that of a limit's
     remembers: bool  # whether each contact has a multiplier, and not each coefficient
 
 
 class Stage(NamedTuple):
     """What changes with rho."""
 
-    rho: float
-    solve: Array  # two matrices: for a robot's own force, and for the fleet's mean force
+    rho: float  # with 0, contacts are not looked for
+    # (1 or 2, 2, size, ORDER): for a robot's own force, and for the fleet's mean force if that has
+    # a step. Forwards and then backwards, the weights of a value and of the results before it.
+    factors: Array
     limit_gains: Array  # one for each limit
+    bound_gain: float
     inertia: float = 0.0  # the share of a robot's last step that is added to its next
     step_share: float = 1.0  # of its longest step, that a robot may take
 
@@ -95,17 +111,24 @@ class Iteration(Protocol):
     def restart(self, deviations: Array) -> None:
         """From these, shape (robots, 3, width), with every multiplier zero."""
 
+    def revise(self, robots: Array, bodies: Array, splines: Array, bounds: Array) -> None:
+        """Other rows for some robots. Of their `splines`, only those up to the reference."""
+
     def iterate(self, stage: Stage, count: int, enough: float) -> tuple[int, float]:
         """Returns the iterations done, and the largest penetration that the last one found.
 
         It may do fewer than `count`, as when that is below `enough`.
         """
 
-    def penetrations(self) -> Array:
-        """The largest share of its buffer that each robot had used up; above 1 it overlapped."""
+    def residuals(self) -> Array:
+        """For each robot, shape (RESIDUALS, robots), as the last iteration found them.
+
+        PENETRATION is the largest share of its buffer that it had used up; above 1 it overlapped.
+        That was in WINDOW. EXCESS is the largest share by which it was over a limit.
+        """
 
     def deviations(self) -> Array:
-        """Those for which the penetrations were found."""
+        """Those for which the residuals were found."""
 
 
 class Backend(Protocol):

@@ -39,6 +39,9 @@ class Certificate:
         None with no such pair. `peaks` has speed, acceleration and each other limit in use, in SI
         units, by keys such as "max_speed". Each has a `value`, a `robot`, the `other` party and a
         `time` in s. Each of `relaxed_margins` has `robot`, `other`, and `kept` and `wanted` in m.
+        `costs` has, by robot, its path's `length` in m, and the integrals of its squared
+        acceleration (`effort`) and `jerk`. `deviations` has, for each robot with `follow` or a
+        `corridor`, the `largest` in m, its `time`, and with `follow` the `rms` until its last row.
         """
         return Figures() if self._subject is None else measure(*self._subject)
 

@@ -14,6 +14,7 @@ from ..model.scenario import Scenario, assign_goals
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError, listed
 from .certificate import Certificate
+from .deviation import left_corridors
 from .ends import check_ends
 from .floor import check_floor
 from .mission import missed_formations, missed_waypoints
@@ -21,6 +22,7 @@ from .motion import check_bounds, check_limits, check_planes
 from .obstacles import check_obstacles
 from .pairs import check_pairs
 from .proof import AMOUNT, MOST_FINDINGS, OTHER, WHO, Curves, Proof
+from .thrust import check_thrust
 from .unicycle import check_unicycles
 from .violation import KINDS, OBSTACLE, ROBOT, Violation, in_order
 
@@ -64,11 +66,11 @@ def _in_scenario_order(scenario: Scenario, plan: Plan) -> Plan:
 def certify(problem: Problem, plan: Plan, open_loop: bool = False) -> Certificate:
     """Prove a plan whose robots are in the problem's order."""
     separation = CERTIFIED if open_loop else plan.separation
-    parts: list[Part] = [*_SURROUNDINGS, check_planes, check_limits, check_unicycles, check_ends]
     curves = Curves.of(plan.pieces)
-    violations = _prove(problem, curves, parts, separation == CERTIFIED)
+    violations = _prove(problem, curves, _SURROUNDINGS + _MOTION, separation == CERTIFIED)
     planned = problem.without_traffic
     own = curves.leading(len(planned))
+    violations += left_corridors(planned, own)
     if planned.is_mission:
         violations += [
             *missed_waypoints(planned, own),
@@ -96,6 +98,7 @@ def _check_obstacles(problem: Problem, curves: Curves, proof: Proof) -> None:
 
 
 _SURROUNDINGS = (_check_obstacles, check_bounds, check_floor)
+_MOTION = (check_planes, check_limits, check_thrust, check_unicycles, check_ends)
 
 
 def _prove(problem: Problem, curves: Curves, parts: Sequence[Part], pairs: bool) -> list[Violation]:

@@ -23,7 +23,13 @@ from .violation import Violation, in_order
 FEWEST_PIECES, MOST_PIECES = 2, 31  # one row fails to load, and 31 fill a Crazyflie's memory
 _PAUSE = 1.0  # s between two legs; no rule that is checked with it depends on how long it is
 _SINGLE_PRECISION = 1e-4  # of a rule's unit, by which storing a sound file may break it
-_OF_TIMING = ("duration", "waypoint", "hold", "formation")  # how those kinds of violation begin
+_OF_TIMING = (
+    "duration",
+    "corridor",
+    "waypoint",
+    "hold",
+    "formation",
+)  # how those kinds of violation begin
 
 Legs = Mapping[str, Sequence[Trajectory]]
 
@@ -62,7 +68,10 @@ def among_parked(scenario: Scenario, plan: Plan) -> tuple[Problem, Plan]:
         ]
     theirs = replace(
         scenario,
-        robots=[*robots, *(replace(robot, goal=robot.start, via=()) for robot in parked)],
+        robots=[
+            *robots,
+            *(replace(robot, goal=robot.start, via=(), follow=None) for robot in parked),
+        ],
         goals=scenario.goals if has_free else (),
         formations=[
             replace(each, points=points, colours=())

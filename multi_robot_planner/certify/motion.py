@@ -66,7 +66,8 @@ def check_planes(problem: Problem, curves: Curves, proof: Proof) -> None:
 
 def check_limit(limit: Limit, bounds: Array, curves: Curves, proof: Proof) -> None:
     kind = KINDS.index(limit.key)
-    _check_near_boxes(curves, limit.order, limit.exempt[None], bounds, kind, proof)
+    box = limit.exempt - [0.0, 0.0, limit.lift, 0.0]
+    _check_near_boxes(curves, limit.order, box[None], bounds, kind, proof)
 
 
 def check_limits(problem: Problem, curves: Curves, proof: Proof) -> None:

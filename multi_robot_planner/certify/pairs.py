@@ -28,7 +28,7 @@ _FEWEST_KNOTS, _LEAST_COVER = 4, 0.7  # of them, and the share of the time that 
 
 
 @inner
-def _restrict(
+def restrict(
     curves: Curves, robot: int, piece: int, begin: float, end: float, out: Array, spare: Array
 ) -> None:
     """Write the part of a piece between two times. Past its last piece a robot stands still."""
@@ -48,7 +48,7 @@ def _restrict(
 
 
 @inner
-def _piece_end(curves: Curves, robot: int, piece: int) -> float:
+def piece_end(curves: Curves, robot: int, piece: int) -> float:
     return np.inf if piece == curves.first[robot + 1] else curves.times[piece, 1]
 
 
@@ -81,22 +81,22 @@ def _window_boxes(
         piece = curves.first[robot]
         for window in range(len(windows) - 1):
             now, end, box = windows[window], windows[window + 1], boxes[window, robot]
-            while _piece_end(curves, robot, piece) <= now:
+            while piece_end(curves, robot, piece) <= now:
                 piece += 1
             at[window, robot] = piece
             for axis in range(3):
                 box[axis], box[axis + 3] = np.inf, -np.inf
             while now < end:
-                until = min(end, _piece_end(curves, robot, piece))
+                until = min(end, piece_end(curves, robot, piece))
                 if _is_whole(curves, robot, piece, now, until):
                     low, high = hull_box(curves.points[piece], 0.0)
                 else:
-                    _restrict(curves, robot, piece, now, until, work[0], work[1])
+                    restrict(curves, robot, piece, now, until, work[0], work[1])
                     low, high = hull_box(work[0], 0.0)
                 for axis in range(3):
                     box[axis] = min(box[axis], low[axis] - extents[robot, axis])
                     box[axis + 3] = max(box[axis + 3], high[axis] + extents[robot, axis])
-                piece += _piece_end(curves, robot, piece) <= until
+                piece += piece_end(curves, robot, piece) <= until
                 now = until
 
 
@@ -118,10 +118,10 @@ def _check_pair(
     stack, spans, findings = proof
     (i, j), (mine, theirs), (now, end), (shape, squash, needed) = pair, pieces, window, rule
     while now < end and not is_full(findings):
-        my_end, their_end = _piece_end(curves, i, mine), _piece_end(curves, j, theirs)
+        my_end, their_end = piece_end(curves, i, mine), piece_end(curves, j, theirs)
         until = min(end, min(my_end, their_end))
-        _restrict(curves, i, mine, now, until, stack[0], stack[2])
-        _restrict(curves, j, theirs, now, until, stack[1], stack[2])
+        restrict(curves, i, mine, now, until, stack[0], stack[2])
+        restrict(curves, j, theirs, now, until, stack[1], stack[2])
         for k in range(stack.shape[1]):
             for axis in range(3):
                 stack[0, k, axis] -= stack[1, k, axis]

@@ -7,13 +7,13 @@ kept. Rounding swamps it between close samples, so it is also taken over ever mo
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..model.limits import YAW, Limit
+from ..model.limits import ACCEL, BODY_RATE, GRAVITY, MAX_THRUST, MIN_THRUST, TILT, YAW, Limit, Z
 from ..model.trajectory import Trajectory
 from ..runtime.arrays import Array
 from .ends import END_TOLERANCE
@@ -21,6 +21,7 @@ from .ends import END_TOLERANCE
 _FINEST, _COARSEST = 5e-8, 5e-3  # m, s or rad, by which a number is taken to have been rounded
 _DECIMALS, _DIGITS = range(2, 7), range(4, 9)
 _FAINT = 0.01  # of a limit; once rounding hides less, no wider stride is needed
+_APART = 6  # samples between two thrusts, whose angle shows a body rate
 _WIDER = 1.5  # the factor from one stride to the next
 _QUICKER = 1.25  # than its chords, that a robot is taken to be at a sample whose time is rounded
 
@@ -96,20 +97,49 @@ class Samples:
         return np.concatenate([earlier, times, later]), self.poses[inside], errors
 
 
-def least_peak(samples: Samples, limit: Limit, bound: float, starts_at_rest: bool) -> Excess:
-    """Of the quantity that a limit bounds. It is sought closely enough to compare with `bound`."""
-    found, order = (0.0, 0.0), limit.order
-    for stride in samples.strides(order, bound):
-        times, rates, both = samples.padded(order * stride, starts_at_rest)
+def _differences(
+    samples: Samples, limit: Limit, bound: float, starts_at_rest: bool
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """For each stride: means of a limit's derivative, their errors, and from and until when."""
+    for stride in samples.strides(limit.order, bound):
+        times, rates, both = samples.padded(limit.order * stride, starts_at_rest)
         rates, errors = np.nan_to_num(rates), both[:, int(not limit.on_position)]
-        for k in range(1, order + 1):
+        for k in range(1, limit.order + 1):
             spans = (times[k * stride :] - times[: -k * stride]) / k
             rates = (rates[stride:] - rates[:-stride]) / spans[:, None]
             errors = (errors[stride:] + errors[:-stride]) / spans
-        found = max(
-            found, largest(limit.demand(rates) - errors, times[: len(spans)] + order * spans / 2)
-        )
+        yield rates, errors, times[: len(rates)], times[limit.order * stride :]
+
+
+def least_peak(samples: Samples, limit: Limit, bound: float, starts_at_rest: bool) -> Excess:
+    """Of the quantity that a limit bounds. It is sought closely enough to compare with `bound`."""
+    found = 0.0, 0.0
+    for rates, errors, begins, ends in _differences(samples, limit, bound, starts_at_rest):
+        found = max(found, largest(limit.demand(rates) - errors, (begins + ends) / 2))
     return found
+
+
+def thrust_excesses(
+    samples: Samples, bounds: Mapping[Limit, float], starts_at_rest: bool
+) -> Iterator[tuple[str, Excess]]:
+    """A mean thrust points among the directions that it is the mean of."""
+    for rates, errors, begins, ends in _differences(samples, ACCEL, GRAVITY, starts_at_rest):
+        thrust, times = rates[:, :YAW] + [0.0, 0.0, GRAVITY], (begins + ends) / 2
+        sizes = np.linalg.norm(thrust, axis=1) + 1e-30
+        ways, doubts = thrust / sizes[:, None], np.where(errors < sizes, 2 * errors / sizes, np.pi)
+        turns = np.linalg.norm(ways[_APART:] - ways[:-_APART], axis=1)
+        turns -= doubts[_APART:] + doubts[:-_APART]
+        least = {
+            MIN_THRUST: -thrust[:, Z] - errors,
+            MAX_THRUST: sizes - errors,
+            TILT: np.arccos(ways[:, Z].clip(-1, 1)) - doubts,
+            BODY_RATE: turns / (ends[_APART:] - begins[:-_APART]),
+        }
+        for limit, bound in bounds.items():
+            yield (
+                limit.key,
+                largest(least[limit] + (bound if limit is MIN_THRUST else -bound), times),
+            )
 
 
 def least_change_of_speed(samples: Samples, bound: float, starts_at_rest: bool) -> Excess:

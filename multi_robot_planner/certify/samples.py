@@ -17,13 +17,22 @@ from ..model.problem import Problem
 from ..runtime.arrays import Array
 from .certificate import Certificate
 from .certifier import contacts
+from .deviation import left_corridors
 from .ends import END_TOLERANCE, YAW_TOLERANCE
 from .figures import Extreme, Figures, measure
 from .mission import missed_waypoints, mistimed_formations
 from .motion import LIMIT_TOLERANCE
 from .proof import Curves
 from .sample_headings import heading_excesses
-from .sample_rates import Excess, Samples, largest, least_change_of_speed, least_peak, rounding
+from .sample_rates import (
+    Excess,
+    Samples,
+    largest,
+    least_change_of_speed,
+    least_peak,
+    rounding,
+    thrust_excesses,
+)
 from .unicycle import ALONG_TOLERANCE
 from .violation import Violation, in_order
 
@@ -45,7 +54,7 @@ class SampleCertificate(Certificate):
     @cached_property
     def figures(self) -> Figures:
         assert self._subject is not None
-        return replace(measure(*self._subject), peaks=dict(self.peaks))
+        return replace(measure(*self._subject), peaks=dict(self.peaks), costs={})
 
     @property
     def verdict(self) -> str:
@@ -83,7 +92,7 @@ def line_contacts(problem: Problem, lines: Pieces) -> list[Violation]:
 def certify_samples(problem: Problem, lines: Pieces, files: Sequence[Samples]) -> SampleCertificate:
     """By a plan's rules. `lines` are straight between the samples, and include any traffic."""
     own, violations = problem.without_traffic, line_contacts(problem, lines)
-    curves, limits = Curves.of(lines).leading(len(own)), own.proved_limits | own.limits
+    curves, limits = Curves.of(lines).leading(len(own)), own.proved_limits | own.stated_limits
     peaks: dict[str, Extreme] = {}
     strays, near = np.zeros((2, len(own)))
     for i, (name, samples) in enumerate(zip(own.names, files, strict=True)):
@@ -98,6 +107,7 @@ def certify_samples(problem: Problem, lines: Pieces, files: Sequence[Samples]) -
             if limit.key not in peaks or value > peaks[limit.key].value:
                 peaks[limit.key] = Extreme(value, name, None, time)
         strays[i], near[i] = _off_the_lines(own, i, samples)
+    violations += left_corridors(own, curves, near)
     violations += [*_missed_duration(own, files), *_missed_waypoints(own, curves, near, files)]
     if own.formations:
         times = np.unique(np.concatenate([each.times for each in files]))
@@ -137,6 +147,8 @@ def _excesses(
     tolerance = ALONG_TOLERANCE if problem.unicycle[robot] else LIMIT_TOLERANCE
     for limit, (peak, time) in peaks.items():
         yield limit.key, (peak - bounds[limit] * tolerance, time)
+    if thrust := {key: each[robot] for key, each in problem.thrust.items() if each[robot] < np.inf}:
+        yield from thrust_excesses(samples, thrust, not problem.starts_moving[robot])
     if problem.planar[robot]:
         off = np.abs(samples.poses[:, Z] - problem.start[robot, Z])
         yield "plane", largest(off - samples.place_error - _ROUNDING, times)
@@ -165,11 +177,12 @@ def _off_the_lines(problem: Problem, robot: int, samples: Samples) -> tuple[floa
     step = float(np.diff(samples.times)[moves].max(initial=0.0))
     if not step:
         return 0.0, END_TOLERANCE + float(samples.errors[:, 0].max())
-    accel = math.inf if problem.unicycle[robot] else float(problem.max_accel[robot])
-    if problem.is_mission:
+    most = float(problem.stated_limits[ACCEL][robot])
+    accel = math.inf if problem.unicycle[robot] else most
+    if problem.is_mission or problem.corridor[robot] < np.inf:
         accel = min(accel, _UNSEEN_ACCEL * least_peak(samples, ACCEL, math.inf, False)[0])
     near = END_TOLERANCE + min(accel * step**2 / 8, _WIDEST_CUT) + float(samples.errors[:, 0].max())
-    return float(problem.max_accel[robot]) * step**2 / 8, near
+    return most * step**2 / 8, near
 
 
 def _missed_waypoints(

@@ -36,5 +36,5 @@ def show_problem(plan: Plan, given: Mapping[str, float], obstacles: Sequence[Obs
     problem = Problem(Scenario(robots=robots, obstacles=obstacles, bounds=bounds, floor=floor))
     every = np.ones(len(problem))
     return problem.changed(
-        limits=problem.limits | {SPEED: np.inf * every, HORIZONTAL: speed * every}
+        stated_limits=problem.limits | {SPEED: np.inf * every, HORIZONTAL: speed * every}
     )

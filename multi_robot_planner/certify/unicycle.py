@@ -89,7 +89,7 @@ def check_unicycles(problem: Problem, curves: Curves, proof: Proof) -> None:
     ):
         theirs = np.where(problem.unicycle, limits, np.inf)
         _check_component(curves, 1, turn, theirs, KINDS.index(kind), proof)
-    for limit, bounds in problem.limits.items():
+    for limit, bounds in problem.stated_limits.items():
         along = [limit in kind.limits_along_heading for kind in problem.kinds]
         check_along_heading(limit, np.where(along, bounds * ALONG_TOLERANCE, np.inf), curves, proof)
     at_fault = proof.findings[1 : int(proof.findings[0, 0]) + 1, WHO]

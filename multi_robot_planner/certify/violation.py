@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..model.limits import HORIZONTAL, LIMITS
+from ..model.limits import HORIZONTAL, LIMITS, THRUST_LIMITS
 
 # Compiled code records a kind by its place in this table.
 WORDING = {
@@ -17,8 +17,10 @@ WORDING = {
     "lift_height": "{robot} is at least {amount:.4g} m off its pad and below its lift_height",
     **{
         each.key: f"{{robot}} exceeds {each.key} by {{amount:.4g}} {each.unit}"
-        for each in (*LIMITS, HORIZONTAL)
+        for each in (*LIMITS, HORIZONTAL, *THRUST_LIMITS)
     },
+    "min_thrust": "{robot} goes below min_thrust by {amount:.4g} m/s^2",
+    "corridor": "{robot} is {amount:.4g} m outside its corridor",
     "thrust": "{robot} has no upward thrust left: it accelerates down {amount:.4g} m/s^2 too hard",
     "min_speed": "{robot} goes below min_speed by {amount:.4g} m/s",
     "slide": "{robot} slides sideways {amount:.4g} m/s faster than tolerated",

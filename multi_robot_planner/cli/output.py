@@ -42,6 +42,8 @@ def _plain(value: Any) -> Any:
     """In JSON's own types. It has no infinity, so that becomes null."""
     if is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
+    elif hasattr(value, "_asdict"):
+        value = value._asdict()
     elif hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):

@@ -37,7 +37,7 @@ def tell_plan(out: Output, problem: Problem, plan: Plan, seconds: float) -> None
     if plan.formations:
         spans = [f"{begin:.2f} to {end:.2f} s" for begin, end in plan.formations]
         out.say(f"the formations stand from {listed(spans)}")
-    else:
+    elif not problem.follows.any():
         least = _lower_bounds(problem)
         out.record(lower_bound={"sum": least.sum(), "last": least.max()})
         bound = f"; lower bound: sum {least.sum():.2f} s, last {least.max():.2f} s"

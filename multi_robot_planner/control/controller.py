@@ -100,6 +100,7 @@ class Controller:
         self.safety = SafetyFilter(problem, index)
         self._max_speed = min(float(problem.max_speed[index]), _UNLIMITED)
         self._max_accel = min(float(problem.max_accel[index]), tuning.max_accel, _UNLIMITED)
+        self._peak_accel = min(float(problem.peak_accel[index]), tuning.max_accel, _UNLIMITED)
         self._servo = Servo(problem, index, tuning.period)
         self._max_turn_rate = float(problem.max_turn_rate[index])
         has_room = problem.bounds[1] > problem.bounds[0]
@@ -118,7 +119,7 @@ class Controller:
         self.response_time, self._gain = response_time, _GAIN / lead
         self.progress.lead = lead
         self._step_share = self.period / lead  # of a change of command that one period brings
-        self._max_change = _OVERDRIVE * self._max_accel * lead
+        self._max_change = _OVERDRIVE * self._peak_accel * lead
         # A larger error needs more acceleration to correct than the robot has.
         self._settles_within = min(self.progress.tolerance, self._max_accel / self._gain**2)
         self._set_horizon(self._top_speed)

@@ -65,7 +65,7 @@ class _Model(NamedTuple):
 class Estimator:
     def __init__(self, problem: Problem, index: int, tuning: Tuning) -> None:
         self._speed = min(float(problem.max_speed[index]), _HIGHEST_USUAL_SPEED)
-        self._radius, self._accel = float(problem.radius[index]), float(problem.max_accel[index])
+        self._radius, self._accel = float(problem.radius[index]), float(problem.peak_accel[index])
         self._wheeled, self._configured = bool(problem.unicycle[index]), tuning.response_time
         self._floor = float(problem.ground[index])
         self._axes = np.array([1.0, 1.0, not problem.planar[index]])

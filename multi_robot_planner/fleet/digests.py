@@ -58,7 +58,8 @@ class Digests:
         return ""
 
     def mission(self) -> int:
-        """Of all goals, waypoints and formations."""
+        """Of all goals, waypoints, references and formations."""
         problem = self._problem
         points = (each.points for each in problem.formations)
-        return checksum(problem.goal, repr(list(map(list, problem.via))), *points)
+        rows = (each.rows for each in problem.follow if each)
+        return checksum(problem.goal, repr(list(map(list, problem.via))), *points, *rows)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from types import MappingProxyType
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..model.limits import JERK, Z
 from ..model.mission import Waypoint
 from ..model.obstacles import Bounds, Obstacle
 from ..model.problem import Problem, speed_limit
+from ..model.reference import Reference
 from ..model.scenario import Scenario, ground_height
 from ..planners.spacetime.routing.times import way_lengths
 from ..runtime.arrays import Array
@@ -52,10 +54,11 @@ def snapshot(
     via: Mapping[int, Sequence[Waypoint]],
     first: bool,
     obstacles: Sequence[Obstacle],
+    references: Mapping[int, Reference] = MappingProxyType({}),
 ) -> Scenario:
     """Only the `first` mission keeps the scenario's duration.
 
-    A final heading holds only at the scenario's own goal.
+    A final heading holds only at the scenario's own goal, and a corridor on the way there.
     """
     scenario, rows = problem.scenario, sorted(states)
     starts = np.array([states[i][0, :3] for i in rows])
@@ -84,7 +87,11 @@ def snapshot(
                 robot,
                 start=start[: len(robot.start)],
                 goal=end[: len(robot.start)],
-                via=via[i],
+                via=() if i in references else via[i],
+                follow=references.get(i),
+                corridor=robot.corridor
+                if i in references or (own_goal and not robot.follow)
+                else None,
                 start_yaw=float(shortest_turn(pose[3])),
                 goal_yaw=robot.goal_yaw if own_goal else None,
                 start_velocity=tuple(velocity),
@@ -108,7 +115,7 @@ def snapshot(
 
 def _cruise(problem: Problem, robot: int) -> float:
     """For a robot with no max_speed: about what the scenario's own duration has it fly at."""
-    if np.isfinite(problem.max_speed[robot]) or problem.duration is None:
+    if np.isfinite(problem.max_speed[robot]) or problem.duration is None or problem.follows[robot]:
         return np.inf
     longest = float(way_lengths(problem).max())
     return max(_PEAK_OVER_MEAN * longest / problem.duration, _SLOWEST_CRUISE)

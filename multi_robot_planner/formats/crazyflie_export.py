@@ -99,7 +99,7 @@ def _proved_rows(
                     100 * slowdowns[0] - 100,
                 )
             return rows, ""
-        faults = [each for each in verdict.violations if not each.kind.startswith("max_")]
+        faults = [each for each in verdict.violations if not each.kind.startswith(("max_", "min_"))]
         if not all(each.kind in _NUDGED_OFF and each.amount < _NUDGES[-1] for each in faults):
             break
         crowded |= any(each.kind == "robot" for each in faults)
@@ -114,6 +114,7 @@ def _what_fixes_the_pace(problem: Problem) -> str:
         "the duration": problem.duration is not None,
         "an obstacle's path": len(problem.world.moving.shapes) > 0,
         "a waypoint's time": any(each.time is not None for via in problem.via for each in via),
+        "a reference to follow": problem.follows.any(),
         "a formation's duration": any(each.duration for each in problem.formations),
         "a start_velocity or start_acceleration": problem.moving,
         "sharing the plan with ground robots": problem.planar.any(),

@@ -18,7 +18,7 @@ from ..runtime.errors import InputError, unknown
 from .text import described, to_number
 
 DEEPEST = 32
-MOST_VALUES = 2_000_000  # counting each use of an alias in full
+MOST_VALUES = 5_000_000  # counting each use of an alias in full
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("~", "null", "Null", "NULL")

@@ -14,6 +14,7 @@ from ..model.validation import in_degrees
 from ..runtime.errors import InputError, unknown
 from .document import Table, to_numbers
 from .mission import ViaReader
+from .references import ReferenceReader
 
 ROBOT_KEYS = ("preset", *(field.name for field in dataclasses.fields(Robot)))
 SHAPES: dict[str, type[Sphere | Box | Cylinder]] = {
@@ -24,18 +25,19 @@ SHAPES: dict[str, type[Sphere | Box | Cylinder]] = {
 _SIZES = ("radius", "size")  # which have no real default
 _WORDS = ("model", "method", "linearisation", "arrive")
 VECTORS = ("start", "goal", "start_velocity", "start_acceleration", "center", "size", "min", "max")
+_TABLES = ("via", "follow")  # which may name a file
 _LIKELY_DEGREES = 30  # a second, which as radians would be five turns
 
 
 def read_robots(entries: list[Table], defaults: Table, folder: Path = Path()) -> list[Robot]:
     with defaults.locate_errors("defaults"):
         defaults.allow(ROBOT_KEYS)
-        typed_values(defaults, [key for key in defaults if key not in ("preset", "via")])
+        typed_values(defaults, [key for key in defaults if key not in ("preset", *_TABLES)])
         defaults = _with_preset(defaults)
     robots = []
     lines: dict[str, int] = {}
     names = [str(each.get("name", f"r{k}")).strip() for k, each in enumerate(entries)]
-    waypoints = ViaReader(folder, names)
+    waypoints, references = ViaReader(folder, names), ReferenceReader(folder, names)
     for k, entry in enumerate(entries):
         name = entry.get("name")
         with entry.locate_errors(
@@ -45,23 +47,28 @@ def read_robots(entries: list[Table], defaults: Table, folder: Path = Path()) ->
             merged = defaults.under(_with_preset(entry))
         merged.setdefault("name", f"r{k}")
         with merged.locate_errors(f"robot {repr(str(merged['name'])[:60])[1:-1]}"):
-            via = {} if merged.get("via") is None else {"via": waypoints.read(merged, names[k])}
-            robot = build(Robot, merged, "via", **via)
+            given: dict[str, Any] = {}
+            if merged.get("via") is not None:
+                given["via"] = waypoints.read(merged, names[k])
+            if merged.get("follow") is not None:
+                given["follow"] = references.read(merged["follow"], names[k])
+            robot = build(Robot, merged, *_TABLES, **given)
             if robot.name in lines:
                 raise InputError(f"the name is repeated; first on line {lines[robot.name]}", "name")
         robots.append(robot)
         lines[robot.name] = merged.lines.get("name", merged.line)
     waypoints.refuse_untaken()
+    references.refuse_untaken()
     return robots
 
 
 def refuse_degrees(entries: Iterable[Table]) -> None:
     for entry in entries:
         with entry.locate_errors():
-            rate = 0 if entry.get("max_turn_rate") is None else entry.number("max_turn_rate")
-            if rate >= _LIKELY_DEGREES and rate % 1 == 0:
-                cause = f"{in_degrees('max_turn_rate', rate)}, or leave it out for no limit"
-                raise InputError(cause, "max_turn_rate")
+            for key in ("max_turn_rate", "max_body_rate"):
+                rate = 0 if entry.get(key) is None else entry.number(key)
+                if rate >= _LIKELY_DEGREES and rate % 1 == 0:
+                    raise InputError(f"{in_degrees(key, rate)}, or leave it out for no limit", key)
 
 
 def read_obstacles(entries: Iterable[Table]) -> list[Obstacle]:

@@ -17,6 +17,7 @@ from ..model.limits import YAW
 from ..model.mission import Span
 from ..model.outline import shape_sets, with_files
 from ..model.plan import CERTIFIED, FORMAT, Plan
+from ..model.reference import Reference
 from ..model.robot import check_name
 from ..model.scenario import Scenario, ground_height, with_only
 from ..model.trajectory import MAX_DEGREE, Trajectory, from_curves
@@ -76,8 +77,17 @@ def scenario_of(plan: Plan) -> Scenario | None:
 
 def _stored(plan: Plan, outline: dict[str, Any]) -> Scenario:
     path = plan.file or Path("the plan")
+    # References are most of a scenario that has them, and are read far sooner as numbers.
+    robots = outline["robots"] if isinstance(outline.get("robots"), list) else []
+    rows = {k: r["follow"] for k, r in enumerate(robots) if isinstance(r, dict) and r.get("follow")}
+    if rows:
+        outline = outline | {
+            "robots": [r | {"follow": None} if k in rows else r for k, r in enumerate(robots)]
+        }
     document = parse_document(json.dumps(outline, ensure_ascii=False), f"the scenario in {path}")
     with document.locate_errors():
+        for k, own in rows.items():
+            document["robots"][k]["follow"] = Reference(own)
         _keep_figures(document)
     scenario = read_scenario(document, path.parent)
     for each, digest in zip(shape_sets(scenario), plan.digests, strict=False):
@@ -113,7 +123,10 @@ def _part_of(scenario: Scenario, plan: Plan, time: float) -> Scenario:
                 "start_velocity": rate[:axes],
                 "start_acceleration": accel[:axes],
             }
-            robot = replace(robot, start=pose[:axes], start_yaw=pose[YAW], via=(), **rates)
+            rest: dict[str, Any] = {"via": (), "corridor": None}  # those lines began at its start
+            if robot.reference:
+                rest = {"follow": robot.reference.after(time)}
+            robot = replace(robot, start=pose[:axes], start_yaw=pose[YAW], **rest, **rates)
         robots.append(robot)
     absent = [robot for robot in scenario.robots if robot.name not in plan]
     ground = ground_height(scenario)

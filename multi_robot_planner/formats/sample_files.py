@@ -22,7 +22,7 @@ from .units import ANGLE, LENGTH, TIME, Heading
 
 COLUMNS = ("t", "x", "y", "z", "yaw", "vx", "vy", "vz", "yaw_rate", "ax", "ay", "az")
 _UNITS = (TIME, *[LENGTH] * 3, ANGLE, *["m/s"] * 3, "rad/s", *["m/s^2"] * 3)
-_SAMPLES = Layout(
+SAMPLES = Layout(
     {**dict(zip(COLUMNS, _UNITS, strict=True)), **dict.fromkeys(COLOURS, "")},
     {"time|time_?stamp": "t", "heading|theta|psi": "yaw"},
 )
@@ -36,18 +36,24 @@ def read_samples(text: str, source: str, is_skybrush: bool) -> Samples:
     sheet, table = _quickly(text) or _carefully(parse_sheet(text, source), is_skybrush)
     sheet.source, names = source, [name for name, _ in sheet.header if name in COLUMNS]
     columns = dict(zip(names, table.T, strict=True))
-    times = columns["t"]
-    if not dict(sheet.header)["t"] and not (times % 1).any():
-        if is_skybrush or "red" in dict(sheet.header):
-            columns["t"] = times / 1000
-        elif len(times) > 2 and np.diff(times).min() >= _LIKELY_MILLISECONDS:
-            cause = "the times may be seconds or milliseconds; add (s) or (ms) to their heading"
-            raise sheet.error(sheet.header_line, cause)
+    columns["t"] = in_seconds(sheet, columns["t"], is_skybrush)
     units = [sheet.number("", k, "1") for k in sheet.columns("xyz")]
     try:
         return samples_of(columns, np.array(units))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def in_seconds(sheet: Sheet, times: Array, is_skybrush: bool = False) -> Array:
+    """Whole times with no unit are Skybrush's milliseconds beside colours, and may be elsewhere."""
+    if dict(sheet.header)["t"] or (times % 1).any():
+        return times
+    if is_skybrush or "red" in dict(sheet.header):
+        return times / 1000
+    if len(times) > 2 and np.diff(times).min() >= _LIKELY_MILLISECONDS:
+        cause = "the times may be seconds or milliseconds; add (s) or (ms) to their heading"
+        raise sheet.error(sheet.header_line, cause)
+    return times
 
 
 def samples_of(columns: Mapping[str, Array], units: Array | float = 1.0) -> Samples:
@@ -70,7 +76,7 @@ def samples_of(columns: Mapping[str, Array], units: Array | float = 1.0) -> Samp
 def is_samples(text: str) -> bool:
     """Whether a table is meant as samples, by its first line."""
     with suppress(InputError):
-        return find_header(parse_sheet(text.partition("\n")[0], ""), _SAMPLES, "txyz") is not None
+        return find_header(parse_sheet(text.partition("\n")[0], ""), SAMPLES, "txyz") is not None
     return False
 
 
@@ -87,7 +93,7 @@ def _quickly(text: str) -> tuple[Sheet, Array] | None:
     with suppress(ValueError, IndexError), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if read_header(
-            sheet := Sheet([(1, head.split(",")), (2, first.split(","))], ""), _SAMPLES, "txyz"
+            sheet := Sheet([(1, head.split(",")), (2, first.split(","))], ""), SAMPLES, "txyz"
         ):
             table = np.loadtxt(io.StringIO(body), delimiter=",", ndmin=2, comments=None)
             table = table[:, _wanted(sheet)] * [sheet.number("", k, "1") for k in _wanted(sheet)]
@@ -97,10 +103,10 @@ def _quickly(text: str) -> tuple[Sheet, Array] | None:
 
 
 def _carefully(sheet: Sheet, is_skybrush: bool) -> tuple[Sheet, Array]:
-    if not read_header(sheet, _SAMPLES, "txyz"):
+    if not read_header(sheet, SAMPLES, "txyz"):
         if not is_skybrush:
             raise no_header(sheet, "t, x, y and z, or Crazyswarm2's")
-        use_header(sheet, _SAMPLES, _SKYBRUSH)
+        use_header(sheet, SAMPLES, _SKYBRUSH)
     if not sheet.rows:
         raise sheet.error(1, "the file has no samples")
     table = sheet.numbers(_wanted(sheet))
@@ -110,6 +116,9 @@ def _carefully(sheet: Sheet, is_skybrush: bool) -> tuple[Sheet, Array]:
 
 
 def _first_out_of_order(sheet: Sheet, table: Array) -> int | None:
-    times = table[:, _wanted(sheet).index(*sheet.columns("t"))]
+    return out_of_order(table[:, _wanted(sheet).index(*sheet.columns("t"))])
+
+
+def out_of_order(times: Array) -> int | None:
     is_wrong = np.append(times[0] < 0, np.diff(times) < SHORTEST_PIECE)
     return int(is_wrong.argmax()) if is_wrong.any() else None

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..model.kinds import Quadrotor
-from ..model.limits import LIMITS
+from ..model.limits import CORRIDOR, LIMITS, THRUST_LIMITS
 from ..model.obstacles import Obstacle
 from ..model.robot import Robot
 from ..model.scenario import MOST_ROBOTS
@@ -21,6 +21,7 @@ from .units import ANGLE, LENGTH
 
 # A turn, and three turns a second: with no unit, more is taken to be in degrees.
 _MOST_RADIANS = {"start_yaw": math.tau, "goal_yaw": math.tau, "max_turn_rate": 3 * math.tau}
+_MOST_RADIANS |= {"max_tilt": math.pi, "max_body_rate": 3 * math.tau}
 _ROUNDED_UP = 0.02  # rad, as 6.3 is
 
 
@@ -34,7 +35,7 @@ ROBOTS = Layout(
         **_vectors(start=LENGTH, goal=LENGTH, start_velocity="m/s", start_acceleration="m/s^2"),
         **dict.fromkeys(("radius", "margin", "lift_height"), LENGTH),
         **dict.fromkeys(("start_yaw", "goal_yaw"), ANGLE),
-        **{limit.key: limit.unit for limit in LIMITS},
+        **{limit.key: limit.unit for limit in (*LIMITS, *THRUST_LIMITS, CORRIDOR)},
         "min_speed": "m/s",
         **dict.fromkeys(("downwash", *COLOURS), ""),
     },
@@ -91,7 +92,7 @@ def sheet_obstacles(sheet: Sheet) -> list[Obstacle]:
 def _refuse_degrees(row: Table, units: Mapping[str, str]) -> None:
     for key, most in _MOST_RADIANS.items():
         if key in row and not units[key] and abs(row.number(key)) > most + _ROUNDED_UP:
-            unit = "deg" if key.endswith("yaw") else "deg/s"
+            unit = "deg/s" if key.endswith("rate") else "deg"
             cause = f"{key} is in radians, but {row.number(key):g} looks like degrees"
             raise InputError(f"{cause}; add ({unit}) to its heading")
 

@@ -22,6 +22,14 @@ def bernstein(degree: int, s: Array) -> Array:
     return np.asarray(_binomials(degree) * s**k * (1 - s) ** (degree - k))
 
 
+@cache
+def gram(degree: int) -> Array:
+    """The integral over [0, 1] of the product of each two weights."""
+    k = np.arange(degree + 1)
+    products = np.outer(_binomials(degree), _binomials(degree))
+    return np.asarray(products / _binomials(2 * degree)[k[:, None] + k] / (2 * degree + 1))
+
+
 def elevate(points: Array, degree: int) -> Array:
     """The same curves with degree + 1 control points."""
     while (count := points.shape[-2]) <= degree:

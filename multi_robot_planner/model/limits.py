@@ -12,6 +12,7 @@ from ..runtime.arrays import Array
 
 X, Y, Z, YAW = range(4)
 SPACE = (X, Y, Z)
+GRAVITY = 9.81  # m/s^2
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,13 @@ class Limit:
     order: int  # of the derivative
     positive: tuple[int, ...]  # the axes that count while they are above zero
     negative: tuple[int, ...]  # and those that count while they are below
+    # Only for thrust. What is added to z first, and the share that a unit of z adds to the bound.
+    lift: float = 0.0
+    widening: float = 0.0
+
+    def __reduce__(self) -> str:
+        """It is a key by its identity, which another process must find again."""
+        return next(name for name, each in globals().items() if each is self)
 
     @cached_property
     def exempt(self) -> Array:
@@ -69,5 +77,12 @@ HORIZONTAL = Limit("max_horizontal_speed", "horizontal speed", "m/s", 1, (X, Y),
 # A quadrotor's rotors cannot pull it down, and must keep turning to steer it.
 FALL = Limit("thrust", "downward acceleration", "m/s^2", 2, (), (Z,))
 MOST_FALL = 9.7  # m/s^2
+# Thrust is acceleration plus gravity. See model/thrust.py.
+MIN_THRUST = Limit("min_thrust", "upward thrust", "m/s^2", 2, (), (Z,))
+MAX_THRUST = Limit("max_thrust", "thrust", "m/s^2", 2, SPACE, SPACE, lift=GRAVITY)
+TILT = Limit("max_tilt", "tilt", "rad", 2, (X, Y), (X, Y), widening=1 / GRAVITY)
+BODY_RATE = Limit("max_body_rate", "body rate", "rad/s", 3, SPACE, SPACE)
+THRUST_LIMITS = (MIN_THRUST, MAX_THRUST, TILT, BODY_RATE)
+CORRIDOR = Limit("corridor", "deviation", "m", 0, SPACE, SPACE)
 
 Limits = dict[Limit, Array]  # each robot's bound, which is inf where it has none

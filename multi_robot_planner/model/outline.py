@@ -14,7 +14,7 @@ from .robot import Robot
 from .scenario import Scenario
 
 FORMAT = 1
-_NEVER_SHARED = ("name", "start", "goal", "start_yaw", "goal_yaw", "via")
+_NEVER_SHARED = ("name", "start", "goal", "start_yaw", "goal_yaw", "via", "follow")
 
 
 def outline(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
@@ -80,6 +80,8 @@ def _robot_entry(robot: Robot) -> dict[str, Any]:
         del entry["lift_height"]
     if robot.via:
         entry["via"] = [own if len(own) > 1 else own["at"] for own in map(_entry, robot.waypoints)]
+    if robot.reference:
+        entry["follow"] = robot.reference.rows.tolist()
     return entry
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -94,6 +95,11 @@ class Plan(Mapping[str, Trajectory]):
 
     def __repr__(self) -> str:
         return f"<Plan by {self.method}: {len(self)} robots, {self.duration:.2f} s>"
+
+    def _repr_png_(self) -> bytes | None:
+        """A notebook shows this. Pictures are a higher layer's job, so that is asked by name."""
+        saving = import_module("..report.saving", __package__)
+        return None if self.source is None else bytes(saving.as_png(self))
 
     @property
     def duration(self) -> float:

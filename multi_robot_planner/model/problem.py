@@ -15,12 +15,25 @@ import numpy as np
 from ..geometry.broad_phase import close_pairs
 from ..runtime.arrays import Array
 from .kinds import Kind
-from .limits import ACCEL, FALL, LIMITS, MOST_FALL, SPEED, TURN_RATE, Limits, Z
+from .limits import (
+    ACCEL,
+    FALL,
+    LIMITS,
+    MOST_FALL,
+    SPEED,
+    THRUST_LIMITS,
+    TURN_RATE,
+    Limit,
+    Limits,
+    Z,
+)
 from .margins import Bodies, Relaxed, shape_id
 from .mission import Formation, Waypoint
 from .obstacles import corners
+from .reference import Reference
 from .robot import DEFAULT_MAX_SPEED, Robot
 from .scenario import Scenario, assign_goals, floor_of
+from .thrust import envelope, largest_accel, most_along, within_norms
 from .validation import LARGEST, xyz
 from .world import World
 
@@ -52,6 +65,7 @@ class _PerRobot(TypedDict, total=False):
     ground: Array
     lift: Array
     max_fall: Array
+    corridor: Array
     ends_anywhere: Array
     is_traffic: Array
 
@@ -61,12 +75,14 @@ class Changes(_PerRobot, total=False):
 
     scenario: Scenario
     kinds: Sequence[Kind]
-    limits: Limits
+    stated_limits: Limits
+    thrust: Limits
     world: World
     bounds: Array
     duration: float | None
     inflation: float
     via: Sequence[Sequence[Waypoint]]
+    follow: Sequence[Reference | None]
     formations: Sequence[Formation]
 
 
@@ -78,6 +94,9 @@ class Problem:
     apply. `max_fall` bounds downward acceleration. The `goal` of one who `ends_anywhere` is a
     plan's own choice. The last rows may be traffic: bodies whose motion is given. The others must
     keep clear of them, and nothing else is asked of them.
+
+    A plan is proved against `stated_limits` and `thrust`. `limits` are norms that imply both, for
+    whatever knows nothing of thrust.
     """
 
     def __init__(self, scenario: Scenario, world: World | None = None) -> None:
@@ -87,6 +106,7 @@ class Problem:
         self.duration = scenario.duration
         self.kinds: Sequence[Kind] = [robot.kind for robot in scenario.robots]
         self.via: Sequence[Sequence[Waypoint]] = [robot.waypoints for robot in scenario.robots]
+        self.follow: Sequence[Reference | None] = [robot.reference for robot in scenario.robots]
         self.formations = scenario.formations
         table = np.array([_row(robot) for robot in scenario.robots])
         vectors = table[:, :12].reshape(-1, 4, 3).transpose(1, 0, 2).copy()
@@ -94,12 +114,16 @@ class Problem:
         columns = table[:, 12:].T.copy()
         self.radius, self.margin, self.downwash, self.start_yaw, self.goal_yaw = columns[:5]
         self.min_speed, self.planar = columns[5], columns[6] > 0
-        self.limits: Limits = {
-            limit: np.array([getattr(robot, limit.key) or inf for robot in scenario.robots])
-            for limit in LIMITS
-        }
+        self.corridor = columns[10]
+        self.stated_limits: Limits = {limit: _bounds(scenario, limit) for limit in LIMITS}
         if scenario.duration is None:
-            self.max_speed[np.isinf(self.max_speed)] = DEFAULT_MAX_SPEED
+            speeds = self.stated_limits[SPEED]
+            speeds[np.isinf(speeds)] = DEFAULT_MAX_SPEED
+        self.thrust: Limits = {  # those that some robot has
+            limit: _bounds(scenario, limit)
+            for limit in THRUST_LIMITS
+            if any(getattr(robot, limit.key) is not None for robot in scenario.robots)
+        }
         flies, floor = columns[7] > 0, floor_of(scenario)
         height = -inf if floor is None else floor.height
         is_held = flies if scenario.floor == "auto" else (columns[9] > 0)
@@ -136,6 +160,15 @@ class Problem:
     def quadrotor(self) -> Array:
         """Who must tilt to accelerate."""
         return np.array([kind.airborne for kind in self.kinds])
+
+    @cached_property
+    def follows(self) -> Array:
+        """Who has a reference."""
+        return np.array([each is not None for each in self.follow])
+
+    @cached_property
+    def limits(self) -> Limits:
+        return within_norms(self.stated_limits, self.thrust, self.planar)
 
     @cached_property
     def is_mission(self) -> bool:
@@ -194,8 +227,8 @@ class Problem:
 
     @cached_property
     def norm_limits(self) -> Limits:
-        """The limits that some robot has, less those that its kind takes along its heading."""
-        limits = dict(self.limits)
+        """The stated limits that some robot has, less those that it takes along its heading."""
+        limits = dict(self.stated_limits)
         for kind in set(self.kinds):
             for limit in kind.limits_along_heading:
                 is_kind = [each is kind for each in self.kinds]
@@ -205,7 +238,7 @@ class Problem:
     @property
     def proved_limits(self) -> Limits:
         """`norm_limits`, and `max_fall` where max_accel does not keep that already."""
-        falls = np.where(self.max_accel > self.max_fall, self.max_fall, inf)
+        falls = np.where(self.stated_limits[ACCEL] > self.max_fall, self.max_fall, inf)
         return self.norm_limits | ({FALL: falls} if falls.min() < inf else {})
 
     @property
@@ -216,9 +249,18 @@ class Problem:
     def max_accel(self) -> Array:
         return self.limits[ACCEL]
 
+    @cached_property
+    def peak_accel(self) -> Array:
+        """No less than a robot can have in its best direction. `max_accel` is that in its worst."""
+        return np.minimum(self.stated_limits[ACCEL], largest_accel(self.thrust))
+
     @property
     def max_turn_rate(self) -> Array:
         return self.limits[TURN_RATE]
+
+    def accel_along(self, directions: Array) -> Array:
+        """The most that each robot has along its unit vector."""
+        return np.minimum(self.stated_limits[ACCEL], most_along(envelope(self.thrust), directions))
 
     def stated_speed(self) -> Array:
         """max_speed as the scenario gives it, without the default."""
@@ -227,6 +269,10 @@ class Problem:
     def places_via(self, robot: int) -> Array:
         """Its waypoints' centres, shape (waypoints, 3)."""
         return np.reshape([xyz(each.at) for each in self.via[robot]], (-1, 3))
+
+    def corners(self, robot: int) -> Array:
+        """Its start, its waypoints' centres and its goal."""
+        return np.vstack([self.start[robot], self.places_via(robot), self.goal[robot]])
 
     def workspace(self) -> Array:
         """The low and high corner of where each robot's centre may be, shape (robots, 6)."""
@@ -265,7 +311,9 @@ class Problem:
             scenario=replace(self.scenario, robots=[self.scenario.robots[i] for i in rows]),
             kinds=[self.kinds[i] for i in rows],
             via=[self.via[i] for i in rows],
-            limits={limit: bounds[rows] for limit, bounds in self.limits.items()},
+            follow=[self.follow[i] for i in rows],
+            stated_limits={limit: bounds[rows] for limit, bounds in self.stated_limits.items()},
+            thrust={limit: bounds[rows] for limit, bounds in self.thrust.items()},
             **{key: vars(self)[key][rows] for key in _PerRobot.__annotations__},
         )
 
@@ -292,6 +340,11 @@ class Problem:
         return self.changed(inflation=(1 + self.inflation) * (1 + share) - 1)
 
 
+def _bounds(scenario: Scenario, limit: Limit) -> Array:
+    values = (getattr(robot, limit.key) for robot in scenario.robots)
+    return np.array([inf if each is None else each for each in values])
+
+
 def _row(robot: Robot) -> tuple[float, ...]:
     return (
         *xyz(robot.start),
@@ -308,4 +361,5 @@ def _row(robot: Robot) -> tuple[float, ...]:
         robot.flies,
         robot.lift_height or 0.0,
         len(robot.start) == 3,
+        robot.corridor or inf,
     )

@@ -6,16 +6,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ..runtime.arrays import Point
 from ..runtime.errors import InputError, unknown
 from .kinds import KINDS, Kind
-from .limits import LIMITS
+from .limits import BODY_RATE, CORRIDOR, GRAVITY, LIMITS
 from .mission import Waypoint, to_waypoints
-from .validation import LARGEST, SMALLEST, angle, number, point, settle, xyz
+from .obstacles import REQUIRED
+from .reference import Reference, to_reference
+from .trajectory import Trajectory
+from .validation import LARGEST, SMALLEST, angle, in_degrees, number, point, settle, xyz
 
 DEFAULT_MAX_SPEED = 1.0  # m/s, in a scenario with no duration
 LONGEST_NAME = 100
 _NONE: tuple[Waypoint, ...] = ()
+_SPARE_THRUST = 0.01  # m/s^2 on each side of hovering, at least
+_LARGEST_TILT = 1.5708  # rad
 
 
 def _is_printable(name: str) -> bool:
@@ -39,8 +47,9 @@ class Robot:
 
     Args:
         name: Any printable text.
-        start: Its place in m. With two coordinates it stays at z = 0.
-        goal: Where it ends, at rest, in m. None takes one of the scenario's `goals`.
+        start: Its place in m. With two coordinates it stays at z = 0. Required, but with `follow`.
+        goal: Where it ends, at rest, in m. None takes the end of `follow`, or else one of the
+            scenario's `goals`.
         radius: Of its body, in m.
         model: "holonomic" moves in any direction, "quadrotor" also has a floor, and "unicycle"
             moves only along its heading.
@@ -60,10 +69,20 @@ class Robot:
         lift_height: The height in m above the floor below which a quadrotor only climbs or lands.
             None is its radius plus its margin, and 0 lets it skim the floor.
         via: What it passes on its way, in order: `Waypoint` objects, or places in m.
+        follow: In place of `via`, a motion to stay as near to as is safe: a `Reference`, its rows
+            of t in s and a place in m, or a `Trajectory`.
+        corridor: How far in m it may be from the place of `follow` at each time, or else from the
+            straight lines through its start, waypoints and goal.
+        min_thrust: The least upward part of its thrust, which is its acceleration plus 9.81 m/s²
+            upwards.
+        max_thrust: The largest norm of its thrust, in m/s².
+        max_tilt: The largest angle in rad between its thrust and the vertical.
+        max_body_rate: How fast in rad/s the direction of its thrust may turn. With it,
+            acceleration is continuous.
     """
 
     name: str
-    start: Point
+    start: Point = REQUIRED
     goal: Point | None = None
     radius: float
     model: str = "holonomic"
@@ -82,11 +101,21 @@ class Robot:
     max_jerk: float | None = None
     lift_height: float | None = None
     via: Sequence[Waypoint | Point] = _NONE
+    follow: Reference | Trajectory | ArrayLike | None = None
+    corridor: float | None = None
+    min_thrust: float | None = None
+    max_thrust: float | None = None
+    max_tilt: float | None = None
+    max_body_rate: float | None = None
 
     def __post_init__(self) -> None:
         check_name(self.name)
         if not isinstance(self.model, str) or self.model not in KINDS:
             raise InputError(unknown("model", str(self.model), KINDS), "model")
+        if self.follow is not None:
+            self._settle_reference()
+        elif self.start is None:
+            raise InputError("start is missing; or give follow", "start")
         settle(
             self,
             start=point("start", self.start),
@@ -99,7 +128,7 @@ class Robot:
             start_acceleration=xyz(point("start_acceleration", self.start_acceleration)),
             via=() if self.via is _NONE else to_waypoints(self.via),
         )
-        for limit in LIMITS:
+        for limit in (*LIMITS, CORRIDOR, BODY_RATE):
             if (value := getattr(self, limit.key)) is not None:
                 settle(self, **{limit.key: number(limit.key, value, SMALLEST, LARGEST)})
         lift_height = self.usual_lift_height if self.lift_height is None else self.lift_height
@@ -109,7 +138,29 @@ class Robot:
                 settle(self, **{key: angle(key, yaw)})
         if self.start_yaw is None and (self.kind.nonholonomic or self.goal_yaw is not None):
             settle(self, start_yaw=0.0)
+        self._settle_thrust()
         self._check_height()
+
+    def _settle_reference(self) -> None:
+        settle(self, follow=(reference := to_reference(self.follow)))
+        if self.via is not _NONE and to_waypoints(self.via):
+            raise InputError("a robot has follow or via, not both", "follow")
+        for key, row in (("start", 0), ("goal", -1)):
+            if getattr(self, key) is None:
+                settle(self, **{key: reference.rows[row, 1:].tolist()})
+
+    def _settle_thrust(self) -> None:
+        for key, sign in (("min_thrust", -1), ("max_thrust", 1)):
+            if (value := getattr(self, key)) is not None:
+                settle(self, **{key: number(key, value, 0.0)})
+                if sign * (value - GRAVITY) < _SPARE_THRUST:
+                    side = "above" if sign > 0 else "below"
+                    cause = f"{key} is in m/s^2, and must be {side} the {GRAVITY} of hovering"
+                    raise InputError(f"{cause}, not {value:g}", key)
+        if self.max_tilt is not None:
+            if (tilt := number("max_tilt", self.max_tilt, SMALLEST)) > np.pi:
+                raise InputError(in_degrees("max_tilt", tilt), "max_tilt")
+            settle(self, max_tilt=number("max_tilt", tilt, high=_LARGEST_TILT))
 
     @property
     def kind(self) -> Kind:
@@ -136,10 +187,19 @@ class Robot:
         """`via`, in which bare points have become waypoints."""
         return cast(tuple[Waypoint, ...], self.via)
 
+    @property
+    def reference(self) -> Reference | None:
+        """`follow`, as a `Reference`."""
+        return cast(Reference | None, self.follow)
+
     def _check_height(self) -> None:
         places = [("goal", "goal", self.goal)] if self.goal is not None else []
         places += [("via", f"via[{k}]", each.at) for k, each in enumerate(self.waypoints)]
         height = xyz(self.start)[2]
+        if reference := self.reference:
+            rows = reference.rows
+            k = int(np.abs(rows[:, -1] - height).argmax()) if rows.shape[1] > 3 else 0
+            places.insert(0, ("follow", f"follow[{k}]", tuple(rows[k, 1:].tolist())))
         why = f"this robot stays at z = {height:g}"
         for key, label, place in places:
             if not self.planar and len(place) == 2:

@@ -97,6 +97,10 @@ class Scenario:
         if formations and has_via:
             cause = f"a scenario has formations or via, not both; {listed(has_via)} has via"
             raise InputError(cause, "formations")
+        is_guided = any(robot.follow is not None or robot.corridor for robot in self.robots)
+        if is_guided and (formations or self.sensing_range is not None):
+            key = "formations" if formations else "sensing_range"
+            raise InputError(f"{key} cannot be combined with follow or corridor", key)
         if (formations or has_via) and self.sensing_range is not None:
             cause = "via and formations need a known world, so sensing_range cannot be set"
             raise InputError(cause, "sensing_range")
@@ -137,6 +141,7 @@ def floor_of(scenario: Scenario) -> Floor | None:
         return Floor(min(lowest, 0.0), True)
     places = [waypoint.at for each in drones for waypoint in each.waypoints]
     places += [place for each in scenario.formations for place in each.points if len(place) == 3]
+    places += [each.reference.rows[:, 1:].min(0) for each in drones if each.reference]
     return Floor(min([lowest, *(place[2] for place in places)]), False)
 
 

@@ -15,6 +15,7 @@ MAX_DEGREE = 7  # that of a Crazyflie's polynomial pieces
 # A piece must move the clock on even late in a long plan, or the proof would pass over it.
 SHORTEST_PIECE, LONGEST_PIECE = 1e-6, 2e7  # s
 FARTHEST = 1e8  # m or rad; beyond any scenario's coordinates, since control points overshoot
+_SAMPLED_DEGREE = 5
 _SHORTEST_CUT = 100 * SHORTEST_PIECE  # s; a cut leaves no piece that rounding could make too short
 
 
@@ -53,6 +54,25 @@ class Trajectory:
         self.knots: Array = np.concatenate([[0.0], np.cumsum(self.durations)])
         self._derivatives = [self.control_points]
 
+    @classmethod
+    def from_samples(cls, times: ArrayLike, poses: ArrayLike, at_rest: bool = True) -> Trajectory:
+        """A smooth curve through samples. That proves nothing about it; `check` does.
+
+        Args:
+            times: At least two, rising from 0 or later, in s. Before the first it stands still.
+            poses: A row for each: x and y, then perhaps z in m, and then perhaps yaw in rad.
+            at_rest: Whether it begins and ends with no velocity and no acceleration.
+        """
+        from scipy.interpolate import make_interp_spline  # slow to import
+
+        times, poses = _checked_samples(times, poses)
+        ends = ([(order, np.zeros(4)) for order in (1, 2)],) * 2 if at_rest else None
+        degree = _SAMPLED_DEGREE if at_rest else min(3, len(times) - 1)
+        spline = make_interp_spline(times, poses - poses[0], degree, bc_type=ends)
+        (nodes, fit), durations = interpolation(degree), np.diff(times)
+        way = cls(durations, poses[0] + fit @ spline(times[:-1, None] + durations[:, None] * nodes))
+        return joined([standing(poses[0], times[0]), way]) if times[0] >= SHORTEST_PIECE else way
+
     @property
     def duration(self) -> float:
         """When the last piece ends, in s."""
@@ -76,6 +96,27 @@ class Trajectory:
         if order:
             values *= ((times >= 0) & (times <= self.knots[-1]))[..., None]
         return np.asarray(values)
+
+
+def _checked_samples(times: ArrayLike, poses: ArrayLike) -> tuple[Array, Array]:
+    try:
+        times, poses = np.asarray(times, float), np.asarray(poses, float)
+    except (TypeError, ValueError):
+        raise InputError("times and poses must be arrays of numbers") from None
+    if times.ndim != 1 or len(times) < 2 or poses.shape not in [(len(times), k) for k in (2, 3, 4)]:
+        shapes = f"{times.shape} and {poses.shape}"
+        raise InputError(f"expected two or more times, each with 2 to 4 numbers; found {shapes}")
+    is_sound = np.isfinite(poses).all(1) & (
+        np.diff(times, prepend=-SHORTEST_PIECE) >= SHORTEST_PIECE
+    )
+    if not (is_sound := is_sound & np.isfinite(times)).all():
+        raise InputError(
+            f"sample {is_sound.argmin()} is not finite, or its time does not rise from 0"
+        )
+    poses = np.pad(poses, ((0, 0), (0, 4 - poses.shape[1])))
+    if np.abs(poses[:, 3]).max() <= 2 * np.pi:
+        poses[:, 3] = np.unwrap(poses[:, 3])
+    return times, poses
 
 
 def from_curves(pieces: Sequence[tuple[float, ArrayLike]]) -> Trajectory:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from itertools import chain
 from numbers import Real
 from typing import Any
 
-from ..runtime.arrays import Point, Vec
+import numpy as np
+
+from ..runtime.arrays import Array, Point, Vec
 from ..runtime.errors import InputError
 
 # UTM northings reach 1e7 m. Much further out, rounding would exceed the certifier's tolerance.
@@ -56,6 +59,21 @@ def timed_points(key: str, value: Any) -> tuple[Point, ...]:
             times = f"{rows[k][0]:g} s follows {rows[k - 1][0]:g} s"
             raise InputError(f"the times of {key} must increase, but in {key}[{k}] {times}", key)
     return tuple(rows)
+
+
+def timed_table(key: str, value: Any) -> Array:
+    """`timed_points` as an array. Only a faulty table is looked at number by number."""
+    value = np.asarray(value) if hasattr(value, "__array__") else value
+    try:
+        is_array = isinstance(value, np.ndarray) and value.dtype.kind in "fiu"
+        if is_array or set(map(type, chain.from_iterable(value))) <= {float, int}:
+            table = np.array(value, float)
+            is_sound = table.ndim == 2 and table.shape[1] in (3, 4) and abs(table).max() <= LARGEST
+            if is_sound and (np.diff(table[:, 0]) >= SMALLEST / 2).all():
+                return table
+    except (TypeError, ValueError, OverflowError):
+        pass
+    return np.array(timed_points(key, value.tolist() if isinstance(value, np.ndarray) else value))
 
 
 def xyz(position: Point) -> Vec:

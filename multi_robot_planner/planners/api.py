@@ -27,6 +27,7 @@ from ..runtime.errors import (
     listed,
     unknown,
 )
+from .compose.followers import plan_mixed
 from .compose.last_steps import finished_plan
 from .compose.trackability import UnflyableError, flyable
 from .core.budget import Budget, OutOfTimeError, Progress, failure_ignored
@@ -40,7 +41,7 @@ from .policy import propose
 _ADVICE_TIME = 3.0  # s spent on finding a duration that would do
 _ADVICE_STEP = 1.02  # between the durations tried, which are then rounded up to 0.1 s
 _TIME_LIMIT, _TIME_PER_ROBOT = 20.0, 0.01  # s
-_WAYPOINTS_PER_LEG = 20
+_WAYPOINTS_PER_LEG, _SECONDS_PER_LEG = 20, 60.0
 _SAME_PLACE = 1e-9  # m
 _PAUSE, _SHORTEST_TURN = 1.0, 0.1  # s that a plan lasts in which no robot leaves its place
 
@@ -66,7 +67,8 @@ def plan(
         backend: "cpu", "cuda", or "auto" for a GPU if there is one and the fleet is large.
         seed: A whole number from 0. Its plan repeats unless time runs short.
         time_limit: In s, not counting compilation. It defaults to 20, plus 1 for every 100 robots,
-            and that again for each formation and for every 20 waypoints of one robot.
+            and that again for each formation, and for every 20 waypoints or 60 s of reference of
+            one robot.
         warm_start: An earlier plan to begin from.
         progress: Called with a line of text about ten times a second. It cancels the work by
             returning False.
@@ -119,7 +121,10 @@ def usual_time_limit(robots: int) -> float:
 def _legs(scenario: Scenario) -> float:
     """How many usual time limits a mission gets."""
     waypoints = max(len(robot.via) for robot in scenario.robots)
-    return 1 + len(scenario.formations) + waypoints / _WAYPOINTS_PER_LEG
+    seconds = max(robot.reference.duration if robot.reference else 0.0 for robot in scenario.robots)
+    return (
+        1 + len(scenario.formations) + waypoints / _WAYPOINTS_PER_LEG + seconds / _SECONDS_PER_LEG
+    )
 
 
 def _with_kept_goals(scenario: Scenario, keep: Plan) -> Scenario:
@@ -153,7 +158,11 @@ def plan_problem(problem: Problem, budget: Budget, options: Options) -> Plan:
 
 
 def _solve(problem: Problem, budget: Budget, options: Options) -> Plan:
-    if problem.is_mission:
+    is_free = ~np.isin(np.arange(len(problem)), options.kept(problem))
+    if problem.follows[is_free].any():
+        if options.method == "auto" and not problem.follows[is_free].all():
+            return plan_mixed(problem, budget, options, _solve)
+    elif problem.is_mission:
         from .compose.waypoints import plan_waypoints  # it loads more compiled code
 
         return plan_waypoints(problem, budget, options)
@@ -189,7 +198,7 @@ def plan_variant(problem: Problem, budget: Budget, options: Options) -> Plan | N
 
 
 def _improved(problem: Problem, found: Plan, budget: Budget, options: Options) -> Plan:
-    if not (options.effort and arrives_earliest(options.method, problem)):
+    if not (options.effort and arrives_earliest(options.method, problem)) or problem.follows.all():
         return found
     gate = Gate(problem)
     _submit_warm_start(gate, options)
@@ -227,6 +236,8 @@ def _submit_warm_start(gate: Gate, options: Options) -> None:
     problem, earlier = gate.problem, options.warm_start
     if earlier is None or options.keep is not None or options.method == "tube":
         return
+    if problem.follows.any():  # a safe plan need not be near these references
+        return
     if set(problem.names) <= set(earlier):
         rest = earlier.only(problem.names)
         if abs(rest.duration - (problem.duration or rest.duration)) <= DURATION_TOLERANCE:
@@ -244,7 +255,8 @@ def _propose(gate: Gate, budget: Budget, options: Options) -> None:
 def _stays(gate: Gate) -> bool:
     """Whether the fleet is at its goals, and it will do for each robot to turn on the spot."""
     problem = gate.problem
-    if problem.moving or np.abs(problem.goal - problem.start).max() > _SAME_PLACE:
+    is_there = np.abs(problem.goal - problem.start).max() <= _SAME_PLACE
+    if problem.moving or problem.follows.any() or not is_there:
         return False
     first, turn = turns(problem)
     poses = np.column_stack([problem.start, first])[:, None, None].repeat(2, axis=2)

@@ -35,6 +35,10 @@ class Traits:
         self.wheeled = bool(problem.unicycle.any()) and not self.has_traffic
         self.holonomic = not (self.wheeled or self.has_traffic)
         self.is_outermost = options.is_outermost
+        is_planned = ~np.isin(np.arange(len(problem)), options.kept(problem))
+        self.follows = bool(problem.follows[is_planned].any())
+        # Whether a robot may take any way, as the searches assume.
+        self.roams = not (self.follows or (problem.corridor[is_planned] < np.inf).any())
         self._is_earliest = problem.duration is None and arrives_earliest(options.method, problem)
 
     @cached_property
@@ -50,15 +54,17 @@ class Traits:
     def is_routed_first(self) -> bool:
         """The optimisers do better for a holonomic fleet, and for a unicycle that is alone."""
         is_alone = len(self._problem) == 1 and not self.has_traffic
-        if self.holonomic or self.moving or is_alone or not self.is_outermost:
+        if self.holonomic or self.follows or not self.is_outermost:
             return False
+        if not self.roams or self.moving or is_alone:
+            return not self.roams
         return self._is_earliest or (bool(self._problem.unicycle.any()) and self.is_maze)
 
     @cached_property
     def fits_a_grid(self) -> bool:
         """Whether all robots share one plane, or all can fly anywhere."""
         problem = self._problem
-        if self.has_traffic or len(problem) < _FEWEST_ON_A_GRID:
+        if self.has_traffic or not self.roams or len(problem) < _FEWEST_ON_A_GRID:
             return False
         if problem.planar.all():
             return not np.ptp(problem.start[:, 2])
@@ -79,7 +85,7 @@ class Traits:
 
     @cached_property
     def is_staged_first(self) -> bool:
-        return self.holonomic and self.is_outermost and needs_stages(self._problem)
+        return self.holonomic and self.roams and self.is_outermost and needs_stages(self._problem)
 
 
 # Each is the `attempts` of a module, which is loaded only at its turn, as that takes time.
@@ -87,13 +93,13 @@ AUTO: tuple[tuple[str, Callable[[Traits], bool]], ...] = (
     ("compose.stages", lambda it: it.is_staged_first),
     ("methods.routes", lambda it: it.is_routed_first),
     ("methods.lacam.solver", lambda it: it.is_on_a_grid_first),
-    ("methods.timed", lambda it: it.has_traffic or (it.moving and it.wheeled)),
-    ("methods.wheeled", lambda it: it.wheeled),
+    ("methods.timed", lambda it: it.has_traffic or (it.wheeled and (it.moving or it.follows))),
+    ("methods.wheeled", lambda it: it.wheeled and not it.follows),
     ("methods.alternating.strategy", lambda it: it.holonomic),
-    ("compose.stages", lambda it: it.holonomic and not it.is_staged_first),
-    ("methods.search", lambda it: it.holonomic),
-    ("methods.timed", lambda it: it.moving and it.holonomic),
-    ("methods.routes", lambda it: it.is_outermost and not it.is_routed_first),
+    ("compose.stages", lambda it: it.holonomic and it.roams and not it.is_staged_first),
+    ("methods.search", lambda it: it.holonomic and it.roams),
+    ("methods.timed", lambda it: it.holonomic and (it.moving or it.follows)),
+    ("methods.routes", lambda it: it.is_outermost and not (it.follows or it.is_routed_first)),
     ("methods.lacam.solver", lambda it: it.fits_a_grid and not it.is_on_a_grid_first),
 )
 NAMED = {

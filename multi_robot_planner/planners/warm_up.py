@@ -52,6 +52,13 @@ def compile_planners(problem: Problem, backend: str = "cpu") -> None:
     if any(problem.via):
         via = [Waypoint((1.0, 1.0)), Waypoint((3.0, 1.0), hold=1.0)]
         plan(replace(open_floor, robots=[replace(each, via=via) for each in pair]))
+    if problem.follows.any() or problem.thrust or problem.corridor.min() < inf:
+        rows, model = (
+            [(0.0, *ends[0]), (12.0, *ends[1])],
+            problem.kinds[problem.unicycle.argmax()].name,
+        )
+        one = replace(pair[0], follow=rows, corridor=9.0, max_tilt=1.0, model=model)
+        plan(replace(behind_wall, robots=[one, replace(pair[1], corridor=9.0)]))
     if problem.formations:
         shapes = [Formation([(1.5, -1.0), (2.0, -1.0)]), Formation([(1.75, -1.0)])]
         plan(replace(open_floor, formations=shapes))

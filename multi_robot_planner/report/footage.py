@@ -67,7 +67,9 @@ class Footage:
     @cached_property
     def view(self) -> Array:
         """Round the robots, what moves near them, and the floor if it is not far below."""
-        view = self.problem.view(self.positions)
+        view = self.problem.view(
+            np.vstack([self.positions.reshape(-1, 3), *self.references.values()])
+        )
         reach = _NEARBY * np.ptp(view, axis=0).max()
         nearby = view + np.array([[-reach], [reach]])
         extents = shape_extents(self.problem.world.moving.shapes)
@@ -156,6 +158,17 @@ class Footage:
         return np.concatenate([problem.places_via(i) for i in robots]), [
             i for i in robots for _ in problem.via[i]
         ]
+
+    @cached_property
+    def references(self) -> dict[int, Array]:
+        """Of those robots, at the same times as their positions."""
+        follow, times = self.problem.follow, self.times
+        return {i: each(times) for i in self.with_paths if (each := follow[i])}
+
+    def deviations(self) -> Array:
+        """From those references, shape (references, times)."""
+        ways = [places - self.positions[:, i] for i, places in self.references.items()]
+        return np.asarray(np.linalg.norm(ways, axis=2))
 
     @cached_property
     def facing(self) -> tuple[Array, Array]:

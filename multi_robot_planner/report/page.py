@@ -132,6 +132,14 @@ def _waypoints(footage: Footage) -> list[Any]:
     )
 
 
+def _references(footage: Footage, frames: Array) -> list[Any]:
+    if not footage.references:
+        return []
+    lines = _strokes(np.array([each[frames] for each in footage.references.values()]))
+    line = {"color": "#555", "width": 1.5, "dash": "dot"}
+    return [go.Scatter3d(**lines, mode="lines", line=line, name="references", hoverinfo="skip")]
+
+
 def _lights(footage: Footage, frames: Array) -> list[dict[str, Any]]:
     """What each frame says of the robots' markers: their colours, in a show that has some."""
     if not any(each.colours for each in footage.problem.formations):
@@ -175,6 +183,7 @@ def _replay(footage: Footage) -> Any:
         _surface(solids, "obstacles", view, color="grey", opacity=0.45),
         *_floor(footage),
         *_waypoints(footage),
+        *_references(footage, frames),
     ]
     moving = [len(traces)] if footage.obstacle_tracks else []
     if moving:

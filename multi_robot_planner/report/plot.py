@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..model.history import History
+from ..model.palette import colour
 from .animation import animate
 from .audience import draw_formation
 from .footage import Footage
@@ -54,6 +55,8 @@ def _still(footage: Footage) -> Figure:
     layout: list[Any] = [["top", "top", side, side], ["top", "top", "gaps", "gaps"]]
     if history is not None:
         layout.append(["penalty", "error", "trust", "distance"])
+    if footage.references:
+        layout.append(["deviation"] * _MOMENTS)
     moments = _moments(footage)
     if moments:
         layout.append([*moments, *["."] * (_MOMENTS - len(moments))])
@@ -69,6 +72,10 @@ def _still(footage: Footage) -> Figure:
         draw_moving(axes["side"], footage, 2, footage.times[0])
         draw_floor(axes["side"], footage)
     _draw_gaps(axes["gaps"], footage)
+    if footage.references:
+        for robot, deviation in zip(footage.references, footage.deviations(), strict=True):
+            axes["deviation"].plot(footage.times, deviation, color=colour(robot), linewidth=1)
+        axes["deviation"].set(xlabel="time (s)", ylabel="distance from the reference (m)")
     if history is not None:
         _draw_history(axes, history)
     for title, frame in moments.items():
@@ -83,6 +90,8 @@ def _draw_key(axes: Any, footage: Footage) -> None:
         Line2D([], [], color="0.3", linestyle="none", marker=marker, label=label)
         for label, marker in marks.items()
     ]
+    if footage.references:
+        keys.append(Line2D([], [], color="0.3", linestyle="dotted", label="reference"))
     if footage.obstacle_tracks:
         label = "moving obstacle, at its start; its path is dashed"
         keys.append(Patch(facecolor="0.8", edgecolor=MOVING, hatch="////", label=label))

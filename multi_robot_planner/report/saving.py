@@ -29,6 +29,12 @@ def save_plot(subject: Plan | Run, path: PathLike, *, scenario: Scenario | None 
     write_file(path, picture(_footage(subject, scenario), Path(path)))
 
 
+def as_png(plan: Plan) -> bytes:
+    from .plot import picture
+
+    return picture(_footage(plan, None), Path("plan.png"))
+
+
 def save_report(subject: Plan | Run, path: PathLike, *, scenario: Scenario | None = None) -> None:
     """Write a web page that needs no network: a 3D replay, clearance, speed and the certificate.
 

@@ -112,6 +112,13 @@ def draw_scene(axes: Any, footage: Footage, up: int, strength: float = 0.9) -> N
 
 
 def _draw_mission(axes: Any, footage: Footage, plane: list[int], width: float) -> None:
+    if references := footage.references:
+        lines, colours = (
+            [each[:, plane] for each in references.values()],
+            list(map(colour, references)),
+        )
+        style = {"colors": colours, "linewidths": max(width / 2, _FINEST), "linestyles": "dotted"}
+        axes.add_collection(LineCollection(lines, zorder=3, **style))
     places, owners = footage.waypoints
     edges = [colour(i) for i in owners]
     axes.scatter(

@@ -78,7 +78,7 @@ class Client(Caller):
         """Whether the robots stand at these goals, or all have flown the scenario's mission."""
         if not goals:
             problem = self._problem
-            if problem.is_mission and self.mission_left != "":
+            if (problem.is_mission or problem.follows.any()) and self.mission_left != "":
                 return False
             ends = zip(problem.scenario.robots, problem.goal, strict=True)
             goals = {robot.name: goal for robot, goal in ends if robot.goal is not None}

@@ -63,9 +63,10 @@ class KinematicWorld:
                 target[wheeled] = forward * _headings(self.yaw[wheeled])
             change = share[:, None] * (target - self.velocity)
             size = np.sqrt((change * change).sum(1)) + 1e-12
-            velocity = (
-                self.velocity + change * np.minimum(problem.max_accel * step / size, 1.0)[:, None]
+            most = (
+                problem.accel_along(change / size[:, None]) if problem.thrust else problem.max_accel
             )
+            velocity = self.velocity + change * np.minimum(most * step / size, 1.0)[:, None]
             yaw_rate = self.yaw_rate + share * (commands[:, 3] - self.yaw_rate)
             yaw = self.yaw + (self.yaw_rate + yaw_rate) * (step / 2)
             if len(wheeled):

@@ -12,7 +12,9 @@ import numpy as np
 from ..certify.violation import Violation
 from ..geometry.angles import shortest_turn
 from ..model.kinds import LARGEST_FRAME, Propulsion
+from ..model.limits import GRAVITY
 from ..model.problem import Problem
+from ..model.thrust import envelope, most_along, states_thrust
 from ..runtime.arrays import Array
 from .mujoco_model import (
     ARM,
@@ -26,13 +28,14 @@ from .mujoco_model import (
     model_xml,
 )
 
-_GRAVITY = np.array([0.0, 0.0, 9.81])
+_GRAVITY = np.array([0.0, 0.0, GRAVITY])
 _VELOCITY_LAG, _WHEEL_LAG = 0.2, 0.1  # s
 _TILT_RATE = 30.0  # rad/s: the natural frequency of the attitude loop
 _TILT_DAMPING = 0.8
 _SPARE_THRUST = 0.8  # of that for hovering, by which a rotor departs from it to tilt the body
 _HEIGHT_GAIN = 3.0  # 1/s
 _MOST_ACCEL, _MOST_SPIN_UP = 8.0, 10.0  # m/s² and rad/s², which the rotors can give
+_MOST_STATED_ACCEL = 30.0  # m/s², for a drone that states its tilt or its thrust
 _STEPS_PER_UPDATE = 2
 _MIXER = np.linalg.inv(
     np.array([np.ones(4), ARM * ROTORS[:, 1], -ARM * ROTORS[:, 0], DRAG_TORQUE * ROTORS[:, 2]])
@@ -51,6 +54,10 @@ class MujocoWorld:
             np.flatnonzero([kind.propulsion is propulsion for kind in problem.kinds])
             for propulsion in (Propulsion.ROTORS, Propulsion.FORCE, Propulsion.WHEELS)
         )
+        self._envelope = {key: each[self._flying] for key, each in envelope(problem.thrust).items()}
+        self._most_accel = np.where(
+            states_thrust(problem.thrust, len(problem)), _MOST_STATED_ACCEL, _MOST_ACCEL
+        )[self._flying]
         self._rotors = np.array(
             [[model.actuator(f"rotor{i}_{k}").id for k in range(4)] for i in self._flying], int
         )
@@ -110,9 +117,9 @@ class MujocoWorld:
 
     def _fly(self, accel: Array, yaw_rate: Array) -> None:
         rotation, spin = self._rotation[self._flying], self._spin[self._flying]
-        accel = accel * np.minimum(
-            1.0, _MOST_ACCEL / (np.linalg.norm(accel, axis=1, keepdims=True) + 1e-9)
-        )
+        size = np.linalg.norm(accel, axis=1) + 1e-9
+        most = most_along(self._envelope, accel / size[:, None])
+        accel = accel * np.minimum(np.minimum(most, self._most_accel) / size, 1.0)[:, None]
         force = np.einsum("nji,nj->ni", rotation, MASS * (accel + _GRAVITY))  # in the body frame
         tilt = force[:, [1, 0]] * (-1, 1) / np.linalg.norm(force, axis=1, keepdims=True)
         frame = np.minimum(self._problem.radius[self._flying, None], LARGEST_FRAME)

@@ -83,7 +83,17 @@ def gpu(monkeypatch, tmp_path):
 
 
 def test_both_languages_have_the_same_constants():
-    for name in ("ORDER", "SAMPLES", "SLOTS", "SIDES", "HIGHEST_DERIVATIVE"):
+    for name in (
+        "ORDER",
+        "SAMPLES",
+        "SLOTS",
+        "SIDES",
+        "FIXED",
+        "BAND",
+        "TRANSPOSED",
+        "ACCEL_GRAM",
+        "DISTANCE",
+    ):
         assert re.search(rf"\b{name} = {getattr(interface, name)}f?[,;]", source())
     assert f"BLOCKS = {cuda._BLOCKS};" in source()
     assert host_library().record_bytes() == 4 * cuda._RECORD_WORDS
@@ -98,10 +108,10 @@ def test_the_order_of_the_threads_changes_nothing():
     assert (results[0] == results[1]).all()
 
 
-def test_an_iteration_is_six_launches_and_the_host_rarely_waits(gpu):
+def test_an_iteration_is_seven_launches_and_the_host_rarely_waits(gpu):
     optimiser, stage = started(tangle(), JOINT, gpu)
     assert optimiser.iterate(stage, 4, 0.6)[0] == 4
-    assert (gpu.launches, gpu.downloads) == (24, 1)
+    assert (gpu.launches, gpu.downloads) == (28, 1)
 
 
 @pytest.mark.parametrize(

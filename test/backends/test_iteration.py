@@ -16,13 +16,14 @@ from tangles import BUFFER, after, started, tangle
 from multi_robot_planner import Scenario, check, plan
 from multi_robot_planner.backends import cpu, cpu_pairs
 from multi_robot_planner.backends.cpu import CpuBackend
+from multi_robot_planner.backends.interface import SAMPLES
 from multi_robot_planner.certify import pairs
 from multi_robot_planner.model.examples import fleet, scattered
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners.core.budget import Budget
 from multi_robot_planner.planners.core.gate import Gate
 from multi_robot_planner.planners.methods.alternating.attempt import Attempt
-from multi_robot_planner.planners.methods.alternating.basis import basis_for
+from multi_robot_planner.planners.methods.alternating.basis import FREE, basis_for
 from multi_robot_planner.planners.methods.alternating.optimiser import BATCH, JOINT
 from multi_robot_planner.runtime.threads import in_parallel
 from testbed import families, large_worlds
@@ -36,8 +37,9 @@ def sampled_penetrations(problem, coefficients, spans):
         values = values.reshape(spans, -1, 1, values[0].size)
         return (values[:, :-1] + shares * np.diff(values, axis=1)).reshape(-1, values.shape[-1])
 
-    places = between(np.tensordot(basis.sample, coefficients + problem.start, 1))
-    places, fade = places.reshape(len(places), -1, 3), between(basis.windows.weights[:, -1].ravel())
+    sample = basis.at((np.arange(spans)[:, None] + np.linspace(0, 1, SAMPLES)).ravel() / spans)
+    places = between(np.tensordot(sample, coefficients + problem.start, 1))
+    places, fade = places.reshape(len(places), -1, 3), between(sample[:, FREE].sum(1))
     radius, found = problem.safe_radius, []
     for i in range(len(problem)):
         offsets = places - places[:, i : i + 1]
@@ -134,7 +136,7 @@ def test_the_machine_code_uses_vector_instructions():
     """In the test of each near pair. Cached code cannot be read, so it is compiled anew."""
     compiled, real = numba.njit(cpu_pairs._keep_near.py_func), np.float32
     rows = (
-        np.ones((2, 9), real),
+        np.ones((2, 11), real),
         np.ones((2, 3, 8), real),
         np.zeros(2, real),
         np.zeros((2, 1), real),

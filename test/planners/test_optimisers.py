@@ -10,7 +10,7 @@ from tangles import after
 
 from multi_robot_planner import Bounds, Box, Cylinder, Robot, Scenario, Sphere, plan
 from multi_robot_planner.backends.cpu import CpuBackend, CpuIteration
-from multi_robot_planner.backends.interface import SAMPLES
+from multi_robot_planner.backends.interface import SAMPLES, Stage
 from multi_robot_planner.model.examples import example, fleet
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners.methods.alternating.basis import FREE, Basis
@@ -20,7 +20,7 @@ from multi_robot_planner.planners.methods.alternating.optimiser import (
     Optimiser,
     Setup,
 )
-from multi_robot_planner.planners.methods.alternating.schedule import factorise
+from multi_robot_planner.planners.methods.alternating.schedule import factorised
 from testbed import dense, families
 
 COUNT, RADIUS, DOWNWASH, RHO, STEPS = 4, 0.5, 2.0, 300.0, 6
@@ -34,21 +34,23 @@ def as_published(method, ends, rho):
     (starts, goals, noise), basis, random = ends, Basis(16), np.random.default_rng(0)
     # A window whose samples are all at one time has its closest approach there.
     basis.sample_at(np.full(SAMPLES, 0.5))
-    P = basis.sample[::SAMPLES]
+    P, stiffness = basis.at((np.arange(16) + 0.5) / 16), 16.0**3  # the papers' time runs to 1
+    bending = stiffness * basis.dense(basis.bending)
     lines = np.zeros((basis.size, COUNT * 3))
     lines[-3:] = (goals - starts).ravel()
-    lines[FREE] = -np.linalg.solve(basis.bending[FREE, FREE], basis.bending[FREE] @ lines)
+    lines[FREE] = -np.linalg.solve(bending[FREE, FREE], bending[FREE] @ lines)
     lines, endless = lines.reshape(-1, COUNT, 3), np.full((COUNT, 3), 1e9)
     problem = Problem(Scenario(robots=fleet(starts, goals, radius=RADIUS, downwash=DOWNWASH)))
-    setup = Setup(lines, -endless, endless, np.zeros(COUNT), endless[:, 0], {})
+    setup = Setup(lines, -endless, endless, np.zeros(COUNT), endless[:, 0], {}, 1.0, 1.0, 1.0)
     optimiser = Optimiser(problem, method._replace(keep=1.0), basis, CpuBackend(), setup)
-    weight = rho * (COUNT if method.remembers else COUNT - 1) / SAMPLES
-    stage = factorise(basis, rho, (1.0, weight, 0.0 if method.remembers else weight), ())
+    weight = rho * (COUNT if method.remembers else COUNT - 1) / SAMPLES / stiffness
+    weights = [(1.0, each, ()) for each in ((weight, 0.0) if method.remembers else (weight,))]
+    stage = Stage(rho / stiffness, factorised(basis, weights), np.zeros(0, np.float32), 1.0)
     first = lines.copy()
     first[FREE] += random.normal(0, noise, lines[FREE].shape)
     optimiser.restart(first)
     iterates = [after(optimiser, stage, 1)[0] + starts for _ in range(STEPS + 1)]
-    return iterates, (P, basis.bending, rho, 2 * RADIUS, 2 * RADIUS * DOWNWASH)
+    return iterates, (P, bending, rho, 2 * RADIUS, 2 * RADIUS * DOWNWASH)
 
 
 def differences(method, step, ends, rho=RHO):

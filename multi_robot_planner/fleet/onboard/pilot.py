@@ -518,7 +518,7 @@ class Pilot:
             flight_state=self.flight.state.value,
             land_after=self._failsafe.land_after,
             least_margin=self._least_margin,
-            max_accel=self._accel if self._accel < self._problem.max_accel[self._index] else 0.0,
+            max_accel=self._accel if self._accel < self._problem.peak_accel[self._index] else 0.0,
             started_at=self._started_at,
             halt_stamp=self._halt.stamp,
             digests=self._digests,

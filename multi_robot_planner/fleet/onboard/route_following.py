@@ -61,6 +61,7 @@ class RouteFollower:
         self._problem, self._index, self._controller = problem, index, controller
         self._neighbours, self._radius = neighbours, float(problem.radius[index])
         self._hold = driver_timeout + controller.period
+        self._followed = max_accel
         self._accel, self._top_pace = min(max_accel, float(problem.max_accel[index])), 1.0
         self._clearance = self._radius + _GAP_MARGIN * float(problem.margin[index])
         self._refuges = Refuges(controller.safety.world.moving, self._clearance)
@@ -194,11 +195,11 @@ class RouteFollower:
         return 2 * stopping_phase(braking) + braking.hold + braking.lag + _DISCOVERY + further
 
     def _pace_within_accel(self, route: Route) -> float:
-        if self._accel >= self._problem.max_accel[self._index]:
+        if self._followed >= self._problem.peak_accel[self._index]:
             return 1.0
         times = np.linspace(0.0, route.curve.duration, _ACCEL_SAMPLES * len(route.curve.knots))
         peak = float(np.linalg.norm(route.curve(times, 2)[:, :3], axis=1).max())
-        return math.sqrt(self._accel / max(peak, self._accel))
+        return math.sqrt(self._followed / max(peak, self._followed))
 
     def _phase_at(self, now: float) -> float:
         assert self.route is not None

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...runtime.errors import InputError, listed
 from ..protocol import Fault
+from ..references import is_marks
 from .dispatcher import Dispatcher
 from .request import Request, RequestKind
 from .task_states import Absence
@@ -47,7 +48,7 @@ class Operator:
         self._dispatcher.show.rewind()
         if not problem.formations:
             request.goals = dict(enumerate(problem.goal.copy()))
-            request.via = dict(enumerate(problem.via))
+            request.via = dict(enumerate(self._tasks.waypoints.mission))
         return self._dispatcher.submit(request)
 
     def takeoff(self) -> Request:
@@ -97,9 +98,14 @@ class Operator:
         return dispatcher.submit(Request(kind=RequestKind.LAND, robots=frozenset(drones)))
 
     def mission_left(self) -> str:
-        """In words; empty if no waypoint or formation is ahead."""
-        left = sum(len(self._tasks.waypoints.left(i)) for i in range(len(self._problem)))
-        return self._dispatcher.show.place or (f"waypoints: {left}" if left else "")
+        """In words; empty if no waypoint, reference or formation is ahead."""
+        left = [self._tasks.waypoints.left(i) for i in range(len(self._problem))]
+        counts = {
+            "waypoints": sum(len(via) for via in left if not is_marks(via)),
+            "references": sum(map(is_marks, left)),
+        }
+        words = ", ".join(f"{what}: {count}" for what, count in counts.items() if count)
+        return self._dispatcher.show.place or words
 
     def answer(self, request: Request) -> tuple[bool, str]:
         """For a request that is done: whether it is being carried out, and what there is to say."""

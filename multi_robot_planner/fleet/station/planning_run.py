@@ -12,6 +12,7 @@ from ...planners.core.budget import Budget
 from ...runtime.arrays import Array
 from ...runtime.compiled import working_time
 from ..protocol import HANDSHAKE, LEAD
+from ..references import is_marks
 from ..right_of_way.prediction import STEP, Prediction
 from ..snapshot import ARRIVED, at_rest
 from .request import Request, Scope
@@ -104,13 +105,18 @@ class PlanningRun:
         return bool(gaps.min() < problem.safe_radius[robot] + problem.radius[robot])
 
     def _via(self, robot: int, goal: Array | None) -> Via:
-        """A robot keeps its waypoints, unless it is sent somewhere to get ready."""
+        """A robot keeps its waypoints, unless it is sent somewhere to get ready.
+
+        A reference ends at a goal, so any other takes its place.
+        """
         request = self.requests[0]
         if robot in request.via and goal is not None:
             return request.via[robot]
         if not request.may_be_mission and goal is not None:
             return ()
-        return self._station.tasks.waypoints.left(robot)
+        left = self._station.tasks.waypoints.left(robot)
+        is_new = goal is not None and not _has_own_goals(self._station, {robot: goal})
+        return () if is_new and is_marks(left) else left
 
     def _leaving(self) -> dict[int, float]:
         """Others who wait for these to leave then pass before they can be blocked by a goal."""

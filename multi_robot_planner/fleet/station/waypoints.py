@@ -11,6 +11,7 @@ from ...model.mission import Waypoint
 from ...model.problem import Problem
 from ...runtime.arrays import Array
 from ..protocol import Status, TaskRecord
+from ..references import mission_of
 
 Via = Sequence[Waypoint]
 
@@ -29,7 +30,8 @@ class WaypointProgress:
     """The mission's clock is that of each robot's route, so it stands while the robot does."""
 
     def __init__(self, problem: Problem) -> None:
-        self._mission, self._via = problem.via, list[Via](problem.via)
+        self.mission = mission_of(problem)
+        self._via = list[Via](self.mission)
         self._inherited: dict[int, int] = {}  # plans of an earlier planner, which robots may fly
         self._routes: dict[int, WaypointSchedule] = {}
         self._phases = [0.0] * len(problem)
@@ -44,7 +46,7 @@ class WaypointProgress:
 
     def inherit(self, robot: int, record: TaskRecord) -> None:
         """The mission's clock is set back to the last timed waypoint that was met."""
-        via = self._mission[robot]
+        via = self.mission[robot]
         met = max(len(via) - record.waypoints_left, 0)
         since = max((w.time + w.hold for w in via[:met] if w.time is not None), default=0.0)
         left = [replace(w, time=w.time and max(w.time - since, 0.0)) for w in via[met:]]

@@ -61,7 +61,7 @@ class FleetLegs:
     ) -> Plan | None:
         """The next leg, or None if it would be empty. The last has an endless `hold`."""
         task, options = self._task(targets, duration, hold == math.inf)
-        task = task.changed(limits=limits or task.limits)
+        task = task.changed(stated_limits=limits or task.stated_limits)
         if yaws is not None:
             task.goal_yaw[: len(yaws)] = yaws
         is_done = np.abs(targets - self.poses[:, :YAW]).max() < _SAME_PLACE

@@ -80,7 +80,7 @@ class _Mission:
     def soonest(self) -> Flown:
         speeds = self._problem.max_speed
         usual = {SPEED: np.where(np.isfinite(speeds), speeds, DEFAULT_MAX_SPEED)}
-        paced = self._problem.changed(limits=self._problem.limits | usual)
+        paced = self._problem.changed(stated_limits=self._problem.stated_limits | usual)
         return self._fly(self._given, paced)
 
     def in_time(self, duration: float) -> Flown:
@@ -131,7 +131,7 @@ class _Mission:
         options = replace(self._options, advises=advises)
         legs, spans, flown = FleetLegs(self._problem, self._budget, options), [], []
         for k, (targets, hold) in enumerate(zip(self._targets, self._holds, strict=True)):
-            limits = paced.limits if paced and not durations[k] else None
+            limits = paced.stated_limits if paced and not durations[k] else None
             try:
                 flown.append(plans[k] if plans else legs.plan(targets, durations[k], hold, limits))
             except PlannerError as error:

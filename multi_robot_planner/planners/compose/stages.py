@@ -91,7 +91,7 @@ def _plan_in_stages(gate: Gate, budget: Budget, options: Options) -> None:
     task = problem.changed(
         start=first[-1], goal=last[-1], start_yaw=free, goal_yaw=free, duration=None
     )
-    middle = Gate(task.changed(limits=problem.limits | {SPEED: _top_speeds(problem)}))
+    middle = Gate(task.changed(stated_limits=problem.limits | {SPEED: _top_speeds(problem)}))
     with failure_ignored():
         inner = replace(options, warm_start=None, is_outermost=False)
         options.engine.propose(middle, budget, inner, _ROUNDS)

@@ -11,6 +11,7 @@ from ...certify.certifier import contacts
 from ...model.limits import ACCEL, SPEED, TURN_RATE
 from ...model.plan import CERTIFIED, Plan
 from ...model.problem import Problem
+from ...model.thrust import states_thrust
 from ...runtime.arrays import Array
 from ...runtime.errors import CancelledError, InfeasibleError, NoPlanError
 from ..core.budget import Budget, OutOfTimeError, failure_ignored
@@ -51,8 +52,8 @@ class UnflyableError(NoPlanError):
 def trackable_plan(problem: Problem, budget: Budget, options: Options, solve: Solver) -> Plan:
     """What `solve` finds within what drones can do, and made `flyable`.
 
-    The planners know nothing of thrust, so they are given a lower max_accel instead. That is left
-    until a first plan has shown the need, where it would only cost time or exclude good plans.
+    A drone that states no tilt or thrust is given a lower max_accel instead. That is left until a
+    first plan has shown the need, where it would only cost time or exclude good plans.
     """
     kept, lags = options.kept(problem), problem.scenario.planner.response_time > 0
     if (most := _most_accel(problem, kept)) is None:
@@ -61,7 +62,11 @@ def trackable_plan(problem: Problem, budget: Budget, options: Options, solve: So
     if not (lags and (np.isfinite(accel) & (accel > most)).any()):
         free = problem.changed(max_fall=np.full(len(problem), np.inf))
         plan = flyable(free, solve(free, budget, options), budget, options, solve)
-        held = problem.changed(limits=problem.limits | {ACCEL: most}) if lags else problem
+        held = (
+            problem.changed(stated_limits=problem.stated_limits | {ACCEL: most})
+            if lags
+            else problem
+        )
         if Gate(held, kept).submit_whole(plan):
             return plan
     try:
@@ -76,8 +81,10 @@ def within_thrust(problem: Problem, kept: list[int]) -> Problem:
     """With no more max_accel than a quadrotor has thrust for."""
     if (most := _most_accel(problem, kept)) is None:
         return problem
-    accel = np.where(most < problem.max_accel, np.minimum(most, working_accel(problem)), most)
-    return problem.changed(limits=problem.limits | {ACCEL: accel})
+    stated = problem.stated_limits
+    usual = np.where(np.isfinite(problem.max_accel), stated[ACCEL], working_accel(problem))
+    accel = np.where(most < stated[ACCEL], np.minimum(most, usual), most)
+    return problem.changed(stated_limits=stated | {ACCEL: accel})
 
 
 def _most_accel(problem: Problem, kept: list[int]) -> Array | None:
@@ -87,9 +94,10 @@ def _most_accel(problem: Problem, kept: list[int]) -> Array | None:
         _LAGGING_DRONE_ACCEL if lags else _PERFECT_DRONE_ACCEL,
         np.linalg.norm(problem.start_acceleration, axis=1),
     )
-    is_lower = problem.quadrotor & (most < problem.max_accel)
+    stated = problem.stated_limits[ACCEL]
+    is_lower = problem.quadrotor & (most < stated) & ~states_thrust(problem.thrust, len(problem))
     is_lower[kept] = False
-    return np.where(is_lower, most, problem.max_accel) if is_lower.any() else None
+    return np.where(is_lower, most, stated) if is_lower.any() else None
 
 
 def _blamed_on_thrust(problem: Problem, error: Exception) -> Exception:
@@ -195,7 +203,7 @@ class _Tracking:
                 limit: np.where(strayed, np.minimum(bounds, lowest[limit]), bounds)
                 for limit, bounds in slowed.items()
             }
-            if (other := replan(problem.changed(limits=limits))) is None:
+            if (other := replan(problem.changed(stated_limits=limits))) is None:
                 break
             if Gate(problem, self._kept).submit_whole(other) and self.accepts(other):
                 return other
@@ -249,4 +257,4 @@ def _slowed(problem: Problem, factors: Array) -> Problem:
             state = (problem.start_velocity, problem.start_acceleration)[limit.order - 1]
             least = np.maximum(limit.demand(state), needed.get(limit, 0.0))
             limits[limit] = np.clip(least, limits[limit], bounds)
-    return problem.changed(limits=limits)
+    return problem.changed(stated_limits=limits)

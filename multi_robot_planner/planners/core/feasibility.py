@@ -14,6 +14,7 @@ from ...certify.unicycle import ALONG_TOLERANCE, SLIP
 from ...geometry.broad_phase import close_pairs
 from ...model.limits import ACCEL, JERK, Z
 from ...model.problem import PAD_RADIUS, TOUCH, Problem
+from ...model.thrust import envelope, most_along
 from ...runtime.arrays import Array
 from ...runtime.errors import InfeasibleError, listed
 from ..motion.lift import on_pads
@@ -33,6 +34,7 @@ def refuse_impossible_ends(problem: Problem, warns: bool = True) -> None:
         *_misplaced(problem, "goal", problem.goal, np.inf),
         *_blocked_pads(problem),
         *_bad_start_states(problem),
+        *_outside_corridors(problem),
     ]
     if reasons:
         raise InfeasibleError(listed(reasons, _MOST_REASONS, "; "))
@@ -46,8 +48,8 @@ def time_shortage(problem: Problem) -> str | None:
     if problem.duration is None:
         return None
     moves = problem.goal - problem.start
-    jerk = np.where(problem.unicycle, np.inf, problem.limits[JERK])
-    accel, jerk = np.where(problem.starts_moving, np.inf, [problem.max_accel, jerk])
+    jerk = np.where(problem.unicycle, np.inf, problem.stated_limits[JERK])
+    accel, jerk = np.where(problem.starts_moving, np.inf, [problem.peak_accel, jerk])
     needed = least_time(straight_distances(problem), problem.max_speed, accel, jerk)
     if moves[:, Z].any():
         climb = limits_along(problem.limits, moves * UP)[0]
@@ -103,6 +105,31 @@ def _blocked_pads(problem: Problem) -> Iterator[str]:
                 yield f"{obstacle} leaves {problem.names[i]} no room for lift_height at its {end}"
 
 
+def _outside_corridors(problem: Problem) -> Iterator[str]:
+    """At its ends, or where a reference goes further than the robot can in the time."""
+    for i in np.flatnonzero(problem.follows & (problem.corridor < np.inf)).tolist():
+        reference, name, width = problem.follow[i], problem.names[i], problem.corridor[i]
+        assert reference is not None
+        times = np.append(0.0, reference.rows[:, 0])
+        places = reference(times)
+        for end, way in (
+            ("start", places[0] - problem.start[i]),
+            ("goal", places[-1] - problem.goal[i]),
+        ):
+            if (distance := np.linalg.norm(way)) > width + END_TOLERANCE:
+                yield f"the {end} of {name} is {distance:.4g} m from its reference, outside its corridor"
+        for step in 2 ** np.arange(len(times).bit_length() - 1):
+            ways = np.linalg.norm(places[step:] - places[:-step], axis=1) - 2 * width
+            most = problem.max_speed[i] * _TIME_TOLERANCE * (times[step:] - times[:-step] + 1e-9)
+            if (ways > most).any():
+                k = int((ways - most).argmax())
+                yield (
+                    f"from t = {times[k]:g} to {times[k + step]:g} s, the reference of {name} is "
+                    "too fast for its max_speed to keep it in its corridor"
+                )
+                break
+
+
 def _bad_start_states(problem: Problem) -> Iterator[str]:
     """Only states that no certified plan could pass through."""
     if not problem.moving:
@@ -115,8 +142,15 @@ def _bad_start_states(problem: Problem) -> Iterator[str]:
                 limit.demand(getattr(problem, state)) > bounds * LIMIT_TOLERANCE
             ).tolist():
                 yield f"the {state} of {names[i]} exceeds its {limit.key}"
+    pushing = np.linalg.norm(problem.start_acceleration, axis=1)
+    directions = problem.start_acceleration / (pushing[:, None] + 1e-300)
+    for limit, bounds in envelope(problem.thrust).items():
+        for i in np.flatnonzero(
+            pushing > most_along({limit: bounds}, directions) * LIMIT_TOLERANCE
+        ):
+            yield f"the start_acceleration of {names[i]} breaks its {limit.key}"
     sinking = np.maximum(-problem.start_velocity[:, Z] - END_TOLERANCE, 0.0)
-    drop = sinking**2 / (2 * problem.max_accel * LIMIT_TOLERANCE)
+    drop = sinking**2 / (2 * problem.peak_accel * LIMIT_TOLERANCE)
     room = problem.start[:, Z] - problem.floor
     for i in np.flatnonzero((drop > room + TOUCH) & (room > -TOUCH)).tolist():
         yield (
@@ -132,5 +166,5 @@ def _bad_start_states(problem: Problem) -> Iterator[str]:
         if np.linalg.norm(slip) > 2**0.5 * SLIP * top + END_TOLERANCE:
             yield f"the start_velocity of {names[i]} is not one that it can drive at start_yaw"
         along = kind.nearest_velocity(problem.start_acceleration[i], yaw, -np.inf)
-        if np.linalg.norm(along) > problem.max_accel[i] * ALONG_TOLERANCE:
+        if np.linalg.norm(along) > problem.peak_accel[i] * ALONG_TOLERANCE:
             yield f"the start_acceleration of {names[i]} exceeds its {ACCEL.key}"

@@ -35,7 +35,9 @@ class Gate:
         self._turns = ~problem.unicycle
         self._turns[list(kept)] = False
         # Whether a motion is as good at any pace.
-        self.scalable = not (problem.moving or len(problem.world.moving.shapes) or kept)
+        self.scalable = not (
+            problem.moving or len(problem.world.moving.shapes) or kept or problem.follows.any()
+        )
 
     def submit(self, pieces: Pieces, method: str, separation: str = CERTIFIED) -> bool:
         """Whether the proposal is proved, even if it then turns out too slow.
@@ -50,6 +52,10 @@ class Gate:
             turning = float(yaw_times(problem)[self._turns].max(initial=0.0))
             pieces = pieces.stretched(max(problem.duration or 0.0, takes, turning) / takes)
         pieces = with_yaw(problem, pieces, self._turns)
+        if problem.duration and problem.follows.any():  # the last to arrive then waits for it
+            ends, everyone = pieces.arrivals(), np.arange(len(problem))
+            waits = (problem.duration - ends) * (everyone == ends.argmax())
+            pieces = Pieces.chained([(everyone, pieces), Pieces.pauses(pieces.last_poses(), waits)])
         return self.submit_whole(Plan(problem.names, pieces, method, separation))
 
     def submit_whole(self, plan: Plan) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.limits import ACCEL, LIMITS, SPEED, TURN_RATE, Limit
+from ...model.limits import ACCEL, BODY_RATE, LIMITS, SPEED, TURN_RATE, Limit
 from ...model.problem import Problem
 from ...model.settings import EARLIEST, TOGETHER
 from ...runtime.errors import InputError, listed
@@ -56,6 +56,10 @@ def refuse_unsupported(method: str, problem: Problem, keeps: bool = False) -> No
         first = problem.world.describe(len(problem.world.shapes))
         raise InputError(f"the {method} method cannot plan round the path of {first}; use auto")
     refuse("via", [bool(each) for each in problem.via])
+    if not support.own_clocks:
+        refuse("follow", problem.follows)
+        refuse("a corridor", problem.corridor < np.inf)
+        refuse(f"with {BODY_RATE.key}", np.isfinite(problem.thrust.get(BODY_RATE, np.inf)))
     if problem.formations and not support.formations:
         raise InputError(f"the {method} method cannot plan formations; use auto")
     if not support.unicycles:

@@ -11,6 +11,7 @@ import numpy as np
 from ...model.arrivals import arrival_times
 from ...model.plan import Plan
 from ...model.problem import Problem
+from ...runtime.arrays import Array
 from ...runtime.errors import InfeasibleError
 from ..core.budget import Budget
 from ..core.gate import Gate, also_by
@@ -27,21 +28,28 @@ from ..spacetime.schedule import Schedule, Task
 _LATER = 1.08  # times the first plan's last arrival, which no robot may exceed
 _PROOF_TIME = 2e-5  # s of the time limit that are kept for the last proof, for each piece
 _MOST_ROBOTS = 1000  # that are routed again at an effort of 1: those who lose the most time
+_FEW_LATE = 0.25  # of a fleet
 _LATE = 1.3  # times its least time, from which a robot with no route is planned by the optimiser
 _RETIMING = 400  # such robots times the size of the fleet, at an effort of 1
 
 
 def improved(
-    problem: Problem, plan: Plan, budget: Budget, options: Options, schedule: Schedule | None = None
+    problem: Problem,
+    plan: Plan,
+    budget: Budget,
+    options: Options,
+    schedule: Schedule | None = None,
+    late: Array | None = None,
 ) -> Plan:
     """The best that is certified when the work is done, time is up or the caller interrupts.
 
-    `schedule` holds the plan's routes, if it was made of them.
+    `schedule` holds the plan's routes, if it was made of them. If only a few are `late`, the rest
+    are left as they are.
     """
     is_earliest = arrives_earliest(options.method, problem)
     if not (options.effort and (is_earliest or schedule)) or budget.was_interrupted:
         return plan
-    free, least = np.ones(len(problem), bool), least_arrivals(problem)
+    free, least = ~problem.follows, least_arrivals(problem)
     free[options.kept(problem)] = False
     if problem.duration is not None and not schedule:
         ends = plan.pieces.arrivals()  # of those who take that long, who needs it most stays
@@ -54,6 +62,8 @@ def improved(
     routable = np.flatnonzero(free & (may_brake | ~problem.starts_moving))
     free[routable], most = False, int(_MOST_ROBOTS * max(options.effort, 1.0))
     delays = (arrivals - least)[routable]
+    if late is not None and late.mean() < _FEW_LATE:
+        most = min(most, int(late.sum()))
     if robots := np.sort(routable[np.argsort(-delays)[:most]]).tolist():
         with budget.optional():
             if schedule is None:

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import partial
-from itertools import chain, count, repeat
+from itertools import chain, count, islice, repeat
 from typing import Protocol
 
 import numpy as np
 
+from ...model.kinds import HOLONOMIC
+from ...model.limits import ACCEL, JERK
 from ...model.pieces import NO_PIECES, Pieces
 from ...model.problem import Problem
 from ...model.trajectory import Trajectory
@@ -28,6 +30,7 @@ from ..optimise.unicycle_jerk import gentle_unicycles
 from ..spacetime.traffic import Movers, Traffic
 from .alternating.attempt import Attempt
 from .alternating.optimiser import JOINT
+from .alternating.strategy import following
 
 METHOD = "timed"
 # By pair of levels: the share of the radius kept spare, and that of its limits that a guess uses.
@@ -44,7 +47,11 @@ _TANGLE = 4  # robots, from which on the joint optimiser goes first
 _SWEEPS, _SETBACKS = 10, 2  # at most, and of those that do not cut the faults by this factor:
 _PROGRESS = 0.6
 _LENGTHEN, _FINER = 1.15, 0.85  # factors on the horizon and the spans of a robot that is stuck
+_MOST_DELAY = 1.0  # s, for each setback of one that follows a reference
 _HURRIED = 0.99  # of the limits, where a duration needs it
+# By pair of levels: times its max_accel that a unicycle's sketch may have, since it also turns.
+_SKETCH_ACCELS, _SKETCH_LEVELS = (2.5, 1.0, 0.6), 5
+_LOOSER = 0.25  # the factor on a stuck robot's pull towards its reference
 _NEAR_RADII, _NEAR_SHARE = 8.0, 0.1  # of its way: how far from a robot traffic is looked at
 
 
@@ -76,6 +83,7 @@ class TimedPlanner:
             self._goal_free[robot] = self._last_visit(robot)
         self._planned: dict[int, Trajectory] = {}
         self._stuck: list[int] = []
+        self._targets: dict[int, Guess] = {}  # of those who follow references
         self._boxes = np.empty((len(problem), 2, 3))
 
     def attempts(self) -> Attempts:
@@ -84,7 +92,8 @@ class TimedPlanner:
                 self._at_fault()
             return
         levels: Iterable[tuple[int, bool]] = zip(count(), repeat(False))
-        if len(self._kept) and len(self._free) < _TANGLE:
+        follows = self._gate.problem.follows[self._free].any()
+        if len(self._kept) and len(self._free) < _TANGLE and not follows:
             # For a few robots, a search costs less than patience with a straight line.
             levels = chain([(0, True), (1, False)], levels)
         for level, hasty in levels:
@@ -101,7 +110,10 @@ class TimedPlanner:
         if level % 2 == 0 or not self._stuck:
             self._stuck, self._planned = self._free, {}
         found: dict[int, Guess] | None
-        if level == 0:
+        is_sketched = problem.follows[self._free].any() and not (level % 2 and self._targets)
+        if is_sketched:
+            found = self._sketched(level // 2)
+        elif level == 0:
             self._planned = self._without_traffic()
             earlier = dict(options.warm_start or {})
             earlier.update({problem.names[i]: way for i, way in self._planned.items()})
@@ -115,7 +127,29 @@ class TimedPlanner:
             )
         if found is not None:
             pace = Pace(limits, usual, windows, hasty=hasty)
-            self._refine(problem.inflated(spare), found, pace, level == 0)
+            self._refine(problem.inflated(spare), found, pace, is_sketched or level == 0)
+
+    def _sketched(self, level: int) -> dict[int, Guess] | None:
+        """Near the references, as if there were no traffic and all could move sideways."""
+        own = self._gate.problem.only(self._free)
+        stated, free = own.stated_limits, np.full(len(own), np.nan)
+        factors = np.where(own.unicycle, _SKETCH_ACCELS[level % len(_SKETCH_ACCELS)], 1.0)
+        relaxed = own.inflated(_LEVELS[level % len(_LEVELS)][0] * own.unicycle.any()).changed(
+            kinds=[HOLONOMIC if kind.nonholonomic else kind for kind in own.kinds],
+            stated_limits=stated | {key: factors * stated[key] for key in (ACCEL, JERK)},
+            corridor=np.where(own.unicycle, np.inf, own.corridor),
+            world=own.world.standing_still(),
+            start_yaw=free,
+            goal_yaw=free,
+        )
+        gate = Gate(relaxed)
+        if not any(islice(following(gate, self._budget, self._options, JOINT), _SKETCH_LEVELS)):
+            return None
+        assert gate.best is not None
+        self._planned = dict(zip(self._free, gate.best.values(), strict=True))
+        found = {robot: along(way) for robot, way in self._planned.items()}
+        self._targets = {i: found[i] for i in found if self._gate.problem.follows[i]}
+        return found
 
     def _without_traffic(self) -> dict[int, Trajectory]:
         """The joint optimiser's plan for all but the unicycles. It is the better at tangles."""
@@ -153,7 +187,7 @@ class TimedPlanner:
         for robot in self._free:
             if robot in self._planned and (settled or robot not in found):
                 self._settle(robot, self._planned[robot])
-        turn = [robot for robot in found if not (settled and robot in self._planned)]
+        turn = [i for i in found if problem.unicycle[i] or not (settled and i in self._planned)]
         turn.sort(key=lambda robot: -found[robot].horizon)
         optimisers: dict[int, Optimiser] = {}
         least, setbacks = np.inf, 0
@@ -162,7 +196,7 @@ class TimedPlanner:
                 self._budget.spend(f"timing the robots, sweep {sweep + 1}")
                 if robot not in optimisers:
                     guess = found.get(robot) or along(self._planned[robot])
-                    optimisers[robot] = _optimiser(problem, robot, guess, pace)
+                    optimisers[robot] = self._optimiser(problem, robot, guess, pace)
                 self._settle(
                     robot, optimisers[robot].improve(partial(self._movers, problem, robot))
                 )
@@ -171,15 +205,27 @@ class TimedPlanner:
             self._stuck = turn = self._at_fault()
             faults = self._fault_size()
             if faults > _PROGRESS * least:
-                setbacks, pace = setbacks + 1, pace._replace(fineness=pace.fineness * _FINER)
+                setbacks += 1
+                pace = pace._replace(fineness=pace.fineness * _FINER, pull=pace.pull * _LOOSER)
                 if setbacks > _SETBACKS:
                     return
                 for robot in optimisers.keys() & turn:
                     horizon = optimisers.pop(robot).horizon
                     if problem.duration is None or setbacks > 1:
-                        horizon *= _LENGTHEN
+                        most = _MOST_DELAY if robot in self._targets else np.inf
+                        horizon = min(_LENGTHEN * horizon, horizon + setbacks * most)
                     found[robot] = along(self._planned[robot])._replace(horizon=horizon)
             least = min(least, faults)
+
+    def _optimiser(self, problem: Problem, robot: int, guess: Guess, pace: Pace) -> Optimiser:
+        if (target := self._targets.get(robot)) is not None:
+            free = self._goal_free[robot] and self._goal_free[robot] + _MOST_DELAY
+            guess = guess._replace(horizon=max(guess.horizon, target.horizon, free), target=target)
+        if not problem.unicycle[robot]:
+            return SplineOptimiser(problem, robot, guess, pace)
+        from ..optimise.unicycle_optimiser import UnicycleOptimiser  # its solver is slow to load
+
+        return UnicycleOptimiser(problem, robot, guess, pace)
 
     def _fault_size(self) -> float:
         assert self._gate.verdict is not None
@@ -229,11 +275,3 @@ class TimedPlanner:
             until = "for good" if time == np.inf else f"until t = {time:.4g} s, after the duration"
             raise InfeasibleError(f"{other} blocks the goal of {problem.names[robot]} {until}")
         return time
-
-
-def _optimiser(problem: Problem, robot: int, guess: Guess, pace: Pace) -> Optimiser:
-    if not problem.unicycle[robot]:
-        return SplineOptimiser(problem, robot, guess, pace)
-    from ..optimise.unicycle_optimiser import UnicycleOptimiser  # its solver is slow to load
-
-    return UnicycleOptimiser(problem, robot, guess, pace)

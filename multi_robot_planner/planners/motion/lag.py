@@ -11,13 +11,13 @@ import numpy as np
 
 from ...geometry.bezier import derivative
 from ...model.kinds import LARGEST_FRAME
-from ...model.limits import ACCEL, YAW, Limits, Z
+from ...model.limits import ACCEL, JERK, YAW, Limits, Z
 from ...model.pieces import Pieces
 from ...model.problem import Problem
 from ...model.settings import RESPONSE_TIME
 from ...model.trajectory import Trajectory
 from ...runtime.arrays import Array
-from .timing import pacing_limits
+from .timing import full_limits, pacing_limits
 
 # Times acceleration and the squared response time: the error if that time is out by a tenth.
 # A unicycle also turns up to a control period late, and is slow to steer back.
@@ -56,12 +56,29 @@ def _gentle_jolt(problem: Problem, response_time: float) -> Array:
     return np.where(problem.quadrotor, jolt, np.inf)
 
 
-def gentle_accel(problem: Problem) -> Array:
-    """The acceleration at which a robot strays only slightly, even on its way to max_speed."""
+def _lagging_accel(problem: Problem) -> Array:
     lag = problem.scenario.planner.response_time
     share = np.where(problem.unicycle, _GENTLE_ON_WHEELS, _GENTLE)
-    lagging = share * slight_stray(problem) / max(lag, 1e-9) ** 2
-    return np.minimum(lagging, _gentle_jolt(problem, lag) / _JOLT_OVER_ACCEL)
+    return np.asarray(share * slight_stray(problem) / max(lag, 1e-9) ** 2)
+
+
+def gentle_accel(problem: Problem) -> Array:
+    """The acceleration at which a robot strays only slightly, even on its way to max_speed."""
+    jolt = _gentle_jolt(problem, problem.scenario.planner.response_time)
+    return np.minimum(_lagging_accel(problem), jolt / _JOLT_OVER_ACCEL)
+
+
+def trackable_limits(problem: Problem) -> Limits:
+    """`full_limits`, with no acceleration or jerk that would make a robot stray."""
+    limits, lag = full_limits(problem), problem.scenario.planner.response_time
+    if not lag:
+        return limits
+    accel = np.minimum(limits.get(ACCEL, np.inf), _lagging_accel(problem))
+    jolt = _gentle_jolt(problem, lag)
+    is_harsh = (2 * accel / jolt) ** 2 > tolerated_stray(problem) / slight_stray(problem)
+    jerk = np.where(is_harsh, jolt / _JOLT_TIME, np.inf)
+    jerk = np.minimum(limits.get(JERK, np.inf), jerk)
+    return limits | {ACCEL: accel} | ({JERK: jerk} if jerk.min() < np.inf else {})
 
 
 def gentle_limits(problem: Problem) -> Limits:
@@ -74,7 +91,7 @@ def may_stray(problem: Problem, response_time: float) -> Array:
     speed = np.where(problem.unicycle, problem.max_speed, 0.0)
     turning = speed * np.where(problem.unicycle, problem.max_turn_rate, 0.0)
     clipped = problem.unicycle | np.isfinite(problem.max_speed) | np.isfinite(problem.max_accel)
-    accel = np.where(clipped, problem.max_accel, 0.0)
+    accel = np.where(clipped, problem.peak_accel, 0.0)
     return np.asarray(
         (accel / 2 + turning) > tolerated_stray(problem) / max(response_time, 1e-9) ** 2
     )
@@ -83,7 +100,7 @@ def may_stray(problem: Problem, response_time: float) -> Array:
 def may_jolt(problem: Problem, pieces: Pieces, response_time: float) -> Array:
     """The quadrotors whose acceleration may change quickly enough to matter."""
     most, first = _gentle_jolt(problem, response_time), pieces.first[:-1]
-    if (2 * problem.max_accel <= most).all():
+    if (2 * problem.peak_accel <= most).all():
         return np.zeros(len(problem), bool)
     accel = derivative(derivative(pieces.points[..., :Z], pieces.durations), pieces.durations)
     accel = accel[..., 0] + 1j * accel[..., 1]

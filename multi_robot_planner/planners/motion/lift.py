@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...backends.interface import FIXED
 from ...model.limits import Limits, Z
 from ...model.problem import PAD_RADIUS, TOUCH, Problem
 from ...runtime.arrays import Array
 from .timing import UP, straight_time
 
-FIXED = 3  # coefficients at each end, set by position, velocity and acceleration
 _CLEARED = 1.05  # of lift_height; the spline sags a little below its coefficients
 _CRUISE = 2.0  # of lift_height, to which a drone climbs on while it sets off, so as not to stop
 _BLEND, _RISE = 4, 0.22  # coefficients over which it does, and of lift_height with each at least

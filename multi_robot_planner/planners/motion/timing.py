@@ -9,8 +9,20 @@ import numpy as np
 from ...geometry.angles import shortest_turn
 from ...geometry.bezier import subdivision
 from ...model.arrivals import ARRIVED
-from ...model.limits import ACCEL, SPEED, Limits, Z
+from ...model.limits import (
+    ACCEL,
+    BODY_RATE,
+    CORRIDOR,
+    GRAVITY,
+    JERK,
+    MIN_THRUST,
+    SPEED,
+    THRUST_LIMITS,
+    Limits,
+    Z,
+)
 from ...model.problem import Problem
+from ...model.thrust import STEERING_FALL, envelope, most_along
 from ...runtime.arrays import Array
 
 HEADROOM = 0.97  # of each limit is used by choice; the rest is left to the controller
@@ -19,6 +31,10 @@ _NOMINAL_RAMP = 0.5  # s to reach full speed, for a robot with no max_accel
 _AMPLE_SPEED = 3.0  # times the mean that a duration asks for, where there is no max_speed
 _NOMINAL_TURN_RATE, _FASTEST_TURN = 3.0, 100.0  # rad/s with no max_turn_rate, and with a duration
 _SOME_WAY = 0.05  # of the furthest that a robot gets, at which its direction is taken
+_LEVEL_FALL, _STEEP_FALL = (
+    0.25,
+    1.5,
+)  # of STEERING_FALL: in level flight, and more for each sine of slope
 _UNLIMITED = 1e30  # stands in for inf where that would give NaN
 
 
@@ -47,14 +63,20 @@ def limits_along(limits: Limits, moves: Array) -> tuple[Array, Array, Array]:
     directions = np.where(lengths > 0, moves / (lengths + 1e-300), UP)
     most = [np.full(lengths.shape[:-1], np.inf)] * 3
     for limit, bounds in limits.items():
-        allowed = bounds / np.maximum(limit.demand(directions), 1 / _UNLIMITED)
+        if limit in THRUST_LIMITS:
+            allowed = most_along({limit: bounds}, directions)
+        else:
+            allowed = bounds / np.maximum(limit.demand(directions), 1 / _UNLIMITED)
         most[limit.order - 1] = np.minimum(most[limit.order - 1], allowed)
     return most[0], most[1], most[2]
 
 
 def straight_time(limits: Limits, moves: Array) -> Array:
     """Each robot's least time for a straight move from rest to rest."""
-    return least_time(np.linalg.norm(moves, axis=-1), *limits_along(limits, moves))
+    speed, accel, jerk = limits_along(limits, moves)
+    if limits.keys() & THRUST_LIMITS:  # then it brakes harder than it speeds up, or less hard
+        accel = 2 / (1 / accel + 1 / limits_along(limits, -moves)[1] + 1 / _UNLIMITED)
+    return least_time(np.linalg.norm(moves, axis=-1), speed, accel, jerk)
 
 
 def straight_distances(problem: Problem) -> Array:
@@ -64,7 +86,7 @@ def straight_distances(problem: Problem) -> Array:
 def least_arrivals(problem: Problem) -> Array:
     """A lower bound on each robot's arrival time: along a straight line, flat out and alone."""
     moves = problem.goal - problem.start
-    accel = np.where(problem.starts_moving, np.inf, problem.max_accel)
+    accel = np.where(problem.starts_moving, np.inf, problem.peak_accel)
     # It has arrived a little short of its goal, and may go as far beyond it while it brakes.
     sparing = np.sqrt(4 * ARRIVED / accel)
     times = []
@@ -95,6 +117,40 @@ def working_limits(problem: Problem, share: float = 1.0) -> Limits:
     }
 
 
+def full_limits(problem: Problem) -> Limits:
+    """`working_limits`, with the whole envelope of thrust in place of the norms that fit in it.
+
+    A body rate becomes a jerk, and a least thrust that leaves room for each robot's slope.
+    """
+    if not problem.thrust:
+        return working_limits(problem)
+    stated, limits = problem.stated_limits, envelope(problem.thrust)
+    has_norm = np.isfinite(problem.max_accel)
+    limits |= {ACCEL: np.where(has_norm, stated[ACCEL], working_accel(problem))}
+    if (rates := problem.thrust.get(BODY_RATE)) is not None:
+        fall = STEERING_FALL * np.minimum(_LEVEL_FALL + _STEEP_FALL * _slopes(problem), 1.0)
+        fall = np.minimum(np.where(rates < np.inf, fall, np.inf), limits.get(MIN_THRUST, np.inf))
+        least = (
+            GRAVITY - np.minimum(np.minimum(fall, limits[ACCEL]), STEERING_FALL) * ~problem.planar
+        )
+        limits |= {MIN_THRUST: fall, JERK: np.minimum(stated[JERK], rates * least)}
+    limits = working_limits(problem) | limits
+    return {limit: bounds for limit, bounds in limits.items() if bounds.min() < np.inf}
+
+
+def corridors(problem: Problem) -> Limits:
+    """As a limit, if any robot has one."""
+    return {CORRIDOR: problem.corridor.copy()} if problem.corridor.min() < np.inf else {}
+
+
+def _slopes(problem: Problem) -> Array:
+    """The sine of each robot's straight line. It is 1 for one that may go up and down anyway."""
+    lowest = np.minimum(problem.start, problem.goal)[:, Z]
+    is_free = problem.starts_moving | problem.follows | (lowest < problem.lift)
+    rises = np.abs(problem.goal - problem.start)[:, Z]
+    return np.where(is_free, 1.0, rises / (straight_distances(problem) + 1 / _UNLIMITED))
+
+
 def pacing_limits(problem: Problem) -> Limits:
     """Limits to pace by. Every robot has a speed and an acceleration, if only a stand-in."""
     known = problem.max_speed[np.isfinite(problem.max_speed)]
@@ -104,7 +160,7 @@ def pacing_limits(problem: Problem) -> Limits:
         np.linalg.norm(problem.start_velocity, axis=1).max(),
     )
     speed = np.minimum(problem.max_speed, max(known.max(initial=0.0), ample) or 1.0)
-    paced = problem.changed(limits=problem.limits | {SPEED: speed}, duration=None)
+    paced = problem.changed(stated_limits=problem.limits | {SPEED: speed}, duration=None)
     return working_limits(paced, HEADROOM)
 
 

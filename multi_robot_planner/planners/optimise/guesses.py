@@ -128,7 +128,7 @@ class Guesser:
 
     def _fitted(self, robot: int, guess: Guess) -> Guess:
         """With a horizon after its goal is free, which is any duration that it can meet."""
-        problem, (times, places, takes) = self._problem, guess
+        problem, (times, places, takes, _) = self._problem, guess
         if self._goal_free[robot]:
             entering = _AFTER_TRAFFIC * problem.safe_radius[robot] / self._limits[SPEED][robot]
             takes = max(takes, self._goal_free[robot] + entering)

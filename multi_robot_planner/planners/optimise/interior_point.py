@@ -30,12 +30,14 @@ _LEAST_SLACK = 0.3  # to start from
 _TO_BOUNDARY = 0.98
 _ITERATIONS, _SETTLED = 40, 0.02  # at most, and the move in radii below which a full step ends it
 _PINNED = 1e40  # on the diagonal, for an unknown that cannot move
+NO_TARGET = np.empty((0, 3))
 
 
 class Task(NamedTuple):
     """All lengths are in radii, and rates are differences of coefficients."""
 
     efforts: Array  # the weights of the first, second and third differences
+    target: Array  # coefficients, the squared distance from which costs 1; or none
     orders: Array  # of each limit
     exempt: Array  # per limit, as `Limit.exempt`
     bounds: Array  # per limit
@@ -109,6 +111,9 @@ def _limit_rows(rows: Array, values: Array, task: Task, curvature: Array) -> int
 
 @inner
 def _add_effort(band: Array, descent: Array, values: Array, task: Task, curvature: Array) -> None:
+    for i in range(3 * len(task.target)):
+        band[i, 0] += 1.0
+        descent[i] += task.target[i // 3, i % 3] - values[i]
     for order in range(1, 4):
         effort, stencil = task.efforts[order - 1], _DIFFERENCES[order - 1]
         for first in range(len(values) // 3 - order):

@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...backends.interface import FIXED
 from ...model.limits import ACCEL, SPEED, Limits, Z
 from ...model.problem import PAD_RADIUS, TOUCH, Problem
 from ...model.trajectory import Trajectory
 from ...runtime.arrays import Array
-from ..motion.lift import FIXED, Columns, cruise_bounds, on_pads, pad_times, stays_over_pad
+from ..motion.lift import Columns, cruise_bounds, on_pads, pad_times, stays_over_pad
 from ..motion.spline import uniform_cubic
 from ..motion.timing import FORWARD, limits_along, ramp_time
 from ..spacetime.traffic import Movers
-from .interior_point import SAMPLING, STEPS, Task, minimise
+from .interior_point import NO_TARGET, SAMPLING, STEPS, Task, minimise
 from .separation import EARLY_GAP, LEAST_GAP, Path, from_movers, from_obstacles
 
 # A span covers at most so many radii, and at most a share of the time to reach full speed.
@@ -31,6 +32,7 @@ _TOLERATED, _OVER_LIMIT = 0.4, 1.005  # of the spare radius, and times a limit, 
 _CLEARING = 0.7  # of its deepest overlap, at most, is left by a solve that makes progress
 _REGAINED = 0.03  # radii of a relaxed margin, from a radius away from the start and the goal
 _JERK_EFFORT = 0.05  # beside speed and acceleration, which each cost 1 at their limit
+_TARGET_SOLVES, _TARGET_EFFORTS = 40, np.array([0.0, 0.05, 0.05])  # beside 1 on the distance
 _INSET = 0.1  # radii from the bounds
 _OVERLAP = 2  # coefficients over a pad after the first high one, which is all that a span needs
 PAD_PAUSE = _OVERLAP + 1  # spans for which that keeps a robot over its pad
@@ -44,6 +46,7 @@ class Guess(NamedTuple):
     times: Array
     places: Array
     horizon: float
+    target: Guess | None = None  # to stay near
 
     def at(self, times: Array) -> Array:
         return np.column_stack([np.interp(times, self.times, values) for values in self.places.T])
@@ -57,6 +60,7 @@ class Pace(NamedTuple):
     windows: Array  # s over which each unicycle's path is averaged, or 0
     fineness: float = 1.0  # the factor on the length of a span
     hasty: bool = False  # whether to give up on a path as soon as it stops getting clearer
+    pull: float = 1.0  # towards a target
 
 
 def span_times(problem: Problem, usual: Limits) -> Array:
@@ -99,8 +103,17 @@ class SplineOptimiser:
         limits = [limit for limit, bounds in pace.limits.items() if np.isfinite(bounds[robot])]
         speed = usual[SPEED][0] * step / self._radius
         accel = usual[ACCEL][0] * step**2 / self._radius
+        efforts, target = np.array([1 / speed**2, 1 / accel**2, _JERK_EFFORT / accel**2]), NO_TARGET
+        if guess.target is not None:
+            # A spline cuts the bends of its coefficients by a sixth of their second difference.
+            sides = guess.target.at(times - step) + guess.target.at(times + step)
+            target = (
+                (8 * guess.target.at(times) - sides) / 6 - self._coefficients[0]
+            ) / self._radius
+            efforts = _TARGET_EFFORTS / pace.pull
         self._task = Task(
-            np.array([1 / speed**2, 1 / accel**2, _JERK_EFFORT / accel**2]),
+            efforts,
+            target,
             np.array([limit.order for limit in limits], np.int64),
             np.array([limit.exempt for limit in limits]).reshape(-1, 2, 4),
             np.array([pace.limits[limit][robot] * step**limit.order for limit in limits])
@@ -112,14 +125,15 @@ class SplineOptimiser:
         spans = len(self._coefficients) - 3
         movers = surroundings(np.linspace(0.0, self.horizon, STEPS * spans + 1), self._coefficients)
         planes = self._planes(movers)
-        depth = np.inf
-        for _ in range(_SOLVES):
+        depth, follows = np.inf, len(self._task.target) > 0
+        for _ in range(_TARGET_SOLVES if follows else _SOLVES):
             moved, before = self._solve(planes), depth
             planes = self._planes(movers)
             depth = -planes[..., LEAST_GAP].min()
             is_clear = depth < _TOLERATED * self._problem.inflation
             is_stuck = self._hasty and not is_clear and depth > _CLEARING * before
-            if moved < _STILL or is_stuck or (is_clear and self._meets_limits()):
+            is_done = is_clear and not (follows and moved > _TRUST / 2)
+            if moved < _STILL or is_stuck or (is_done and self._meets_limits()):
                 break
         points = np.zeros((spans, 4, 4))
         points[..., :3] = uniform_cubic(self._coefficients)
@@ -138,7 +152,7 @@ class SplineOptimiser:
         return float(np.abs(change).max())
 
     def _meets_limits(self) -> bool:
-        for order, exempt, bound in zip(*self._task[1:], strict=True):
+        for order, exempt, bound in zip(*self._task[2:], strict=True):
             rates = np.diff(self._coefficients, order, axis=0)[FIXED - order :] / self._radius
             if (
                 np.linalg.norm(rates - np.clip(rates, *exempt[:, :3]), axis=1).max()

@@ -35,7 +35,7 @@ def gentle_unicycles(problem: Problem, usual: Limits) -> tuple[Problem, Array]:
         ACCEL: np.minimum(problem.max_accel, change / _FORWARD_JUMP),
         TURN_RATE: np.minimum(problem.max_turn_rate, change / (_SIDEWAYS_JUMP * usual[SPEED])),
     }
-    return problem.changed(limits=problem.limits | gentle), windows
+    return problem.changed(stated_limits=problem.limits | gentle), windows
 
 
 class MovingAverage:

@@ -21,6 +21,7 @@ from ....planners.motion.lift import on_pads
 from ....runtime.arrays import Array
 from ....runtime.errors import InfeasibleError, InputError, NoPlanError, unknown
 from ...protocol import Status
+from ...references import rests
 from ...right_of_way.timetable import Place
 from ...snapshot import snapshot
 from ..waypoints import Via
@@ -46,10 +47,12 @@ def propose(situation: Situation, query: Query, budget: Budget) -> Proposal:
     via, query = _within_reach(situation, query, world)
     targets = _targets(situation, query, world)
     obstacles = problem.scenario.obstacles if query.obstacles is None else query.obstacles
-    scenario = snapshot(problem, query.states, targets, via, query.first, obstacles)
+    starts = {i: query.states[i][0, :3] for i in group}
+    left = rests(problem, starts, via)
+    references = {i: each.reference for i, each in left.items()}
+    scenario = snapshot(problem, query.states, targets, via, query.first, obstacles, references)
     statuses = [situation.statuses.get(i) for i in group]
     scenario = _as_followed(scenario, statuses)
-    starts = {i: query.states[i][0, :3] for i in group}
     bodies = list(bodies_of(problem, held, situation.prediction, query.start, starts))
     task, traffic = among(scenario, world, bodies)
     method = "auto" if traffic else _method(query, task, situation.known is None)
@@ -70,6 +73,7 @@ def propose(situation: Situation, query: Query, budget: Budget) -> Proposal:
         result = whole.only(scenario.names) if traffic else whole
         result.certificate, result.source = whole.certificate, scenario
         result.tube, phases = whole.tube, dict(zip(group, whole.meetings, strict=False))
+        phases |= {i: np.minimum(left[i].marks, result[problem.names[i]].duration) for i in left}
         if query.in_step or result.separation != CERTIFIED:
             return Proposal(result, targets, {}, (), result.duration, 0.0, phases)
         return with_conditions(situation, query, result, targets)._replace(phases=phases)
@@ -143,7 +147,7 @@ def _method(query: Query, task: Problem, is_known: bool) -> str:
     """One that starts from rest gives way to `auto`, also for pads and vertical moves."""
     method = task.scenario.planner.method if query.method == "auto" else query.method
     is_vertical = not all(trip.exact for trip in query.trips.values())
-    if task.is_mission:
+    if task.is_mission or (method in _FROM_REST and task.follows.any()):
         return "auto"
     if method in _FROM_REST and (is_vertical or task.moving or (is_known and on_pads(task).any())):
         return "auto"

@@ -7,9 +7,8 @@ from itertools import islice
 
 import numpy as np
 
-from ....backends.interface import Backend, Stage
+from ....backends.interface import PENETRATION, Backend, Stage
 from ....model.limits import ACCEL
-from ....model.pieces import Pieces
 from ....model.plan import Plan
 from ....model.problem import Problem
 from ....runtime.arrays import Array
@@ -20,16 +19,17 @@ from ...motion.braking import Braking
 from ...motion.lift import Columns, cruise_bounds, on_pads, pad_times, stays_over_pad
 from ...motion.timing import (
     HEADROOM,
+    corridors,
+    full_limits,
     pacing_limits,
     straight_distances,
     straight_time,
-    working_limits,
 )
 from . import guess
-from .basis import DEGREE, FREE, basis_for
-from .curves import peak_share, polygon_length, write_points
+from .basis import FREE, basis_for
+from .curves import as_pieces, peak_share, polygon_length
 from .effort import Effort
-from .optimiser import Method, Optimiser, Setup
+from .optimiser import Method, Optimiser, Setup, limit_rows
 from .schedule import STAGE_LENGTH, stage_for
 
 # Penetrations: below the first an iterate is worth certifying, and a warm start below the second.
@@ -74,19 +74,19 @@ class Attempt:
         braking: Braking | None = None,
     ) -> None:
         self._problem, self._level, self._braking = problem, level, braking
-        self._limits = working_limits(problem)
+        self._limits = full_limits(problem)
         self._effort = effort = Effort.at(level, problem, bool(self._limits))
         self._basis = basis = basis_for(effort.spans)
         buffer = effort.buffer * problem.safe_radius
         self._lines, self._duration, self._low, self._high = self._first_guess(2 * buffer)
         self._clamp(self._lines)
         self._straight = polygon_length(self._lines)
-        limits = {
-            limit: HEADROOM * bounds * self._duration**limit.order
-            for limit, bounds in self._limits.items()
-        }
+        limits = self._limits | corridors(problem)
+        self._limit_rows = limit_rows(self._limits, 1.0, 1.0)
+        self._orders = tuple(limit.order for limit in limits)
         longest = _LONGEST_STEP * problem.safe_radius + _STEP_SHARE * straight_distances(problem)
-        setup = Setup(self._lines, self._low, self._high, buffer, longest, limits)
+        pace = self._duration / basis.spans, HEADROOM, method.keep
+        setup = Setup(self._lines, self._low, self._high, buffer, longest, limits, *pace)
         self._method, self._optimiser = method, Optimiser(problem, method, basis, backend, setup)
         self._damping = _mean_damping(problem, method, bool(self._limits))
         is_throng = len(problem) >= _THRONG and len(problem.world.shapes)
@@ -151,9 +151,10 @@ class Attempt:
 
     def _stage(self, index: int) -> Stage:
         index = min(index, _LAST_STAGE)
-        growth = self._effort.growth**index
-        orders = tuple(limit.order for limit in self._limits)
-        stage = stage_for(self._basis, growth, self._method.gain, self._damping, orders)
+        widest, growth = self._effort.widest, self._effort.growth**index
+        stage = stage_for(
+            self._basis, widest, growth, self._method.gain, self._damping, self._orders
+        )
         return stage._replace(
             step_share=min(self._first_step * _LONGER_STEP ** (index - _FIRST_STAGE), 1.0)
         )
@@ -190,7 +191,7 @@ class Attempt:
         return self._problem.duration is not None or self._problem.moving
 
     def _first_guess(self, inset: Array) -> tuple[Array, float, Array, Array]:
-        """Coefficients, their duration, and the low and high bounds on the free ones."""
+        """Coefficients, their duration, and the low and high bounds on them."""
         problem, basis, limits = self._problem, self._basis, self._limits
         low, high = cruise_bounds(problem, inset)
         lifts = on_pads(problem).any()
@@ -206,7 +207,7 @@ class Attempt:
             # Every other attempt lets those who could go straight up or down give way.
             vertical = stays_over_pad(problem) & ((self._level % 2 == 0) | on_pads(problem).all(0))
             columns = Columns.of(problem, basis.times, takes, overlap, vertical)
-            low, high = (each[FREE] for each in columns.narrowed(problem, low, high, basis.size))
+            low, high = columns.narrowed(problem, low, high, basis.size)
         if not problem.moving:
             lines = guess.straight_lines(problem, basis, duration, limits, columns)
         elif lifts:  # the end states depend on the duration
@@ -222,7 +223,7 @@ class Attempt:
         return max(float((self._effort.leisure * times / shares).max()), _SHORTEST_TARGET)
 
     def _clamp(self, coefficients: Array) -> None:
-        np.clip(coefficients[FREE], self._low, self._high, out=coefficients[FREE])
+        coefficients[FREE] = np.clip(coefficients, self._low, self._high)[FREE]
 
     def _start(self, gate: Gate, random: np.random.Generator, earlier: Plan | None) -> bool:
         """Try the plain first guess, and bend the robots for which it fails."""
@@ -235,7 +236,7 @@ class Attempt:
             self._clamp(first)
         optimiser.restart(first)
         optimiser.iterate(self._stage(_FIRST_STAGE), 1, 0.0)
-        penetration = optimiser.penetrations()
+        penetration = optimiser.residuals()[PENETRATION]
         if penetration.max() < (_WARM_CLEAR if earlier else 1.0):
             takes = self._time_needed(first)
             if (
@@ -256,23 +257,22 @@ class Attempt:
             return self._duration
         use = _FLAT_OUT if self._fixed else HEADROOM
         times = [_SHORTEST]
-        for limit, bounds in self._limits.items():
-            share = peak_share(self._basis.hulls[limit.order], coefficients, limit.exempt, bounds)
-            times.append((share / use) ** (1 / limit.order))
+        for (limit, bounds), row in zip(self._limits.items(), self._limit_rows, strict=True):
+            share = peak_share(self._basis.hulls[limit.order], coefficients, row, bounds)
+            times.append(self._basis.spans * (share / use) ** (1 / limit.order))
         return max(times)
 
     def _submit(self, gate: Gate, coefficients: Array, takes: float) -> bool:
         problem, spans = self._problem, self._basis.spans
-        points = np.empty((len(problem), spans, DEGREE + 1, 4))
-        write_points(self._basis.span_to_bezier, coefficients, problem.start, points)
-        duration = self._duration if problem.moving else takes
-        pieces = Pieces.in_step(np.full(spans, duration / spans), points)
+        span = (self._duration if problem.moving else takes) / spans
+        counts = np.full(len(problem), spans)
+        pieces = as_pieces(self._basis, coefficients, problem.start, counts, span)
         return gate.submit(
             self._braking.then(pieces) if self._braking else pieces, self._method.name
         )
 
     def _report_obstruction(self, gate: Gate, budget: Budget) -> None:
-        penetration = self._optimiser.penetrations()
+        penetration = self._optimiser.residuals()[PENETRATION]
         stuck = [
             self._problem.names[i] for i in np.argsort(-penetration)[: (penetration > _CLEAR).sum()]
         ]

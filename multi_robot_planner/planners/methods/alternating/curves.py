@@ -9,9 +9,12 @@ import math
 
 import numpy as np
 
+from ....backends.interface import LIFT, WIDENING
 from ....geometry.vectors import along, dot, norm, store, sub, vec
+from ....model.pieces import Pieces
 from ....runtime.arrays import Array, Vec
 from ....runtime.compiled import in_place, inlined
+from .basis import DEGREE, Basis
 
 
 @inlined
@@ -24,14 +27,22 @@ def _blend(weights: Array, coefficients: Array, span: int, robot: int) -> Vec:
 
 
 @in_place
-def write_points(to_bezier: Array, coefficients: Array, start: Array, points: Array) -> None:
-    """`points` has shape (robots, spans, degree + 1, 4), and its yaw becomes zero."""
+def _write_points(to_bezier: Array, coefficients: Array, start: Array, pieces: Pieces) -> None:
+    first, _, points = pieces
     for robot in range(len(start)):
-        for span in range(len(to_bezier)):
+        for span in range(first[robot + 1] - first[robot]):
             for k in range(to_bezier.shape[1]):
                 point = _blend(to_bezier[span, k], coefficients, span, robot)
-                store(points[robot, span, k], along(vec(start[robot]), point, 1.0))
-                points[robot, span, k, 3] = 0.0
+                store(points[first[robot] + span, k], along(vec(start[robot]), point, 1.0))
+                points[first[robot] + span, k, 3] = 0.0
+
+
+def as_pieces(basis: Basis, coefficients: Array, start: Array, spans: Array, span: float) -> Pieces:
+    """So many spans of each robot, which each last `span` s. Their yaw is zero."""
+    first = np.concatenate([[0], spans.cumsum()])
+    pieces = Pieces(first, np.full(first[-1], span), np.empty((first[-1], DEGREE + 1, 4)))
+    _write_points(basis.span_to_bezier, coefficients, start, pieces)
+    return pieces
 
 
 @in_place
@@ -45,19 +56,25 @@ def polygon_length(coefficients: Array) -> float:
 
 
 @in_place
-def peak_share(hulls: Array, coefficients: Array, exempt: Array, bounds: Array) -> float:
-    """Of its bound, that any robot needs. `hulls` give points round a derivative, for each span."""
-    most = 0.0
+def peak_share(hulls: Array, coefficients: Array, limit: Array, bounds: Array) -> float:
+    """The factor by which a limit's set must grow, about zero, to hold what any robot needs.
+
+    `hulls` give points round a derivative, for each span.
+    """
+    most, lift, widening = 0.0, limit[LIFT], limit[WIDENING]
     for robot in range(len(bounds)):
-        peak = 0.0
-        for span in range(len(hulls)):
+        room, peak = bounds[robot] ** 2 - lift**2, 0.0
+        for span in range(len(hulls) * (room < np.inf)):
             for k in range(hulls.shape[1]):
                 x, y, z = _blend(hulls[span, k], coefficients, span, robot)
                 counted = (
-                    x - min(max(x, exempt[0, 0]), exempt[1, 0]),
-                    y - min(max(y, exempt[0, 1]), exempt[1, 1]),
-                    z - min(max(z, exempt[0, 2]), exempt[1, 2]),
+                    x - min(max(x, limit[0]), limit[3]),
+                    y - min(max(y, limit[1]), limit[4]),
+                    z - min(max(z, limit[2]), limit[5]),
                 )
                 peak = max(peak, dot(counted, counted))
-        most = max(most, math.sqrt(peak) / bounds[robot])
+                if lift or widening:
+                    size = lift * z + math.sqrt((lift * z) ** 2 + room * dot(counted, counted))
+                    most, peak = max(most, size / room - widening * z), 0.0
+        most = max(most, math.sqrt(peak / room))
     return most

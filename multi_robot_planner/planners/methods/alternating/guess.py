@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....backends.interface import BAND, FIXED
 from ....model.limits import Limits, Z
 from ....model.plan import Plan
 from ....model.problem import Problem
 from ....runtime.arrays import Array
-from ...motion.lift import FIXED, Columns
+from ...motion.lift import Columns
 from ...motion.timing import least_time, limits_along, straight_distances, turns, working_accel
 from .basis import FREE, Basis
 
@@ -42,9 +43,7 @@ def straight_lines(
 ) -> Array:
     """Coefficients of each robot's motion from rest if it were alone, measured from its start."""
     moves = problem.goal - problem.start
-    progress = np.zeros((basis.size, 1))
-    progress[-FIXED:] = 1.0
-    progress[FREE] = -np.linalg.solve(basis.bending[FREE, FREE], basis.bending[FREE] @ progress)
+    progress = basis.easing
     s, share = _travel_times(basis)[:, None], np.array(moving_share(basis))
     if columns is not None:
         begin, end = basis.times[columns.pinned]
@@ -81,11 +80,17 @@ def steered(problem: Problem, basis: Basis, effort: float, limits: Limits) -> tu
     at = np.minimum(basis.times * max(duration, takes) / step, len(path) - 1)
     before = np.minimum(at.astype(int), len(path) - 2)
     lines = path[before] + (at - before)[:, None, None] * (path[before + 1] - path[before])
-    given = [problem.start_velocity * duration, problem.start_acceleration * duration**2]
-    rows = np.array([basis.rates[1][0, 1:FIXED], basis.rates[2][0, 1:FIXED]])
-    lines[1:FIXED] = np.einsum("ij,jnk->ink", np.linalg.inv(rows), given)
+    span = duration / basis.spans
+    lines[:FIXED] = setting_off(problem, basis, span)
     lines[-FIXED:] = problem.goal - problem.start
     return lines, duration
+
+
+def setting_off(problem: Problem, basis: Basis, span: float) -> Array:
+    """The first coefficients, for spans of so many s."""
+    given = [0 * problem.start, problem.start_velocity * span, problem.start_acceleration * span**2]
+    rows = basis.rates[:FIXED, BAND : BAND + FIXED, 0]
+    return np.asarray(np.einsum("ij,jnk->ink", np.linalg.inv(rows), given))
 
 
 def _rollout(problem: Problem, effort: float, limits: Limits) -> tuple[float, Array]:
@@ -119,11 +124,30 @@ def _rollout(problem: Problem, effort: float, limits: Limits) -> tuple[float, Ar
 def bends(problem: Problem, basis: Basis, spread: float, random: np.random.Generator) -> Array:
     """A bow to the right plus noise. Head-on robots never leave their symmetry unaided."""
     distance = straight_distances(problem)
-    x, y, z = ((problem.goal - problem.start) / (distance[:, None] + 1e-12)).T
-    right = np.column_stack([y + z * np.abs(z) ** 3, -x, np.zeros(len(x))])
-    offset = right + _NOISE * spread * random.standard_normal(right.shape)
+    offset = _aside((problem.goal - problem.start) / (distance[:, None] + 1e-12), spread, random)
     offset *= np.minimum(_BOW * problem.safe_radius * spread**0.5, _LARGEST_BOW * distance)[:, None]
     return np.asarray(np.sin(np.pi * _travel_times(basis))[:, None, None] ** 2 * offset)
+
+
+def _aside(directions: Array, spread: float, random: np.random.Generator) -> Array:
+    x, y, z = np.moveaxis(directions, -1, 0)
+    right = np.stack([y + z * np.abs(z) ** 3, -x, 0 * x], axis=-1)
+    return np.asarray(right + _NOISE * spread * random.standard_normal(right.shape[-2:]))
+
+
+def bows(problem: Problem, references: Array, spread: float, random: np.random.Generator) -> Array:
+    """`bends` for references on their own clocks. One that is followed bows with its speed."""
+    moves, size = problem.goal - problem.start, _BOW * problem.safe_radius * spread**0.5
+    if problem.follows.any():
+        steps = np.gradient(references, axis=0)
+        speeds = np.linalg.norm(steps, axis=2, keepdims=True)
+        offsets = _aside(steps / (speeds + 1e-12), spread, random) * size[:, None]
+        return np.asarray(offsets * speeds / (speeds.max(0) + 1e-12))
+    distance = straight_distances(problem) + 1e-12
+    offset = _aside(moves / distance[:, None], spread, random)
+    offset *= np.minimum(size, _LARGEST_BOW * distance)[:, None]
+    progress = np.einsum("kri,ri->kr", references, moves / distance[:, None] ** 2).clip(0, 1)
+    return np.asarray((4 * progress * (1 - progress))[..., None] ** 2 * offset)
 
 
 def from_plan(

@@ -7,7 +7,6 @@ spheroid, and the residual of that is a push. docs/methods.md has the rest.
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +14,12 @@ import numpy as np
 from ....backends import interface as layout
 from ....backends.interface import Backend, Cells, Operators, Surroundings, Task
 from ....backends.simd import WIDTH
-from ....model.limits import Limit, Limits, Z
+from ....model.limits import Limits, Z
 from ....model.problem import Problem
 from ....runtime.arrays import Array
 from .basis import FREE, Basis
 
 _ROUNDING = 1e-6  # of a coordinate, that a box in single precision allows for
-_FAR = 1e30  # beyond it a bound is none
 _ONE_CELL = 48  # so few robots are quicker to compare directly
 _CELL_SIZE, _CELLS_PER_ROBOT = 1.0, 2  # times the usual box, and the most
 
@@ -44,12 +42,18 @@ JOINT = Method("joint", True, 0.32, 0.96, 0.15)
 class Setup(NamedTuple):
     """Coefficients have shape (size, robots, 3), and are measured from each robot's start."""
 
-    reference: Array  # the unobstructed motion, from which the cost measures bending
-    low: Array  # bounds on the free coefficients, or on each robot's
+    reference: Array  # from which the cost measures a deviation
+    low: Array  # bounds on each coefficient, or on all of a robot's
     high: Array
     buffer: Array  # per robot, in m
     longest_step: Array
-    limits: Limits  # in scaled time
+    limits: Limits
+    span: float  # s
+    share: float  # of the limits, that it aims for
+    limit_keep: float
+    free_end: Array | None = None  # per robot; otherwise all share one clock
+    closeness: Array | float = 0.0
+    offset: Array | None = None  # of the reference from the middle of its corridor
 
 
 class Optimiser:
@@ -59,56 +63,105 @@ class Optimiser:
         self, problem: Problem, method: Method, basis: Basis, backend: Backend, setup: Setup
     ) -> None:
         self._basis, self._setup = basis, setup
-        self._iteration = backend.iteration(make_task(problem, method, basis, setup))
-        self.iterate, self.penetrations = self._iteration.iterate, self._iteration.penetrations
+        self._task = task = _make_task(problem, method, basis, setup)
+        self._offsets = problem.start - task.surroundings.origin - task.bodies[:, :3]
+        _write_splines(setup, self._offsets, slice(None), task.splines)
+        self._iteration = backend.iteration(task)
+        self.iterate, self.residuals = self._iteration.iterate, self._iteration.residuals
 
     def restart(self, coefficients: Array) -> None:
         deviations = np.zeros((coefficients.shape[1], 3, self._basis.width), np.float32)
         np.subtract(
-            coefficients, self._setup.reference, out=_as_coefficients(deviations, self._basis)
+            coefficients, self._setup.reference, out=_as_coefficients(deviations, self._basis.size)
         )
         self._iteration.restart(deviations)
 
+    def revise(self, robots: Array) -> None:
+        """Go on, after these robots' clocks, bounds or limits have been changed in the setup."""
+        setup, bodies = self._setup, self._task.bodies[robots]
+        assert setup.free_end is not None
+        bodies[:, layout.FREE_END] = setup.free_end[robots]
+        splines = np.zeros((len(robots), layout.REFERENCE + 1, 3, self._basis.width), np.float32)
+        _write_splines(setup, self._offsets, robots, splines)
+        self._iteration.revise(robots, bodies, splines, _bounds(setup)[robots])
+
     def coefficients(self) -> Array:
         """Those that were last measured."""
-        setup = self._setup
-        found = np.add(
-            setup.reference, _as_coefficients(self._iteration.deviations(), self._basis), order="C"
-        )
-        np.minimum(np.maximum(found[FREE], setup.low), setup.high, out=found[FREE])
+        setup, deviations = self._setup, self._iteration.deviations()
+        found = np.add(setup.reference, _as_coefficients(deviations, self._basis.size), order="C")
+        low, high = (each[FREE] if each.ndim > 2 else each for each in (setup.low, setup.high))
+        np.minimum(np.maximum(found[FREE], low), high, out=found[FREE])
         return np.asarray(found)
 
 
-def _as_coefficients(rows: Array, basis: Basis) -> Array:
+def _as_coefficients(rows: Array, size: int) -> Array:
     """A view of shape (size, robots, 3)."""
-    return rows[..., : basis.size].transpose(2, 0, 1)
+    return rows[..., :size].transpose(2, 0, 1)
 
 
-def make_task(problem: Problem, method: Method, basis: Basis, setup: Setup) -> Task:
-    ends = np.concatenate([problem.start, problem.goal])
+def _write_splines(setup: Setup, anchors: Array, robots: Array | slice, splines: Array) -> None:
+    reference = setup.reference[:, robots]
+    own, low, high = (
+        _as_coefficients(splines[:, k], len(reference))
+        for k in (layout.REFERENCE, layout.LOW, layout.HIGH)
+    )
+    np.add(reference, anchors[robots], out=own)
+    if setup.offset is not None:
+        _as_coefficients(splines[:, layout.OFFSET], len(reference))[:] = setup.offset[:, robots]
+    for row, bounds, side in ((low, setup.low, -np.inf), (high, setup.high, np.inf)):
+        np.subtract(bounds[..., robots, :], reference, out=row)
+        row[: layout.FIXED] = row[-layout.FIXED :] = side
+
+
+def limit_rows(limits: Limits, span: float, share: float) -> Array:
+    """As `Operators.limits`, for a share of them and spans of so many s."""
+    rows = [
+        (*each.exempt[:, : Z + 1].flat, each.lift * scale, each.widening / scale, each.order)
+        for each in limits
+        for scale in [share * span**each.order]
+    ]
+    return np.array(rows, float).reshape(-1, layout.LIMIT_COLUMNS)
+
+
+def _bounds(setup: Setup) -> Array:
+    bounds = np.empty((len(setup.buffer), len(setup.limits)), np.float32)
+    for column, (limit, each) in zip(bounds.T, setup.limits.items(), strict=True):
+        column[:] = np.minimum(setup.share * setup.span**limit.order * each, 2 * layout.NO_LIMIT)
+    return bounds
+
+
+def _make_task(problem: Problem, method: Method, basis: Basis, setup: Setup) -> Task:
+    """Its splines are left empty."""
+    ends, moves = (
+        np.concatenate([problem.start, problem.goal]),
+        np.abs(problem.goal - problem.start),
+    )
+    moves = moves.mean(0) / (basis.spans if setup.free_end is None else setup.free_end.mean())
+    if problem.follows.any():
+        ends = np.concatenate([setup.reference.min(0), setup.reference.max(0)]) + np.tile(
+            problem.start, (2, 1)
+        )
+        moves = np.abs(np.diff(setup.reference, axis=0)).mean((0, 1))
     low, high = ends.min(0), ends.max(0)
     origin = (low + high) / 2
     bodies = _bodies(problem, setup, origin, float((high - low).max()))
-    splines = np.zeros((len(problem), layout.SPLINE_ROWS, 3, basis.width), np.float32)
-    rows = [
-        _as_coefficients(splines[:, k], basis) for k in (layout.REFERENCE, layout.LOW, layout.HIGH)
-    ]
-    np.add(setup.reference, problem.start - origin - bodies[:, :3], out=rows[0])
-    np.subtract(setup.low, setup.reference[FREE], out=rows[1][FREE])
-    np.subtract(setup.high, setup.reference[FREE], out=rows[2][FREE])
-    matrices, exempt = _matrices(basis, tuple(setup.limits))
-    bounds = np.minimum(list(setup.limits.values()), _FAR).reshape(-1, len(problem))
-    world, moves = problem.world, np.abs(problem.goal - problem.start).mean(0) / basis.spans
+    bodies[:, layout.FREE_END] = (
+        basis.size - layout.FIXED if setup.free_end is None else setup.free_end
+    )
+    rows = layout.MULTIPLIER + 1 + len(setup.limits)
+    limits = limit_rows(setup.limits, setup.span, setup.share).astype(np.float32)
+    world = problem.world
     tree = np.empty((len(world.tree) // WIDTH, 6, WIDTH), np.float32)
     np.subtract(world.tree.reshape(-1, WIDTH, 6), np.tile(origin, 2), out=tree.swapaxes(1, 2))
     return Task(
         bodies,
-        splines,
+        np.zeros((len(problem), rows, 3, basis.width), np.float32),
         basis.windows,
         _cells(high - low, moves + 2 * bodies[:, layout.REACH].mean(), len(problem)),
         Surroundings(origin, world.shapes, tree, problem.relaxed),
-        Operators(matrices, exempt, bounds.astype(np.float32)),
+        Operators(basis.matrices, limits, _bounds(setup)),
         method.keep,
+        setup.limit_keep,
         method.remembers,
     )
 
@@ -120,18 +173,8 @@ def _bodies(problem: Problem, setup: Setup, origin: Array, extent: float) -> Arr
     bodies[:, layout.SQUASH], bodies[:, layout.BUFFER] = 1 / problem.downwash, setup.buffer
     bodies[:, layout.LONGEST_STEP], bodies[:, layout.REACH] = setup.longest_step, reach
     bodies[:, layout.HEIGHT] = reach * problem.downwash.max()
+    bodies[:, layout.CLOSENESS] = setup.closeness
     return bodies
-
-
-@lru_cache(maxsize=64)
-def _matrices(basis: Basis, limits: tuple[Limit, ...]) -> tuple[Array, Array]:
-    rates = [basis.rates[limit.order] for limit in limits]
-    # Bending goes by way of the accelerations. In one product, single precision would drown it.
-    accel = basis.rates[2]
-    bending = accel, -np.linalg.solve(accel @ accel.T, accel @ basis.bending).T
-    both_ways = [each for rate in rates for each in (rate, rate.T)]
-    exempt = np.array([limit.exempt[:, : Z + 1] for limit in limits], np.float32)
-    return basis.padded([*bending, *both_ways]), exempt.reshape(-1, 2, 3)
 
 
 def _cells(extents: Array, box: Array, robots: int) -> Cells:

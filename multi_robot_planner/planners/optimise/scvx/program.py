@@ -19,6 +19,7 @@ from .unicycle import HEADING, SPEED, defects, linearised, turn_shares
 
 # The effort, beside a weight of one on squared speed. A turn counts times the typical speed.
 _TURN_COST, _TURN_CHANGE_COST, _SPEED_CHANGE_COST = 1.0, 4.0, 2.0
+_EFFORT_BESIDE_PULL = 0.03
 # Per unit of typical speed. A defect costs more than an overlap, so being drivable comes first.
 VIRTUAL_WEIGHT, SLACK_WEIGHT = 120.0, 50.0
 _LEAST_SCALE = 0.5  # lengths a step, so that the penalties do not vanish for a robot that stands
@@ -59,9 +60,14 @@ class _Pattern:
 
 
 class Program:
-    """`typical_speed` scales the penalties, so that they outweigh the cost of driving."""
+    """`typical_speed` scales the penalties, so that they outweigh the cost of driving.
 
-    def __init__(self, steps: int, free_goal_yaw: bool, typical_speed: float) -> None:
+    With a `pull`, that gives way to the squared distance from `target`, a path that may be changed.
+    """
+
+    def __init__(
+        self, steps: int, free_goal_yaw: bool, typical_speed: float, pull: float = 0.0
+    ) -> None:
         self._steps, self.scale = steps, max(typical_speed, _LEAST_SCALE)
         state = np.arange(4 * (steps + 1)).reshape(-1, 4)
         virtual = state.size + np.arange(4 * steps).reshape(steps, 2, 2)
@@ -89,9 +95,13 @@ class Program:
             (slabs, slack[:, None, None]),
         ]
         self._inequalities = _Pattern(inequalities, (slabs.max() + 1, self._size))
-        self._effort = _effort_matrix(steps, self.scale)
+        self._effort = _effort_matrix(steps, self.scale) * (_EFFORT_BESIDE_PULL if pull else 1.0)
+        self._pull, self.target = (
+            np.tile([pull, pull, 0.0, 0.0], steps + 1),
+            np.zeros((steps + 1, 4)),
+        )
         each = [_POSITION_DAMPING] * 2 + [_HEADING_DAMPING * self.scale**2, _SPEED_DAMPING]
-        damping = sparse.diags(np.tile(each, steps + 1))
+        damping = sparse.diags(np.tile(each, steps + 1) + 2 * self._pull)
         idle = sparse.csc_matrix((self._size - state.size,) * 2)
         self.quadratic = sparse.block_diag([2 * self._effort + damping, idle], format="csc")
         self._weights = self.scale * np.repeat(
@@ -100,7 +110,8 @@ class Program:
         self._solver: Any = None
 
     def effort(self, path: Array) -> float:
-        return float(path.ravel() @ (self._effort @ path.ravel()))
+        distance = self._pull @ (path - self.target).ravel() ** 2
+        return float(path.ravel() @ (self._effort @ path.ravel()) + distance)
 
     def penalty(self, path: Array, slabs: Slabs) -> float:
         """The nonlinear penalty: effort, plus weighted defects and overlaps."""
@@ -118,8 +129,9 @@ class Program:
         rates, turns = np.diff(path[:, [HEADING, SPEED]], axis=0), turn_shares(self._steps)
         most = np.column_stack([limits.turn * turns, np.full(self._steps, limits.speed_change)])
         gaps, auxiliaries = np.minimum(slabs.gaps, _WIDEST_GAP), len(self._weights)
+        slope = self._effort @ path.ravel() + self._pull * (path - self.target).ravel()
         return {
-            "c": np.concatenate([2 * (self._effort @ path.ravel()), self._weights]),
+            "c": np.concatenate([2 * slope, self._weights]),
             "A": self._equalities.filled([signs, -jacobian, signs, 1.0]),
             "b": np.concatenate([miss.ravel(), np.zeros(len(self._ends))]),
             "G": self._inequalities.filled([signs.ravel(), slabs.normals[:, :, None], 1.0]),

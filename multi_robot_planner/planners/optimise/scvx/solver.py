@@ -43,6 +43,7 @@ _REVERSES = 0.5  # the least speed backwards, over the one forwards, at which a 
 _NOISE = 1e-3  # units of length that the solver cannot tell from standing still
 _CLOSING = 0.3  # of the spare radius, by which closing the defects may move a place
 _REACH = 5.0  # radii of gap up to which a thing gets a slab
+_NEARLY_STILL = 0.3  # units of length, by which a path still comes nearer to a target
 _SOLVER_SLACK = 1e-7
 
 
@@ -50,11 +51,16 @@ class Scvx:
     """`own` is the robot's problem alone, inflated; `places` is a first guess per step.
 
     The path can be driven at any pace, unless it is on a `fixed_clock`: then it takes the horizon,
-    and begins at the start velocity.
+    and begins at the start velocity. A `target` is a place for each step, and the pull towards it.
     """
 
     def __init__(
-        self, own: Problem, places: Array, horizon: float, fixed_clock: bool = False
+        self,
+        own: Problem,
+        places: Array,
+        horizon: float,
+        fixed_clock: bool = False,
+        target: tuple[Array, float] | None = None,
     ) -> None:
         self._own, self.horizon, self._fixed_clock = own, horizon, fixed_clock
         self._steps, self._height = len(places) - 1, float(own.start[0, 2])
@@ -71,8 +77,9 @@ class Scvx:
         self.path = path_along(places, *yaws, reverses, self._limits().turn)
         self.path[0, SPEED] = self._first_speed
         self._inward: Array | None = None  # found once the others are known
+        self._target, pull = target or (None, 0.0)
         self.program = Program(
-            self._steps, bool(np.isnan(yaws[1])), length / self._steps / self._unit
+            self._steps, bool(np.isnan(yaws[1])), length / self._steps / self._unit, pull
         )
         self.trust = _TRUST
 
@@ -144,7 +151,10 @@ class Scvx:
             self.path = np.clip(self.path, *self._inward)
         anchor = self.path[:, :2].copy()
         for _ in range(solves):
-            before = self.penalty(others)
+            if self._target is not None:  # a far one would pull harder than a defect costs
+                way = np.clip(self._target - self.path[:, :2], -reach, reach)
+                self.program.target[:, :2] = (self.path[:, :2] + way) / self._unit
+            before, places = self.penalty(others), self.path[:, :2]
             change = self.program.solve(self.subproblem(others, anchor, reach))
             trial = None if change is None else self.path + change * self._units
             if (
@@ -161,7 +171,8 @@ class Scvx:
                 self.trust = (
                     _TRUST if self.trust <= _LEAST_TRUST else max(turned / _TRUST_CUT, _LEAST_TRUST)
                 )
-            if self.settled(others):
+            moved = np.abs(self.path[:, :2] - places).max() / self._unit
+            if self.settled(others) and (self._target is None or moved < _NEARLY_STILL):
                 return
 
     def subproblem(self, others: Others | Movers, anchor: Array, reach: float) -> dict[str, Any]:

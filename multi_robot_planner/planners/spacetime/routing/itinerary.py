@@ -27,6 +27,7 @@ from .way import Setting, Way, settings_of
 from .workspace import Workspace
 
 _BESIDE = 0.02  # radii between two stops, that no curve could tell apart
+_LEAST_CORRIDOR = 0.7  # the share that a path may use, however far the robot may stray from that
 _PACED_LEVELS = 18  # of speed, at least, so that a robot with times to keep can go evenly
 # By level of care: factors on the speed and on higher limits. At the last it rests at every stop.
 CARE = ((1.0, 1.0), (0.95, 0.8), (0.7, 0.45), (0.45, 0.2), (1.0, 1.0))
@@ -145,7 +146,15 @@ class Itinerary:
             if cruises:
                 setting = setting._replace(pads=on_pads(own)[:, 0], is_vertical=False)
         radius = float(problem.safe_radius[robot])
-        return Way(problem.world, ends, radius, self._ahead, setting, self._shared.tick)
+        way = Way(problem.world, ends, radius, self._ahead, setting, self._shared.tick)
+        if (corridor := float(problem.corridor[robot])) < math.inf:
+            way.corridor = max(corridor - self._ahead.bulge, _LEAST_CORRIDOR * corridor)
+            way.corners = self._corners
+        return way
+
+    @cached_property
+    def _corners(self) -> Array:
+        return self._problem.corners(self._robot)
 
     def _leg(self, stops: list[Stop], yaw: float | None, is_last: bool) -> Leg:
         """Backwards, if that is quicker."""

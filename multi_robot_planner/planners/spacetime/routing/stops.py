@@ -106,7 +106,7 @@ def meeting_places(problem: Problem, robot: int) -> Array:
     own, centres = problem.only([robot]), problem.places_via(robot)
     own = own.changed(world=own.world.standing_still(), duration=None)
     box, places = cruising_space(own).reshape(2, 3), centres.copy()
-    within = np.array([each.within for each in problem.via[robot]])
+    within = np.minimum([each.within for each in problem.via[robot]], own.corridor[0])
     is_low = (centres[:, Z] < own.lift[0] - TOUCH) & (centres[:, Z] >= own.floor[0])
     for k in np.flatnonzero(~_are_free(own, box, centres, 1.0)).tolist():
         places[k] = _free_place(own, box, k)

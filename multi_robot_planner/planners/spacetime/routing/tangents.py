@@ -19,6 +19,7 @@ from .way import Way
 _LONGEST = 0.25  # of the line to the next vertex, which leaves room for that one's arc
 _EXTRA_WAY = 0.005  # of that line, which a gentle bend may add in order to be wider
 _TIGHTEST = 0.15  # of the turning radius, for a robot that turns right round
+_OF_CORRIDOR = 0.95  # by which the ends of a line may be off the straight way
 _SHRINKS, _SMALLER, _SHARP = 6, 0.55, 1e-4  # tries to fit, the factor after each, and the last
 
 
@@ -65,6 +66,7 @@ def _tangents(way: Way, corners: Array, at: Array) -> tuple[Array, Array]:
     tight = radius * np.sqrt((1 + straightness).clip(0) / 2).clip(_TIGHTEST)
     wanted = tight * np.sqrt((1 - cosines) / (1 + cosines))
     lengths = np.minimum(_LONGEST * sizes, np.maximum(wanted, _EXTRA_WAY * sizes / (1 - cosines)))
+    lengths = np.minimum(lengths, _OF_CORRIDOR * way.corridor / np.sqrt(1 - cosines**2))
     slopes = (
         np.minimum(corners[at] - box[0], box[1] - corners[at]).clip(0) / lengths.max(0)[:, None]
     )

@@ -53,7 +53,7 @@ def with_ample_limits(problem: Problem, is_hurried: bool) -> Problem:
                 way, free = 0.0, waypoint.time
             free += waypoint.hold
     speeds = np.maximum(speeds, np.linalg.norm(problem.start_velocity, axis=1))
-    return problem.changed(limits=problem.limits | {SPEED: speeds}, duration=None)
+    return problem.changed(stated_limits=problem.limits | {SPEED: speeds}, duration=None)
 
 
 def least_times(problem: Problem, robot: int) -> list[float]:
@@ -69,7 +69,7 @@ def least_times(problem: Problem, robot: int) -> list[float]:
         rests = k == len(via) - 1 or (waypoint.hold >= _REST and not waypoint.within)
         takes = float((way / speeds).max())
         if ramps := rested + rests:  # with one ramp, it is half of a move twice as long
-            whole = least_time(2 * way[0] / ramps, speeds[0], problem.max_accel[robot])
+            whole = least_time(2 * way[0] / ramps, speeds[0], problem.peak_accel[robot])
             takes = max(takes, float(whole) * ramps / 2)
         times.append(since + takes)
         if rests or waypoint.hold or waypoint.time is not None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....certify.deviation import is_near_lines
 from ....geometry.angles import shortest_turn
 from ....model.limits import Z
 from ....model.problem import Problem
@@ -17,12 +18,13 @@ from ...motion.turning import spin_rates, turn_time
 from ...motion.yaw import EASED_PEAK
 from ..sight import Sight
 from .mobility import Mobility
-from .path import BEGIN, CORNER_CUT, LENGTH, TANGENT, lay_out
+from .path import BEGIN, CORNER_CUT, LENGTH, TANGENT, lay_out, places_along
 
 _NO_TURN = 0.004  # rad; the certificate allows more than this at a start, a goal or a waypoint
 _LEAST_TURN = 1e-6  # rad; between two legs the heading must not jump
 _PAD_CUT = 0.75  # radii by which the corner above a pad is rounded
 _GETTING_AWAY = 3.0  # radii of travel
+_CHECKS = 3  # of a corridor, in a stride
 _BLENDED = 1.5  # ticks ahead, whose places still count in a spline's
 
 
@@ -63,6 +65,7 @@ class Way:
     yaws = 0.0, math.nan  # at its ends; NaN if any will do
     is_first = is_reversed = False  # whether nothing goes before, and whether it drives backwards
     arrives_turned = False  # whether it has arrived only when its last turn is over
+    corridor, corners = math.inf, np.empty((0, 3))  # how near it stays to the lines through them
 
     def __init__(
         self,
@@ -109,6 +112,10 @@ class Way:
         if not len(path := lay_out(self.sight, vertices, mobility, ranges)):
             return None
         length = path.item(-1, BEGIN) + path.item(-1, LENGTH)
+        if self.corridor < math.inf:
+            ways = np.linspace(0.0, length, math.ceil(length / mobility.stride * _CHECKS) + 2)
+            if not is_near_lines(places_along(path, ways), self.corners, self.corridor):
+                return None
         cells = math.ceil(length * mobility.levels / mobility.stride)
         cell = length / cells if cells else mobility.stride / mobility.levels
         turns, heading = self._turns(path if cells and mobility.turn else None)
