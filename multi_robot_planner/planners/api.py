@@ -42,6 +42,7 @@ _ADVICE_TIME = 3.0  # s spent on finding a duration that would do
 _ADVICE_STEP = 1.02  # between the durations tried, which are then rounded up to 0.1 s
 _TIME_LIMIT, _TIME_PER_ROBOT = 20.0, 0.01  # s
 _WAYPOINTS_PER_LEG, _SECONDS_PER_LEG = 20, 60.0
+_CORRIDOR_HINT = "; a wider corridor may help"
 _SAME_PLACE = 1e-9  # m
 _PAUSE, _SHORTEST_TURN = 1.0, 0.1  # s that a plan lasts in which no robot leaves its place
 
@@ -98,6 +99,8 @@ def plan(
     try:
         result = _plan_scenario(scenario, budget, options)
     except (InfeasibleError, NoPlanError) as error:
+        if type(error) is not InfeasibleError and any(each.corridor for each in scenario.robots):
+            error.args = (f"{error}{_CORRIDOR_HINT * (not isinstance(error, CancelledError))}",)
         if scenario.caveat and not isinstance(error, CancelledError):
             error.args = (f"{error}. {scenario.caveat}",)
         raise

@@ -13,7 +13,7 @@ from ..core.budget import Budget, failure_ignored
 from ..core.strategy import Options
 from .trackability import Solver
 
-_FIRST_SHARE = 0.6  # of the time limit
+_FIRST_SHARE = 0.4  # of the time limit
 
 
 def plan_mixed(problem: Problem, budget: Budget, options: Options, solve: Solver) -> Plan:

@@ -22,6 +22,7 @@ from ..motion.timing import UP, least_time, limits_along, straight_distances, tu
 
 _MOST_REASONS = 5
 _MOST_PAIRS = 100
+_SAMPLES = 500  # of a reference, beside its rows
 # The certifier's tolerances let a plan be this much quicker than the limits strictly allow.
 _TIME_TOLERANCE = 1.001
 
@@ -106,28 +107,30 @@ def _blocked_pads(problem: Problem) -> Iterator[str]:
 
 
 def _outside_corridors(problem: Problem) -> Iterator[str]:
-    """At its ends, or where a reference goes further than the robot can in the time."""
     for i in np.flatnonzero(problem.follows & (problem.corridor < np.inf)).tolist():
-        reference, name, width = problem.follow[i], problem.names[i], problem.corridor[i]
-        assert reference is not None
-        times = np.append(0.0, reference.rows[:, 0])
-        places = reference(times)
-        for end, way in (
-            ("start", places[0] - problem.start[i]),
-            ("goal", places[-1] - problem.goal[i]),
-        ):
-            if (distance := np.linalg.norm(way)) > width + END_TOLERANCE:
-                yield f"the {end} of {name} is {distance:.4g} m from its reference, outside its corridor"
-        for step in 2 ** np.arange(len(times).bit_length() - 1):
-            ways = np.linalg.norm(places[step:] - places[:-step], axis=1) - 2 * width
-            most = problem.max_speed[i] * _TIME_TOLERANCE * (times[step:] - times[:-step] + 1e-9)
-            if (ways > most).any():
-                k = int((ways - most).argmax())
-                yield (
-                    f"from t = {times[k]:g} to {times[k + step]:g} s, the reference of {name} is "
-                    "too fast for its max_speed to keep it in its corridor"
-                )
-                break
+        if cause := _why_no_room(problem, i, problem.corridor[i] + END_TOLERANCE):
+            yield f"{problem.names[i]} cannot stay in its corridor: {cause}"
+
+
+def _why_no_room(problem: Problem, robot: int, width: float) -> str:
+    """An end is too far from the reference, or that is too deep in an obstacle, or too fast."""
+    reference, radius = problem.follow[robot], problem.radius[robot]
+    assert reference is not None
+    times = np.union1d(reference.rows[:, 0], np.linspace(0.0, reference.duration, _SAMPLES))
+    places = reference(times)
+    for end, row in (("start", 0), ("goal", -1)):
+        if (distance := np.linalg.norm(places[row] - getattr(problem, end)[robot])) > width:
+            return f"its {end} is {distance:.4g} m from its reference"
+    distances = problem.world.nearest(places, radius).distance
+    if radius - distances.min() > width:
+        needed, time = radius - distances.min(), times[distances.argmin()]
+        return f"at t = {time:.4g} s, an obstacle keeps it {needed:.3g} m from its reference"
+    for step in 2 ** np.arange(len(times).bit_length() - 1):
+        ways = np.linalg.norm(places[step:] - places[:-step], axis=1) - 2 * width
+        beyond = ways - problem.max_speed[robot] * _TIME_TOLERANCE * (times[step:] - times[:-step])
+        if beyond[k := beyond.argmax()] > 0:
+            return f"from t = {times[k]:.4g} to {times[k + step]:.4g} s, it would exceed max_speed"
+    return ""
 
 
 def _bad_start_states(problem: Problem) -> Iterator[str]:

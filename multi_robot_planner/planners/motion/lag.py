@@ -73,12 +73,15 @@ def trackable_limits(problem: Problem) -> Limits:
     limits, lag = full_limits(problem), problem.scenario.planner.response_time
     if not lag:
         return limits
-    accel = np.minimum(limits.get(ACCEL, np.inf), _lagging_accel(problem))
+    is_clipped = np.isfinite(problem.max_speed) | np.isfinite(problem.max_accel)
+    accel = np.where(is_clipped, _lagging_accel(problem), np.inf)
+    accel = np.minimum(limits.get(ACCEL, np.inf), accel)
     jolt = _gentle_jolt(problem, lag)
-    is_harsh = (2 * accel / jolt) ** 2 > tolerated_stray(problem) / slight_stray(problem)
+    is_harsh = 2 * accel > jolt * np.sqrt(tolerated_stray(problem) / slight_stray(problem))
     jerk = np.where(is_harsh, jolt / _JOLT_TIME, np.inf)
     jerk = np.minimum(limits.get(JERK, np.inf), jerk)
-    return limits | {ACCEL: accel} | ({JERK: jerk} if jerk.min() < np.inf else {})
+    gentle = {ACCEL: accel, JERK: jerk}
+    return limits | {limit: bounds for limit, bounds in gentle.items() if bounds.min() < np.inf}
 
 
 def gentle_limits(problem: Problem) -> Limits:

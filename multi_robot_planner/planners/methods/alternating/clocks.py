@@ -30,6 +30,7 @@ _LONGEST_STEP, _FIRST_STEP = 2.5, 0.25  # radii, and the share of that in the fi
 # next. Full speed is taken to need so many times the time for a dodge.
 _ALONE_LENGTH, _ALONE_WIDTH, _WIDER, _RAMP = 8, 0.7, 1.2, 3.0
 _ALONE_STAGES, _SETTLED = 50, 0.6  # at most, and the share of the tolerated excess that ends them
+_FEWEST_STAGES, _FEWEST_ALONE = 5, 3  # the first steps overshoot, and a reference must pull back
 _PROGRESS = 0.7  # the factor on a residual, or on the robots that have one, in a stage that helps
 _FIRST_DELAY, _PATIENCE = 2, 2  # the first stage that may delay a robot, and those without progress
 _DELAY = 0.02  # of its time
@@ -71,7 +72,8 @@ class OwnClocks:
                 residuals[PENETRATION] / self._clear, residuals[EXCESS] / self._tolerated
             )
             self.stuck = ~(sizes <= 1.0)
-            if not self.stuck.any() and self._submit(gate, optimiser):
+            is_early = problem.follows.any() and 0 < index < _FEWEST_STAGES
+            if not (self.stuck.any() or is_early) and self._submit(gate, optimiser):
                 return True
             if (
                 index > _HOPELESS_STAGE
@@ -118,7 +120,7 @@ class OwnClocks:
             width = min(_ALONE_WIDTH * course.widest * _WIDER**index, course.basis.spans)
             stage = stage_alone(course.basis, closeness, width, ramp, self._orders)
             excess = self._iterated(optimiser, stage, _ALONE_LENGTH, budget)[EXCESS]
-            if excess.max() < _SETTLED * self._tolerated:
+            if excess.max() < _SETTLED * self._tolerated and index + 1 >= _FEWEST_ALONE:
                 break
         course.start_from(optimiser.coefficients())
 
@@ -142,15 +144,14 @@ class OwnClocks:
         return False
 
     def _report_obstruction(self, gate: Gate, budget: Budget, residuals: Array) -> None:
-        names, has_corridor = np.array(self._problem.names), self._problem.corridor < np.inf
+        names = np.array(self._problem.names)
         touches = self.stuck & ~(residuals[PENETRATION] <= self._clear)
-        within = " in its corridor" * bool((self.stuck & has_corridor).any())
         if touches.any():
             who = listed(names[touches].tolist())
-            budget.obstruction = f"the optimiser could not clear a way for {who}{within}"
+            budget.obstruction = f"the optimiser could not clear a way for {who}"
         elif self.stuck.any():
             who = listed(names[self.stuck].tolist())
-            budget.obstruction = f"the optimiser could not keep {who} within its limits{within}"
+            budget.obstruction = f"the optimiser could not meet the limits of {who}"
         elif gate.verdict is not None and gate.verdict.violations:
             budget.obstruction = f"in the last proposal, {gate.verdict.violations[0]}"
 

@@ -18,8 +18,8 @@ from .flights import Flights, cleared_heights
 from .guess import setting_off
 
 _TRIP_SPANS = 34  # in a flight of the mean length; a robot loses a little over one of them
-_DODGE_SPANS = 3.5  # in the time for a dodge, where references are followed
-_COARSEST, _USUAL_ROBOT_SPANS = 3.5, 2e5  # times that span, for a fleet that would have more
+_DODGE_SPANS = 4.0  # in the time for a dodge, where references are followed
+_COARSEST, _USUAL_ROBOT_SPANS = 4.0, 2e5  # times that span, for a fleet that would have more
 _MOST_SPANS, _MOST_ROBOT_SPANS = 200_000, 1.5e6  # the second bounds the memory
 _FEWEST_SPANS, _SHORTEST_SPAN = 8, 1e-3  # and s
 _DEAD_TIME, _LAST_TIME = 0.6, 0.3  # spans: before a flight begins, and of its end that are left out

@@ -7,8 +7,11 @@ import numpy as np
 from ....backends.interface import FIXED
 from ....model.problem import Problem
 from ....runtime.arrays import Array
+from ....runtime.errors import NoPlanError
 from ...core.budget import Budget
 from ...motion.lift import cruising_space
+from ...spacetime.roadmap.diagnosis import explain_no_way
+from ...spacetime.roadmap.search import LEVELS
 from ...spacetime.routing.polyline import length_of, simplified, taut
 from ...spacetime.routing.roadmaps import Roadmaps
 from ...spacetime.sight import Sight, are_clear
@@ -34,8 +37,11 @@ def detoured(
         )
         is_free = world.nearest(line, 2 * _BERTH * radius).distance >= _BERTH * radius
         is_free[:FIXED] = is_free[ends[i] :] = True
+        crossings = np.flatnonzero(~are_clear(sight, line[:-1], line[1:], True)).tolist()
+        if crossings and not len(roadmaps.alone(i, sight.ends)):
+            raise NoPlanError(explain_no_way(problem, i, budget, LEVELS[-1][0]))
         done = FIXED - 1
-        for blocked in np.flatnonzero(~are_clear(sight, line[:-1], line[1:], True)).tolist():
+        for blocked in crossings:
             if blocked >= done and blocked < ends[i]:
                 way = _Detour(roadmaps, i, sight, boxes[i].reshape(2, 3), _PACE * strides[i])
                 done = way.replace(line, is_free, blocked, ends[i])

@@ -93,7 +93,9 @@ class ClockEffort(NamedTuple):
 
 
 # At first all arrive on time and stay as near as they can. A tangle needs room and time.
-_CLOSE = ClockEffort(aim=0.987, most=0.9995, slack=0.0, buffer=0.05, growth=1.6, spread=0.0)
+_CLOSE = ClockEffort(
+    aim=0.987, most=0.9995, slack=0.0, buffer=0.05, width=1.1, growth=1.6, spread=0.0
+)
 _FOLLOWING = (
     _CLOSE,
     _CLOSE._replace(width=2.5, spread=1.0, patience=40),
