@@ -136,7 +136,8 @@ class CudaIteration:
         """It never stops early, since each look at the result makes the host wait."""
         (robots, windows, size), xp = self._shape, self._backend.xp
         if id(stage.factors) not in self._stages:  # it is kept, so that its id stays its own
-            self._stages[id(stage.factors)] = stage, *map(xp.asarray, stage[1:3])
+            factors, gains = xp.asarray(stage.factors), xp.asarray(stage.limit_gains)
+            self._stages[id(stage.factors)] = stage, factors, gains
         _, factors, gains = self._stages[id(stage.factors)]
         rho, *stepping = map(
             np.float32, (stage.rho, stage.bound_gain, stage.inertia, stage.step_share)

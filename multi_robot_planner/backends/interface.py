@@ -8,8 +8,8 @@ radii plus buffer, the push is rho * d along the normal. A remembered contact fi
 multiplier, m = max(0, keep * m + rho * d), and pushes with m + rho * d. Of the obstacles, only the
 deepest on each side of a robot pushes, so that a cloud acts as the surface that it shows.
 
-Forces. Each robot adds up its pushes, the like for its limits, and the pull of its cost. The cost is
-the size of its deviation if it has a closeness, and otherwise the bending of that.
+Forces. Each robot adds up its pushes, the like for its limits, and the pull of its cost. That is
+the size of its deviation if it has a closeness, and otherwise the bending of the deviation.
 
 Steps. The force is solved for a change of the free coefficients, which is capped and clamped. Each
 robot has its own clock: its coefficients from FREE_END on stay as they are. One factor serves them
@@ -37,9 +37,9 @@ SLOTS = 8  # multipliers that a robot keeps per window; further contacts act as 
 # how far from its centre a contact may begin, sideways and vertically.
 RADIUS, SQUASH, BUFFER, LONGEST_STEP, REACH, HEIGHT = range(3, 9)
 FREE_END, CLOSENESS, BODY_COLUMNS = range(9, 12)
-# Of a spline. LOW and HIGH bound the deviation, and MEASURED is the one before the last step. OFFSET
-# is that of the reference from the middle of its corridor. The multipliers are for the bounds, for
-# the pushes, and then for each limit.
+# Of a spline. OFFSET is that of the reference from the middle of its corridor. LOW and HIGH bound
+# the deviation, and MEASURED is the one before the last step. The multipliers come last: for the
+# bounds, for the pushes, and then one for each limit.
 OFFSET, LOW, HIGH, REFERENCE, DEVIATION, MEASURED, FORCE, REACTION, MULTIPLIER = range(9)
 # Of the matrices: to the derivative of each order, and back; and then those of the two costs.
 TRANSPOSED, ACCEL_GRAM, DISTANCE, MATRICES = 4, 8, 9, 10
@@ -73,7 +73,7 @@ class Surroundings(NamedTuple):
 
 
 class Operators(NamedTuple):
-    """A limit of order 0 bounds the deviation plus the offset. The others bound derivatives of the whole."""
+    """A limit of order 0 is a corridor. The others bound derivatives of the whole spline."""
 
     matrices: Array  # (MATRICES, 2 * BAND + 1, width): entry (k, k + d) is at [BAND + d, k]
     limits: Array  # (limits, LIMIT_COLUMNS)

@@ -109,7 +109,8 @@ class Figures:
         if each_rms := [(d.rms, name) for name, d in self.deviations.items() if d.rms is not None]:
             whole, (most, name) = np.sqrt(np.mean([r * r for r, _ in each_rms])), max(each_rms)
             lines.append(
-                f"RMS deviation: {round(whole, 4):.4g} m, and at most {round(most, 4):.4g} m, {name}"
+                f"RMS deviation: {round(whole, 4):.4g} m; "
+                f"the most is {round(most, 4):.4g} m, {name}"
             )
         if self.relaxed_margins:
             lines.append(f"margin relaxed: {describe_margins(self.relaxed_margins)}")

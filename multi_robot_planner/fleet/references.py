@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ def _marks(reference: Reference) -> list[Mark]:
     times = np.linspace(0.0, reference.duration, count + 1).tolist()
     return [
         Mark(reference(until).tolist(), _ANYWHERE, since=since, until=until)
-        for since, until in zip(times, times[1:], strict=False)
+        for since, until in pairwise(times)
     ]
 
 

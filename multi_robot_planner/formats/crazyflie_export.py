@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, product
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ _SLIGHT_SLOWDOWNS, _SLOWDOWNS = (1.0, 1.03, 1.07), (1.15, 1.3, 1.6)
 _NUDGES = (0.0, 1e-6, 1e-5, 1e-4, 4e-4)
 _NUDGED_OFF = ("bounds", "floor", "lift_height", "robot")
 _EXACT_PIECE = 4.0  # s; single precision holds up to twice this within the duration's tolerance
+_PACES = (1.0, 0.96)  # that a refit is held to; a plan that follows references cannot be slowed
 _SMOOTHNESS = (5, 3, 2)  # continuous derivatives of a refit; fewer let it follow more closely
 
 _log = logging.getLogger(__name__)
@@ -136,12 +137,12 @@ def _fits(problem: Problem, division: Division) -> Iterator[dict[int, _Fit]]:
     from .mission_refit import refitted_legs  # SciPy is slow to import
 
     pieces = MOST_PIECES - (problem.duration is not None)  # `_storable` may need one more
-    for smoothness in _SMOOTHNESS:
+    for smoothness, pace in product(_SMOOTHNESS, _PACES[: 1 + problem.follows.any()]):
+        limits = {key: each * pace**key.order for key, each in problem.stated_limits.items()}
+        held = problem.changed(stated_limits=limits)
         fits = dict(exact)
         for i in long:
-            if (
-                own := refitted_legs(division.legs[i], pieces, smoothness, problem.only([i]))
-            ) is None:
+            if (own := refitted_legs(division.legs[i], pieces, smoothness, held.only([i]))) is None:
                 return
             fits[i] = _joined_legs(own, problem.duration)
         yield fits

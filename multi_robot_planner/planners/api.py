@@ -19,6 +19,7 @@ from ..model.problem import Problem
 from ..model.scenario import Scenario, assign_goals
 from ..model.settings import METHODS
 from ..model.validation import number, xyz
+from ..runtime.arrays import Array
 from ..runtime.errors import (
     CancelledError,
     InfeasibleError,
@@ -190,9 +191,6 @@ def plan_leg(problem: Problem, budget: Budget, options: Options) -> Plan:
     return _improved(problem, found, budget, options)
 
 
-ENGINE = Engine(plan_leg, propose)
-
-
 def plan_variant(problem: Problem, budget: Budget, options: Options) -> Plan | None:
     """As `plan_problem`, for a stricter form of one that it has solved. None if it finds none."""
     with failure_ignored():
@@ -200,7 +198,9 @@ def plan_variant(problem: Problem, budget: Budget, options: Options) -> Plan | N
     return None
 
 
-def _improved(problem: Problem, found: Plan, budget: Budget, options: Options) -> Plan:
+def _improved(
+    problem: Problem, found: Plan, budget: Budget, options: Options, late: Array | None = None
+) -> Plan:
     if not (options.effort and arrives_earliest(options.method, problem)) or problem.follows.all():
         return found
     gate = Gate(problem)
@@ -210,8 +210,11 @@ def _improved(problem: Problem, found: Plan, budget: Budget, options: Options) -
     with budget.optional():
         from .methods.earliest import improved  # it loads more compiled code
 
-        return improved(problem, found, budget, options)
+        return improved(problem, found, budget, options, late=late)
     return found
+
+
+ENGINE = Engine(plan_leg, propose, _improved)
 
 
 def _quietly(problem: Problem, budget: Budget, options: Options) -> Plan | None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ...backends.interface import Backend
 from ...model.plan import Plan
 from ...model.problem import Problem
+from ...runtime.arrays import Array
 from .budget import Budget
 from .gate import Gate
 
@@ -32,6 +33,7 @@ class Engine(NamedTuple):
 
     plan_leg: Callable[[Problem, Budget, Options], Plan]
     propose: Callable[[Gate, Budget, Options, int | None], None]  # in at most so many rounds
+    improve: Callable[[Problem, Plan, Budget, Options, Array | None], Plan]  # for who is late
 
 
 @dataclass(frozen=True)

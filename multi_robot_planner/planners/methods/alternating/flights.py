@@ -1,4 +1,4 @@
-"""Each robot's quickest flight if it were alone, which is its reference under `arrive: earliest`."""
+"""Each robot's quickest flight if it were alone: its reference under `arrive: earliest`."""
 
 from __future__ import annotations
 

@@ -61,13 +61,8 @@ def _mended(problem: Problem, budget: Budget, options: Options, plan: Plan) -> P
     lost = arrivals - _LATE * straight_time(full_limits(problem), problem.goal - problem.start)
     if options.effort <= 1 and lost.clip(0).sum() < _WORTH_MENDING * arrivals.sum():
         return plan
-    with budget.optional():
-        from ..earliest import improved  # it loads more compiled code
-
-        return improved(
-            problem, plan, budget, options, late=lost > 0 if options.effort <= 1 else None
-        )
-    return plan
+    late = lost > 0 if options.effort <= 1 else None
+    return options.engine.improve(problem, plan, budget, options, late)
 
 
 def _on_one_clock(gate: Gate, budget: Budget, options: Options, method: Method) -> Attempts:
