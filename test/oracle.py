@@ -12,6 +12,20 @@ from testbed.families import DRONE, TURTLEBOT
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def _body_rate(accel, jerk):
+    thrust = np.add(accel, [0, 0, 9.81])
+    return np.linalg.norm(np.cross(thrust, jerk), axis=1) / (thrust**2).sum(1)
+
+
+# What each limit on thrust bounds.
+THRUST = {
+    "min_thrust": lambda accel, _: accel[:, 2] + 9.81,
+    "max_thrust": lambda accel, _: np.linalg.norm(np.add(accel, [0, 0, 9.81]), axis=1),
+    "max_tilt": lambda accel, _: np.arctan2(np.hypot(*accel.T[:2]), accel[:, 2] + 9.81),
+    "max_body_rate": _body_rate,
+}
+
+
 def rover(name, start, goal, **changes):
     body = {"radius": 0.3, "max_speed": 1.0, "max_accel": 2.0, **changes}
     return Robot(name=name, start=start, goal=goal, **body)
@@ -120,8 +134,25 @@ def assert_sound(scenario, plan, margins=True):
         )
         assert_within_limits(robot, plan[robot.name])
         passing_times(robot, plan[robot.name])
+        if robot.corridor:
+            assert deviations_of(robot, plan[robot.name])[1].max() < robot.corridor + 1e-6
         if robot.model == "quadrotor" and len(robot.start) == 3:
             assert_lifts_off(scenario, robot, track)
+
+
+def deviations_of(robot, trajectory, count=4000):
+    """Times, and the distance at each from its reference, or else from its straight lines."""
+    times = np.linspace(0, trajectory.duration, count)
+    if robot.follow is not None:
+        when, *axes = robot.follow.rows.T
+        times = np.union1d(np.linspace(0, max(times[-1], when[-1]), count), when)
+        wanted = np.column_stack([np.interp(times, when, axis) for axis in axes])
+        return times, np.linalg.norm(sampled(trajectory, times)[:, : len(axes)] - wanted, axis=1)
+    corners = np.array([robot.start, *(each.at for each in robot.via), robot.goal])
+    offsets = sampled(trajectory, times)[:, None, : corners.shape[1]] - corners[:-1]
+    ways = np.diff(corners, axis=0)
+    shares = ((offsets * ways).sum(2) / (ways**2).sum(1)).clip(0, 1)
+    return times, np.linalg.norm(offsets - shares[..., None] * ways, axis=2).min(1)
 
 
 def passing_times(robot, trajectory):
@@ -185,6 +216,10 @@ def assert_within_limits(robot, trajectory):
         (robot.max_jerk, np.linalg.norm(jerk[:, :3], axis=1)),
     ):
         assert limit is None or values.max() < 1.002 * limit
+    for key, quantity in THRUST.items():
+        if (limit := getattr(robot, key)) is not None:
+            excess = quantity(accel[:, :3], jerk[:, :3]) - limit
+            assert (-excess if key == "min_thrust" else excess).max() < 1e-4
     if robot.max_jerk is not None:  # samples of the jerk would miss a jump
         changes = np.diff([robot.start_acceleration, *accel[:, :3], (0, 0, 0)], axis=0)
         assert np.linalg.norm(changes, axis=1).max() < 1.002 * robot.max_jerk * times[1] + 2e-3

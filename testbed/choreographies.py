@@ -1,15 +1,17 @@
-"""Seeded scenarios in which robots follow references."""
+"""Seeded scenarios in which robots follow references, or have limits on thrust."""
 
 import numpy as np
 
 from multi_robot_planner import Robot, Scenario
-from multi_robot_planner.model.examples import scattered
+from multi_robot_planner.model.examples import fleet, scattered
 
 from .families import DRONE, ring
 
 STEP = 0.1  # s between rows
 ROVER = {"model": "unicycle", "radius": 0.2, "margin": 0.05}
 ROVER |= {"max_speed": 2.0, "max_accel": 1.0, "max_turn_rate": 2.0}
+RACER = {"model": "quadrotor", "radius": 0.15, "margin": 0.3, "downwash": 2.0, "max_speed": 8.0}
+RACER |= {"min_thrust": 5.0, "max_thrust": 15.0, "max_tilt": 0.7, "max_body_rate": 4.0}
 
 
 def following(times, tracks, body=DRONE, **keys):
@@ -69,3 +71,10 @@ def figure_of_eight(seed, count=6, body=ROVER):
         0.3, 0.6
     )
     return following(times, np.stack([3 * np.sin(angles), 1.5 * np.sin(2 * angles)], -1), body)
+
+
+def racers(seed, count=16):
+    """Quick drones, which only their thrust limits, cross a hall. They follow no reference."""
+    random = np.random.default_rng(seed)
+    starts, goals = (scattered(count, (-8, -8, 1), (8, 8, 5), 2.0, random) for _ in range(2))
+    return Scenario(robots=fleet(starts, goals, **RACER))

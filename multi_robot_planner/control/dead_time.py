@@ -33,13 +33,16 @@ class DeadTime:
         self._last = np.full(4, np.nan)  # a stamp and a velocity
         self.seconds = self._least = least
 
-    def observe(self, stamp: float, velocity: Array, commands: Array) -> None:
-        """`commands` has rows of a time and a velocity."""
+    def observe(self, stamp: float, velocity: Array, commands: Array, noise: float) -> None:
+        """`commands` has rows of a time and a velocity. `noise` is the mean square of its error.
+
+        No delay explains that part, which would hide the difference between them on a smooth path.
+        """
         if stamp == self._last[0]:
             return
         now = np.array([stamp, *velocity.tolist()])
         row, error, without = _add_errors(
-            self._errors, self._last, now, commands, (self._max_accel, self._telling)
+            self._errors, self._last, now, commands, (self._max_accel, self._telling, noise)
         )
         self._last = now
         if without > self._telling**2 and error < _FOUND * without:
@@ -52,11 +55,11 @@ class DeadTime:
 
 @kernel
 def _add_errors(
-    errors: Array, last: Array, now: Array, commands: Array, limits: tuple[float, float]
+    errors: Array, last: Array, now: Array, commands: Array, limits: tuple[float, float, float]
 ) -> tuple[int, float, float]:
     """Returns the row of the best long delay, its error, and that of the best short one."""
     step, change = now[0] - last[0], sub(vec(now[1:]), vec(last[1:]))
-    (max_accel, telling), is_usable = limits, False
+    (max_accel, telling, noise), is_usable = limits, False
     for k in range(len(commands)):  # while the robot cruises or stands, all errors are noise
         is_usable |= norm(sub(vec(commands[k, 1:]), vec(last[1:]))) > telling
     is_usable &= 0.0 < step <= _LONGEST_STEP and math.isfinite(norm(change))
@@ -71,7 +74,7 @@ def _add_errors(
                     -math.expm1(-step / _LAGS[column]), max_accel * step / (norm(pull) + 1e-30)
                 )
                 miss = along(change, pull, -share)
-                errors[row, column] = _KEPT * errors[row, column] + dot(miss, miss)
+                errors[row, column] = _KEPT * errors[row, column] + dot(miss, miss) - noise
             if row < _SHORT:
                 without = min(without, errors[row, column])
             elif errors[row, column] < error:

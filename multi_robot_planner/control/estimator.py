@@ -139,7 +139,8 @@ class Estimator:
 
     def _find_dead_time(self, measured: Measurement, history: Array) -> None:
         before = self.dead_time.seconds
-        self.dead_time.observe(measured.stamp, measured.velocity, history)
+        noise = float(self._noise[1, 0] * self._axes.sum())
+        self.dead_time.observe(measured.stamp, measured.velocity, history, noise)
         if self.dead_time.seconds != before:
             self._stamp = None
             self.unlearn()

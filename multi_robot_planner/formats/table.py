@@ -25,7 +25,7 @@ _QUOTED = 40  # characters of a cell in a message, which keeps that short
 _QUANTITY = re.compile("[-+\u2212]?[.,]?[0-9][0-9.,:]*(?:[eE][-+]?[0-9]+)?\\s*(.*)")
 # Headings and words that say how a row is meant, and so are no notes.
 _TELLING_HEADINGS = (
-    *("unit", "units", "frame", "crs", "via", "path", "action", "command"),
+    *("unit", "units", "frame", "crs", "via", "follow", "path", "action", "command"),
     *("enabled", "disabled", "active", "skip"),
 )
 _TELLING_WORDS = {"true", "false", "yes", "no", "ned", "enu", "land", "takeoff", *KINDS, *PRESETS}

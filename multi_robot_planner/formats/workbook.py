@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from ..runtime.errors import InputError, listed
-from .document import MOST_VALUES
 from .text import LARGEST_FILE, MEGABYTE, read_bytes
 
+_MOST_CELLS = 2_000_000
 _READ = (".xlsx", ".xlsm")
 WORKBOOKS = (*_READ, ".xls", ".xlsb", ".ods", ".numbers")
 _LARGEST_UNPACKED = 64 * MEGABYTE
@@ -88,8 +88,8 @@ class _Workbook:
             cells = [self._text(*pair) for pair in zip(results, sources, strict=True)]
             self._cells += max(len(cells), 1)
             self._characters += sum(map(len, cells))
-            if self._cells > MOST_VALUES or self._characters > LARGEST_FILE:
-                most = f"{MOST_VALUES:,} cells or {LARGEST_FILE // MEGABYTE} MB of text"
+            if self._cells > _MOST_CELLS or self._characters > LARGEST_FILE:
+                most = f"{_MOST_CELLS:,} cells or {LARGEST_FILE // MEGABYTE} MB of text"
                 raise InputError(f"{self._path}:{line}: the workbook has more than {most}")
             if any(cells):
                 yield line, cells

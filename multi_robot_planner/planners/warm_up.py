@@ -55,7 +55,7 @@ def compile_planners(problem: Problem, backend: str = "cpu") -> None:
     if problem.follows.any() or problem.thrust or problem.corridor.min() < inf:
         rows, model = (
             [(0.0, *ends[0]), (12.0, *ends[1])],
-            problem.kinds[problem.unicycle.argmax()].name,
+            problem.kinds[int(problem.unicycle.argmax())].name,
         )
         one = replace(pair[0], follow=rows, corridor=9.0, max_tilt=1.0, model=model)
         plan(replace(behind_wall, robots=[one, replace(pair[1], corridor=9.0)]))

@@ -9,6 +9,7 @@ from oracle import crazyflie, turtlebot, visits
 from scipy.spatial.distance import cdist
 
 from multi_robot_planner import Formation, Scenario, Waypoint
+from testbed import choreographies
 from testbed import mission_families as missions
 from testbed.rehearsal import PERIOD, Rehearsal
 
@@ -266,3 +267,50 @@ def test_a_drone_that_misses_a_leg_catches_up():
     fleet.blind.clear()
     fleet.finishes()
     assert fleet.stood()[1] > 3
+
+
+LOOPS = choreographies.following(
+    np.arange(0, 12.1, 0.25),
+    [
+        [
+            (2 * np.sin(angle), side * (1.6 - np.cos(angle)), 1.0)
+            for angle in np.linspace(0, 2 * np.pi, 49)
+        ]
+        for side in (1, -1)
+    ],
+)
+
+
+@pytest.mark.parametrize("after", [0.3, 4.5, 10.0])
+@pytest.mark.parametrize("event", ["nothing", "pause", "restart"])
+def test_a_reference_is_flown_once_and_whole(event, after):
+    fleet = Recorded(LOOPS)
+    fleet.do("start")
+    assert fleet.operator.mission_left() == "references: 2"
+    fleet.run(after)
+    if event == "restart":
+        fleet.restart_planner()
+        fleet.run(0.5)
+    if event != "nothing":
+        fleet.do("pause")
+        fleet.run(2)
+        assert_stays(fleet, 3)
+        fleet.do("resume")
+    fleet.finishes()
+    for i, robot in enumerate(LOOPS.robots):
+        distances = cdist(robot.follow.rows[:, 1:], np.array(fleet.record)[:, i])
+        assert max(distances.min(0).max(), distances.min(1).max()) < 0.2
+        assert [fleet.passes(i, robot.follow(time)) for time in (3, 6, 9)] == [1, 1, 1]
+
+
+def test_a_new_goal_replaces_a_reference_and_start_flies_it_again():
+    fleet = Recorded(LOOPS)
+    fleet.do("start")
+    fleet.run(2)
+    assert not fleet.ask({0: (3, 3, 2)}).error
+    fleet.finishes()
+    far_side = LOOPS.robots[0].follow(9), LOOPS.robots[1].follow(9)
+    assert [fleet.passes(i, place) for i, place in enumerate(far_side)] == [0, 1]
+    fleet.do("start")
+    fleet.finishes()
+    assert [fleet.passes(i, place) for i, place in enumerate(far_side)] == [1, 2]

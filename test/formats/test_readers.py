@@ -138,7 +138,7 @@ BOMB = "a0: &a0 [x, x, x, x]\n" + "".join(
         ("scenario.yaml", "sphere", "spere", r":10: obstacles\[0\]: unknown type 'spere'"),
         ("scenario.yaml", "    goal: [0", "\tgoal: [0", ":7: not valid YAML"),
         ("scenario.yaml", "bounds", "format: 2\nbounds", ":1: this release reads format 1"),
-        ("scenario.yaml", "bounds", BOMB + "bounds", "more than 2,000,000 values"),
+        ("scenario.yaml", "bounds", BOMB + "bounds", "more than 5,000,000 values"),
         ("scenario.yaml", "bounds", "x: " + "[" * 40 + "\nbounds", ":1: nested more than 32"),
         ("scenario.yaml", "bounds", "x: " + "[" * 100_000 + "\nbounds", ":1: .*nest"),
         ("scenario.yaml", SCENARIO, "", "the file is empty"),

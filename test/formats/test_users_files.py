@@ -161,7 +161,7 @@ def test_an_angle_that_looks_like_degrees_is_refused(saved, name, text):
 
 def test_a_sheet_has_a_column_for_every_key():
     keys = {re.sub("_[xyz]$", "", column) for column in ROBOTS.units}
-    assert keys == set(ROBOT_KEYS) - {"via"} | {"red", "green", "blue"}
+    assert keys == set(ROBOT_KEYS) - {"via", "follow"} | {"red", "green", "blue"}
 
 
 def test_a_compressed_cloud(saved):

@@ -242,7 +242,7 @@ def test_the_command_prints_the_arrivals_and_takes_the_settings(mrp, tmp_path):
         assert 10.5 < least_total < total
         assert 9.0 < least_last < last
         sums.append(total)
-    assert sums[0] == sums[1] < 0.6 * sums[2] == 0.6 * sums[3]
+    assert sums[0] == sums[1] == sums[3] < 0.6 * sums[2]
     status, _, err = mrp("plan", "s.yaml", "--effort", -1)
     assert (status, "effort must be" in err) == (2, True)
 
@@ -254,8 +254,27 @@ def test_bad_settings_are_refused_by_name():
         plan(with_settings(swap(), arrive="earliest"), "tube")
 
 
-@pytest.mark.parametrize("start", [(0, 3, 2), (3, 0, 0)])
-def test_a_drone_meets_the_floor_gently(start):
-    way = plan(Scenario(robots=[crazyflie("a", start, (0, 0, 0))]))["a"]
+@pytest.mark.parametrize(
+    "body", [{}, {"max_accel": 5.0, "max_speed": 3.0}, {"max_jerk": 6.0}, {"lift_height": 1.0}]
+)
+@pytest.mark.parametrize("start", [(0, 3, 2), (3, 0, 0), (0, 0, 2)])
+def test_a_drone_meets_the_floor_gently(start, body):
+    way = plan(Scenario(robots=[crazyflie("a", start, (0, 0, 0), **body)]))["a"]
     times = np.linspace(0, way.duration, 2000)
     assert way(times[way(times)[:, 2] < 0.08], 1)[:, 2].min() > -0.4
+
+
+@pytest.mark.parametrize("method", ["auto", "joint", "batch"])
+@pytest.mark.parametrize("count", [29, 300])
+def test_the_optimiser_alone_gives_a_crowd_of_drones_their_own_clocks(count, method):
+    scenario = families.hurried_crowd(count)
+    result = plan(scenario, method)
+    assert_sound(replace(scenario, robots=scenario.robots[:29]), result.only(list(result)[:29]))
+    assert (result.method, over_straight(result) < 1.12) == (method.replace("auto", "joint"), True)
+
+
+def test_a_robot_that_is_held_up_slows_nobody_else():
+    tangle = fleet(*families.ring(12, 1.5, 2.0), **families.ROVER)
+    far = rover("far", (20, 0, 2), (23, 0, 2))
+    among, alone = (plan(Scenario(robots=each))["far"] for each in ([*tangle, far], [far]))
+    assert among.duration < 1.03 * alone.duration

@@ -206,9 +206,10 @@ def test_unicycles_with_max_jerk_are_routed_through_aisles_and_waypoints(jerk, m
 
 def test_the_method_says_whether_routes_replaced_the_optimisers_plan():
     scenario = families.mixed_drones(0, 12)
-    own, improved = (plan(with_settings(scenario, effort=each), "batch") for each in (0, 1))
-    assert (own.method, improved.method) == ("batch", "batch+route")
-    assert np.array_equal(own.pieces.points, plan(together(scenario), "batch").pieces.points)
+    own, usual, more = (plan(with_settings(scenario, effort=each), "batch") for each in (0, 1, 2))
+    assert (own.method, usual.method, more.method) == ("batch", "batch", "batch+route")
+    assert np.array_equal(own.pieces.points, usual.pieces.points)
+    assert plan(families.swapping(16, 3.0), "batch").method == "batch+route"
 
 
 @pytest.mark.parametrize("seed", [12, 19, 32, 45, 52, 59])

@@ -77,3 +77,14 @@ def test_the_report_replays_the_obstacle_and_tabulates_the_certificate():
     assert '"name":"floor"' in page
     assert "<th>peak speed</th><td>0.7558 m/s, &lt;b&gt;a&lt;/b&gt;: &amp; co" in page
     assert NAME not in page
+
+
+def test_a_reference_is_drawn_beside_the_path_with_the_deviation():
+    shown = footage(robot=replace(DRONE, follow=[[0, 0, 0, 1], [4, 2, 6, 1], [8, 4, 0, 1.5]]))
+    drawn, plain = (picture(each, Path("a.svg")).decode().lower() for each in (shown, footage()))
+    for label in ("reference", "deviation"):
+        assert [bool(re.search(f"<!-- .*{label}", each)) for each in (drawn, plain)] == [
+            True,
+            False,
+        ]
+    assert shown.view[1, 1] >= 6

@@ -148,9 +148,8 @@ def _bad_start_states(problem: Problem) -> Iterator[str]:
     pushing = np.linalg.norm(problem.start_acceleration, axis=1)
     directions = problem.start_acceleration / (pushing[:, None] + 1e-300)
     for limit, bounds in envelope(problem.thrust).items():
-        for i in np.flatnonzero(
-            pushing > most_along({limit: bounds}, directions) * LIMIT_TOLERANCE
-        ):
+        most = most_along({limit: bounds}, directions) * LIMIT_TOLERANCE
+        for i in np.flatnonzero(pushing > most).tolist():
             yield f"the start_acceleration of {names[i]} breaks its {limit.key}"
     sinking = np.maximum(-problem.start_velocity[:, Z] - END_TOLERANCE, 0.0)
     drop = sinking**2 / (2 * problem.peak_accel * LIMIT_TOLERANCE)

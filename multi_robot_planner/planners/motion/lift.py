@@ -19,6 +19,13 @@ from .timing import UP, straight_time
 _CLEARED = 1.05  # of lift_height; the spline sags a little below its coefficients
 _CRUISE = 2.0  # of lift_height, to which a drone climbs on while it sets off, so as not to stop
 _BLEND, _RISE = 4, 0.22  # coefficients over which it does, and of lift_height with each at least
+# A drone that is a little ahead of its plan must still meet the floor gently: radii, m, and m/s.
+_FLARE, _HIGHEST_FLARE, TOUCHDOWN = 0.6, 0.3, 0.38
+
+
+def flare_heights(problem: Problem) -> Array:
+    """Below which each robot sinks at no more than `TOUCHDOWN`."""
+    return np.asarray(problem.ground + np.minimum(_FLARE * problem.safe_radius, _HIGHEST_FLARE))
 
 
 def cruising_space(problem: Problem) -> Array:

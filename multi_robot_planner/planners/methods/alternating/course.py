@@ -139,7 +139,9 @@ class Course:
         self._delays[robots] += spans
         if len(flying := robots[~problem.follows[robots]]):
             limits = {limit: bounds[flying] for limit, bounds in self._paced.items()}
-            self.reference[:, flying] = self._flown(Flights(problem.only(flying), limits), flying)
+            self.reference[:, flying] = self._flown(
+                Flights(problem.only(flying.tolist()), limits), flying
+            )
         self._keep_to_pads(robots)
 
     def wait_until(self, robots: Array, ends: Array) -> None:
@@ -151,7 +153,7 @@ class Course:
     def _keep_to_pads(self, robots: Array) -> None:
         """Bound them so that they only climb from a pad, and only descend to one."""
         problem, index = self._problem, np.arange(self.basis.size)[:, None]
-        if not len(robots := robots[on_pads(problem).any(0)[robots]]):
+        if not len(robots := robots[on_pads(problem)[:, robots].any(0)]):
             return
         pads, goals = on_pads(problem)[:, robots], (problem.goal - problem.start)[robots]
         cleared = (cleared_heights(problem) - problem.start[:, Z])[robots]

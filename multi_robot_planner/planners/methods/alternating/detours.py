@@ -61,8 +61,8 @@ class _Detour:
         """As short a part of the line as leaves time for the way round. Returns where that ends."""
         free, reach = np.flatnonzero(is_free[: end + 1])[FIXED - 1 :], 0.0
         while True:
-            first = free[max(free.searchsorted(blocked - reach, "right") - 1, 0)]
-            last = free[min(free.searchsorted(blocked + 1 + reach), len(free) - 1)]
+            first = free[max(int(free.searchsorted(blocked - reach, "right")) - 1, 0)]
+            last = free[min(int(free.searchsorted(blocked + 1 + reach)), len(free) - 1)]
             vertices = self._between(line[[first, last]])
             needed = length_of(vertices) / self._stride if len(vertices) else np.inf
             if needed <= last - first or (first, last) == (free[0], free[-1]):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....model.limits import Limits, Z
+from ....model.limits import SPEED, Limits, Z
 from ....model.problem import Problem
 from ....runtime.arrays import Array
-from ...motion.lift import on_pads, stays_over_pad
+from ...motion.lift import TOUCHDOWN, flare_heights, on_pads, stays_over_pad
 from ...motion.timing import UP, limits_along
 
 _CLEARED = 1.05  # of lift_height; a spline sags a little below its coefficients
@@ -52,6 +52,11 @@ class Move(NamedTuple):
     def takes(self) -> Array:
         return np.asarray(self._knots[-1] + self.window)
 
+    @property
+    def rising(self) -> Array:
+        """The time in which it reaches its speed."""
+        return np.asarray(self._knots[0] + self.window)
+
     def progress(self, times: Array) -> Array:
         """The share of its way, at times of shape (..., robots)."""
         window, (rising, falling, _) = self.window, self._knots
@@ -69,11 +74,17 @@ class Move(NamedTuple):
 
 
 class Flights:
-    """A climb from any pad, a straight move, and a descent. They overlap above the lift height."""
+    """A climb from any pad, a straight move, and a descent. They overlap above the lift height.
+
+    A flight to the floor ends with a slow flare, which begins while the move before it brakes.
+    """
 
     def __init__(self, problem: Problem, limits: Limits) -> None:
         self._pads = pads = on_pads(problem) & ~stays_over_pad(problem)
         ends = np.array([problem.start, problem.goal])
+        self._flare = _flare(problem, limits, pads[1])
+        if self._flare is not None:
+            ends[1] -= self._flare.way
         rises = np.zeros(pads.shape)
         if pads.any():
             rises = 2 * (cleared_heights(problem) - ends[..., Z]) * pads
@@ -93,18 +104,39 @@ class Flights:
 
     def takes(self, overlap: float) -> Array:
         """If each stays for `overlap` s both over its pad and high enough."""
-        return np.asarray(self._across.takes + self._pauses(overlap).sum(0))
+        return np.asarray(self._across.takes + self._pauses(overlap).sum(0) + self._flaring)
+
+    @property
+    def _flaring(self) -> Array | float:
+        """For how long after the other moves."""
+        return 0.0 if self._flare is None else self._flare.takes - self._flare.rising
 
     def places(self, times: Array, overlap: float, delays: Array | float = 0.0) -> Array:
         """From each start, (times, robots, 3). A delay slows the straight move evenly."""
         across, times = self._across, times[:, None]
         since = (times - self._pauses(overlap)[0]) * across.takes / (across.takes + delays)
         places = across.progress(since)[..., None] * across.way
+        left = self.takes(overlap) + delays - times
+        if (flare := self._flare) is not None:
+            places[..., Z] += flare.progress(flare.takes - left) * flare.way[:, Z]
         if self._vertical:
-            (up, down), end = self._vertical, self.takes(overlap) + delays
+            up, down = self._vertical
             places[..., Z] += up.progress(times) * up.way[:, Z]
-            places[..., Z] += down.progress(times - end + down.takes) * down.way[:, Z]
+            places[..., Z] += down.progress(down.takes + self._flaring - left) * down.way[:, Z]
         return np.asarray(places)
+
+
+def _flare(problem: Problem, limits: Limits, comes_down: Array) -> Move | None:
+    """None if no robot ends near the floor. One that `comes_down` does so from its lift height."""
+    goals = problem.goal[:, Z]
+    depths = (flare_heights(problem) - goals).clip(0)
+    if not depths.any():
+        return None
+    slow = limits | {SPEED: np.minimum(limits.get(SPEED, np.inf), np.full(len(goals), TOUCHDOWN))}
+    usual = Move.quickest(np.tile(-UP, (len(goals), 1)), slow, True)
+    depths += (depths > 0) * usual.speed * usual.rising / 2
+    room = np.where(comes_down, cleared_heights(problem), problem.start[:, Z]) - goals
+    return Move.quickest(-np.minimum(depths, room).clip(0)[:, None] * UP, slow, True)
 
 
 def cleared_heights(problem: Problem) -> Array:

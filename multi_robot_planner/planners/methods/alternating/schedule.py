@@ -90,10 +90,8 @@ def stage_for(
     width = max(widest / growth**_GROWTH_POWER, _NARROWEST)
     stiffness = max(growth * (width / widest) ** 4, 1.0)
     weight = stiffness * usual_weight(width)
-    by_order = [
-        share * SAMPLES * weight * width ** (2 * k) for k, share in enumerate(_LIMIT_SHARES)
-    ]
-    by_order, gains = _for_limits(orders, by_order)
+    usual = [share * SAMPLES * weight * width ** (2 * k) for k, share in enumerate(_LIMIT_SHARES)]
+    by_order, gains = _for_limits(orders, usual)
     weights = [(stiffness, share * weight, by_order) for share in dict.fromkeys((1.0, mean_share))]
     response = _response(basis_for(_LONG) if basis.spans > _LONG else basis, weights[0])
     rho = gain / (2 * response)

@@ -77,7 +77,7 @@ class Scvx:
         self.path = path_along(places, *yaws, reverses, self._limits().turn)
         self.path[0, SPEED] = self._first_speed
         self._inward: Array | None = None  # found once the others are known
-        self._target, pull = target or (None, 0.0)
+        self._target, pull = target and target[0], target[1] if target else 0.0
         self.program = Program(
             self._steps, bool(np.isnan(yaws[1])), length / self._steps / self._unit, pull
         )

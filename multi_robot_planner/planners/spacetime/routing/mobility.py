@@ -12,6 +12,7 @@ from ....model.limits import ACCEL, CLIMB, DESCENT, JERK, SPEED, Limit, Limits
 from ....model.problem import Problem
 from ....runtime.arrays import Array
 from ...motion.lag import gentle_accel, gentle_limits
+from ...motion.lift import TOUCHDOWN, flare_heights
 from ...motion.turning import spin_rates
 
 MOST_LEVELS = 62  # so that a step shifts a set by less than a word
@@ -19,8 +20,6 @@ _FEWEST_LEVELS, _LONG_RAMP = 6, 6.0  # a ramp of more ticks changes by two level
 _STRIDE, _BULGE, _JERK_BULGE = 0.7, 0.04, 0.15  # radii: a tick's way, and the stray from straight
 _ACCEL_SHARE = 0.88  # a robot that brakes at its limit could never make up for a late start
 _MOST_SAMPLES = 3e7  # ticks of all the robots together
-# A drone that is a little ahead of its plan must still meet the floor gently: radii, m, and m/s.
-_FLARE, _HIGHEST_FLARE, _TOUCHDOWN = 0.6, 0.3, 0.38
 _FORWARDS = 0.5  # of a drone's acceleration under a max_jerk, for a unicycle, which also steers
 AVERAGED_SAMPLES = 4  # in the average that limits a unicycle's jerk
 _ARC_RATE, _WIDEST_TURN = 0.6, 0.8  # of max_turn_rate while driving, and rad a tick at most
@@ -90,7 +89,7 @@ def mobility_of(
     elif jerk < math.inf:
         window = 2 * math.ceil(accel / jerk)
         bulge = accel * (window**2 + 3) / 24
-    flare = float(problem.ground[robot] + min(_FLARE * problem.safe_radius[robot], _HIGHEST_FLARE))
-    touchdown = max(_TOUCHDOWN * tick, stride / levels)
+    flare = float(flare_heights(problem)[robot])
+    touchdown = max(TOUCHDOWN * tick, stride / levels)
     sinking = descent, flare, touchdown
     return Mobility(stride, levels, change, accel, climb, *sinking, turn, bulge, window, average)
