@@ -28,6 +28,8 @@ CASES = {
     "Ring of 1,024": lambda: families.circle(1024),
     "Crowd of 1,000": lambda: families.crowd(1000),
     "Crowd of 10,000": lambda: families.crowd(10_000),
+    "Crowd of 1,000, own clocks": lambda: families.hurried_crowd(1000),
+    "Crowd of 10,000, own clocks": lambda: families.hurried_crowd(10_000),
     "Flat crowd of 1,000": lambda: families.flat_crowd(1000),
     "Flat crowd of 10,000": lambda: families.flat_crowd(10_000),
     "Show of 2,000, 5 formations": lambda: mission_families.outdoor_show(2000),

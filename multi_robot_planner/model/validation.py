@@ -52,7 +52,10 @@ def timed_points(key: str, value: Any) -> tuple[Point, ...]:
     for k, row in enumerate(value):
         if isinstance(row, str) or not hasattr(row, "__len__") or len(row) not in (3, 4):
             raise InputError(f"{key}[{k}] must be [t, x, y] or [t, x, y, z], not {row!r:.60}", key)
-        rows.append(tuple(number(key, item) for item in row))
+        try:
+            rows.append(tuple(number(key, item) for item in row))
+        except InputError as error:
+            raise InputError(f"in {key}[{k}], {error}", key) from None
         if len(row) != len(rows[0]):
             raise InputError(f"{key}[{k}] has {len(row)} numbers, and {key}[0] {len(rows[0])}", key)
         if k and rows[k][0] - rows[k - 1][0] < SMALLEST / 2:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from oracle import deviations_of, glide, kinds, plan_of, sampled
 
-from multi_robot_planner import Robot, Scenario, Trajectory, check
+from multi_robot_planner import Robot, Scenario, Trajectory, Waypoint, check
 from multi_robot_planner.model.trajectory import joined
 
 
@@ -27,7 +27,7 @@ def test_a_bulge_that_just_leaves_the_straight_line():
 
 def test_a_corner_that_is_cut_just_too_much():
     a, b = (0, 0, 1, 0), (2, 2, 1, 0)
-    assert_holds_only(1.0, glide(a, b, 5.0), via=[{"at": (2, 0, 1), "within": 1.5}])
+    assert_holds_only(1.0, glide(a, b, 5.0), via=[Waypoint((2, 0, 1), 1.5)])
 
 
 def test_a_robot_on_the_path_of_its_reference_that_is_just_too_early():

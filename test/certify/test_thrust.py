@@ -17,8 +17,8 @@ from oracle import (
 )
 
 from multi_robot_planner import (
-    InfeasibleError,
     InputError,
+    NoPlanError,
     Robot,
     Scenario,
     Trajectory,
@@ -180,5 +180,5 @@ def test_a_limit_that_no_drone_has_is_refused(limits, words):
 
 def test_a_duration_too_short_for_the_tilt_is_refused():
     robot = crazyflie("a", (0, 0, 1), (2, 0, 1), max_tilt=0.02)
-    with pytest.raises(InfeasibleError, match=r"a needs at least \d"):
+    with pytest.raises(NoPlanError, match=r"a duration of [67]\.\d s would do"):
         plan(Scenario(robots=[robot], duration=2.5))

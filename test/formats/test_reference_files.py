@@ -8,7 +8,6 @@ from multi_robot_planner import (
     Reference,
     check,
     export_plan,
-    load_plan,
     load_scenario,
     plan,
     save_scenario,
@@ -84,7 +83,7 @@ def dance():
 def test_scenarios_and_plans_keep_their_references(tmp_path, dance):
     save_scenario(dance.source, tmp_path / "s.yaml")
     dance.save(tmp_path / "p.json")
-    for scenario in (load_scenario(tmp_path / "s.yaml"), load_plan(tmp_path / "p.json").source):
+    for scenario in (load_scenario(tmp_path / "s.yaml"), load_scenario(tmp_path / "p.json")):
         assert scenario.robots == dance.source.robots
         assert check(scenario, dance).figures.deviations == dance.certificate.figures.deviations
 

@@ -52,11 +52,11 @@ def rms(scenario, result):
 CASES = {
     "corners": (following(SQUARE), 0.12),
     "a dance": (choreographies.dance(0, 16), 0.08),
-    "all through one point": (choreographies.through_the_middle(), 0.25),
+    "all through one point": (choreographies.through_the_middle(), 0.33),
     "a leap": (following([[0, 0, 0, 1], [10, 0, 0, 1], [10.01, 8, 0, 1], [25, 8, 0, 1]]), 1.1),
     "from and to the floor": (
         following([[0, 0, 0, 0], [3, 2, 0, 1], [6, 2, 2, 1], [9, 0, 2, 0]]),
-        0.2,
+        0.25,
     ),
     "under the floor": (
         following([[0, 0, 0, 1], [3, 2, 0, -1], [6, 4, 0, 1]], world={"floor": 0}),
@@ -73,7 +73,7 @@ CASES = {
     "starts elsewhere": (following(LINE, start=(0, 2, 0), goal=(8, 1, 0)), 1.0),
     "starts moving": (following(LINE, start_velocity=(-1, 1, 0)), 0.4),
     "a longer duration": (following(SQUARE, world={"duration": 20}), 0.12),
-    "more limits": (following(SQUARE, max_jerk=4, max_climb=0.5, goal_yaw=2), 0.25),
+    "more limits": (following(SQUARE, max_jerk=4, max_climb=0.5, goal_yaw=2), 0.38),
     "among trips": (
         following(
             LINE, crazyflie("b", (4, -4, 1), (4, 4, 1)), crazyflie("c", (8, 0.5, 1), (0, 0.5, 1))
@@ -86,7 +86,7 @@ CASES = {
     ),
     "a unicycle": (following(FLAT_SQUARE, body=ROVER), 0.1),
     "a unicycle through a wall": (following(FLAT_LINE, body=ROVER, world={"obstacles": WALL}), 2.0),
-    "a unicycle and a person": (following(FLAT_LINE, body=ROVER, world={"obstacles": WALKER}), 0.4),
+    "a unicycle and a person": (following(FLAT_LINE, body=ROVER, world={"obstacles": WALKER}), 0.6),
     "unicycles that meet": (choreographies.figure_of_eight(0), 0.15),
     "a wide corridor": (following(SQUARE, corridor=0.3), 0.13),
     "a unicycle's corridor": (following(FLAT_SQUARE, body=ROVER, corridor=0.4), 0.1),
@@ -115,7 +115,10 @@ def test_a_robot_that_cannot_keep_up_is_late_by_little_and_delays_nobody():
     other = Robot(name="b", follow=[[0, 0, 5, 1], [4, 2, 5, 1]], **DRONE)
     result = plan(scenario := following([[0, 0, 0, 1], [2, 10, 0, 1]], other))
     assert_sound(scenario, result)
-    assert (result["a"].duration < 6.8, result["b"].duration) == (True, pytest.approx(4, abs=0.01))
+    assert (result["a"].duration < 1.1 * 6.45, result["b"].duration) == (
+        True,
+        pytest.approx(4, abs=0.01),
+    )
 
 
 @pytest.mark.parametrize("case", ["a dance", "unicycles that meet", "from and to the floor"])

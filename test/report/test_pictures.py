@@ -82,7 +82,7 @@ def test_the_report_replays_the_obstacle_and_tabulates_the_certificate():
 def test_a_reference_is_drawn_beside_the_path_with_the_deviation():
     shown = footage(robot=replace(DRONE, follow=[[0, 0, 0, 1], [4, 2, 6, 1], [8, 4, 0, 1.5]]))
     drawn, plain = (picture(each, Path("a.svg")).decode().lower() for each in (shown, footage()))
-    for label in ("reference", "deviation"):
+    for label in ("reference", "distance from the reference"):
         assert [bool(re.search(f"<!-- .*{label}", each)) for each in (drawn, plain)] == [
             True,
             False,
