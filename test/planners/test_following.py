@@ -60,7 +60,7 @@ CASES = {
     ),
     "under the floor": (
         following([[0, 0, 0, 1], [3, 2, 0, -1], [6, 4, 0, 1]], world={"floor": 0}),
-        0.6,
+        0.3,
     ),
     "out of bounds": (
         following([[0, 0, 0, 1], [4, 0, 4, 1], [8, 1, 0, 1]], world={"bounds": ROOM}),
@@ -86,7 +86,7 @@ CASES = {
     ),
     "a unicycle": (following(FLAT_SQUARE, body=ROVER), 0.1),
     "a unicycle through a wall": (following(FLAT_LINE, body=ROVER, world={"obstacles": WALL}), 2.0),
-    "a unicycle and a person": (following(FLAT_LINE, body=ROVER, world={"obstacles": WALKER}), 0.6),
+    "a unicycle and a person": (following(FLAT_LINE, body=ROVER, world={"obstacles": WALKER}), 0.3),
     "unicycles that meet": (choreographies.figure_of_eight(0), 0.15),
     "a wide corridor": (following(SQUARE, corridor=0.3), 0.13),
     "a unicycle's corridor": (following(FLAT_SQUARE, body=ROVER, corridor=0.4), 0.1),

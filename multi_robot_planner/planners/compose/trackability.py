@@ -28,7 +28,7 @@ from ..motion.lag import (
     stray,
     tolerated_stray,
 )
-from ..motion.timing import HEADROOM, working_accel
+from ..motion.timing import HEADROOM, turn_rate, working_accel
 
 # An autopilot that is given velocities tilts by about 40 degrees at most, which gives 8 m/s^2.
 # Some of that is left for steering. A drone that tracks perfectly need only keep some thrust.
@@ -234,7 +234,7 @@ class _Tracking:
             if gate.scalable and not (problem.duration or problem.is_mission or plan.tube):
                 other = Plan(problem.names, plan.pieces.stretched(slowdowns.max()), plan.method)
             else:
-                other = replan(_slowed(roomy, np.minimum(factors, _MOST_DERATING)))
+                other = replan(_derated(roomy, np.minimum(factors, _MOST_DERATING)))
             if other is None or not gate.submit_whole(other):
                 factors = np.sqrt(factors)
                 continue
@@ -244,6 +244,16 @@ class _Tracking:
                 other.history = other.history or plan.history
                 plan, slowdowns = other, left
         return plan
+
+
+def _derated(problem: Problem, factors: Array) -> Problem:
+    """A unicycle that follows a reference must keep up. It strays by its turns, so those give."""
+    slowed, steers = _slowed(problem, factors), problem.follows & problem.unicycle
+    if not steers.any():
+        return slowed
+    own = problem.limits | {TURN_RATE: turn_rate(problem) / factors}
+    limits = {key: np.where(steers, own[key], each) for key, each in slowed.limits.items()}
+    return problem.changed(stated_limits=limits)
 
 
 def _slowed(problem: Problem, factors: Array) -> Problem:
