@@ -16,10 +16,11 @@ import numpy as np
 from ..model.limits import ACCEL, BODY_RATE, GRAVITY, MAX_THRUST, MIN_THRUST, TILT, YAW, Limit, Z
 from ..model.trajectory import Trajectory
 from ..runtime.arrays import Array
+from ..runtime.compiled import in_place, inner, kernel
 from .ends import END_TOLERANCE
 
 _FINEST, _COARSEST = 5e-8, 5e-3  # m, s or rad, by which a number is taken to have been rounded
-_DECIMALS, _DIGITS = range(2, 7), range(4, 9)
+_DECIMALS, _DIGITS = (2, 7), (4, 9)  # from, and below
 _FAINT = 0.01  # of a limit; once rounding hides less, no wider stride is needed
 _APART = 6  # samples between two thrusts, whose angle shows a body rate
 _WIDER = 1.5  # the factor from one stride to the next
@@ -30,16 +31,38 @@ Excess = tuple[float, float]  # an amount, and when
 
 def rounding(values: Array) -> float:
     """The most by which these can be off, going by the decimals, digits or bits that they have."""
+    return float(_rounding(np.ravel(values)))
 
-    def fits(scaled: Array) -> bool:
-        return bool(np.abs(scaled - scaled.round()).max() < 1e-4)
 
-    largest = 10.0 ** np.ceil(np.log10(np.abs(values) + 1e-30) + 1e-12)
-    step = next((10.0**-k for k in _DECIMALS if fits(values * 10.0**k)), 0.0)
-    digit = next((10.0**-k for k in _DIGITS if fits(values / largest * 10.0**k)), 0.0)
-    single = values.astype(np.float32)
-    bit = float(np.spacing(np.abs(single).max())) * np.allclose(single, values, 1e-12, 1e-9)
-    return min(max(step / 2, digit * float(largest.max()) / 2, bit / 2, _FINEST), _COARSEST)
+@inner
+def _decade(value: float) -> float:
+    return float(10.0 ** math.ceil(math.log10(abs(value) + 1e-30) + 1e-12))
+
+
+@inner
+def _step(values: Array, places: tuple[int, int], are_digits: bool) -> float:
+    """The coarsest decimal place, or significant digit, that all the values end at; or 0."""
+    for k in range(*places):
+        scale, count = 10.0**k, 0
+        for value in values:
+            scaled = scale * (value / _decade(value) if are_digits and value else value)
+            if not abs(scaled - np.rint(scaled)) < 1e-4:
+                break
+            count += 1
+        if count == len(values):
+            return 1 / scale
+    return 0.0
+
+
+@in_place
+def _rounding(values: Array) -> float:
+    most, is_single = 0.0, True
+    for value in values:
+        most = max(most, abs(value))
+        is_single &= abs(np.float32(value) - value) <= 1e-9 + 1e-12 * abs(value)
+    bit = np.spacing(np.float32(most)) * is_single
+    step = max(_step(values, _DECIMALS, False), _step(values, _DIGITS, True) * _decade(most), bit)
+    return float(min(max(step / 2, _FINEST), _COARSEST))
 
 
 @dataclass(frozen=True)
@@ -75,10 +98,15 @@ class Samples:
             errors += _QUICKER * late * np.maximum(speeds[:-1], speeds[1:])
         return errors
 
+    @cached_property
+    def _scales(self) -> tuple[float, float]:
+        """The largest error, and the usual step."""
+        return float(self.errors.max()), float(np.median(np.diff(self.times)))
+
     def strides(self, order: int, bound: float) -> Iterator[int]:
         """The numbers of steps to take differences over, to see an excess over a bound."""
-        noise = 2**order * max(float(self.errors.max()), END_TOLERANCE / 10)
-        stride, step = 1, float(np.median(np.diff(self.times)))
+        error, step = self._scales
+        noise, stride = 2**order * max(error, END_TOLERANCE / 10), 1
         while True:
             yield stride
             if stride >= len(self.times) or noise < _FAINT * bound * (stride * step) ** order:
@@ -87,14 +115,55 @@ class Samples:
 
     def padded(self, count: int, starts_at_rest: bool) -> tuple[Array, Array, Array]:
         """Times, poses and errors, with so many more in which it stands, before and after."""
-        count, times = count * self.is_whole, self.times
-        before = count * starts_at_rest
-        earlier = times[0] - (times[1] - times[0]) * np.arange(before, 0, -1)
-        later = times[-1] + (times[-1] - times[-2]) * np.arange(1, count + 1)
-        rows = np.arange(-before, len(times) + count)
-        inside = rows.clip(0, len(times) - 1)
-        errors = self.errors[inside] + END_TOLERANCE * (rows != inside)[:, None]
-        return np.concatenate([earlier, times, later]), self.poses[inside], errors
+        after = count * self.is_whole
+        return _padded(*self._arrays, after * starts_at_rest, after)
+
+    @cached_property
+    def _arrays(self) -> tuple[Array, Array, Array]:
+        return np.ascontiguousarray(self.times), np.nan_to_num(self.poses.copy()), self.errors
+
+
+@kernel
+def _padded(
+    times: Array, poses: Array, errors: Array, before: int, after: int
+) -> tuple[Array, Array, Array]:
+    count = before + len(times) + after
+    found = np.empty(count), np.empty((count, 4)), np.empty((count, 2))
+    for k in range(count):
+        row = min(max(k - before, 0), len(times) - 1)
+        beyond = k - before - row
+        found[0][k] = times[row] + beyond * (times[max(row, 1)] - times[max(row, 1) - 1])
+        for axis in range(4):
+            found[1][k, axis] = poses[row, axis]
+        for kind in range(2):
+            found[2][k, kind] = errors[row, kind] + END_TOLERANCE * (beyond != 0)
+    return found
+
+
+@in_place
+def _divide(times: Array, rates: Array, errors: Array, order: int, stride: int) -> None:
+    """Replace the first of the values, and of their errors, by divided differences."""
+    for k in range(1, order + 1):
+        for i in range(len(times) - k * stride):
+            factor = k / (times[i + k * stride] - times[i])
+            for axis in range(4):
+                rates[i, axis] = (rates[i + stride, axis] - rates[i, axis]) * factor
+            errors[i] = (errors[i + stride] + errors[i]) * factor
+
+
+@in_place
+def _peak(rates: Array, errors: Array, exempt: Array) -> tuple[float, int]:
+    """The largest demand on a limit, less its error; and where."""
+    peak, where = 0.0, -1
+    for i in range(len(rates)):
+        squares = 0.0
+        for axis in range(4):
+            rate = rates[i, axis]
+            squares += (rate - min(max(rate, exempt[0, axis]), exempt[1, axis])) ** 2
+        demand = math.sqrt(squares) - errors[i]
+        if demand > peak:
+            peak, where = demand, i
+    return peak, where
 
 
 def _differences(
@@ -102,20 +171,18 @@ def _differences(
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
     """For each stride: means of a limit's derivative, their errors, and from and until when."""
     for stride in samples.strides(limit.order, bound):
-        times, rates, both = samples.padded(limit.order * stride, starts_at_rest)
-        rates, errors = np.nan_to_num(rates), both[:, int(not limit.on_position)]
-        for k in range(1, limit.order + 1):
-            spans = (times[k * stride :] - times[: -k * stride]) / k
-            rates = (rates[stride:] - rates[:-stride]) / spans[:, None]
-            errors = (errors[stride:] + errors[:-stride]) / spans
-        yield rates, errors, times[: len(rates)], times[limit.order * stride :]
+        times, rates, both = samples.padded(reach := limit.order * stride, starts_at_rest)
+        _divide(times, rates, errors := both[:, int(not limit.on_position)], limit.order, stride)
+        yield rates[:-reach], errors[:-reach], times[:-reach], times[reach:]
 
 
 def least_peak(samples: Samples, limit: Limit, bound: float, starts_at_rest: bool) -> Excess:
     """Of the quantity that a limit bounds. It is sought closely enough to compare with `bound`."""
     found = 0.0, 0.0
     for rates, errors, begins, ends in _differences(samples, limit, bound, starts_at_rest):
-        found = max(found, largest(limit.demand(rates) - errors, (begins + ends) / 2))
+        peak, k = _peak(rates, errors, limit.exempt)
+        if peak > found[0]:
+            found = peak, max(float(begins[k] + ends[k]) / 2, 0.0)
     return found
 
 

@@ -18,6 +18,7 @@ from ..model.scenario import Scenario
 from ..model.trajectory import Trajectory, between, joined
 from ..runtime.arrays import Array
 from ..runtime.errors import NoPlanError
+from ..runtime.threads import shared_out
 from .crazyflie_csv import to_rows
 from .flown_files import Flown
 from .legs import Division, divisions
@@ -140,9 +141,10 @@ def _fits(problem: Problem, division: Division) -> Iterator[dict[int, _Fit]]:
     for smoothness, pace in product(_SMOOTHNESS, _PACES[: 1 + problem.follows.any()]):
         limits = {key: each * pace**key.order for key, each in problem.stated_limits.items()}
         held = problem.changed(stated_limits=limits)
+        jobs = [(division.legs[i], pieces, smoothness, held.only([i])) for i in long]
         fits = dict(exact)
-        for i in long:
-            if (own := refitted_legs(division.legs[i], pieces, smoothness, held.only([i]))) is None:
+        for i, own in zip(long, shared_out(refitted_legs, jobs), strict=True):
+            if own is None:
                 return
             fits[i] = _joined_legs(own, problem.duration)
         yield fits

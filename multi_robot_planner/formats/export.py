@@ -6,6 +6,8 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ..certify.certifier import certify, contacts, matched
 from ..certify.flown import among_parked, as_drones
 from ..model.names import file_name, refuse_shared_files, to_disk
@@ -16,7 +18,7 @@ from ..model.settings import EXPORTS
 from ..model.validation import number
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError, NoPlanError, listed, unknown
-from ..runtime.files import PathLike, refuse_misnamed, write_files
+from ..runtime.files import PathLike, numbers_json, refuse_misnamed, write_files
 from . import crazyflie_csv, sample_files
 from .crazyflie_export import crazyflie_legs
 from .flown_files import flight_files, leg_folder
@@ -141,4 +143,5 @@ def _refuse_leftovers(folder: Path, files: Collection[Path]) -> None:
 
 
 def _table(columns: Sequence[str], rows: Array) -> str:
-    return "".join(",".join(map(str, row)) + "\n" for row in [columns, *(rows + 0.0).tolist()])
+    lines = numbers_json(np.ascontiguousarray(rows + 0.0))[2:-2].replace("],[", "\n")
+    return f"{','.join(columns)}\n{lines}\n"

@@ -6,6 +6,7 @@ import json
 import math
 import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -84,7 +85,9 @@ def _stored(plan: Plan, outline: dict[str, Any]) -> Scenario:
         outline = outline | {
             "robots": [r | {"follow": None} if k in rows else r for k, r in enumerate(robots)]
         }
-    document = parse_document(json.dumps(outline, ensure_ascii=False), f"the scenario in {path}")
+    document = parse_document(
+        json.dumps(outline, ensure_ascii=False, default=repr), f"the scenario in {path}"
+    )
     with document.locate_errors():
         for k, own in rows.items():
             document["robots"][k]["follow"] = Reference(own)
@@ -150,6 +153,8 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if key.lower() in entry:
             raise InputError(f"the key {key[:60]!r} is repeated")
         entry[key.lower()] = value
+    if "pieces" in entry:  # at once, since as lists a large plan would take many times the memory
+        entry["pieces"] = _plain_trajectory(entry["pieces"]) or entry["pieces"]
     return entry
 
 
@@ -167,12 +172,13 @@ def _plan(document: Any) -> Plan:
     for k, robot in enumerate(_list(document, "robots")):
         place = f"robots[{k}]"
         try:
-            pieces = _list(robot, "pieces")
+            way = robot.get("pieces") if isinstance(robot, dict) else None
+            pieces = [] if isinstance(way, Trajectory) else _list(robot, "pieces")
             name = check_name(robot.get("name"))
             place += f" ({name})"
             if name in trajectories:
                 raise InputError("the name is repeated")
-            trajectories[name] = _trajectory(pieces)
+            trajectories[name] = way if isinstance(way, Trajectory) else _trajectory(pieces)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
     method, separation = document.get("method", "unknown"), document.get("separation", CERTIFIED)
@@ -198,6 +204,19 @@ def _spans(entries: Any) -> tuple[Span, ...]:
 def _span(place: str, entry: dict[str, Any]) -> Span:
     begin = number(f"{place}.from", entry.get("from"), 0.0)
     return begin, number(f"{place}.until", entry.get("until"), begin)
+
+
+def _plain_trajectory(pieces: Any) -> Trajectory | None:
+    """None if they are faulty or differ in degree. Those are looked at one by one."""
+    with suppress(TypeError, KeyError, InputError):
+        durations = [each["duration"] for each in pieces]
+        curves = [each["control_points"] for each in pieces]
+        rows = list(chain.from_iterable(curves))
+        numbers = list(chain.from_iterable(rows))
+        is_even = len(set(map(len, curves))) == 1 and set(map(len, rows)) == {4}
+        if is_even and {*map(type, numbers), *map(type, durations)} == {float}:
+            return Trajectory(durations, np.array(numbers).reshape(len(curves), -1, 4))
+    return None
 
 
 def _trajectory(pieces: list[Any]) -> Trajectory:

@@ -16,8 +16,10 @@ from ..model.lights import lights
 from ..model.names import file_name
 from ..model.plan import Plan
 from ..model.scenario import Scenario
+from ..model.trajectory import Trajectory
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError, NoPlanError
+from ..runtime.threads import shared_out
 from .flown_files import Flown
 from .sample_files import COLUMNS, samples_of
 
@@ -38,15 +40,17 @@ Tables = Mapping[str, Array]  # by the name of the robot; the first columns are 
 
 def sample_tables(plan: Plan, scenario: Scenario, rate: float | None) -> Tables:
     def sampled(times: Array) -> Tables:
-        times = times.round(_DECIMALS)
-        return {
-            name: np.column_stack([times, way(times), way(times, 1), way(times, 2)[:, :3]]).round(
-                _DECIMALS
-            )
-            for name, way in plan.items()
-        }
+        jobs = [(way, times.round(_DECIMALS)) for way in plan.values()]
+        return dict(zip(plan, shared_out(_sample_table, jobs), strict=True))
 
     return _passing(plan, scenario, _RATES if rate is None else [rate], sampled, False)
+
+
+def _sample_table(way: Trajectory, times: Array) -> Array:
+    # From the first sample after its end, all are the same.
+    own = times[: times.searchsorted(way.duration, "right") + 1]
+    rows = np.column_stack([way(own), way(own, 1), way(own, 2)[:, :3]]).round(_DECIMALS)
+    return np.column_stack([times, np.pad(rows, ((0, len(times) - len(own)), (0, 0)), "edge")])
 
 
 def show_zip(plan: Plan, drones: Sequence[str], scenario: Scenario, rate: float | None) -> bytes:

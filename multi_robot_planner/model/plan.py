@@ -13,7 +13,7 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError, listed, unknown
-from ..runtime.files import PathLike, write_file
+from ..runtime.files import PathLike, numbers_json, write_file
 from .mission import Span
 from .outline import outline, relative_to, shape_sets, with_files
 from .pieces import Pieces
@@ -166,8 +166,15 @@ class Plan(Mapping[str, Trajectory]):
             head |= {"scenario": source} | ({"digests": list(digests)} if digests else {})
             if self.part_from is not None:
                 head["part_from"] = self.part_from
-        robots = ",\n".join(_robot_json(name, trajectory) for name, trajectory in self.items())
-        return f'{json.dumps(head)[:-1]}, "robots": [\n{robots}\n]}}\n'
+        robots = ",\n".join(map(self._robot_json, self._index))
+        return f'{json.dumps(head, default=repr)[:-1]}, "robots": [\n{robots}\n]}}\n'
+
+    def _robot_json(self, name: str) -> str:
+        first, durations, points = self.pieces
+        own = slice(*first[self._index[name] : self._index[name] + 2])
+        rows = zip(durations[own].tolist(), np.ascontiguousarray(points[own], float), strict=True)
+        pieces = [{"duration": duration, "control_points": curve} for duration, curve in rows]
+        return f'{{"name":{json.dumps(name)},"pieces":{numbers_json(pieces)}}}'
 
     def save(self, path: PathLike) -> None:
         """Write the plan as JSON, with its scenario.
@@ -176,9 +183,3 @@ class Plan(Mapping[str, Trajectory]):
             path: The file. A failure leaves an existing one as it was.
         """
         write_file(path, self.to_json(path))
-
-
-def _robot_json(name: str, trajectory: Trajectory) -> str:
-    rows = zip(trajectory.durations.tolist(), trajectory.control_points.tolist(), strict=True)
-    pieces = [{"duration": duration, "control_points": points} for duration, points in rows]
-    return json.dumps({"name": name, "pieces": pieces}, separators=(",", ":"))

@@ -54,3 +54,10 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
         for draft in drafts.values():
             if os.path.lexists(draft):
                 draft.unlink()
+
+
+def numbers_json(value: object) -> str:
+    """Finite numbers, perhaps in contiguous arrays, with all their digits, and quickly."""
+    import orjson  # planning alone does not need it
+
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from .numba_import import numba
 
 _MOST_THREADS = 8
+
+Result = TypeVar("Result")
 
 
 def thread_count() -> int:
@@ -48,3 +50,14 @@ def in_parallel(work: Callable[[int], object], parts: int) -> None:
         wait(begun)
     for each in begun:
         each.result()
+
+
+def shared_out(work: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]) -> list[Result]:
+    """What `work` returns for the arguments of each job."""
+    parts, results = max(min(thread_count(), len(jobs)), 1), dict[int, Result]()
+
+    def do(part: int) -> None:
+        results.update((k, work(*jobs[k])) for k in range(part, len(jobs), parts))
+
+    in_parallel(do, parts)
+    return [results[k] for k in range(len(jobs))]
