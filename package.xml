@@ -15,7 +15,7 @@
   <depend>geometry_msgs</depend>
   <depend>std_msgs</depend>
 
-  <!-- Numba, PIQP, Plotly, rosbags and LZF have no rosdep key for a version that will do, and Ubuntu 22.04's
+  <!-- Numba, PIQP, Plotly, orjson, rosbags and LZF have no rosdep key that will do, and Ubuntu 22.04's
        other libraries are too old. Its Matplotlib would clash with a newer one. pip adds
        those, as docs/install.md says. -->
   <exec_depend>python3-bs4</exec_depend>
