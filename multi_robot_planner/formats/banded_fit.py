@@ -142,18 +142,17 @@ def _hold(
         is_held = True
         _evaluate(rows, change, wanted)
         for r in range(len(plain)):
-            broken = owed = 0.0
+            missed = owed = 0.0
             for axis in range(4):
-                moved = wanted[r, axis]
                 wanted[r, axis] += debt[r, axis]
-                debt[r, axis] = _beyond(rule, r, axis, plain[r, axis] + wanted[r, axis])
-                broken += _beyond(rule, r, axis, plain[r, axis] + moved) ** 2
-                owed += debt[r, axis] ** 2
-            is_held &= broken <= (rule.reach[r] + rule.slack[r]) ** 2
+                owed += _beyond(rule, r, axis, plain[r, axis] + wanted[r, axis]) ** 2
             excess = 1 - rule.reach[r] / math.sqrt(owed) if owed > rule.reach[r] ** 2 else 0.0
             for axis in range(4):
-                debt[r, axis] *= excess
-                wanted[r, axis] -= 2 * debt[r, axis]
+                owes = excess * _beyond(rule, r, axis, plain[r, axis] + wanted[r, axis])
+                missed += (owes - debt[r, axis]) ** 2
+                debt[r, axis] = owes
+                wanted[r, axis] -= 2 * owes
+            is_held &= missed <= rule.slack[r] ** 2
         if is_held:
             return
         _solve_for(rows, wanted, factor, change)

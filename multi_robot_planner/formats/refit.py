@@ -106,7 +106,7 @@ class _Fit:
         weights = _STIFFNESS * np.repeat((_SHORT_WAVE * self._durations) ** limit.order, _SAMPLES)
         rows = Rows.at(self._knots, self._times, limit.order, weights)
         reach = peak + _HALF_WAY * (bound - peak)
-        return _rule(rows, *limit.exempt, reach, bound - reach)
+        return _rule(rows, limit.exempt[0], limit.exempt[1], reach, bound - reach)
 
     def _lift(self, robot: Problem) -> Rule:
         """At each time it stays over a pad, or stays high, whichever it has more room for."""

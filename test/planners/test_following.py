@@ -60,7 +60,7 @@ CASES = {
     ),
     "under the floor": (
         following([[0, 0, 0, 1], [3, 2, 0, -1], [6, 4, 0, 1]], world={"floor": 0}),
-        0.3,
+        0.6,
     ),
     "out of bounds": (
         following([[0, 0, 0, 1], [4, 0, 4, 1], [8, 1, 0, 1]], world={"bounds": ROOM}),
