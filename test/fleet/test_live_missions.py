@@ -27,9 +27,9 @@ SHOW = missions.indoor_show(0, 6)
 
 
 class Recorded(Rehearsal):
-    def __init__(self, scenario):
+    def __init__(self, scenario, **options):
         self.record = []
-        super().__init__(scenario)
+        super().__init__(scenario, **options)
 
     def step(self):
         super().step()
@@ -314,3 +314,21 @@ def test_a_new_goal_replaces_a_reference_and_start_flies_it_again():
     fleet.do("start")
     fleet.finishes()
     assert [fleet.passes(i, place) for i, place in enumerate(far_side)] == [1, 2]
+
+
+def test_in_step_a_dense_dance_keeps_its_times():
+    dance = choreographies.dance(0, 12, 10.0)
+    fleet = Recorded(dance, station={"in_step": True})
+    fleet.do("start")
+    fleet.finishes()
+    times, tracks = PERIOD * np.arange(len(fleet.record)), np.array(fleet.record).swapaxes(0, 1)
+    errors = [
+        np.mean(
+            [
+                (robot.follow(times - lead) - track) ** 2
+                for robot, track in zip(dance.robots, tracks, strict=True)
+            ]
+        )
+        for lead in np.arange(0, 3, 0.02)
+    ]
+    assert np.sqrt(3 * min(errors)) < 0.06

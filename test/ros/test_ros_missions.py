@@ -3,11 +3,13 @@
 import live as ros  # first, since it skips this file where there is no ROS 2
 
 # isort: split
+import numpy as np
 import pytest
 from oracle import crazyflie
 
 from multi_robot_planner import Scenario, Waypoint
 from multi_robot_planner.sim.run import read_run
+from testbed import choreographies
 from testbed import mission_families as missions
 
 pytestmark = pytest.mark.long_flight
@@ -33,3 +35,14 @@ def test_a_patrol(tmp_path):
     via = [(2, 0, 1), Waypoint((2, 2, 1), hold=1.0), (0, 2, 1)]
     robots = [crazyflie(f"cf{k}", (-k, 0, 0), (-k, 0, 0), via=via[:: (-1) ** k]) for k in range(2)]
     fly_with_a_pause(Scenario(robots=robots), tmp_path, "waypoints: 4")
+
+
+def test_references_that_collide(tmp_path):
+    scenario = choreographies.through_the_middle(2)
+    with ros.live(scenario, tmp_path) as live:
+        live.command("start")
+        live.wait("the references", lambda: live.mission_left == "references: 2")
+        live.wait("their end", live.has_arrived, 120)
+    run = read_run(live.problem, tmp_path / "run.csv")
+    assert run.violations == ()
+    assert np.linalg.norm(run.poses[..., :3] - run.problem.start, axis=2).max(0).min() > 5.7
