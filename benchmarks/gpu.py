@@ -22,6 +22,7 @@ from .tables import Table
 
 # Seeds are added until a case has had its seconds, and no plan may take longer than its limit.
 MOST_SEEDS, SECONDS_PER_CASE, TIME_LIMIT = 9, 4.0, 150.0
+OWN_CLOCKS = "own clocks"  # ends the name of a case that is not planned `together`
 CASES = {
     "Ring of 32, 20 balls": lambda: families.circle(32, 20),
     "Ring of 256": lambda: families.circle(256),
@@ -111,7 +112,7 @@ def compare(backends, cases):
             plan(families.together(scenario), backend=backend)
     by_size = {}
     for name, make in cases.items():
-        scenario, times = families.together(make()), []
+        scenario, times = make() if name.endswith(OWN_CLOCKS) else families.together(make()), []
         for backend in backends:
             figures = _figures(scenario, backend)
             table.add(name, backend=backend, **figures)

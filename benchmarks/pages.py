@@ -22,6 +22,12 @@ HEADLINES = {
     "64 drones through a forest": ("speed", "64 drones, 40 trees", ""),
     "1,000 robots in a crowd": ("speed", "Crowd of 1,000", ""),
     "10,000 robots in a crowd": ("speed", "Crowd of 10,000", ""),
+    "1,000 drones in a crowd, each as soon as it can": ("clocks", "1,000", ""),
+    "1,000 drones follow references that collide, for 60 s": (
+        "clocks",
+        "Lissajous figures for 60 s (1,000)",
+        "",
+    ),
     "16 robots through one door": ("clutter", "doorway (16)", ""),
     "400 robots in a warehouse": (
         "instances",
