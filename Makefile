@@ -23,7 +23,7 @@ lint: setup
 	$(RUN) ruff check . && ruff format --check . && mypy && lint-imports
 
 docs: setup
-	$(RUN) python scripts/reference.py && python -m benchmarks.pages
+	$(RUN) python scripts/reference.py && python scripts/kernels.py && python -m benchmarks.pages
 
 ifeq ($(ONLY),gpu)
 # This part needs no ROS and no network, so a Python that has Numba runs it as it is.

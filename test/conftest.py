@@ -1,4 +1,3 @@
-import fcntl
 import os
 import time
 from types import SimpleNamespace
@@ -8,7 +7,6 @@ from hypothesis import settings
 
 from multi_robot_planner.cli import main
 from multi_robot_planner.runtime import compiled
-from multi_robot_planner.runtime.numba_import import numba
 
 NICENESS_WITHOUT_NODES = 10
 
@@ -16,22 +14,6 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
 )
 settings.load_profile("seeded")
-
-
-def in_turn(compile_kernel):
-    """A worker waits for a kernel that another is compiling, and then loads it."""
-
-    def compile_once(kernel, signature):
-        if kernel.stats.cache_path is None or compiled._compile_clock._depth:
-            return compile_kernel(kernel, signature)
-        with open(f"{kernel.stats.cache_path}/{kernel.__name__}.lock", "w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            return compile_kernel(kernel, signature)
-
-    return compile_once
-
-
-numba.core.dispatcher.Dispatcher.compile = in_turn(numba.core.dispatcher.Dispatcher.compile)
 
 
 def runs_nodes(item):

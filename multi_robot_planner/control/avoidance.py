@@ -16,8 +16,8 @@ from ..geometry.vectors import (
     vec,
 )
 from ..runtime.arrays import Array, Vec
-from ..runtime.compiled import inner, kernel
-from .intent import DOWNWASH, FORECAST, HEADING, RADIUS, REFERENCE, SEGMENTS, expected_at
+from ..runtime.compiled import inner
+from .intent import DOWNWASH, FORECAST, HEADING, RADIUS, REFERENCE, SEGMENTS, Heard, expected_at
 
 AVOIDANCE_RADIUS = 1.6  # times the distance at which two robots touch
 _SWERVE = 0.3  # of the push, to the right
@@ -29,9 +29,9 @@ _TIE_BREAK = 1e-3, 7e-4, 4e-4  # so that of two robots abreast, one is ahead
 _SPEED_TIME = 0.2  # s over which a neighbour's speed is taken
 
 
-@kernel
+@inner
 def avoidance(
-    time: float, position: Array, reference: Array, body: tuple[float, float], neighbours: Array
+    time: float, position: Vec, reference: Vec, body: tuple[float, float], heard: Heard
 ) -> Vec:
     """The sum of how far each neighbour has come into the avoidance area, pointing away from it.
 
@@ -39,14 +39,15 @@ def avoidance(
     close feel nothing. A push to the right on top of it breaks head-on ties.
     """
     total = 0.0, 0.0, 0.0
-    for k in range(len(neighbours)):
-        other = neighbours[k]
+    intents, rows = heard
+    for k in range(len(rows)):
+        other = intents[rows[k]]
         touching = body[0] + other[RADIUS]
         squash = 1.0 / np.maximum(body[1], other[DOWNWASH])
         theirs = expected_at(other, time)
         their_reference = along(theirs, sub(vec(other[REFERENCE:]), vec(other[FORECAST:])), 1.0)
-        offset = squashed(sub(vec(position), theirs), squash)
-        planned = norm(squashed(sub(vec(reference), their_reference), squash))
+        offset = squashed(sub(position, theirs), squash)
+        planned = norm(squashed(sub(reference, their_reference), squash))
         distance = norm(offset)
         least = _LANE * touching if norm(vec(other[HEADING:])) else touching
         depth = min(AVOIDANCE_RADIUS * touching, max(planned, least)) - distance
@@ -68,21 +69,21 @@ def _shares_lane(path: Array, other: Array, width: float, squash: float) -> bool
     return False
 
 
-@kernel
+@inner
 def queue_speed(
-    time: float, path: Array, heading: Array, body: tuple[float, float], neighbours: Array
+    time: float, path: Array, heading: Vec, body: tuple[float, float], heard: Heard
 ) -> float:
     """The most speed that keeps a robot behind all who are ahead of it in its lane.
 
     Who is ahead is judged along the mean of the two headings, so both robots see it alike and
     one of them always goes. `path` is where the robot would go if unhindered.
     """
-    most = np.inf
-    for k in range(len(neighbours)):
-        other = neighbours[k]
-        if dot(vec(heading), vec(other[HEADING:])) < _SAME_WAY:
+    (intents, rows), most = heard, np.inf
+    for k in range(len(rows)):
+        other = intents[rows[k]]
+        if dot(heading, vec(other[HEADING:])) < _SAME_WAY:
             continue
-        common = along(vec(heading), vec(other[HEADING:]), 1.0)
+        common = along(heading, vec(other[HEADING:]), 1.0)
         common = scale(common, 1.0 / norm(common))
         theirs, touching = expected_at(other, time), body[0] + other[RADIUS]
         offset = sub(theirs, vec(path[0]))

@@ -1,58 +1,32 @@
-"""One robot's controller: feedforward + tracking + avoidance, then the safety filter."""
+"""Controllers. A node has one, and a simulation steps all of its own together by the same code."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.problem import Problem
-from ..model.settings import RESPONSE_TIME
-from ..model.trajectory import Trajectory
-from ..model.validation import number
+from ..model.trajectory import Trajectory, standing
+from ..model.world import World
 from ..runtime.arrays import Array
-from .avoidance import avoidance
-from .forecast import Response, forecast_of_offsets
-from .intent import NOBODY, SEGMENTS, make_intent
+from ..runtime.threads import in_parallel, thread_count
+from .forecast import Outlook
+from .half_spaces import Obstacles
+from .intent import COLUMNS, NOBODY
 from .progress import Progress
-from .reference import Reference
-from .safety import NO_SPHERES, SafetyFilter
-from .servo import Servo
+from .reference import Curves, Reference
+from .safety import SafetyFilter
+from .servo import Servo, limited
+from .step import Inputs, Memory, Ways, step_controllers
+from .tracking import Tracking
+from .tracking import Tuning as Tuning
 
-_UNLIMITED = 1e6
-_GAIN = 0.55  # over the lead: the pull on an error in position, in 1/s
-_DAMPING = 0.5  # on an error in velocity
-_AVOIDANCE = 0.5  # of the gain
-# A command may ask for this times max_accel, so that a robot which answers more slowly than its
-# response time says can still do what the plan needs.
-_OVERDRIVE = 1.25
-# The forecast covers so many response times, times the time to stop, and s besides.
-_HORIZON_LAGS, _HORIZON_STOPS, _HORIZON_SPARE, _SHORTEST_HORIZON = 2.5, 1.1, 0.2, 0.8
-_LEAST_CRUISE, _BRISK = 0.5, 1.0  # for coming back: a share of max_speed, or of so many m/s
 _SPEED_SAMPLES = 20  # for the top speed of a trajectory, beside two for each piece
-_GRAZE = 0.3  # radii; a forecast that overlaps by more shows that the path itself is blocked
-_RETUNE = 0.05  # of the response time
-_BLOCKED_MEMORY = 0.8  # the share that outlives a period
-_BLOCKED_ERROR = 0.25  # of the tolerance, from which a robot that is held up swerves
-_SWERVE = 0.5 * np.array([[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])  # to the right
+_ROBOTS_PER_THREAD = 50  # at least
+_NO_WAY, _NO_SPHERES = standing(np.zeros(4)), np.empty((0, 4))
 STILL = np.zeros(3)
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """`response_time` is how long the robot takes to reach 63% of a step in commanded velocity."""
-
-    period: float = 0.05
-    response_time: float = RESPONSE_TIME
-    max_accel: float = _UNLIMITED  # m/s^2 that it can follow, if that is less than its limit
-    dead_time: float = 0.0  # s before it begins to respond, as while a drone tilts
-
-    def __post_init__(self) -> None:
-        number("period", self.period, 1e-3, 0.2)
-        number("response_time", self.response_time, 0.01, 2.0)
-        number("dead_time", self.dead_time, 0.0, 0.3)
 
 
 class State(NamedTuple):
@@ -71,77 +45,48 @@ class Command(NamedTuple):
     intent: Array
 
 
-class Outlook(NamedTuple):
-    """A forecast under a command, and how it moves for each unit by which that changes."""
-
-    forecast: Array
-    responses: Array
-    command: Array
-    feedforward: Array  # the part of the command that is not a correction
-
-
-def wrapped(angle: float) -> float:
-    return (angle + math.pi) % math.tau - math.pi
-
-
-def _error(reference: Reference, state: State) -> float:
-    return math.dist(reference.poses[0, :3].tolist(), state.position.tolist())
-
-
 class Controller:
-    """Drives a robot that can move in any direction. Call `step` once per period."""
+    """Drives one robot. Call `step` once per period, or that of all its `Controllers`."""
 
-    _settling = 1.0  # the share of the gain with which an error dies away
-
-    def __init__(self, problem: Problem, index: int, tuning: Tuning | None = None) -> None:
-        tuning = tuning or Tuning()
-        self.period, self.response_time = tuning.period, math.inf
-        self.progress = Progress(problem, index, tuning.period)
-        self.safety = SafetyFilter(problem, index)
-        self._max_speed = min(float(problem.max_speed[index]), _UNLIMITED)
-        self._max_accel = min(float(problem.max_accel[index]), tuning.max_accel, _UNLIMITED)
-        self._peak_accel = min(float(problem.peak_accel[index]), tuning.max_accel, _UNLIMITED)
-        self._servo = Servo(problem, index, tuning.period)
-        self._max_turn_rate = float(problem.max_turn_rate[index])
-        has_room = problem.bounds[1] > problem.bounds[0]
-        self._axes = np.diag(has_room * np.array([1.0, 1.0, not problem.planar[index]]))
-        self._correction, self._blocked = np.zeros(3), np.zeros(3)
-        self._hold: Array | None = None
-        self._top_speed = 0.0
+    def __init__(self, group: Controllers, row: int, index: int, tuning: Tuning) -> None:
+        problem, own = group.problem, Memory(*(table[row : row + 1] for table in group.memory))
+        self._group, self.period = group, tuning.period
+        self.progress = Progress(own.progress, problem, index, tuning.period)
+        self.safety = SafetyFilter(own.safety, problem, index)
+        self._servo = Servo(own.servo, problem, index, tuning.period)
+        self._tracking = Tracking(own.tracking, problem, index, tuning)
+        self._tracking.least_radius, self._axes = self.safety.radius, own.tracking["axes"][0]
+        self.spheres = _NO_SPHERES
         self.respond_in(tuning.response_time)
+
+    @property
+    def response_time(self) -> float:
+        return self._tracking.response_time
 
     def respond_in(self, response_time: float) -> None:
         """Tune to a robot's response time, unless it is about the one tuned to."""
-        if abs(self.response_time - response_time) <= _RETUNE * response_time:
-            return
-        # A command that differs from the velocity by lead * a gives acceleration a this period.
-        lead = self.period / -math.expm1(-self.period / response_time)
-        self.response_time, self._gain = response_time, _GAIN / lead
-        self.progress.lead = lead
-        self._step_share = self.period / lead  # of a change of command that one period brings
-        self._max_change = _OVERDRIVE * self._peak_accel * lead
-        # A larger error needs more acceleration to correct than the robot has.
-        self._settles_within = min(self.progress.tolerance, self._max_accel / self._gain**2)
-        self._set_horizon(self._top_speed)
+        self._tracking.respond_in(response_time, self.progress)
 
     def against(self, wind: Array, velocity: Array) -> Array:
         """The command for a velocity over the ground."""
-        return self._servo.limited(velocity - self._axes @ wind)
+        return np.array(limited(self._servo.row, velocity - self._axes * wind))
 
-    def follow(self, trajectory: Trajectory, start_time: float, queues: bool = False) -> None:
-        """Track a trajectory whose t = 0 is at `start_time`.
+    def follow(
+        self, way: Trajectory, start_time: float, queues: bool = False, spheres: Array = _NO_SPHERES
+    ) -> None:
+        """Track a trajectory whose t = 0 is at `start_time`, within the spheres of any tube.
 
         A robot `queues` behind others if its plan does not keep them apart.
         """
-        self.progress.follow(trajectory, start_time, queues)
-        self.safety.spheres, self._hold = NO_SPHERES, None
-        times = np.linspace(0.0, trajectory.duration, 2 * len(trajectory.knots) + _SPEED_SAMPLES)
-        self._set_horizon(float(np.linalg.norm(trajectory(times, 1)[:, :3], axis=1).max()))
+        self.progress.follow(way, start_time, queues)
+        self.spheres, self._tracking.is_holding, self._group.ways = spheres, False, None
+        times = np.linspace(0.0, way.duration, 2 * len(way.knots) + _SPEED_SAMPLES)
+        self._tracking.set_horizon(float(np.linalg.norm(way(times, 1)[:, :3], axis=1).max()))
 
     def abandon(self) -> None:
         """Drop the trajectory now, brake, and hold the place where the robot can come to rest."""
         self.progress.drop()
-        self._hold = None
+        self._tracking.is_holding = False
 
     def step(
         self, time: float, state: State, neighbours: Array = NOBODY, model: State | None = None
@@ -151,106 +96,45 @@ class Controller:
         With a `model` that an autopilot follows, the command steers that. The pace and the safety
         filter still go by the measured state.
         """
-        steered = model or state
-        reference = self._reference(time, steered, neighbours)
-        wanted = self._wanted(time, steered, reference, neighbours)
-        if model is not None:
-            self.progress.error = _error(reference, state)
-        outlook = self._look(time, state, reference, wanted, neighbours)
-        moving = self._axes @ steered.velocity
-        limits = (moving, self._max_change), (STILL, self._max_speed)
-        velocity = self.safety.nearest(wanted, outlook.command, self._axes, *limits)
-        self._note_blocking(wanted, velocity)
-        turn = reference.feedforward[3] + self._gain * wrapped(reference.poses[0, 3] - steered.yaw)
-        command = self._command(time, reference, outlook, velocity, turn)
-        return command._replace(velocity=self._servo.command(velocity, moving, self.progress.lead))
+        states = (np.concatenate([*it[:2], [it.yaw]])[None] for it in (state, model or state))
+        heard = neighbours, np.array([0, len(neighbours)]), np.arange(len(neighbours))
+        (command,), (intent,) = self._group.step(Inputs(float(time), *states, *heard))
+        return Command(command[:3], float(command[3]), intent)
 
-    def _set_horizon(self, speed: float) -> None:
-        """Look far enough ahead to stop from the speed that the robot will fly at."""
-        self._top_speed = speed
-        stopping = _HORIZON_LAGS * self.response_time + _HORIZON_STOPS * speed / self._max_accel
-        horizon = max(stopping + _HORIZON_SPARE, _SHORTEST_HORIZON)
-        self._ahead = np.linspace(0.0, horizon, SEGMENTS + 1)
-        self._open_loop = Response.open_loop(self._ahead, self.response_time)
-        self._closed_loop = Response.closed_loop(
-            self._ahead, self.response_time, self._settling * self._gain, _DAMPING
-        )
-        self._cruise = max(speed, _LEAST_CRUISE * min(self._max_speed, _BRISK))
 
-    def _reference(self, time: float, state: State, neighbours: Array) -> Reference:
-        reference = self.progress.advance(
-            time, state.position, self._ahead, self.safety.body, neighbours
-        )
-        if reference is None:
-            if self._hold is None:
-                coasting = self.response_time + math.hypot(*state.velocity) / (2 * self._max_accel)
-                self._hold = np.append(state.position + coasting * state.velocity, state.yaw)
-            reference = Reference(np.tile(self._hold, (SEGMENTS + 1, 1)), np.zeros(4), np.zeros(4))
-        self.progress.error = _error(reference, state)
-        return reference
+class Controllers:
+    """Of some robots, by their index. All mind the obstacles that the first one knows of."""
 
-    def _wanted(self, time: float, state: State, reference: Reference, neighbours: Array) -> Array:
-        target, error = reference.poses[0, :3], self.progress.error
-        # Pull no harder than the robot can brake from.
-        most = min(self._cruise, math.sqrt(self._max_accel * error))
-        tracking = min(self._gain, most / (error + 1e-9)) * (target - state.position)
-        damping = _DAMPING * (reference.rate[:3] - state.velocity)
-        away = np.multiply(
-            avoidance(time, state.position, target, self.safety.body, neighbours),
-            _AVOIDANCE * self._gain,
-        )
-        return np.asarray(
-            reference.feedforward[:3] + tracking + damping + away + _SWERVE @ self._blocked
-        )
+    def __init__(self, problem: Problem, tunings: Mapping[int, Tuning]) -> None:
+        self.problem, count = problem.as_first_known(), len(tunings)
+        self.memory = Memory(*(it.table(count) for it in (Tracking, Progress, SafetyFilter, Servo)))
+        self.each = [Controller(self, row, *own) for row, own in enumerate(tunings.items())]
+        self.ways: Ways | None = None  # until one of them is given another
+        self._parts = max(min(count // _ROBOTS_PER_THREAD, thread_count()), 1)
+        self._scratches = [(Reference.table(1), Outlook.table(1)) for _ in range(self._parts)]
+        self._world: World | None = None
 
-    def _look(
-        self, time: float, state: State, reference: Reference, wanted: Array, neighbours: Array
-    ) -> Outlook:
-        """Find the near misses. A robot on a clear path counts on tracking to bring it back to it.
+    def step(self, inputs: Inputs) -> tuple[Array, Array]:
+        """Their commands [vx, vy, vz, yaw rate], and their intents."""
+        count, parts, ways = len(self.each), self._parts, self.ways or self._gather_ways()
+        if self._world is not (world := self.each[0].safety.world):
+            self._world, self._obstacles = world, [Obstacles.of(world) for _ in range(parts)]
+        results = np.empty((count, 4)), np.empty((count, COLUMNS))
 
-        Otherwise a small error would be carried along the whole forecast, into every close pass.
-        """
-        progress, poses = self.progress, reference.poses
-        offsets = state.position - poses[0, :3], state.velocity - reference.rate[:3]
-        if progress.error < self._settles_within and progress.keeps_time:
-            forecast = forecast_of_offsets(poses, self._closed_loop, *offsets, STILL)
-            outlook = Outlook(
-                forecast, self._closed_loop.to_correction, wanted, reference.feedforward[:3]
-            )
-            self._find_near_misses(time, reference, outlook, neighbours)
-            if self.safety.least_gap > -_GRAZE * self.safety.body[0]:
-                return outlook
-        forecast = forecast_of_offsets(poses, self._open_loop, *offsets, self._correction)
-        feedforward = reference.feedforward[:3]
-        outlook = Outlook(
-            forecast, self._open_loop.to_correction, feedforward + self._correction, feedforward
-        )
-        self._find_near_misses(time, reference, outlook, neighbours)
-        return outlook
+        def work(part: int) -> None:
+            which = part * count // parts, (part + 1) * count // parts
+            obstacles, scratch = self._obstacles[part], self._scratches[part]
+            step_controllers(self.memory, ways, obstacles, inputs, scratch, which, results)
 
-    def _find_near_misses(
-        self, time: float, reference: Reference, outlook: Outlook, neighbours: Array
-    ) -> None:
-        self.safety.look(
-            time + self._ahead, outlook.forecast, reference.poses, outlook.responses, neighbours
-        )
+        in_parallel(work, parts)
+        return results
 
-    def _note_blocking(self, wanted: Array, safe: Array) -> None:
-        """Remember what neighbours and obstacles took away, to swerve right by it next time."""
-        self._blocked *= _BLOCKED_MEMORY
-        if (
-            self.progress.error > _BLOCKED_ERROR * self.progress.tolerance
-            and self.safety.intervened
-        ):
-            self._blocked += (1 - _BLOCKED_MEMORY) * (wanted - safe)
+    def _gather_ways(self) -> Ways:
+        curves = Curves.of([each.progress.trajectory or _NO_WAY for each in self.each])
+        spheres = [each.spheres for each in self.each]
+        self.ways = Ways(curves, np.cumsum([0, *map(len, spheres)]), np.concatenate(spheres))
+        return self.ways
 
-    def _command(
-        self, time: float, reference: Reference, outlook: Outlook, velocity: Array, turn: float
-    ) -> Command:
-        self._correction = velocity - outlook.feedforward
-        forecast = outlook.forecast + outlook.responses[:, None] * (velocity - outlook.command)
-        times, place = (time, self._ahead[1]), reference.poses[0, :3]
-        intent = make_intent(times, self.safety.body, place, self.progress.heading, forecast)
-        return Command(
-            velocity, min(max(float(turn), -self._max_turn_rate), self._max_turn_rate), intent
-        )
+
+def controller_for(problem: Problem, index: int, tuning: Tuning | None = None) -> Controller:
+    return Controllers(problem, {index: tuning or Tuning()}).each[0]

@@ -1,16 +1,14 @@
-"""Near misses in a forecast, as half-spaces for the change of the command.
-
-A row of `limits` holds a normal, the least that the change must have along it, a multiplier, and
-the gap in m.
-"""
+"""Near misses in a forecast, as half-spaces for the change of the command."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.distances import hull_box, next_shape, segment_surface, surface
+from ..geometry.distances import hull_box, next_shape, overlaps, segment_surface, surface
+from ..geometry.shapes import shape_extents
 from ..geometry.vectors import (
     along,
     dot,
@@ -23,11 +21,13 @@ from ..geometry.vectors import (
     sub,
     vec,
 )
+from ..model.world import World
 from ..runtime.arrays import Array, Vec
-from ..runtime.compiled import as_int, inner, kernel
-from .intent import COLUMNS, DOWNWASH, RADIUS, SEGMENTS, STEP, TIME, YIELDS, expected_at
+from ..runtime.compiled import as_int, inner
+from .forecast import GAP, LEAST, Outlook
+from .intent import COLUMNS, DOWNWASH, POINTS, RADIUS, SEGMENTS, STEP, TIME, YIELDS, Heard, expected_at
+from .reference import Curves, Reference, curve_of, evaluate, piece_at
 
-LEAST, MULTIPLIER, GAP = 3, 4, 5  # the columns after the normal
 _SOONEST = 0.15  # s; the least response allowed for getting out of an overlap
 _LEAST_RESPONSE = 1e-3  # s
 _ROBOT_REACH, _OBSTACLE_REACH = 4.0, 3.0  # radii within which a near miss gets a half-space
@@ -37,26 +37,42 @@ _DRIVES_ON = 0.005  # radii in the last step of a forecast
 _BEYOND = 0.1  # radii by which a wall moves out past a reference that lies outside
 
 
+class Obstacles(NamedTuple):
+    shapes: Array  # that stand still, as a world has them
+    tree: Array
+    movers: Array  # shapes about the origin
+    extents: Array  # of those
+    paths: Curves
+    sweeps: Array  # a box round each mover, over the time that forecasts now cover
+
+    @classmethod
+    def of(cls, world: World) -> Obstacles:
+        movers, pieces = world.moving
+        paths = Curves.of([pieces.trajectory(k) for k in range(len(movers))])
+        sweeps = np.empty((len(movers), 6))
+        return cls(world.shapes, world.tree, movers, shape_extents(movers), paths, sweeps)
+
+
 @inner
-def _add(limits: Array, count: int, normal: Vec, gap: float, share: float, response: float) -> int:
+def _add(outlook: Outlook, normal: Vec, gap: float, share: float, response: float) -> None:
     """Require normal . change >= -share * gap / response. When full, drop the loosest limit."""
     needed = -share * gap / max(response, _SOONEST if gap < 0.0 else _LEAST_RESPONSE)
-    slot = count
-    if count == len(limits):
+    limits, slot = outlook.limits, outlook.count
+    if slot == len(limits):
         slot = 0
-        for k in range(count):
+        for k in range(len(limits)):
             if limits[k, LEAST] < limits[slot, LEAST]:
                 slot = k
         if needed < limits[slot, LEAST]:
-            return count
+            return
     store(limits[slot], normal)
     limits[slot, LEAST], limits[slot, GAP] = needed, gap
-    return min(count + 1, len(limits))
+    outlook.count = min(outlook.count + 1, len(limits))
 
 
 @inner
-def _response(responses: Array, segment: int, s: float) -> float:
-    return float(responses[segment] * (1.0 - s) + responses[segment + 1] * s)
+def _response(outlook: Outlook, segment: int, s: float) -> float:
+    return outlook.responses[segment] * (1.0 - s) + outlook.responses[segment + 1] * s
 
 
 @inner
@@ -67,23 +83,15 @@ def _entry(a: Vec, change: Vec, radius: float) -> Vec:
     return along(a, change, min(max((-half - root) / square, 0.0), 1.0))
 
 
-@kernel
-def neighbour_limits(
-    times: Array,
-    forecast: Array,
-    responses: Array,
-    body: tuple[float, float],
-    neighbours: Array,
-    limits: Array,
-) -> int:
-    """Write half-spaces for the change of the correction, and return their number.
+@inner
+def add_neighbours(outlook: Outlook, body: tuple[float, float], heard: Heard) -> None:
+    """Once a forecast touches, the plane of first contact holds up to the deepest point.
 
-    Once a forecast touches, the plane of first contact holds up to the deepest point. Braking
-    always satisfies that, while a side-step may be blocked.
+    Braking always satisfies that, while a side-step may be blocked.
     """
-    count = as_int(0)
-    for j in range(len(neighbours)):
-        other = neighbours[j]
+    (intents, rows), times, forecast = heard, outlook.times, outlook.forecast
+    for j in range(len(rows)):
+        other = intents[rows[j]]
         radius, squash = body[0] + other[RADIUS], 1.0 / max(body[1], other[DOWNWASH])
         share = 0.5 if other[YIELDS] else 1.0
         a = squashed(sub(vec(forecast[0]), expected_at(other, times[0])), squash)
@@ -107,20 +115,16 @@ def neighbour_limits(
                 normal = scale(normal, 1.0 / length) if length > 1e-9 else sideways(change)
             gap = dot(normal, offset) - radius
             if gap < _ROBOT_REACH * radius and k + s > 0.0:
-                response = _response(responses, k, s)
-                count = _add(limits, count, squashed(normal, squash), gap, share, response)
+                _add(outlook, squashed(normal, squash), gap, share, _response(outlook, k, s))
             if touching and s < 1.0:
                 if s > 0.0 and gap < -_COLLISION * radius:
                     break
                 touching = False
             a = b
-    return count
 
 
 @inner
-def _add_shape(
-    limits: Array, count: int, forecast: Array, responses: Array, shape: Array, radius: float
-) -> int:
+def _add_shape(outlook: Outlook, forecast: Array, shape: Array, radius: float) -> None:
     reach = _OBSTACLE_REACH * radius
     for k in range(SEGMENTS):
         a, b = vec(forecast[k]), vec(forecast[k + 1])
@@ -128,54 +132,50 @@ def _add_shape(
         if distance < (1.0 - _COLLISION) * radius and s > 0.0:  # stay on this side of it
             distance, normal = surface(shape, a)
             gap = distance + dot(normal, sub(vec(forecast[-1]), a)) - radius
-            count = _add(limits, count, normal, gap, 1.0, responses[-1])
+            _add(outlook, normal, gap, 1.0, outlook.responses[-1])
             gap = distance + dot(normal, sub(b, a)) - radius
-            return _add(limits, count, normal, gap, 1.0, responses[k + 1])
+            _add(outlook, normal, gap, 1.0, outlook.responses[k + 1])
+            return
         if distance < reach and k + s > 0.0:
-            count = _add(limits, count, normal, distance - radius, 1.0, _response(responses, k, s))
-    return count
+            _add(outlook, normal, distance - radius, 1.0, _response(outlook, k, s))
 
 
-@kernel
-def obstacle_limits(
-    forecast: Array,
-    responses: Array,
-    radius: float,
-    world: tuple[Array, Array],
-    limits: Array,
-    count: int,
-) -> int:
-    """Add half-spaces for the obstacles that stand still."""
-    shapes, tree = world
-    low, high = hull_box(forecast, _OBSTACLE_REACH * radius)
-    row = next_shape(tree, as_int(-1), low, high)
+@inner
+def sweep_movers(obstacles: Obstacles, first: float, last: float) -> None:
+    """Put a box round each between two times on its own clock."""
+    for row in range(len(obstacles.movers)):
+        knots, points = curve_of(obstacles.paths, row)
+        pieces = points[piece_at(knots, first) : piece_at(knots, last) + 1]
+        for axis in range(3):
+            low, high = np.inf, -np.inf
+            for k in range(len(pieces)):
+                ends = pieces[k, 0, axis], pieces[k, -1, axis]
+                low, high = min(low, min(ends)), max(high, max(ends))
+            obstacles.sweeps[row, axis] = low - obstacles.extents[row, axis]
+            obstacles.sweeps[row, axis + 3] = high + obstacles.extents[row, axis]
+
+
+@inner
+def add_obstacles(
+    outlook: Outlook, radius: float, obstacles: Obstacles, epoch: float, scratch: Reference
+) -> None:
+    """Those that move set off at `epoch`."""
+    low, high = hull_box(outlook.forecast, _OBSTACLE_REACH * radius)
+    row = next_shape(obstacles.tree, as_int(-1), low, high)
     while row >= 0:
-        count = _add_shape(limits, count, forecast, responses, shapes[row], radius)
-        row = next_shape(tree, row, low, high)
-    return count
+        _add_shape(outlook, outlook.forecast, obstacles.shapes[row], radius)
+        row = next_shape(obstacles.tree, row, low, high)
+    for row in range(len(obstacles.movers)):
+        if overlaps(obstacles.sweeps[row], low, high):
+            for k in range(POINTS):
+                evaluate(curve_of(obstacles.paths, row), outlook.times[k] - epoch, scratch)
+                store(outlook.offsets[k], sub(vec(outlook.forecast[k]), vec(scratch.pose)))
+            _add_shape(outlook, outlook.offsets, obstacles.movers[row], radius)
 
 
-@kernel
-def moving_obstacle_limits(
-    offsets: Array, responses: Array, radius: float, shapes: Array, limits: Array, count: int
-) -> int:
-    """`offsets` holds the forecast as seen from each obstacle."""
-    for row in range(len(shapes)):
-        count = _add_shape(limits, count, offsets[row], responses, shapes[row], radius)
-    return count
-
-
-@kernel
-def wall_limits(
-    forecast: Array,
-    poses: Array,
-    responses: Array,
-    radius: float,
-    walls: Array,
-    limits: Array,
-    count: int,
-) -> int:
-    """Add half-spaces for the bounds and the floor.
+@inner
+def add_walls(outlook: Outlook, poses: Array, radius: float, walls: Array) -> None:
+    """For the bounds and the floor.
 
     `walls` has the low and high corner to keep within, then two a little further out. A reference
     beyond those is meant to be there, as on the ground, and the wall moves out to it.
@@ -191,30 +191,26 @@ def wall_limits(
             if outermost < sign * walls[side + 2, axis]:
                 wall = outermost - _BEYOND * radius
             for k in range(1, SEGMENTS + 1):
-                gap = sign * forecast[k, axis] - wall
+                gap = sign * outlook.forecast[k, axis] - wall
                 if gap < _OBSTACLE_REACH * radius:
-                    count = _add(limits, count, scale(up, sign), gap, 1.0, responses[k])
-    return count
+                    _add(outlook, scale(up, sign), gap, 1.0, outlook.responses[k])
 
 
-@kernel
-def tube_limits(
-    forecast: Array, poses: Array, responses: Array, spheres: Array, limits: Array, count: int
-) -> int:
-    """Add half-spaces that keep the forecast in the union of the spheres.
+@inner
+def add_tube(outlook: Outlook, poses: Array, spheres: Array) -> None:
+    """Keep the forecast in the union of the spheres.
 
     Where the trajectory itself lies outside, as it may near its ends, the robot may too.
     """
     for k in range(1, SEGMENTS + 1):
         depth, planned, inward = -np.inf, -np.inf, (0.0, 0.0, 0.0)
         for row in range(len(spheres)):
-            offset = sub(vec(spheres[row]), vec(forecast[k]))
+            offset = sub(vec(spheres[row]), vec(outlook.forecast[k]))
             planned = max(planned, spheres[row, 3] - norm(sub(vec(spheres[row]), vec(poses[k]))))
             if spheres[row, 3] - norm(offset) > depth:
                 depth, inward = (
                     spheres[row, 3] - norm(offset),
                     scale(offset, 1.0 / (norm(offset) + 1e-9)),
                 )
-        if planned > 0.0 and depth < _TUBE_REACH * responses[k]:
-            count = _add(limits, count, inward, depth, 1.0, responses[k])
-    return count
+        if planned > 0.0 and depth < _TUBE_REACH * outlook.responses[k]:
+            _add(outlook, inward, depth, 1.0, outlook.responses[k])

@@ -12,9 +12,12 @@ from ..runtime.arrays import Array, Vec
 from ..runtime.compiled import inner
 
 SEGMENTS = 12  # of the forecast
+POINTS = SEGMENTS + 1
 TIME, STEP, RADIUS, DOWNWASH, YIELDS, REFERENCE, HEADING, FORECAST = 0, 1, 2, 3, 4, 5, 8, 11
 COLUMNS = FORECAST + 3 * (SEGMENTS + 1)
 NOBODY = np.empty((0, COLUMNS))
+
+Heard = tuple[Array, Array]  # intents, and the rows of those that a robot hears
 
 
 def make_intent(

@@ -6,13 +6,16 @@ import math
 
 import numpy as np
 
+from ..geometry.vectors import along, norm, scale, store, sub, vec
 from ..model.problem import Problem
 from ..model.trajectory import Trajectory
-from ..runtime.arrays import Array
+from ..runtime.arrays import Array, Vec
+from ..runtime.compiled import in_place, inner
+from ..runtime.records import Record, Vector, record
 from .avoidance import queue_speed
-from .reference import Reference, look_ahead
+from .intent import POINTS, SEGMENTS, Heard
+from .reference import Curve, Reference, evaluate
 
-_NO_HEADING = np.zeros(3)
 _ASSUMED_SPEED = 2.0  # m/s, for a robot with no max_speed
 _GENTLE_STOP, _SHORTEST_STOP = 1.4, 0.5  # times the hardest stop, to leave some for turning; s
 _TOLERANCE_RADII, _TOLERANCE_MARGINS = 2.0, 3.0  # the larger is the error at which a plan waits
@@ -39,141 +42,185 @@ def phase_to_stop(pace: float, pace_change: float) -> float:
     return pace**2 / (2 * pace_change)
 
 
-class Progress:
+@record
+class Progress(Record):
     """A trajectory keeps to the clock unless it is governed; then its pace is set each period."""
 
-    def __init__(self, problem: Problem, index: int, period: float) -> None:
-        self._period = period
-        self.lead = period  # s by which a command anticipates; this suits a robot with no lag
-        self.trajectory: Trajectory | None = None
-        self.phase = 0.0  # s along the trajectory
-        self.pace = 1.0  # the rate of the phase: below 1, the trajectory waits for the robot
-        self.limit = math.inf  # the phase at which to stop and wait
-        self.held_at = math.inf  # a phase of rest, at which it waits for the drone to lift off
-        self.stopping = False
-        self.heading = _NO_HEADING  # of the path, while the robot queues
-        self.error = 0.0  # m from where the robot should be
-        radius, margin = float(problem.radius[index]), float(problem.margin[index])
-        self.tolerance = max(_TOLERANCE_RADII * radius, _TOLERANCE_MARGINS * margin)  # on the error
-        self._pace_change = self._fleet_pace_change = 1 / stopping_time(problem)
-        self._time, self._moved, self.queues = 0.0, 0.0, False
-        self._allowed: float | None = None  # pace, while it is governed
-        self.waits_for_robot = False  # whether its pace is less than that
-        self._curve = np.empty(0), np.empty((0, 0, 4))
+    period: float
+    lead: float  # s by which a command anticipates
+    has_trajectory: bool
+    time: float  # at which it was at
+    phase: float  # s along the trajectory
+    pace: float  # the rate of the phase: below 1, the trajectory waits for the robot
+    pace_change: float  # in a second
+    limit: float  # the phase at which to stop and wait
+    held_at: float  # a phase of rest, at which it waits for the drone to lift off
+    stopping: bool
+    queues: bool
+    heading: Vector  # of the path, while the robot queues
+    error: float  # m from where the robot should be
+    tolerance: float  # on the error
+    moved: float  # the last time at which it was not stuck
+    is_governed: bool
+    allowed: float  # pace, while it is
+    waits_for_robot: bool  # whether its pace is less than that
+
+    def __init__(self, row: Array, problem: Problem, index: int, period: float) -> None:
+        super().__init__(row)
+        self.period, self.pace, self.limit, self.held_at = period, 1.0, math.inf, math.inf
+        radius, margin = problem.radius[index], problem.margin[index]
+        self.tolerance = max(_TOLERANCE_RADII * radius, _TOLERANCE_MARGINS * margin)
+        self.pace_change = self._fleet_pace_change = 1 / stopping_time(problem)
+        self._trajectory: Trajectory | None = None
+
+    @property
+    def trajectory(self) -> Trajectory | None:
+        return self._trajectory if self.has_trajectory else None
 
     def follow(self, trajectory: Trajectory, start_time: float, queues: bool) -> None:
-        self.trajectory, self._time, self.queues = trajectory, start_time, queues
+        self._trajectory, self.has_trajectory = trajectory, True
+        self.time, self.queues, self.is_governed = start_time, queues, False
         self.phase, self.pace, self.limit, self.stopping = 0.0, 1.0, math.inf, False
-        self._curve = trajectory.knots, np.ascontiguousarray(trajectory.control_points)
-        self._allowed, self._pace_change, self.held_at = None, self._fleet_pace_change, math.inf
+        self.pace_change, self.held_at = self._fleet_pace_change, math.inf
 
     def govern(self, time: float, phase: float, pace: float, pace_change: float) -> None:
-        self._time, self.phase, self.pace = time, phase, pace
-        self._allowed, self._pace_change = pace, pace_change
+        self.time, self.phase, self.pace = time, phase, pace
+        self.is_governed, self.allowed, self.pace_change = True, pace, pace_change
 
     def allow(self, time: float, pace: float, limit: float) -> None:
         """A limit that comes too late gives way, so that the robot still stops along its path."""
-        self.phase, self._time, self._allowed = self.phase_at(time), time, pace
-        self.limit = max(limit, self.phase + phase_to_stop(self.pace, self._pace_change))
-
-    @property
-    def is_governed(self) -> bool:
-        return self._allowed is not None
+        self.phase, self.time = self.phase_at(time), time
+        self.is_governed, self.allowed = True, pace
+        self.limit = max(limit, self.phase + phase_to_stop(self.pace, self.pace_change))
 
     def catch_up(self, position: Array) -> None:
         """With a robot that is a little ahead, as far as the limit allows."""
-        if self.trajectory is not None:
-            end = max(min(self.phase + _LONGEST_LEAP, self.limit), self.phase)
-            self.phase = self._nearest_phase(self.trajectory, position, self.phase, end)
+        if (way := self.trajectory) is not None:
+            phases = self.phase, max(min(self.phase + _LONGEST_LEAP, self.limit), self.phase)
+            curve = way.knots, np.ascontiguousarray(way.control_points)
+            self.phase = _find_nearest_phase(curve, position.copy(), phases, Reference.table(1))
 
     def stop(self) -> None:
         """Slow down along the trajectory, and then drop it."""
-        self.stopping = self.trajectory is not None
+        self.stopping = self.has_trajectory
 
     def drop(self) -> None:
-        self.trajectory, self.stopping, self.heading = None, False, _NO_HEADING
-        self._allowed = None
+        self.has_trajectory = self.stopping = self.is_governed = False
 
     def phase_at(self, time: float) -> float:
-        return min(self.phase + self.pace * (time - self._time), self.limit, self.held_at)
-
-    @property
-    def keeps_time(self) -> bool:
-        """Whether the robot follows a plan that keeps it apart from others, as it is meant to."""
-        on_pace = self.pace == 1.0 or self.is_governed
-        return self.trajectory is not None and not self.queues and on_pace
+        return min(self.phase + self.pace * (time - self.time), self.limit, self.held_at)
 
     @property
     def finished(self) -> bool:
-        return self.trajectory is None or bool(self.phase >= self.trajectory.duration)
+        return (way := self.trajectory) is None or self.phase >= way.duration
 
-    def advance(
-        self,
-        time: float,
-        position: Array,
-        ahead: Array,
-        body: tuple[float, float],
-        neighbours: Array,
-    ) -> Reference | None:
-        """The reference from `time` on, or None if there is no trajectory."""
-        if self.stopping and self.pace <= 0.0:
-            self.drop()
-        if self.trajectory is None:
-            return None
-        self.phase, self._time, self.heading = self.phase_at(time), time, _NO_HEADING
-        if self.pace > 0.0 or self.is_governed or self.error < _STUCK_ERROR * self.tolerance:
-            self._moved = time
-        elif time - self._moved > _STUCK_TIME:
-            self._rewind(self.trajectory, position)
-        wanted = 0.0 if self.stopping else self._free_pace(self.trajectory.duration)
-        if self.queues and not self.finished:
-            wanted = min(wanted, self._pace_in_queue(time, position, ahead, body, neighbours))
-        reference = self._look_ahead(ahead, self.pace, wanted, min(self.limit, self.held_at))
-        most = self._pace_change * self._period
-        self.pace += min(max(wanted - self.pace, -most), most)
-        return reference
 
-    def _rewind(self, trajectory: Trajectory, position: Array) -> None:
-        """The straight way to the reference may be blocked, so go to where the path is nearest."""
-        end, self._moved = min(self.phase, trajectory.duration), self._time
-        self.phase = self._nearest_phase(trajectory, position, 0.0, end)
+# Compiled code shares these methods.
+_drop, _phase_at = inner(Progress.drop), inner(Progress.phase_at)
 
-    @staticmethod
-    def _nearest_phase(trajectory: Trajectory, position: Array, first: float, last: float) -> float:
-        phases = np.linspace(first, last, _NEAREST_SAMPLES)
-        return float(phases[np.linalg.norm(trajectory(phases)[:, :3] - position, axis=1).argmin()])
 
-    def _look_ahead(self, ahead: Array, pace: float, wanted: float, limit: float) -> Reference:
-        paces, timing = (pace, wanted, self._pace_change), (self._period, self.lead)
-        return Reference(*look_ahead(self._curve, ahead, self.phase, limit, paces, timing))
+@inner
+def keeps_time(own: Progress) -> bool:
+    """Whether the robot follows a plan that keeps it apart from others, as it is meant to."""
+    return own.has_trajectory and not own.queues and (own.pace == 1.0 or own.is_governed)
 
-    def _pace_for_error(self, tolerance: float) -> float:
-        """A robot that is held up lets its trajectory wait, so that it stays on the proved path."""
-        return min(max(2.0 - self.error / tolerance, 0.0), 1.0)
 
-    def _free_pace(self, duration: float) -> float:
-        if self._allowed is not None:
-            keeps_up = self._pace_for_error(_GOVERNED_TOLERANCE * self.tolerance)
-            self.waits_for_robot = keeps_up < self._allowed
-            return min(self._allowed, keeps_up)
-        pace = self._pace_for_error(self.tolerance) if self.phase > 0.0 else 1.0
-        if self.limit >= duration:
-            return pace
-        return min(
-            pace, math.sqrt(self._pace_change * max(self.limit - self.phase - _SHORT_OF_LIMIT, 0.0))
+@inner
+def _nearest_phase(
+    curve: Curve, position: Vec, phases: tuple[float, float], scratch: Reference
+) -> float:
+    (first, last), best, least = phases, 0.0, np.inf
+    for k in range(_NEAREST_SAMPLES):
+        phase = first + k * (last - first) / (_NEAREST_SAMPLES - 1)
+        evaluate(curve, phase, scratch)
+        if norm(sub(vec(scratch.pose), position)) < least:
+            best, least = phase, norm(sub(vec(scratch.pose), position))
+    return best
+
+
+@in_place
+def _find_nearest_phase(
+    curve: Curve, position: Array, phases: tuple[float, float], scratch: Array
+) -> float:
+    return _nearest_phase(curve, vec(position), phases, scratch[0])
+
+
+@inner
+def _look_ahead(
+    own: Progress, curve: Curve, ahead: Array, paces: tuple[float, float, float], into: Reference
+) -> None:
+    """`paces` are the present one, one to which that changes evenly, and the phase to stop at."""
+    (pace, wanted, limit), change, period = paces, own.pace_change, own.period
+    for k in range(SEGMENTS, -1, -1):
+        ramping = min(ahead[k], abs(wanted - pace) / change)
+        covered = (
+            wanted * ahead[k]
+            + (pace - wanted) * ramping
+            + math.copysign(change / 2, wanted - pace) * ramping**2
         )
+        evaluate(curve, min(own.phase + covered, limit), into)
+        for axis in range(4):
+            into.poses[k, axis], into.rate[axis] = into.pose[axis], pace * into.slope[axis]
+    next_pace = pace + min(max(wanted - pace, -change * period), change * period)
+    evaluate(curve, own.phase + next_pace * period, into)
+    for axis in range(4):
+        rate = into.rate[axis]
+        into.feedforward[axis] = rate + (next_pace * into.slope[axis] - rate) * own.lead / period
 
-    def _pace_in_queue(
-        self,
-        time: float,
-        position: Array,
-        ahead: Array,
-        body: tuple[float, float],
-        neighbours: Array,
-    ) -> float:
-        path = self._look_ahead(ahead, 1.0, 1.0, math.inf).poses[:, :3]
-        path = path + (position - path[0])
-        onward = path[len(path) // 2] - position
-        self.heading = onward / (math.hypot(*onward.tolist()) + 1e-12)
-        speed = math.dist(position.tolist(), path[1].tolist()) / float(ahead[1])
-        return queue_speed(time, path, self.heading, body, neighbours) / (speed + 1e-9)
+
+@inner
+def _pace_for_error(error: float, tolerance: float) -> float:
+    """A robot that is held up lets its trajectory wait, so that it stays on the proved path."""
+    return min(max(2.0 - error / tolerance, 0.0), 1.0)
+
+
+@inner
+def _free_pace(own: Progress, duration: float) -> float:
+    if own.is_governed:
+        keeps_up = _pace_for_error(own.error, _GOVERNED_TOLERANCE * own.tolerance)
+        own.waits_for_robot = keeps_up < own.allowed
+        return min(own.allowed, keeps_up)
+    pace = _pace_for_error(own.error, own.tolerance) if own.phase > 0.0 else 1.0
+    if own.limit >= duration:
+        return pace
+    return min(pace, math.sqrt(own.pace_change * max(own.limit - own.phase - _SHORT_OF_LIMIT, 0.0)))
+
+
+@inner
+def advance(
+    own: Progress,
+    curve: Curve,
+    now: tuple[float, Vec],
+    ahead: Array,
+    others: tuple[tuple[float, float], Heard],
+    reference: Reference,
+) -> None:
+    """To a time and a position. `others` are its own body, and those whom it may queue behind."""
+    (time, position), duration = now, curve[0][-1]
+    store(own.heading, (0.0, 0.0, 0.0))
+    if own.stopping and own.pace <= 0.0:
+        _drop(own)
+    if not own.has_trajectory:
+        return
+    own.phase, own.time = _phase_at(own, time), time
+    if own.pace > 0.0 or own.is_governed or own.error < _STUCK_ERROR * own.tolerance:
+        own.moved = time
+    elif time - own.moved > _STUCK_TIME:
+        # The straight way to the reference may be blocked, so go to where the path is nearest.
+        so_far = 0.0, min(own.phase, duration)
+        own.phase, own.moved = _nearest_phase(curve, position, so_far, reference), time
+    wanted = 0.0 if own.stopping else _free_pace(own, duration)
+    if own.queues and own.phase < duration:
+        _look_ahead(own, curve, ahead, (1.0, 1.0, np.inf), reference)
+        path = reference.poses
+        shift = sub(position, vec(path[0]))
+        for k in range(POINTS):
+            store(path[k], along(vec(path[k]), shift, 1.0))
+        onward = sub(vec(path[POINTS // 2]), position)
+        store(own.heading, scale(onward, 1.0 / (norm(onward) + 1e-12)))
+        speed = norm(sub(vec(path[1]), position)) / ahead[1]
+        in_queue = queue_speed(time, path, vec(own.heading), others[0], others[1])
+        wanted = min(wanted, in_queue / (speed + 1e-9))
+    _look_ahead(own, curve, ahead, (own.pace, wanted, min(own.limit, own.held_at)), reference)
+    most = own.pace_change * own.period
+    own.pace += min(max(wanted - own.pace, -most), most)

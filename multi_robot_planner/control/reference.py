@@ -1,79 +1,78 @@
-"""The trajectory as seen from now on. Compiled, since every robot needs it in every period."""
+"""The trajectory as seen from now on."""
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..model.trajectory import MAX_DEGREE
+from ..model.pieces import Pieces
+from ..model.trajectory import MAX_DEGREE, Trajectory
 from ..runtime.arrays import Array
-from ..runtime.compiled import inner, kernel
+from ..runtime.compiled import inner
+from ..runtime.records import Record, record
+from .intent import POINTS
 
 Curve = tuple[Array, Array]  # knots and control points
 
 
-class Reference(NamedTuple):
+class Curves(NamedTuple):
+    """Many in flat arrays. Each has one knot more than it has pieces."""
+
+    first: Array
+    knots: Array
+    points: Array
+
+    @classmethod
+    def of(cls, ways: Sequence[Trajectory]) -> Curves:
+        if not ways:
+            return cls(np.zeros(1, int), np.empty(0), np.empty((0, 1, 4)))
+        first, _, points = Pieces.of(ways)
+        return cls(first, np.concatenate([each.knots for each in ways]), points)
+
+
+@record
+class Reference(Record):
     """At the pace at which the robot is following it."""
 
-    poses: Array  # at the times of the forecast
-    rate: Array  # of x, y, z and yaw
-    feedforward: Array  # the command that would keep a robot on it
+    poses: Annotated[Array, POINTS, 4]  # at the times of the forecast
+    pose: Annotated[Array, 4]  # where it was last evaluated
+    slope: Annotated[Array, 4]  # there, at a pace of 1
+    rate: Annotated[Array, 4]  # of x, y, z and yaw, now
+    feedforward: Annotated[Array, 4]  # the command that would keep a robot on it
+    blends: Annotated[Array, MAX_DEGREE + 1]
 
 
 @inner
-def _evaluate(curve: Curve, phase: float, work: Array, pose: Array, rate: Array) -> None:
-    """De Casteljau's rule, whose last two points also give the derivative."""
-    knots, points = curve
-    piece, end = 0, len(points)
+def curve_of(curves: Curves, index: int) -> Curve:
+    first, end = curves.first[index], curves.first[index + 1]
+    return curves.knots[first + index : end + index + 1], curves.points[first:end]
+
+
+@inner
+def piece_at(knots: Array, phase: float) -> int:
+    piece, end = 0, len(knots) - 1
     while end - piece > 1:
         middle = (piece + end) // 2
         piece, end = (middle, end) if knots[middle] <= phase else (piece, middle)
+    return piece
+
+
+@inner
+def evaluate(curve: Curve, phase: float, into: Reference) -> None:
+    """Its pose and slope, by de Casteljau's rule, whose last two points give the derivative."""
+    (knots, points), blends = curve, into.blends
+    piece = piece_at(knots, phase)
     duration, degree = knots[piece + 1] - knots[piece], points.shape[1] - 1
     s = min(max((phase - knots[piece]) / duration, 0.0), 1.0)
     for axis in range(4):
         for k in range(degree + 1):
-            work[k] = points[piece, k, axis]
+            blends[k] = points[piece, k, axis]
         slope = 0.0
         for count in range(degree, 0, -1):
-            slope = work[1] - work[0]
+            slope = blends[1] - blends[0]
             for k in range(count):
-                work[k] += s * (work[k + 1] - work[k])
-        pose[axis] = work[0]
-        rate[axis] = slope * degree / duration if 0.0 <= phase <= knots[-1] else 0.0
-
-
-@kernel
-def look_ahead(
-    curve: Curve,
-    ahead: Array,
-    phase: float,
-    limit: float,
-    paces: tuple[float, float, float],
-    timing: tuple[float, float],
-) -> tuple[Array, Array, Array]:
-    """A reference for a pace that changes evenly towards the one wanted.
-
-    `paces` are the present one, the one wanted and the change per second. `timing` is the control
-    period, and the lead by which a command must anticipate an acceleration.
-    """
-    (pace, wanted, change), (period, lead) = paces, timing
-    poses, spare = np.empty((len(ahead), 4)), np.empty((4, MAX_DEGREE + 1))
-    work, rate, feedforward, unused = spare[0], spare[1, :4], spare[2, :4], spare[3]
-    for k in range(len(ahead) - 1, -1, -1):
-        ramping = min(ahead[k], abs(wanted - pace) / change)
-        covered = (
-            wanted * ahead[k]
-            + (pace - wanted) * ramping
-            + math.copysign(change / 2, wanted - pace) * ramping**2
-        )
-        _evaluate(curve, min(phase + covered, limit), work, poses[k], rate)
-    next_pace = pace + min(max(wanted - pace, -change * period), change * period)
-    _evaluate(curve, phase + next_pace * period, work, unused, feedforward)
-    for axis in range(4):
-        rate[axis] *= pace
-        feedforward[axis] = (
-            rate[axis] + (next_pace * feedforward[axis] - rate[axis]) * lead / period
-        )
-    return poses, rate, feedforward
+                blends[k] += s * (blends[k + 1] - blends[k])
+        into.pose[axis] = blends[0]
+        into.slope[axis] = slope * degree / duration if 0.0 <= phase <= knots[-1] else 0.0

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..model.tube import Tube
 from ..runtime.arrays import Array
 from .controller import Controller
@@ -27,9 +25,8 @@ class TubeFollower:
         ratio = scale / self._scale
         progress = controller.progress
         phase, pace = progress.phase_at(time) * ratio, progress.pace * ratio
-        controller.follow(trajectory, time, queues=True)
+        controller.follow(trajectory, time, True, tube.spheres[: tube.committed])
         if continues:
             progress.phase, progress.pace = phase, pace
         progress.limit = float(trajectory.knots[tube.committed])
-        controller.safety.spheres = np.ascontiguousarray(tube.spheres[: tube.committed])
         self.tube, self._scale = tube, scale

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..control.controller import Tuning
 from ..control.estimator import Measurement
-from ..control.warm_up import compile_controller
 from ..model.obstacles import Sphere
 from ..model.problem import Problem
 from ..model.robot import Robot
@@ -14,6 +13,7 @@ from ..model.scenario import Scenario
 from ..model.settings import DRIVER_TIMEOUT
 from ..model.trajectory import Trajectory
 from ..model.world import World
+from ..runtime.compile_ahead import compiling_ahead
 from ..runtime.compiled import compiling_in_turn
 from .onboard.pilot import Pilot
 from .protocol import Order, RightOfWay
@@ -37,8 +37,8 @@ def _pair() -> Problem:
 
 
 @compiling_in_turn(is_pilot=True)
+@compiling_ahead("pilot")
 def compile_pilot() -> None:
-    compile_controller()
     pilot, tuning = Pilot(_pair(), 0, Tuning()), Tuning()
     pilot.offer(Order(1, 0.0, _WAY, by_right_of_way=True))
     pilot.take_rules(RightOfWay(1, 0, 1, ()))
@@ -46,6 +46,7 @@ def compile_pilot() -> None:
         _, status = pilot.step(now, Measurement(now, np.zeros(3), np.zeros(3), 0.0))
         pilot.hear(status._replace(robot=1))
         pilot.listens_to()
+    pilot.controller.progress.catch_up(np.zeros(3))
     moving = World([Sphere(radius=1.0, path=((0, 9, 9), (1, 9, 8)))]).moving
     track, braking = track_of(Route(1, _WAY), 1.0, 0.0), Braking(1.0, 1.0, 1.0, 1.0)
     distance_between(track, np.zeros(3), 0.0, 0.0)

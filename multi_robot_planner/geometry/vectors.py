@@ -48,6 +48,17 @@ def norm(a: Vec) -> float:
 
 
 @inner
+def capped(a: Vec, most: float) -> Vec:
+    """No longer than `most`."""
+    return scale(a, min(most / (norm(a) + 1e-30), 1.0))
+
+
+@inner
+def masked(a: Vec, factors: Vec) -> Vec:
+    return a[0] * factors[0], a[1] * factors[1], a[2] * factors[2]
+
+
+@inner
 def squashed(a: Vec, squash: float) -> Vec:
     """Scale z by 1/downwash, which turns the keep-out spheroid into a sphere."""
     return a[0], a[1], a[2] * squash

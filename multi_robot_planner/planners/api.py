@@ -20,6 +20,7 @@ from ..model.scenario import Scenario, assign_goals
 from ..model.settings import METHODS
 from ..model.validation import number, xyz
 from ..runtime.arrays import Array
+from ..runtime.compile_ahead import compiling_ahead
 from ..runtime.errors import (
     CancelledError,
     InfeasibleError,
@@ -48,6 +49,7 @@ _SAME_PLACE = 1e-9  # m
 _PAUSE, _SHORTEST_TURN = 1.0, 0.1  # s that a plan lasts in which no robot leaves its place
 
 
+@compiling_ahead("plan")
 def plan(
     scenario: Scenario,
     method: str = "auto",

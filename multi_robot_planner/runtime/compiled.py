@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import fcntl
 import hashlib
 import logging
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from .compile_ahead import current_job, file_lock, is_taken, lock_of
 from .numba_import import numba
 
 # isort: split
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -58,16 +63,10 @@ def compiling_in_turn(is_pilot: bool = False) -> Iterator[None]:
 
     Pilots take their turns in one go, so that no planner leaves part of a fleet without commands.
     """
-    with ExitStack() as stack:
-        with suppress(OSError, ImportError):  # without a lock, each compiles for itself
-            import fcntl
-
-            def lock(name: str, kind: int) -> None:
-                fcntl.flock(stack.enter_context((cache_root() / name).open("w")), kind)
-
-            lock("lock", fcntl.LOCK_SH if is_pilot else fcntl.LOCK_EX)
-            if is_pilot:
-                lock("pilots.lock", fcntl.LOCK_EX)
+    with (
+        file_lock(cache_root() / "lock", fcntl.LOCK_SH if is_pilot else fcntl.LOCK_EX),
+        file_lock(cache_root() / "pilots.lock") if is_pilot else nullcontext(),
+    ):
         yield
 
 
@@ -87,11 +86,28 @@ def _compile_kernel(function: Function, allocates: bool) -> Function:
     config.CACHE_DIR = str(cache_root() / _fingerprint(function))
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, _nrt=allocates, **options)(function))
+        dispatcher = numba.njit(cache=True, _nrt=allocates, **options)(function)
     except RuntimeError:  # nowhere to write a cache, as on a read-only system
-        return cast(Function, numba.njit(_nrt=allocates, **options)(function))
+        dispatcher = numba.njit(_nrt=allocates, **options)(function)
     finally:
         config.CACHE_DIR = chosen
+    dispatcher.compile = partial(_compile_once, dispatcher)
+    return cast(Function, dispatcher)
+
+
+def _compile_once(dispatcher: Any, signature: Any) -> Any:
+    """If another process is at it, compile something else meanwhile, and then load its work."""
+    compile_or_load = partial(type(dispatcher).compile, dispatcher, signature)
+    with compile_clock.running():
+        if dispatcher.stats.cache_path is None:
+            return compile_or_load()
+        job = None if global_compiler_lock.is_locked() else current_job()
+        while job and is_taken(dispatcher):
+            job.begin(dispatcher, cache_root())
+            if not job.compile_next():
+                break
+        with global_compiler_lock, file_lock(lock_of(dispatcher)):
+            return compile_or_load()
 
 
 def inner(function: Function) -> Function:
@@ -120,30 +136,54 @@ def _compile_inner(function: Function, inline: bool) -> Function:
 
 
 class _CompileClock(event.Listener):
-    """Announces the first compilation and adds up the time, which time limits leave out."""
+    """Adds up the time for which any thread compiles or loads kernels. It announces the first."""
 
     def __init__(self) -> None:
-        self.seconds = 0.0
-        self._depth = 0
-        self._began = 0.0
+        self._lock, self._depth, self._is_announced = threading.Lock(), 0, False
+        self._reading: tuple[float, float | None] = 0.0, None  # the total, and since when it runs
+        self.kernels = 0  # that are ready
+
+    @property
+    def is_running(self) -> bool:
+        return self._depth > 0
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        self._count(1)
+        try:
+            yield
+        finally:
+            self._count(-1)
+            self.kernels += 1
+
+    def _count(self, change: int) -> None:
+        with self._lock:
+            (total, since), now = self._reading, time.perf_counter()
+            self._depth += change
+            total += 0.0 if since is None else now - since
+            self._reading = total, now if self._depth else None
+
+    def time_without(self) -> float:
+        total, since = self._reading
+        return (time.perf_counter() if since is None else since) - total
 
     def on_start(self, happening: Any) -> None:
-        if self._depth == 0:
-            if not self._began and happening.data["dispatcher"].__module__ in _fingerprints:
-                _log.warning("Compiling kernels for this machine. Later runs load them from disk.")
-            self._began = time.perf_counter()
-        self._depth += 1
+        if (dispatcher := happening.data["dispatcher"]).__module__ not in _fingerprints:
+            return
+        if not self._is_announced:
+            self._is_announced = True
+            _log.warning("Compiling kernels for this machine. Later runs load them from disk.")
+        if (job := current_job()) and dispatcher.stats.cache_path:
+            job.begin(dispatcher, cache_root())
 
     def on_end(self, happening: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self.seconds += time.perf_counter() - self._began
+        pass
 
 
-_compile_clock = _CompileClock()
-event.register("numba:compile", _compile_clock)
+compile_clock = _CompileClock()
+event.register("numba:compile", compile_clock)
 
 
 def working_time() -> float:
     """A clock in seconds that stands still during compilation."""
-    return time.perf_counter() - _compile_clock.seconds
+    return compile_clock.time_without()

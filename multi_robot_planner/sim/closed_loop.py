@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import pairwise
 
 import numpy as np
 
-from ..control.controller import Controller, State, Tuning, wrapped
-from ..control.guidance import controller_for
+from ..control.controller import Controller, Controllers, Tuning
+from ..control.step import Inputs
+from ..geometry.angles import shortest_turn
 from ..control.intent import DOWNWASH, NOBODY, RADIUS, forecast_of
 from ..geometry.broad_phase import overlapping_pairs
 from ..model.problem import Problem
@@ -29,8 +29,8 @@ def has_arrived(problem: Problem, world: Physics, controllers: Iterable[Controll
     if not all(controller.progress.finished for controller in controllers):
         return False
     misses = np.linalg.norm(world.position - problem.goal, axis=1)
-    askew = [abs(wrapped(turn)) > _ALIGNED for turn in world.yaw - problem.goal_yaw]
-    return not ((misses >= _WELL_WITHIN * ARRIVED).any() or any(askew))
+    askew = np.abs(shortest_turn(world.yaw - problem.goal_yaw)) > _ALIGNED
+    return not ((misses >= _WELL_WITHIN * ARRIVED).any() or askew.any())
 
 
 class ClosedLoop:
@@ -38,12 +38,9 @@ class ClosedLoop:
 
     def __init__(self, problem: Problem, physics: str = "kinematic", seed: int = 0) -> None:
         self.problem, self.world = problem, make_physics(physics, problem, seed)
-        self.controllers = [
-            controller_for(problem, i, Tuning(PERIOD, response_time(physics, robot.kind)))
-            for i, robot in enumerate(problem.scenario.robots)
-        ]
-        self._steps = 0
-        self._intents: Array | None = None
+        tunings = [Tuning(PERIOD, response_time(physics, kind)) for kind in problem.kinds]
+        self._group = Controllers(problem, dict(enumerate(tunings)))
+        self.controllers, self._steps, self._intents = self._group.each, 0, NOBODY
 
     @property
     def time(self) -> float:
@@ -56,19 +53,18 @@ class ClosedLoop:
         return has_arrived(self.problem, self.world, self.controllers)
 
     def step(self) -> None:
-        world, commands = self.world, []
-        for i, (controller, heard) in enumerate(zip(self.controllers, self._heard(), strict=True)):
-            state = State(world.position[i], world.velocity[i], float(world.yaw[i]))
-            commands.append(controller.step(self.time, state, heard))
-        self._intents = np.array([command.intent for command in commands])
-        world.advance(np.array([(*each.velocity, each.yaw_rate) for each in commands]), PERIOD)
+        world = self.world
+        states = np.column_stack([world.position, world.velocity, world.yaw])
+        inputs = Inputs(self.time, states, states, self._intents, *self._heard())
+        commands, self._intents = self._group.step(inputs)
+        world.advance(commands, PERIOD)
         self._steps += 1
 
-    def _heard(self) -> list[Array]:
-        """For each robot, the intents of those whose forecasts come near its own."""
+    def _heard(self) -> tuple[Array, Array]:
+        """As `Inputs` has them: for each robot, those whose forecasts come near its own."""
         intents, count = self._intents, len(self.controllers)
-        if intents is None:
-            return [NOBODY] * count
+        if not len(intents):
+            return np.zeros(count + 1, int), np.empty(0, int)
         forecasts = forecast_of(intents)
         reach = (
             _HEARING * intents[:, RADIUS, None] * np.array([1.0, 1.0, intents[:, DOWNWASH].max()])
@@ -77,6 +73,4 @@ class ClosedLoop:
         pairs = overlapping_pairs(boxes[None])[1]
         listener, speaker = np.concatenate([pairs, pairs[:, ::-1]]).T
         order = np.argsort(listener, kind="stable")
-        ends = np.searchsorted(listener[order], np.arange(count + 1)).tolist()
-        rows = intents[speaker[order]]
-        return [rows[begin:end] for begin, end in pairwise(ends)]
+        return np.searchsorted(listener[order], np.arange(count + 1)), speaker[order].astype(int)

@@ -5,8 +5,7 @@ import pytest
 from oracle import assert_flown, glide, least_gaps, plan_of, rover, swap
 
 from multi_robot_planner import Bounds, Box, InputError, Scenario, Sphere, check, plan, simulate
-from multi_robot_planner.control.controller import State
-from multi_robot_planner.control.guidance import controller_for
+from multi_robot_planner.control.controller import State, controller_for
 from multi_robot_planner.fleet.onboard.frames import Locator
 from multi_robot_planner.model.examples import example, fleet
 from multi_robot_planner.model.presets import PRESETS

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...control.controller import wrapped
+from ...geometry.angles import shortest_turn
 from ...control.estimator import Measurement, allowed_error
 from ...control.setpoint import Setpoint
 from ...model.problem import Problem
@@ -81,13 +81,13 @@ class Locator:
         self._corrected = origin
 
     def _size(self, shift: Array, turn: float) -> float:
-        return math.hypot(*shift[: 3 if self._height is None else 2], self._radius * wrapped(turn))
+        return math.hypot(*shift[: 3 if self._height is None else 2], self._radius * shortest_turn(turn))
 
     def _correct(self, origin: Array, place: Array, step: float) -> None:
         """About the robot's place, since a small turn of a far origin moves it a long way."""
         position = self._offset + self._turn @ place
         believed = origin[:3] + about_z(origin[3]) @ place
-        shift, turn = believed - position, wrapped(float(origin[3]) - self._yaw)
+        shift, turn = believed - position, shortest_turn(float(origin[3]) - self._yaw)
         size, share = self._size(shift, turn), 1.0
         before, self._applied = self._applied, origin
         change = believed - before[:3] - about_z(before[3]) @ place, origin[3] - before[3]
@@ -143,7 +143,7 @@ class Locator:
             position=self.places_in_odometry(setpoint.position),
             velocity=back @ setpoint.velocity,
             acceleration=back @ setpoint.acceleration,
-            yaw=wrapped(setpoint.yaw - self._yaw),
+            yaw=shortest_turn(setpoint.yaw - self._yaw),
         )
 
     def places_in_odometry(self, places: Array) -> Array:

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...control.controller import STILL, Command, State, Tuning
+from ...control.controller import STILL, Command, State, Tuning, controller_for
 from ...control.estimator import Estimator, Measurement
-from ...control.guidance import controller_for
 from ...control.intent import FORECAST, SEGMENTS, YIELDS, make_intent
 from ...control.obedience import Obedience
 from ...model.problem import TOUCH, Problem
