@@ -35,7 +35,7 @@ CASES = {
     "Flat crowd of 10,000": lambda: families.flat_crowd(10_000),
     "Show of 2,000, 5 formations": lambda: mission_families.outdoor_show(2000),
 }
-_BACKEND_CALLS = ("__init__", "restart", "revise", "iterate", "residuals", "deviations")
+_BACKEND_CALLS = ("__init__", "restart", "revise", "iterate", "residuals", "coefficients")
 
 
 class Stopwatch:

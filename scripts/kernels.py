@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import multi_robot_planner as mrp
 from multi_robot_planner.model.examples import example
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners.warm_up import compile_planners

@@ -7,7 +7,7 @@
 
 #define __device__
 #define __global__
-static struct { int x, y; } blockIdx, blockDim, threadIdx;
+static struct { int x; } blockIdx, blockDim, threadIdx;
 extern "C" {
 int is_backwards = 0;
 }
@@ -28,12 +28,11 @@ template <typename To, typename From> static To bits_as(From value) {
 template <typename... Types, size_t... K>
 static int launch(void (*kernel)(Types...), const int* shape, void** values, const int* sizes,
                   std::index_sequence<K...>) {
-    if (shape[3] != sizeof...(Types) || ((sizes[K] != sizeof(Types)) || ...)) return 1;
-    blockDim.x = shape[2];
-    for (int count = shape[0] * shape[1] * shape[2], k = 0; k < count; ++k) {
+    if (shape[2] != sizeof...(Types) || ((sizes[K] != sizeof(Types)) || ...)) return 1;
+    blockDim.x = shape[1];
+    for (int count = shape[0] * shape[1], k = 0; k < count; ++k) {
         int thread = is_backwards ? count - 1 - k : k;
-        threadIdx.x = thread % shape[2], thread /= shape[2];
-        blockIdx = {thread % shape[0], thread / shape[0]};
+        threadIdx.x = thread % shape[1], blockIdx.x = thread / shape[1];
         kernel(*static_cast<Types*>(values[K])...);
     }
     return 0;
@@ -48,9 +47,8 @@ static int launch(void (*kernel)(Types...), const int* shape, void** values, con
     extern "C" int launch_##kernel(const int* shape, void** values, const int* sizes) { \
         return launch(kernel, shape, values, sizes);                                    \
     }
-LAUNCHER(sample_windows)
+LAUNCHER(prepare)
 LAUNCHER(push_contacts)
-LAUNCHER(project_limits)
 LAUNCHER(find_forces)
 LAUNCHER(add_up_forces)
 LAUNCHER(solve_steps)

@@ -12,6 +12,7 @@ import tempfile
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
@@ -35,7 +36,9 @@ class HostBackend(CudaBackend):
     """The CUDA back end with NumPy for CuPy, and its own kernel source built for the host."""
 
     def __init__(self):
-        self.xp, self.downloads, self.launches = np, 0, 0
+        # Its `asarray` copies, as CuPy's does from the host.
+        self.xp = SimpleNamespace(**vars(np) | {"asarray": np.array})
+        self.downloads = self.launches = 0
         self.kernels = {name: self._launcher(host_library()[f"launch_{name}"]) for name in KERNELS}
 
     def _launcher(self, function):
@@ -47,7 +50,7 @@ class HostBackend(CudaBackend):
                 np.array(each.ctypes.data if each.ndim and not each.dtype.names else each)
                 for each in arguments
             ]
-            shape = (ctypes.c_int * 4)(*grid, *block, len(values))
+            shape = (ctypes.c_int * 3)(*grid, *block, len(values))
             addresses = (ctypes.c_void_p * len(values))(*(each.ctypes.data for each in values))
             assert (
                 function(

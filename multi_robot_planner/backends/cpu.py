@@ -27,17 +27,17 @@ from .interface import (
     DEVIATION,
     FREE_END,
     HEIGHT,
-    MEASURED,
     ORDER,
     PENETRATION,
     REACH,
-    REACTION,
     REFERENCE,
     SLOTS,
+    Given,
     Stage,
     Task,
 )
 from .simd import greatest, least, load, repeated, save
+from .splines import Splines
 
 _CONTACTS, _FORCES, _STEPS, _PHASES = range(4)
 _WINDOWS_AT_ONCE = 50_000  # with more, even one thread returns after each iteration
@@ -117,23 +117,24 @@ def _run(
 
 
 class CpuIteration:
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, given: Given) -> None:
         self._task, self._state = task, make_state(task)
+        self._splines = Splines(task.splines, given)
         threads = min(self._state.numbers.size // _WINDOWS_PER_THREAD, thread_count())
         self._scratches = [make_scratch(task) for _ in range(max(threads, 1))]
 
-    def restart(self, deviations: Array) -> None:
+    def restart(self, coefficients: Array) -> None:
         splines, state = self._task.splines, self._state
-        splines[:, DEVIATION] = splines[:, MEASURED] = deviations
-        splines[:, REACTION:] = 0.0
+        self._splines.restart(coefficients)
         np.add(splines[:, REFERENCE], splines[:, DEVIATION], out=state.coefficients[:-1])
         state.records[:, : state.numbers[:, -1].max() + 1, MULTIPLIERS] = 0.0
 
-    def revise(self, robots: Array, bodies: Array, splines: Array, bounds: Array) -> None:
+    def revise(self, robots: Array, bodies: Array, bounds: Array) -> None:
         task = self._task
         task.bodies[robots], task.operators.bounds[robots] = bodies, bounds
-        task.splines[robots, : REFERENCE + 1] = splines
-        self._state.coefficients[robots] = splines[:, REFERENCE] + task.splines[robots, DEVIATION]
+        self._splines.revise(robots)
+        splines = task.splines
+        self._state.coefficients[robots] = splines[robots, REFERENCE] + splines[robots, DEVIATION]
 
     def iterate(self, stage: Stage, count: int, enough: float) -> tuple[int, float]:
         task, state, parts = self._task, self._state, len(self._scratches)
@@ -152,12 +153,12 @@ class CpuIteration:
     def residuals(self) -> Array:
         return self._state.residuals.copy()
 
-    def deviations(self) -> Array:
-        return self._task.splines[:, MEASURED].copy()
+    def coefficients(self) -> Array:
+        return self._splines.measured()
 
 
 class CpuBackend:
     name = "cpu"
 
-    def iteration(self, task: Task) -> CpuIteration:
-        return CpuIteration(task)
+    def iteration(self, task: Task, given: Given) -> CpuIteration:
+        return CpuIteration(task, given)

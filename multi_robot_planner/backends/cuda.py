@@ -3,34 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..runtime.arrays import Array
-from .interface import (
-    DEVIATION,
-    MEASURED,
-    ORDER,
-    PENETRATION,
-    REACTION,
-    REFERENCE,
-    RESIDUALS,
-    SAMPLES,
-    SLOTS,
-    Stage,
-    Task,
-)
+from .interface import ORDER, RESIDUALS, SAMPLES, SLOTS, Given, Stage, Task
 from .simd import WIDTH
+from .splines import Splines
 
-KERNELS = (
-    *("sample_windows", "push_contacts", "project_limits", "find_forces"),
-    *("add_up_forces", "solve_steps", "take_steps"),
-)
+KERNELS = ("prepare", "push_contacts", "find_forces", "add_up_forces", "solve_steps", "take_steps")
 _BLOCK = 128  # threads
 _BLOCKS = 32  # of robots, whose forces are added up side by side
+# A robot's contacts in a window are shared among lanes, while a large GPU has threads to spare.
+_RESIDENT_THREADS, _MOST_LANES, _ROBOTS_PER_LANE = 270_000, 16, 64
+_MOST_ITERATIONS = 16  # between two looks at the result
 _RECORD_WORDS = 3 * ORDER + 2 + 2 * SLOTS
 
 Launch = Callable[[tuple[int, ...], tuple[int, ...], tuple[Any, ...]], None]
@@ -86,26 +75,30 @@ def _kernels() -> dict[str, Launch]:
 
 
 class CudaIteration:
-    def __init__(self, task: Task, backend: CudaBackend) -> None:
+    def __init__(self, task: Task, given: Given, backend: CudaBackend) -> None:
         self._backend, xp = backend, backend.xp
         (robots, _, _, width), cells = task.splines.shape, task.cells
         windows, limits = len(task.windows.weights), len(task.operators.limits)
         size = windows + ORDER - 1
         origin, shapes, tree, relaxed = task.surroundings
-        self._shape, self._parity = (robots, windows, size), 0
+        spare = _RESIDENT_THREADS // (robots * windows)
+        lanes = max(min(spare, robots // _ROBOTS_PER_LANE, _MOST_LANES), 1)
+        self._shape, self._parity, self._has_limits = (robots, windows, size, lanes), 0, limits > 0
         self._stages: dict[int, tuple[Stage, Any, Any]] = {}
         # Raw kernels ignore strides, so everything that they read must be C-contiguous.
-        given = task.bodies, task.splines, *task.windows, origin, shapes, tree, *relaxed
-        self._arrays = [
-            xp.asarray(np.ascontiguousarray(each)) for each in (*given, *task.operators)
-        ]
-        self._bodies, self._splines, *_, self._bounds = self._arrays
-        self._records = xp.zeros((2, windows, robots, _RECORD_WORDS), np.int32)
+        fixed = task.bodies, *task.windows, origin, shapes, tree, *relaxed, *task.operators
+        self._arrays = [xp.asarray(np.ascontiguousarray(each)) for each in fixed]
+        self._bodies, *_, self._bounds = self._arrays
+        splines = xp.zeros(task.splines.shape, np.float32)
+        self._splines = Splines(splines, given, xp)
+        self._records = xp.zeros((2, windows, lanes, robots, _RECORD_WORDS), np.int32)
         self._residuals = xp.zeros((RESIDUALS, robots), np.float32)
+        self._deepest = xp.zeros(_MOST_ITERATIONS, np.float32)
         self._arrays += [
+            splines,
             xp.empty((windows, robots, SAMPLES, 3), np.float32),
             xp.empty((windows, robots, 6), np.float32),
-            xp.full((windows, cells.rows, cells.columns), -1, np.int32),
+            xp.full((windows, lanes, cells.rows, cells.columns), -1, np.int32),
             xp.empty((windows, robots), np.int32),
             xp.zeros((windows, 2), np.int32),
             self._records,
@@ -113,28 +106,27 @@ class CudaIteration:
             xp.zeros((robots + 1, 3, width), np.float32),
             xp.zeros((_BLOCKS, 3, width), np.float32),
             self._residuals,
+            self._deepest,
         ]
-        sizes = robots, windows, size, width, limits, len(tree) * WIDTH // 2
+        sizes = robots, windows, lanes, size, width, limits, len(tree) * WIDTH // 2
         self._fleet = _structure(
             [backend.address(each) for each in self._arrays],
             [*sizes, task.remembers, cells.along, cells.across, cells.columns, cells.rows],
             [cells.left, cells.bottom, cells.density, task.keep, task.limit_keep],
         )
 
-    def restart(self, deviations: Array) -> None:
-        self._splines[:, DEVIATION] = self._splines[:, MEASURED] = self._backend.xp.asarray(
-            deviations
-        )
-        self._splines[:, REACTION:] = 0.0
+    def restart(self, coefficients: Array) -> None:
+        self._splines.restart(coefficients)
         self._records.fill(0)
 
-    def revise(self, robots: Array, bodies: Array, splines: Array, bounds: Array) -> None:
-        rows, *given = map(self._backend.xp.asarray, (robots, bodies, bounds, splines))
-        self._bodies[rows], self._bounds[rows], self._splines[rows, : REFERENCE + 1] = given
+    def revise(self, robots: Array, bodies: Array, bounds: Array) -> None:
+        rows, *given = map(self._backend.xp.asarray, (robots, bodies, bounds))
+        self._bodies[rows], self._bounds[rows] = given
+        self._splines.revise(robots)
 
     def iterate(self, stage: Stage, count: int, enough: float) -> tuple[int, float]:
-        """It never stops early, since each look at the result makes the host wait."""
-        (robots, windows, size), xp = self._shape, self._backend.xp
+        """All are launched at once. The device itself skips those after one that was enough."""
+        (robots, windows, size, lanes), xp = self._shape, self._backend.xp
         if id(stage.factors) not in self._stages:  # it is kept, so that its id stays its own
             factors, gains = xp.asarray(stage.factors), xp.asarray(stage.limit_gains)
             self._stages[id(stage.factors)] = stage, factors, gains
@@ -143,39 +135,43 @@ class CudaIteration:
             np.float32, (stage.rho, stage.bound_gain, stage.inertia, stage.step_share)
         )
         has_mean = np.int32(len(stage.factors) - 1)
-        for _ in range(count):
-            self._parity ^= bool(rho)
-            parity = np.int32(self._parity)
-            if rho:
-                self._launch("sample_windows", robots, windows)
-                self._launch("push_contacts", robots, windows, parity, rho)
-            self._launch("project_limits", robots * size, 1, gains)
-            self._launch("find_forces", robots * size, 1, parity, rho)
-            if has_mean:
-                self._launch("add_up_forces", size, _BLOCKS)
-            self._launch("solve_steps", 3 * (robots + int(has_mean)), 1, factors, has_mean)
-            self._launch("take_steps", robots, 1, *stepping, has_mean)
-        return count, float(self.residuals()[PENETRATION].max())
+        count, windows = min(count, _MOST_ITERATIONS), windows * bool(rho)
+        self._deepest.fill(0.0)
+        for number in range(count):
+            parity = self._parity ^ (bool(rho) and not number % 2)
+            launch = partial(self._launch, _structure([], [number, parity], [enough, rho]))
+            launch("prepare", robots * (windows + size * self._has_limits), gains)
+            launch("push_contacts", robots * windows * lanes)
+            launch("find_forces", robots * size)
+            launch("add_up_forces", size * _BLOCKS * int(has_mean))
+            launch("solve_steps", 3 * (robots + int(has_mean)), factors, has_mean)
+            launch("take_steps", robots, *stepping, has_mean)
+        deepest = self._backend.to_host(self._deepest)[:count]
+        done = min(int((deepest >= np.float32(enough)).sum()) + 1, count)
+        self._parity ^= bool(rho) and done % 2
+        return done, float(deepest[done - 1])
 
     def residuals(self) -> Array:
         return self._backend.to_host(self._residuals)
 
-    def deviations(self) -> Array:
-        return self._backend.to_host(self._splines[:, MEASURED])
+    def coefficients(self) -> Array:
+        return self._backend.to_host(self._splines.measured())
 
-    def _launch(self, name: str, threads: int, rows: int, *arguments: Any) -> None:
-        grid = -(-threads // _BLOCK), rows
-        self._backend.kernels[name](grid, (_BLOCK,), (self._fleet, *arguments))
+    def _launch(self, turn: Array, name: str, threads: int, *arguments: Any) -> None:
+        if threads:
+            grid = (-(-threads // _BLOCK),)
+            self._backend.kernels[name](grid, (_BLOCK,), (self._fleet, turn, *arguments))
 
 
 def _structure(addresses: list[int], integers: list[int], reals: list[float]) -> Array:
-    """CuPy passes a host array of one element by value, so this arrives as the kernels' `Fleet`."""
-    fields = [
-        ("addresses", np.uint64, (len(addresses),)),
-        ("integers", np.int32, (len(integers),)),
-        ("reals", np.float32, (len(reals),)),
+    """CuPy passes a host array of one element by value, so this arrives as a C structure."""
+    parts = [
+        (f"{kind.__name__}s", kind, values)
+        for kind, values in ((np.uint64, addresses), (np.int32, integers), (np.float32, reals))
+        if values
     ]
-    return np.array([(addresses, integers, reals)], np.dtype(fields, align=True))
+    fields = np.dtype([(name, kind, (len(values),)) for name, kind, values in parts], align=True)
+    return np.array([tuple(values for _, _, values in parts)], fields)
 
 
 class CudaBackend:
@@ -187,8 +183,8 @@ class CudaBackend:
         self.xp: Any = cupy
         self.kernels = _kernels()
 
-    def iteration(self, task: Task) -> CudaIteration:
-        return CudaIteration(task, self)
+    def iteration(self, task: Task, given: Given) -> CudaIteration:
+        return CudaIteration(task, given, self)
 
     def address(self, array: Any) -> int:
         return int(array.data.ptr)

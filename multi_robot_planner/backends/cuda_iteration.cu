@@ -1,4 +1,4 @@
-// The optimisers' iteration for a GPU, in up to seven launches. interface.py specifies it, and cuda.py
+// The optimisers' iteration for a GPU, in up to six launches. interface.py specifies it, and cuda.py
 // puts cuda_geometry.cuh before it.
 //
 // Every thread gathers what it needs, and adds in a fixed order, so a seed repeats. There are no
@@ -19,7 +19,8 @@ struct Limit {
     float lift, widening, order;
 };
 
-// One robot's contacts in one window. A pair's multiplier is kept by the robot with the lower index.
+// One robot's contacts in one window, with the partners of one lane: those whose index leaves that
+// remainder. Obstacles are in lane 0. A pair's multiplier is kept by the robot with the lower index.
 struct Record {
     Vec pushes[ORDER];
     float penetration;
@@ -27,10 +28,15 @@ struct Record {
     float multipliers[SLOTS];
 };
 
+// What differs between the iterations that are launched together.
+struct Turn {
+    int number, parity;
+    float enough, rho;
+};
+
 // All arrays and sizes of a task. cuda.py fills it in this order.
 struct Fleet {
     const Body* bodies;
-    float* splines;
     const float *weights, *shares;
     const double* origin;
     const Shape* shapes;
@@ -40,16 +46,22 @@ struct Fleet {
     const float* matrices;
     const Limit* rules;
     const float* bounds;
+    float* splines;
     Track* tracks;
     Box* boxes;
-    int *heads, *links;  // a list of the robots in each cell, which ends at -1
+    int *heads, *links;  // a list of the robots in each lane and cell, which ends at -1
     int* extents;        // of the longest box along and across, as the bits of floats
     Record* records;     // twice: this iteration's, and the last one's
     float* pulls;        // of each limit, on the coefficients of its derivative
     float *steps, *totals, *residuals;
-    int robots, windows, size, width, limits, leaves, remembers, along, across, columns, rows;
+    int* deepest;  // the largest penetration in each iteration, as the bits of floats
+    int robots, windows, lanes, size, width, limits, leaves, remembers, along, across, columns, rows;
     float left, bottom, density, keep, limit_keep;
 
+    // An iteration that is skipped leaves its own at zero, so those after it are skipped too.
+    __device__ bool is_over(Turn turn) const {
+        return turn.number && __int_as_float(deepest[turn.number - 1]) < turn.enough;
+    }
     __device__ float* spline(int robot, int row) const {
         return splines + (robot * (MULTIPLIER + 1LL + limits) + row) * 3 * width;
     }
@@ -79,8 +91,11 @@ struct Fleet {
         float index = (place - first) * density;
         return index > 0.0f ? (int)fminf(index, count - 1.0f) : 0;
     }
-    __device__ Record* records_of(int parity, int window) const {
-        return records + (parity * windows + window) * (long long)robots;
+    __device__ Record& record(int parity, int window, int lane, int robot) const {
+        return records[((parity * windows + window) * (long long)lanes + lane) * robots + robot];
+    }
+    __device__ int* heads_of(int window, int lane) const {
+        return heads + (window * (long long)lanes + lane) * rows * columns;
     }
     // As in model/margins.py.
     __device__ float required(int robot, int other, float usual) const {
@@ -95,10 +110,8 @@ struct Fleet {
 
 __device__ inline int thread_index() { return blockIdx.x * blockDim.x + threadIdx.x; }
 
-// A thread for each robot and window.
-extern "C" __global__ void sample_windows(Fleet f) {
-    const int i = thread_index(), window = blockIdx.y, own = window * f.robots + i;
-    if (i >= f.robots) return;
+__device__ void sample_window(const Fleet& f, int i, int window) {
+    const int own = window * f.robots + i;
     const Body body = f.bodies[i];
     Track track = {};
     for (int k = 0; k < ORDER; ++k) {
@@ -114,7 +127,7 @@ extern "C" __global__ void sample_windows(Fleet f) {
     f.tracks[own] = track, f.boxes[own] = box;
     int cell = f.cell(box.low[f.across], f.bottom, f.rows) * f.columns;
     cell += f.cell(box.low[f.along], f.left, f.columns);
-    f.links[own] = atomicExch(f.heads + window * f.rows * f.columns + cell, i);
+    f.links[own] = atomicExch(f.heads_of(window, i % f.lanes) + cell, i);
     atomicMax(f.extents + 2 * window, __float_as_int((box.high - box.low)[f.along]));
     atomicMax(f.extents + 2 * window + 1, __float_as_int((box.high - box.low)[f.across]));
 }
@@ -122,9 +135,8 @@ extern "C" __global__ void sample_windows(Fleet f) {
 // What one thread of push_contacts works on.
 struct Pushing {
     const Fleet& f;
-    int window, robot;
+    int window, lane, robot, parity;
     float rho;
-    const Record* before;
     Record record;
 
     // The contact's distance is from where the pair would just be clear.
@@ -138,8 +150,9 @@ struct Pushing {
         buffer *= mobility;
         float depth = buffer - contact.distance, multiplier = 0.0f;
         if (f.remembers) {
-            for (int slot = 0; slot < before[owner].count; ++slot)
-                if (before[owner].ids[slot] == other) multiplier = before[owner].multipliers[slot];
+            const Record& before = f.record(1 - parity, window, other < 0 ? 0 : other % f.lanes, owner);
+            for (int slot = 0; slot < before.count; ++slot)
+                if (before.ids[slot] == other) multiplier = before.multipliers[slot];
             multiplier = fmaxf(f.keep * multiplier + rho * depth, 0.0f);
             if (owner == robot && multiplier > 0.0f && record.count < SLOTS) {
                 record.ids[record.count] = other, record.multipliers[record.count++] = multiplier;
@@ -162,7 +175,7 @@ struct Pushing {
         int count = 0;
         for (int row = f.cell(box.low[f.across] - widest, f.bottom, f.rows); row <= top; ++row)
             for (int column = low; column <= high; ++column) {
-                int j = f.heads[(window * f.rows + row) * f.columns + column];
+                int j = f.heads_of(window, lane)[row * f.columns + column];
                 for (; j >= 0; j = f.links[window * f.robots + j]) {
                     if (j < first || j == robot || gap(box, boxes[j]) > 0.0f) continue;
                     if (count == PARTNERS_AT_ONCE && j > found[count - 1]) continue;
@@ -231,18 +244,19 @@ struct Pushing {
     }
 };
 
-// A thread for each robot and window.
-extern "C" __global__ void push_contacts(Fleet f, int parity, float rho) {
-    const int i = thread_index(), window = blockIdx.y;
-    if (i >= f.robots) return;
-    Pushing own = {f, window, i, rho, f.records_of(1 - parity, window), {}};
+// A thread for each robot, lane and window.
+extern "C" __global__ void push_contacts(Fleet f, Turn turn) {
+    const int i = thread_index() % f.robots, lane = thread_index() / f.robots % f.lanes;
+    const int window = thread_index() / f.robots / f.lanes;
+    if (window >= f.windows || f.is_over(turn)) return;
+    Pushing own = {f, window, lane, i, turn.parity, turn.rho, {}};
     int partners[PARTNERS_AT_ONCE], count = PARTNERS_AT_ONCE;
     for (int first = 0; count == PARTNERS_AT_ONCE;) {
         count = own.find_partners(first, partners);
         for (int k = 0; k < count; ++k) own.push_from_robot(partners[k]), first = partners[k] + 1;
     }
-    own.push_from_obstacles();
-    f.records_of(parity, window)[i] = own.record;
+    if (!lane) own.push_from_obstacles();
+    f.record(turn.parity, window, lane, i) = own.record;
 }
 
 // What a value has beyond a limit, and the share of the limit that this is.
@@ -255,10 +269,8 @@ __device__ Vec beyond(Vec value, const Limit& limit, float bound, float* share) 
     return (value * (1.0f / size) - Vec{0.0f, 0.0f, slope}) * (over / (1.0f + slope * slope));
 }
 
-// A thread for each coefficient and robot. It leaves the excess there in `steps`.
-extern "C" __global__ void project_limits(Fleet f, const float* gains) {
-    const int i = thread_index() / f.size, k = thread_index() % f.size;
-    if (i >= f.robots) return;
+// It leaves the excess at this coefficient in `steps`.
+__device__ void project_limits(const Fleet& f, int i, int k, const float* gains) {
     const bool is_live = k < f.bodies[i].free_end + ORDER;
     float excess = 0.0f, share;
     for (int limit = 0; is_live && limit < f.limits; ++limit) {
@@ -282,6 +294,16 @@ extern "C" __global__ void project_limits(Fleet f, const float* gains) {
     f.steps[i * 3LL * f.width + k] = excess;
 }
 
+// A thread for each robot and window, if contacts count. Then one for each coefficient and robot.
+extern "C" __global__ void prepare(Fleet f, Turn turn, const float* gains) {
+    const int own = thread_index(), rest = own - (turn.rho > 0.0f) * f.robots * f.windows;
+    if (f.is_over(turn)) return;
+    if (rest < 0)
+        sample_window(f, own % f.robots, own / f.robots);
+    else if (f.limits && rest < f.robots * f.size)
+        project_limits(f, rest / f.size, rest % f.size, gains);
+}
+
 // The gradient of a robot's cost.
 __device__ Vec cost_slope(const Fleet& f, int i, int k) {
     const float* deviation = f.spline(i, DEVIATION);
@@ -298,17 +320,18 @@ __device__ Vec cost_slope(const Fleet& f, int i, int k) {
 }
 
 // A thread for each coefficient and robot. It also empties the cells for the next iteration.
-extern "C" __global__ void find_forces(Fleet f, int parity, float rho) {
-    const int i = thread_index() / f.size, k = thread_index() % f.size, cells = f.rows * f.columns;
-    const int windows = rho > 0.0f ? f.windows : 0;
-    if (i >= f.robots) return;
+extern "C" __global__ void find_forces(Fleet f, Turn turn) {
+    const int i = thread_index() / f.size, k = thread_index() % f.size;
+    const int windows = turn.rho > 0.0f ? f.windows : 0, cells = f.lanes * f.rows * f.columns;
+    if (i >= f.robots || f.is_over(turn)) return;
     if (k < windows) {
-        for (int cell = i; cell < cells; cell += f.robots) f.heads[k * cells + cell] = -1;
+        for (int cell = i; cell < cells; cell += f.robots) f.heads_of(k, 0)[cell] = -1;
         if (i == 0) f.extents[2 * k] = f.extents[2 * k + 1] = 0;
     }
     Vec force = {};
     for (int window = k >= ORDER ? k - ORDER + 1 : 0; window <= k && window < windows; ++window)
-        force = force + f.records_of(parity, window)[i].pushes[k - window];
+        for (int lane = 0; lane < f.lanes; ++lane)
+            force = force + f.record(turn.parity, window, lane, i).pushes[k - window];
     if (!f.remembers) {
         const Vec multiplier = f.read(f.spline(i, MULTIPLIER), k) * f.keep + force;
         f.write(f.spline(i, MULTIPLIER), k, multiplier);
@@ -322,19 +345,22 @@ extern "C" __global__ void find_forces(Fleet f, int parity, float rho) {
     f.write(f.spline(i, FORCE), k, force - cost_slope(f, i, k));
     if (k > 0) return;
     float deepest = 0.0f, when = 0.0f, excess = 0.0f;
-    for (int window = 0; window < windows; ++window) {
-        const float here = f.records_of(parity, window)[i].penetration;
-        if (here > deepest) deepest = here, when = window;
-    }
-    for (int c = 0; c < f.size; ++c) excess = fmaxf(excess, f.steps[i * 3LL * f.width + c]);
+    for (int window = 0; window < windows; ++window)
+        for (int lane = 0; lane < f.lanes; ++lane) {
+            const float here = f.record(turn.parity, window, lane, i).penetration;
+            if (here > deepest) deepest = here, when = window;
+        }
+    for (int c = 0; f.limits && c < f.size; ++c)
+        excess = fmaxf(excess, f.steps[i * 3LL * f.width + c]);
+    atomicMax(f.deepest + turn.number, __float_as_int(deepest));
     f.residuals[i] = deepest, f.residuals[f.robots + i] = when;
     f.residuals[2 * f.robots + i] = excess;
 }
 
 // A thread for each coefficient and block of robots.
-extern "C" __global__ void add_up_forces(Fleet f) {
-    const int k = thread_index(), block = blockIdx.y;
-    if (k >= f.size) return;
+extern "C" __global__ void add_up_forces(Fleet f, Turn turn) {
+    const int k = thread_index() % f.size, block = thread_index() / f.size;
+    if (block >= BLOCKS || f.is_over(turn)) return;
     Vec total = {};
     for (int i = block; i < f.robots; i += BLOCKS) total = total + f.read(f.spline(i, FORCE), k);
     f.write(f.totals + block * 3 * f.width, k, total * (1.0f / f.robots));
@@ -352,9 +378,9 @@ __device__ void substitute(float* values, const float* factor, int first, int co
 }
 
 // A thread for each axis and robot. One more robot may stand for the fleet's mean.
-extern "C" __global__ void solve_steps(Fleet f, const float* factors, int has_mean) {
+extern "C" __global__ void solve_steps(Fleet f, Turn turn, const float* factors, int has_mean) {
     const int i = thread_index() / 3, row = thread_index() % 3 * f.width;
-    if (i >= f.robots + has_mean) return;
+    if (i >= f.robots + has_mean || f.is_over(turn)) return;
     const bool is_mean = i == f.robots;
     const int end = is_mean ? f.size - FIXED : (int)f.bodies[i].free_end;
     float* step = f.steps + i * 3LL * f.width + row;
@@ -370,10 +396,10 @@ extern "C" __global__ void solve_steps(Fleet f, const float* factors, int has_me
 }
 
 // A thread for each robot.
-extern "C" __global__ void take_steps(Fleet f, float gain, float inertia, float step_share,
-                                      int has_mean) {
+extern "C" __global__ void take_steps(Fleet f, Turn turn, float gain, float inertia,
+                                      float step_share, int has_mean) {
     const int i = thread_index();
-    if (i >= f.robots) return;
+    if (i >= f.robots || f.is_over(turn)) return;
     float *step = f.steps + i * 3LL * f.width, *shared = f.steps + f.robots * 3LL * f.width;
     float *deviation = f.spline(i, DEVIATION), *measured = f.spline(i, MEASURED), size = 1e-12f;
     for (int k = 0; k < 3 * f.width; ++k) {

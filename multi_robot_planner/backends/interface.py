@@ -80,11 +80,21 @@ class Operators(NamedTuple):
     bounds: Array  # (robots, limits)
 
 
+class Given(NamedTuple):
+    """In double precision, with the shape (size, robots, 3), and from each robot's start."""
+
+    reference: Array
+    low: Array  # bounds on each coefficient, or on all of a robot's
+    high: Array
+    offset: Array | None
+    shifts: Array  # (robots, 3): each start, from its anchor
+
+
 class Task(NamedTuple):
     """The fixed inputs, on the host. `width` is the number of coefficients, padded."""
 
     bodies: Array  # a row per robot
-    splines: Array  # (robots, rows, 3, width), which the back end takes over
+    splines: Array  # (robots, rows, 3, width), all zero, for the back end to use
     windows: Windows
     cells: Cells
     surroundings: Surroundings
@@ -108,11 +118,11 @@ class Stage(NamedTuple):
 
 
 class Iteration(Protocol):
-    def restart(self, deviations: Array) -> None:
-        """From these, shape (robots, 3, width), with every multiplier zero."""
+    def restart(self, coefficients: Array) -> None:
+        """From these, with every multiplier zero."""
 
-    def revise(self, robots: Array, bodies: Array, splines: Array, bounds: Array) -> None:
-        """Other rows for some robots. Of their `splines`, only those up to the reference."""
+    def revise(self, robots: Array, bodies: Array, bounds: Array) -> None:
+        """Other rows for some robots, for which what was `Given` may have changed too."""
 
     def iterate(self, stage: Stage, count: int, enough: float) -> tuple[int, float]:
         """Returns the iterations done, and the largest penetration that the last one found.
@@ -127,11 +137,11 @@ class Iteration(Protocol):
         That was in WINDOW. EXCESS is the largest share by which it was over a limit.
         """
 
-    def deviations(self) -> Array:
+    def coefficients(self) -> Array:
         """Those for which the residuals were found."""
 
 
 class Backend(Protocol):
     name: str
 
-    def iteration(self, task: Task) -> Iteration: ...
+    def iteration(self, task: Task, given: Given) -> Iteration: ...

@@ -12,7 +12,7 @@ from ..model.limits import YAW
 from ..model.problem import Problem
 from ..runtime.arrays import Array, Vec
 from ..runtime.compiled import in_place, inlined, inner
-from .proof import Curves, Proof, note
+from .proof import Curves, Proof, Robots, note
 from .violation import KINDS
 
 END_TOLERANCE = 1e-3  # m, m/s and m/s^2
@@ -41,7 +41,7 @@ def check_ends(problem: Problem, curves: Curves, proof: Proof) -> None:
     states = np.array(
         [problem.start, problem.start_velocity, problem.start_acceleration, problem.goal]
     )
-    _check_derivatives(curves, states, problem.smoothness.astype(np.int64), _KINDS, proof.findings)
+    proof.by_robot(_check_derivatives, curves, states, problem.smoothness.astype(np.int64), _KINDS)
     first, last = curves.first[:-1], curves.first[1:] - 1
     end = curves.times[last, 1]
 
@@ -82,15 +82,13 @@ def _note_over(
 
 @in_place
 def _check_derivatives(
-    curves: Curves, states: Array, smoothness: Array, kinds: Array, findings: Array
+    curves: Curves, robots: Robots, states: Array, smoothness: Array, kinds: Array, proof: Proof
 ) -> None:
     """`states` are each derivative at the start, and then the goal. Only the pose includes yaw."""
-    first, durations, points, times = curves
-    for order in range(len(kinds)):
-        tolerance, kind = _JUMP_TOLERANCES[order], kinds[order]
-        for i in range(len(smoothness)):
-            if smoothness[i] < order:
-                continue
+    (first, durations, points, times), findings = curves, proof.findings
+    for i in range(robots[0], robots[1]):
+        for order in range(min(smoothness[i] + 1, len(kinds))):
+            tolerance, kind = _JUMP_TOLERANCES[order], kinds[order]
             leaving, total, worst, end = vec(states[order, i]), 0.0, (0.0, 0.0), 0.0
             for piece in range(first[i], first[i + 1]):
                 jump = sub(_derivative(points[piece], durations[piece], order, False), leaving)

@@ -12,7 +12,7 @@ from ..runtime.arrays import Array
 from ..runtime.compiled import inner, kernel
 from .hull import branch_and_bound, copy
 from .motion import check_within
-from .proof import Curves, Proof, note
+from .proof import Curves, Proof, Robots, note
 from .violation import KINDS
 
 
@@ -36,11 +36,11 @@ _drag = branch_and_bound(_drag_bound)
 
 @kernel
 def _check_lift(
-    curves: Curves, lift: Array, pads: tuple[Array, Array], kind: int, proof: Proof
+    curves: Curves, robots: Robots, lift: Array, pads: tuple[Array, Array], kind: int, proof: Proof
 ) -> None:
     """`pads` are the index of each robot's first, and the places of all."""
     stack, spans, findings = proof
-    for robot in range(len(lift)):
+    for robot in range(robots[0], robots[1]):
         own = pads[1][pads[0][robot] : pads[0][robot + 1]]
         for piece in range(curves.first[robot], curves.first[robot + 1]):
             copy(curves.points[piece], stack[0])
@@ -63,4 +63,6 @@ def check_floor(problem: Problem, curves: Curves, proof: Proof) -> None:
         corners[:, 0, Z] = problem.floor
         check_within(curves, "floor", corners, np.full(len(problem), TOUCH), proof)
     if problem.lift.max() > curves.points[..., Z].min():
-        _check_lift(curves, problem.lift, _pads(problem), KINDS.index("lift_height"), proof)
+        proof.by_robot(
+            _check_lift, curves, problem.lift, _pads(problem), KINDS.index("lift_height")
+        )

@@ -9,7 +9,7 @@ from ..model.problem import TOUCH, Problem
 from ..runtime.arrays import Array
 from ..runtime.compiled import in_place
 from .hull import copy, differentiate, overshoot
-from .proof import Curves, Proof, note
+from .proof import Curves, Proof, Robots, note
 from .violation import KINDS
 
 LIMIT_TOLERANCE = 1 + 1e-6
@@ -18,11 +18,17 @@ _PLANE_TOLERANCE = 4e-7  # m; single precision rounds a height by about this
 
 @in_place
 def _check_near_boxes(
-    curves: Curves, order: int, boxes: Array, allowed: Array, kind: int, proof: Proof
+    curves: Curves,
+    robots: Robots,
+    order: int,
+    boxes: Array,
+    allowed: Array,
+    kind: int,
+    proof: Proof,
 ) -> None:
     """Each robot's derivative of some order must stay within `allowed` of its box."""
     stack, spans, findings = proof
-    for robot in range(len(allowed)):
+    for robot in range(robots[0], robots[1]):
         if allowed[robot] == np.inf:
             continue
         box = boxes[robot % len(boxes)]
@@ -39,7 +45,7 @@ def check_within(curves: Curves, kind: str, corners: Array, tolerance: Array, pr
     """`corners`, shape (robots or 1, 2, 3), hold the robots whose `tolerance` is finite."""
     boxes = np.empty((len(corners), 2, 4))
     boxes[..., :3], boxes[..., 3] = corners, (-np.inf, np.inf)
-    _check_near_boxes(curves, 0, boxes, tolerance, KINDS.index(kind), proof)
+    proof.by_robot(_check_near_boxes, curves, 0, boxes, tolerance, KINDS.index(kind))
 
 
 def check_bounds(problem: Problem, curves: Curves, proof: Proof) -> None:
@@ -67,7 +73,7 @@ def check_planes(problem: Problem, curves: Curves, proof: Proof) -> None:
 def check_limit(limit: Limit, bounds: Array, curves: Curves, proof: Proof) -> None:
     kind = KINDS.index(limit.key)
     box = limit.exempt - [0.0, 0.0, limit.lift, 0.0]
-    _check_near_boxes(curves, limit.order, box[None], bounds, kind, proof)
+    proof.by_robot(_check_near_boxes, curves, limit.order, box[None], bounds, kind)
 
 
 def check_limits(problem: Problem, curves: Curves, proof: Proof) -> None:

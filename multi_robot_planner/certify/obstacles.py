@@ -10,14 +10,16 @@ from ..runtime.arrays import Array
 from ..runtime.compiled import as_int, in_place
 from .hull import copy, shortfall
 from .pairs import check_moving_obstacles
-from .proof import Curves, Proof, note
+from .proof import Curves, Proof, Robots, note
 from .violation import OBSTACLE
 
 
 @in_place
-def _check_shapes(curves: Curves, bodies: Bodies, shapes: Array, tree: Array, proof: Proof) -> None:
+def _check_shapes(
+    curves: Curves, robots: Robots, bodies: Bodies, shapes: Array, tree: Array, proof: Proof
+) -> None:
     stack, spans, findings = proof
-    for robot in range(len(bodies.radius)):
+    for robot in range(robots[0], robots[1]):
         for piece in range(curves.first[robot], curves.first[robot + 1]):
             low, high = hull_box(curves.points[piece], max(bodies.radius[robot], 0.0))
             row = next_shape(tree, as_int(-1), low, high)
@@ -31,5 +33,6 @@ def _check_shapes(curves: Curves, bodies: Bodies, shapes: Array, tree: Array, pr
 
 
 def check_obstacles(world: World, bodies: Bodies, curves: Curves, proof: Proof) -> None:
-    _check_shapes(curves, bodies, world.shapes, world.tree, proof)
+    if len(world.shapes):
+        proof.by_robot(_check_shapes, curves, bodies, world.shapes, world.tree)
     check_moving_obstacles(world, bodies, curves, proof)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,15 @@ from ..geometry.bezier import elevate
 from ..model.pieces import Pieces
 from ..runtime.arrays import Array
 from ..runtime.compiled import in_place, inner
+from ..runtime.threads import in_parallel, thread_count
 from .hull import DEPTH
 
 MOST_FINDINGS = 4096  # for each part of the proof
+_PIECES_PER_THREAD = 5000  # at least
 KIND, WHO, OTHER, TIME, AMOUNT = range(5)  # the columns of a finding
+
+
+Robots = tuple[int, int]  # the first, and the one after the last
 
 
 class Curves(NamedTuple):
@@ -52,6 +58,23 @@ class Proof(NamedTuple):
         findings = np.empty((MOST_FINDINGS + 1, AMOUNT + 1))
         findings[0] = 0.0
         return cls(np.zeros((DEPTH, *curves.points.shape[1:])), np.zeros((DEPTH, 2)), findings)
+
+    def in_parts(self, curves: Curves, work: Callable[[int, Proof], None], parts: int) -> None:
+        """Side by side, each with a proof of its own. Their findings are added in order."""
+        proofs = [self, *(Proof.about(curves) for _ in range(1, parts))]
+        in_parallel(lambda part: work(part, proofs[part]), parts)
+        for other in proofs[1:]:
+            self.add(other.take())
+
+    def by_robot(self, kernel: Callable[..., None], curves: Curves, *arguments: object) -> None:
+        """Call `kernel(curves, robots, *arguments, proof)` for all robots, on every core."""
+        count, pieces = len(curves.first) - 1, len(curves.durations)
+        if (parts := min(pieces // _PIECES_PER_THREAD, thread_count())) < 2:
+            return kernel(curves, (0, count), *arguments, self)
+        cuts = curves.first.searchsorted(np.linspace(0, pieces, parts + 1)).tolist()
+        return self.in_parts(
+            curves, lambda k, own: kernel(curves, (cuts[k], cuts[k + 1]), *arguments, own), parts
+        )
 
     def note_all(self, kind: int, robots: Array, times: Array, amounts: Array) -> None:
         """Record what there is room for of these violations by single robots."""

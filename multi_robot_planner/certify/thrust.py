@@ -14,7 +14,7 @@ from ..runtime.arrays import Array
 from ..runtime.compiled import inner, kernel
 from .hull import DEPTH, branch_and_bound, copy, differentiate
 from .motion import LIMIT_TOLERANCE, check_limit
-from .proof import Curves, Proof, note
+from .proof import Curves, Proof, Robots, note
 from .violation import KINDS
 
 _UNBOUNDED = 1e9  # rad/s, where the thrust may vanish
@@ -59,12 +59,12 @@ def _write_products(thrust: Array, jerk: Array, weights: Array, curve: Array) ->
 
 @kernel
 def _check_direction(
-    curves: Curves, bounds: Array, weights: Array, kind: int, proof: Proof
+    curves: Curves, robots: Robots, bounds: Array, weights: Array, kind: int, proof: Proof
 ) -> None:
     """The tilt or, given the `weights` of a product of two curves, the body rate."""
     stack, spans, findings = proof
     products = np.empty((DEPTH, 2 * stack.shape[1] - 1, 4))
-    for robot in range(len(bounds)):
+    for robot in range(robots[0], robots[1]):
         if bounds[robot] == np.inf:
             continue
         for piece in range(curves.first[robot], curves.first[robot + 1]):
@@ -89,7 +89,7 @@ def check_thrust_limit(limit: Limit, bounds: Array, curves: Curves, proof: Proof
     if limit in (TILT, BODY_RATE):
         degree = curves.points.shape[1] - 1
         weights = gram(degree) * (2 * degree + 1) if limit is BODY_RATE else np.empty((0, 0))
-        _check_direction(curves, bounds, weights, KINDS.index(limit.key), proof)
+        proof.by_robot(_check_direction, curves, bounds, weights, KINDS.index(limit.key))
     else:
         check_limit(limit, bounds, curves, proof)
 

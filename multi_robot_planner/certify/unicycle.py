@@ -10,7 +10,7 @@ from ..model.problem import Problem
 from ..runtime.arrays import Array
 from ..runtime.compiled import inner, kernel
 from .hull import branch_and_bound, copy, differentiate
-from .proof import WHO, Curves, Proof, note
+from .proof import WHO, Curves, Proof, Robots, note
 from .violation import KINDS
 
 SLIP = 0.009  # of max_speed: no polynomial yaw follows a curved polynomial path exactly
@@ -50,11 +50,11 @@ _component_excess = branch_and_bound(_excess_bound, _SHARE_PRECISION)
 
 @kernel
 def _check_component(
-    curves: Curves, order: int, turn: float, limits: Array, kind: int, proof: Proof
+    curves: Curves, robots: Robots, order: int, turn: float, limits: Array, kind: int, proof: Proof
 ) -> None:
     """A derivative's component in the direction yaw + turn must stay below each finite limit."""
     stack, spans, findings = proof
-    for robot in range(len(limits)):
+    for robot in range(robots[0], robots[1]):
         if limits[robot] == np.inf:
             continue
         for piece in range(curves.first[robot], curves.first[robot + 1]):
@@ -70,7 +70,7 @@ def _check_component(
 
 def check_along_heading(limit: Limit, bounds: Array, curves: Curves, proof: Proof) -> None:
     for turn in (_AHEAD, _BEHIND) if bounds.min() < np.inf else ():
-        _check_component(curves, limit.order, turn, bounds, KINDS.index(limit.key), proof)
+        proof.by_robot(_check_component, curves, limit.order, turn, bounds, KINDS.index(limit.key))
 
 
 def check_unicycles(problem: Problem, curves: Curves, proof: Proof) -> None:
@@ -88,7 +88,7 @@ def check_unicycles(problem: Problem, curves: Curves, proof: Proof) -> None:
         ("min_speed", _BEHIND, slip - problem.min_speed),
     ):
         theirs = np.where(problem.unicycle, limits, np.inf)
-        _check_component(curves, 1, turn, theirs, KINDS.index(kind), proof)
+        proof.by_robot(_check_component, curves, 1, turn, theirs, KINDS.index(kind))
     for limit, bounds in problem.stated_limits.items():
         along = [limit in kind.limits_along_heading for kind in problem.kinds]
         check_along_heading(limit, np.where(along, bounds * ALONG_TOLERANCE, np.inf), curves, proof)

@@ -25,7 +25,18 @@ from ..model.world import World
 from ..runtime.arrays import Array, Vec
 from ..runtime.compiled import as_int, inner
 from .forecast import GAP, LEAST, Outlook
-from .intent import COLUMNS, DOWNWASH, POINTS, RADIUS, SEGMENTS, STEP, TIME, YIELDS, Heard, expected_at
+from .intent import (
+    COLUMNS,
+    DOWNWASH,
+    POINTS,
+    RADIUS,
+    SEGMENTS,
+    STEP,
+    TIME,
+    YIELDS,
+    Heard,
+    expected_at,
+)
 from .reference import Curves, Reference, curve_of, evaluate, piece_at
 
 _SOONEST = 0.15  # s; the least response allowed for getting out of an overlap

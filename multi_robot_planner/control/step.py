@@ -81,7 +81,9 @@ def _step(
     if own.is_wheeled:
         return drive(parts, measured, wanted, heading)
     reachable = masked(steered.velocity, vec(own.axes)), own.max_change
-    safe, intervened = nearest_safe(outlook, wanted, vec(own.axes), reachable, (still, own.max_speed))
+    safe, intervened = nearest_safe(
+        outlook, wanted, vec(own.axes), reachable, (still, own.max_speed)
+    )
     note_blocking(own, progress, sub(wanted, safe) if intervened else still)
     return safe, reference.feedforward[3] + own.gain * wrapped(reference.poses[0, 3] - steered.yaw)
 

@@ -169,7 +169,9 @@ def look(parts: Parts, state: Motion, wanted: Vec, feedforward: Vec, scene: Scen
     store(outlook.feedforward, feedforward)
     while True:
         for k in range(POINTS):
-            store(outlook.forecast[k], state.position if own.is_off_path else vec(reference.poses[k]))
+            store(
+                outlook.forecast[k], state.position if own.is_off_path else vec(reference.poses[k])
+            )
         response = own.closed_loop if tracks else own.open_loop
         add_offsets(outlook, response, error, velocity, still if tracks else correction)
         store(outlook.command, wanted if tracks else along(feedforward, correction, 1.0))

@@ -65,6 +65,8 @@ def refuse_unread_format(path: PathLike) -> None:
 
 def decoded(data: bytes) -> str:
     """By its byte order mark if it has one; or else as UTF-8, or else as Windows-1252."""
+    if not data:  # of which the library would warn
+        return ""
     return UnicodeDammit(data, user_encodings=("utf-8", "windows-1252")).unicode_markup or ""
 
 

@@ -7,14 +7,15 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from math import inf, nan
+from math import inf
+from operator import attrgetter
 from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
 from ..geometry.broad_phase import close_pairs
 from ..runtime.arrays import Array
-from .kinds import Kind
+from .kinds import KINDS, Kind
 from .limits import (
     ACCEL,
     FALL,
@@ -23,7 +24,6 @@ from .limits import (
     SPEED,
     THRUST_LIMITS,
     TURN_RATE,
-    Limit,
     Limits,
     Z,
 )
@@ -31,7 +31,7 @@ from .margins import Bodies, Relaxed, shape_id
 from .mission import Formation, Waypoint
 from .obstacles import corners
 from .reference import Reference
-from .robot import DEFAULT_MAX_SPEED, Robot
+from .robot import DEFAULT_MAX_SPEED, Robot, table_of
 from .scenario import Scenario, assign_goals, floor_of
 from .thrust import envelope, largest_accel, most_along, within_norms
 from .validation import LARGEST, xyz
@@ -104,33 +104,39 @@ class Problem:
         self.world = world or World(scenario.obstacles)
         self.bounds = corners(scenario.bounds)
         self.duration = scenario.duration
-        self.kinds: Sequence[Kind] = [robot.kind for robot in scenario.robots]
-        self.via: Sequence[Sequence[Waypoint]] = [robot.waypoints for robot in scenario.robots]
-        self.follow: Sequence[Reference | None] = [robot.reference for robot in scenario.robots]
+        robots, table = scenario.robots, table_of(scenario.robots)
+        self.kinds: Sequence[Kind] = [KINDS[robot.model] for robot in robots]
+        self.via: Sequence[Sequence[Waypoint]] = list(map(attrgetter("via"), robots))
+        self.follow: Sequence[Reference | None] = list(map(attrgetter("follow"), robots))
         self.formations = scenario.formations
-        table = np.array([_row(robot) for robot in scenario.robots])
-        vectors = table[:, :12].reshape(-1, 4, 3).transpose(1, 0, 2).copy()
-        self.start, self.goal, self.start_velocity, self.start_acceleration = vectors
-        columns = table[:, 12:].T.copy()
-        self.radius, self.margin, self.downwash, self.start_yaw, self.goal_yaw = columns[:5]
-        self.min_speed, self.planar = columns[5], columns[6] > 0
-        self.corridor = columns[10]
-        self.stated_limits: Limits = {limit: _bounds(scenario, limit) for limit in LIMITS}
+
+        def columns(*keys: str) -> list[Array]:
+            return [table[key].copy() for key in keys]
+
+        self.start, self.goal = columns("start", "goal")
+        self.start_velocity, self.start_acceleration = columns(
+            "start_velocity", "start_acceleration"
+        )
+        self.radius, self.margin, self.downwash = columns("radius", "margin", "downwash")
+        self.start_yaw, self.goal_yaw = columns("start_yaw", "goal_yaw")
+        self.min_speed, self.corridor = columns("min_speed", "corridor")
+        self.planar, lift_height = table["planar"] > 0, table["lift_height"]
+        self.stated_limits: Limits = {limit: table[limit.key].copy() for limit in LIMITS}
         if scenario.duration is None:
             speeds = self.stated_limits[SPEED]
             speeds[np.isinf(speeds)] = DEFAULT_MAX_SPEED
         self.thrust: Limits = {  # those that some robot has
-            limit: _bounds(scenario, limit)
+            limit: table[limit.key].copy()
             for limit in THRUST_LIMITS
-            if any(getattr(robot, limit.key) is not None for robot in scenario.robots)
+            if table[limit.key].min() < inf
         }
-        flies, floor = columns[7] > 0, floor_of(scenario)
+        flies, floor = table["flies"] > 0, floor_of(scenario)
         height = -inf if floor is None else floor.height
-        is_held = flies if scenario.floor == "auto" else (columns[9] > 0)
+        is_held = flies if scenario.floor == "auto" else table["axes"] == 3
         # One that keeps its height can only be above the floor throughout, or below it.
         self.floor = np.where(is_held & (~self.planar | (self.start[:, Z] < height)), height, -inf)
         self.ground = np.where(flies & bool(floor and floor.is_ground), height, -inf)
-        self.lift = np.where(columns[8] > 0, self.ground + columns[8], -inf)
+        self.lift = np.where(lift_height > 0, self.ground + lift_height, -inf)
         self.max_fall = np.where(self.quadrotor, MOST_FALL, inf)
         self.ends_anywhere = np.zeros(len(table), bool)
         self.is_traffic = np.zeros(len(table), bool)
@@ -264,7 +270,7 @@ class Problem:
 
     def stated_speed(self) -> Array:
         """max_speed as the scenario gives it, without the default."""
-        return np.array([robot.max_speed or inf for robot in self.scenario.robots])
+        return table_of(self.scenario.robots)[SPEED.key].copy()
 
     def places_via(self, robot: int) -> Array:
         """Its waypoints' centres, shape (waypoints, 3)."""
@@ -338,28 +344,3 @@ class Problem:
     def inflated(self, share: float) -> Problem:
         """The same with every safe radius larger by a share, where starts and goals allow."""
         return self.changed(inflation=(1 + self.inflation) * (1 + share) - 1)
-
-
-def _bounds(scenario: Scenario, limit: Limit) -> Array:
-    values = (getattr(robot, limit.key) for robot in scenario.robots)
-    return np.array([inf if each is None else each for each in values])
-
-
-def _row(robot: Robot) -> tuple[float, ...]:
-    return (
-        *xyz(robot.start),
-        *xyz(robot.goal or robot.start),
-        *robot.start_velocity,
-        *robot.start_acceleration,
-        robot.radius,
-        robot.margin,
-        robot.downwash,
-        nan if robot.start_yaw is None else robot.start_yaw,
-        nan if robot.goal_yaw is None else robot.goal_yaw,
-        robot.min_speed,
-        robot.planar,
-        robot.flies,
-        robot.lift_height or 0.0,
-        len(robot.start) == 3,
-        robot.corridor or inf,
-    )

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf, nan
+from operator import attrgetter
 from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..runtime.arrays import Point
+from ..runtime.arrays import Array, Point
 from ..runtime.errors import InputError, unknown
 from .kinds import KINDS, Kind
-from .limits import BODY_RATE, CORRIDOR, GRAVITY, LIMITS
+from .limits import BODY_RATE, CORRIDOR, GRAVITY, LIMITS, THRUST_LIMITS
 from .mission import Waypoint, to_waypoints
 from .obstacles import REQUIRED
 from .reference import Reference, to_reference
@@ -24,6 +27,13 @@ LONGEST_NAME = 100
 _NONE: tuple[Waypoint, ...] = ()
 _SPARE_THRUST = 0.01  # m/s^2 on each side of hovering, at least
 _LARGEST_TILT = 1.5708  # rad
+_VECTORS = ("start", "goal", "start_velocity", "start_acceleration")
+_YAWS, _LIMITS = ("start_yaw", "goal_yaw"), [it.key for it in (*LIMITS, *THRUST_LIMITS, CORRIDOR)]
+_PLAIN = ("radius", "margin", "downwash", "min_speed", "lift_height", "planar", "flies")
+_ROW = np.dtype(
+    [(key, float, 3) for key in _VECTORS]
+    + [(key, float) for key in (*_YAWS, *_LIMITS, *_PLAIN, "axes", "waypoints", "follows_for")]
+)
 
 
 def _is_printable(name: str) -> bool:
@@ -140,6 +150,16 @@ class Robot:
             settle(self, start_yaw=0.0)
         self._settle_thrust()
         self._check_height()
+        settle(self, _row=self._packed())
+
+    def _packed(self) -> bytes:
+        numbers = [*xyz(self.start), *xyz(self.goal or self.start)]
+        numbers += self.start_velocity + self.start_acceleration
+        numbers += [nan if (yaw := getattr(self, key)) is None else yaw for key in _YAWS]
+        numbers += [inf if (most := getattr(self, key)) is None else most for key in _LIMITS]
+        numbers += [getattr(self, key) for key in _PLAIN]
+        numbers += len(self.start), len(self.via), self.reference.duration if self.reference else 0
+        return array("d", numbers).tobytes()
 
     def _settle_reference(self) -> None:
         settle(self, follow=(reference := to_reference(self.follow)))
@@ -209,3 +229,8 @@ class Robot:
         for key in ("start_velocity", "start_acceleration") if self.planar else ():
             if getattr(self, key)[2]:
                 raise InputError(f"{key} has a vertical part, but {why}", key)
+
+
+def table_of(robots: Sequence[Robot]) -> Array:
+    """Their numbers, by key. A missing limit is inf, a free heading NaN, and no goal the start."""
+    return np.frombuffer(b"".join(map(attrgetter("_row"), robots)), _ROW)

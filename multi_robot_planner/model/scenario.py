@@ -14,7 +14,7 @@ from ..runtime.arrays import Array, Point
 from ..runtime.errors import InputError, listed
 from .mission import MOST_FORMATIONS, Formation
 from .obstacles import Bounds, Obstacle, Sphere
-from .robot import Robot
+from .robot import Robot, table_of
 from .settings import PlannerSettings
 from .validation import number, point, positive, settle, xyz
 
@@ -134,11 +134,13 @@ class Floor(NamedTuple):
 def floor_of(scenario: Scenario) -> Floor | None:
     if not isinstance(scenario.floor, str):
         return None if scenario.floor is None else Floor(scenario.floor, True)
-    if not (drones := [robot for robot in scenario.robots if robot.flies]):
+    table = table_of(scenario.robots)
+    if not (flies := table["flies"] > 0).any():
         return None
-    lowest = min(end[2] for each in drones for end in (each.start, each.goal) if end)
+    lowest = float(min(table["start"][flies, 2].min(), table["goal"][flies, 2].min()))
     if lowest <= HIGHEST_OVER_GROUND:
         return Floor(min(lowest, 0.0), True)
+    drones = [robot for robot in scenario.robots if robot.flies]
     places = [waypoint.at for each in drones for waypoint in each.waypoints]
     places += [place for each in scenario.formations for place in each.points if len(place) == 3]
     places += [each.reference.rows[:, 1:].min(0) for each in drones if each.reference]

@@ -16,6 +16,7 @@ from ..model.limits import YAW
 from ..model.pieces import Pieces
 from ..model.plan import Plan
 from ..model.problem import Problem
+from ..model.robot import table_of
 from ..model.scenario import Scenario, assign_goals
 from ..model.settings import METHODS
 from ..model.validation import number, xyz
@@ -126,8 +127,8 @@ def usual_time_limit(robots: int) -> float:
 
 def _legs(scenario: Scenario) -> float:
     """How many usual time limits a mission gets."""
-    waypoints = max(len(robot.via) for robot in scenario.robots)
-    seconds = max(robot.reference.duration if robot.reference else 0.0 for robot in scenario.robots)
+    table = table_of(scenario.robots)
+    waypoints, seconds = (float(table[key].max()) for key in ("waypoints", "follows_for"))
     return (
         1 + len(scenario.formations) + waypoints / _WAYPOINTS_PER_LEG + seconds / _SECONDS_PER_LEG
     )

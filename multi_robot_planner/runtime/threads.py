@@ -52,6 +52,12 @@ def in_parallel(work: Callable[[int], object], parts: int) -> None:
         each.result()
 
 
+def in_ranges(work: Callable[[tuple[int, int]], object], count: int, most_parts: int) -> None:
+    """Call `work` with the first and the end of ranges that cover `count` items."""
+    parts = max(min(int(most_parts), thread_count()), 1)
+    in_parallel(lambda part: work((part * count // parts, (part + 1) * count // parts)), parts)
+
+
 def shared_out(work: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]) -> list[Result]:
     """What `work` returns for the arguments of each job."""
     parts, results = max(min(thread_count(), len(jobs)), 1), dict[int, Result]()

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..control.controller import Controller, Controllers, Tuning
+from ..control.intent import DOWNWASH, NOBODY, RADIUS, forecast_of
 from ..control.step import Inputs
 from ..geometry.angles import shortest_turn
-from ..control.intent import DOWNWASH, NOBODY, RADIUS, forecast_of
 from ..geometry.broad_phase import overlapping_pairs
 from ..model.problem import Problem
 from ..runtime.arrays import Array

@@ -5,6 +5,7 @@ import math
 import re
 from importlib import metadata
 
+import numpy as np
 import pytest
 from tangles import after, started, tangle
 
@@ -13,7 +14,7 @@ from multi_robot_planner.backends import choice, crossover, cuda, interface
 from multi_robot_planner.backends.cuda import KERNELS, source, why_no_cuda
 from multi_robot_planner.cli import doctor, main
 from multi_robot_planner.model.problem import Problem
-from multi_robot_planner.planners.methods.alternating.optimiser import JOINT
+from multi_robot_planner.planners.methods.alternating.optimiser import BATCH, JOINT
 from multi_robot_planner.planners.warm_up import compile_planners
 from testbed import families
 from testbed.host_cuda import HostBackend, as_the_gpu, host_library
@@ -111,7 +112,26 @@ def test_the_order_of_the_threads_changes_nothing():
 def test_an_iteration_is_seven_launches_and_the_host_rarely_waits(gpu):
     optimiser, stage = started(tangle(), JOINT, gpu)
     assert optimiser.iterate(stage, 4, 0.6)[0] == 4
-    assert (gpu.launches, gpu.downloads) == (28, 1)
+    assert (gpu.launches, gpu.downloads) == (24, 1)
+
+
+@pytest.mark.parametrize("iterations", [1, 4, 7])
+def test_the_device_stops_at_the_iteration_that_is_enough(iterations):
+    ring = Problem(families.circle(20))
+    (stopped, stage), (stepped, _) = (started(ring, JOINT, HostBackend()) for _ in range(2))
+    depths = [stepped.iterate(stage, 1, 0.0)[1] for _ in range(iterations)]
+    assert stopped.iterate(stage, 16, 1.001 * min(depths)) == (np.argmin(depths) + 1, min(depths))
+    assert (after(stopped, stage, 3)[0] == after(stepped, stage, 3)[0]).all()
+
+
+def test_lanes_find_the_same_contacts(monkeypatch):
+    heap, found = Problem(families.circle(300, 20)), []
+    for most in (1, 4):
+        monkeypatch.setattr(cuda, "_MOST_LANES", most)
+        found.append(after(*started(heap, BATCH, HostBackend()), 2))
+    assert (found[0][1] > 1).sum() > 200
+    for alone, shared in zip(*found, strict=True):
+        assert np.allclose(alone, shared, 1e-3, 1e-3)
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ...geometry.angles import shortest_turn
 from ...control.estimator import Measurement, allowed_error
 from ...control.setpoint import Setpoint
+from ...geometry.angles import shortest_turn
 from ...model.problem import Problem
 from ...runtime.arrays import Array
 
@@ -81,7 +81,9 @@ class Locator:
         self._corrected = origin
 
     def _size(self, shift: Array, turn: float) -> float:
-        return math.hypot(*shift[: 3 if self._height is None else 2], self._radius * shortest_turn(turn))
+        return math.hypot(
+            *shift[: 3 if self._height is None else 2], self._radius * shortest_turn(turn)
+        )
 
     def _correct(self, origin: Array, place: Array, step: float) -> None:
         """About the robot's place, since a small turn of a far origin moves it a long way."""

@@ -223,12 +223,13 @@ class Attempt:
         return max(float((self._effort.leisure * times / shares).max()), _SHORTEST_TARGET)
 
     def _clamp(self, coefficients: Array) -> None:
-        coefficients[FREE] = np.clip(coefficients, self._low, self._high)[FREE]
+        if self._low.max() > -np.inf or self._high.min() < np.inf:
+            coefficients[FREE] = np.clip(coefficients, self._low, self._high)[FREE]
 
     def _start(self, gate: Gate, random: np.random.Generator, earlier: Plan | None) -> bool:
         """Try the plain first guess, and bend the robots for which it fails."""
         problem, optimiser = self._problem, self._optimiser
-        first, settled = self._lines.copy(), np.zeros(len(problem), bool)
+        first, settled = self._lines, np.zeros(len(problem), bool)
         if earlier is not None:
             first, settled = guess.from_plan(
                 problem, self._basis, self._lines, earlier, self._duration
@@ -246,9 +247,9 @@ class Attempt:
             ):
                 return True
         bent = (penetration > _CLEAR) & ~settled
-        first += guess.bends(problem, self._basis, self._effort.spread, random) * bent[:, None]
-        self._clamp(first)
-        optimiser.restart(first)
+        bends = guess.bends(problem, self._basis, self._effort.spread, random, bent)
+        self._clamp(np.add(bends, first, out=bends))
+        optimiser.restart(bends)
         return False
 
     def _time_needed(self, coefficients: Array) -> float:

@@ -14,7 +14,10 @@ from ....geometry.vectors import along, dot, norm, store, sub, vec
 from ....model.pieces import Pieces
 from ....runtime.arrays import Array, Vec
 from ....runtime.compiled import in_place, inlined
+from ....runtime.threads import in_ranges
 from .basis import DEGREE, Basis
+
+_SPANS_PER_THREAD = 10_000  # at least
 
 
 @inlined
@@ -27,9 +30,11 @@ def _blend(weights: Array, coefficients: Array, span: int, robot: int) -> Vec:
 
 
 @in_place
-def _write_points(to_bezier: Array, coefficients: Array, start: Array, pieces: Pieces) -> None:
+def _write_points(
+    robots: tuple[int, int], to_bezier: Array, coefficients: Array, start: Array, pieces: Pieces
+) -> None:
     first, _, points = pieces
-    for robot in range(len(start)):
+    for robot in range(robots[0], robots[1]):
         for span in range(first[robot + 1] - first[robot]):
             for k in range(to_bezier.shape[1]):
                 point = _blend(to_bezier[span, k], coefficients, span, robot)
@@ -41,7 +46,10 @@ def as_pieces(basis: Basis, coefficients: Array, start: Array, spans: Array, spa
     """So many spans of each robot, which each last `span` s. Their yaw is zero."""
     first = np.concatenate([[0], spans.cumsum()])
     pieces = Pieces(first, np.full(first[-1], span), np.empty((first[-1], DEGREE + 1, 4)))
-    _write_points(basis.span_to_bezier, coefficients, start, pieces)
+    arguments = basis.span_to_bezier, coefficients, start, pieces
+    in_ranges(
+        lambda robots: _write_points(robots, *arguments), len(start), first[-1] // _SPANS_PER_THREAD
+    )
     return pieces
 
 

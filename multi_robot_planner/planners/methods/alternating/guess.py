@@ -121,11 +121,18 @@ def _rollout(problem: Problem, effort: float, limits: Limits) -> tuple[float, Ar
     return step, np.array(places)
 
 
-def bends(problem: Problem, basis: Basis, spread: float, random: np.random.Generator) -> Array:
+def bends(
+    problem: Problem,
+    basis: Basis,
+    spread: float,
+    random: np.random.Generator,
+    who: Array | bool = True,
+) -> Array:
     """A bow to the right plus noise. Head-on robots never leave their symmetry unaided."""
     distance = straight_distances(problem)
     offset = _aside((problem.goal - problem.start) / (distance[:, None] + 1e-12), spread, random)
-    offset *= np.minimum(_BOW * problem.safe_radius * spread**0.5, _LARGEST_BOW * distance)[:, None]
+    size = np.minimum(_BOW * problem.safe_radius * spread**0.5, _LARGEST_BOW * distance)
+    offset *= (size * who)[:, None]
     return np.asarray(np.sin(np.pi * _travel_times(basis))[:, None, None] ** 2 * offset)
 
 

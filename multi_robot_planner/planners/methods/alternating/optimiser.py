@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....backends import interface as layout
-from ....backends.interface import Backend, Cells, Operators, Surroundings, Task
+from ....backends.interface import Backend, Cells, Given, Operators, Surroundings, Task
 from ....backends.simd import WIDTH
 from ....model.limits import Limits, Z
 from ....model.problem import Problem
 from ....runtime.arrays import Array
-from .basis import FREE, Basis
+from .basis import Basis
 
 _ROUNDING = 1e-6  # of a coordinate, that a box in single precision allows for
 _ONE_CELL = 48  # so few robots are quicker to compare directly
@@ -57,60 +57,25 @@ class Setup(NamedTuple):
 
 
 class Optimiser:
-    """Takes and gives coefficients in double precision. `iterate` is the back end's."""
+    """Takes and gives coefficients in double precision, by the back end's own methods."""
 
     def __init__(
         self, problem: Problem, method: Method, basis: Basis, backend: Backend, setup: Setup
     ) -> None:
-        self._basis, self._setup = basis, setup
+        self._setup = setup
         self._task = task = _make_task(problem, method, basis, setup)
-        self._offsets = problem.start - task.surroundings.origin - task.bodies[:, :3]
-        _write_splines(setup, self._offsets, slice(None), task.splines)
-        self._iteration = backend.iteration(task)
-        self.iterate, self.residuals = self._iteration.iterate, self._iteration.residuals
-
-    def restart(self, coefficients: Array) -> None:
-        deviations = np.zeros((coefficients.shape[1], 3, self._basis.width), np.float32)
-        np.subtract(
-            coefficients, self._setup.reference, out=_as_coefficients(deviations, self._basis.size)
-        )
-        self._iteration.restart(deviations)
+        shifts = problem.start - task.surroundings.origin - task.bodies[:, :3]
+        given = Given(setup.reference, setup.low, setup.high, setup.offset, shifts)
+        self._iteration = iteration = backend.iteration(task, given)
+        self.iterate, self.residuals = iteration.iterate, iteration.residuals
+        self.restart, self.coefficients = iteration.restart, iteration.coefficients
 
     def revise(self, robots: Array) -> None:
         """Go on, after these robots' clocks, bounds or limits have been changed in the setup."""
         setup, bodies = self._setup, self._task.bodies[robots]
         assert setup.free_end is not None
         bodies[:, layout.FREE_END] = setup.free_end[robots]
-        splines = np.zeros((len(robots), layout.REFERENCE + 1, 3, self._basis.width), np.float32)
-        _write_splines(setup, self._offsets, robots, splines)
-        self._iteration.revise(robots, bodies, splines, _bounds(setup)[robots])
-
-    def coefficients(self) -> Array:
-        """Those that were last measured."""
-        setup, deviations = self._setup, self._iteration.deviations()
-        found = np.add(setup.reference, _as_coefficients(deviations, self._basis.size), order="C")
-        low, high = (each[FREE] if each.ndim > 2 else each for each in (setup.low, setup.high))
-        np.minimum(np.maximum(found[FREE], low), high, out=found[FREE])
-        return np.asarray(found)
-
-
-def _as_coefficients(rows: Array, size: int) -> Array:
-    """A view of shape (size, robots, 3)."""
-    return rows[..., :size].transpose(2, 0, 1)
-
-
-def _write_splines(setup: Setup, anchors: Array, robots: Array | slice, splines: Array) -> None:
-    reference = setup.reference[:, robots]
-    own, low, high = (
-        _as_coefficients(splines[:, k], len(reference))
-        for k in (layout.REFERENCE, layout.LOW, layout.HIGH)
-    )
-    np.add(reference, anchors[robots], out=own)
-    if setup.offset is not None:
-        _as_coefficients(splines[:, layout.OFFSET], len(reference))[:] = setup.offset[:, robots]
-    for row, bounds, side in ((low, setup.low, -np.inf), (high, setup.high, np.inf)):
-        np.subtract(bounds[..., robots, :], reference, out=row)
-        row[: layout.FIXED] = row[-layout.FIXED :] = side
+        self._iteration.revise(robots, bodies, _bounds(setup)[robots])
 
 
 def limit_rows(limits: Limits, span: float, share: float) -> Array:
@@ -131,7 +96,6 @@ def _bounds(setup: Setup) -> Array:
 
 
 def _make_task(problem: Problem, method: Method, basis: Basis, setup: Setup) -> Task:
-    """Its splines are left empty."""
     ends, moves = (
         np.concatenate([problem.start, problem.goal]),
         np.abs(problem.goal - problem.start),
