@@ -19,7 +19,7 @@ USUAL = {
     **dict.fromkeys(("tube", "towers", "rooms"), "tube"),
     **{name: name for name in ("gpu", "peers", "clutter", "flight", "unicycles", "missions")},
     **{name: name for name in ("plans", "operation", "autopilots", "goals", "weather")},
-    **{name: name for name in ("localisation", "network", "sites", "clocks")},
+    **{name: name for name in ("localisation", "network", "sites", "clocks", "interfaces")},
 }
 PARTS = USUAL | {"weather_full": "weather", "gpu_on_host": "gpu"}
 

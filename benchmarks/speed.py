@@ -10,7 +10,14 @@ from multi_robot_planner.formats.scenario_file import scenario_yaml
 from multi_robot_planner.model.problem import Problem
 from testbed import families, large_worlds
 
-from .measure import against, peak_megabytes, planning_times, process_seconds, timed_plans
+from .measure import (
+    against,
+    peak_megabytes,
+    planning_times,
+    process_seconds,
+    timed_plans,
+    yardstick,
+)
 from .tables import SOLVED, TARGET, TIMES, Table
 
 SEEDS, WORLD_SEEDS = 20, 5
@@ -105,7 +112,7 @@ def startup():
         ("`mrp --help`", helping, 0.3),
         ("`mrp plan` on circle16", cached, 1.5),
         ("The same, compiling first", first, 30),
-        ("`mrp plan` on a doorway, compiling the search too", everything, 30),
+        ("`mrp plan` on a doorway, compiling the search too", everything, 10 * yardstick()),
     ]
     table = Table("Whole process", {"Time": "{seconds:time}", "Target": TARGET})
     for what, seconds, limit in times:

@@ -6,12 +6,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from multi_robot_planner.model.examples import example
+from multi_robot_planner import Bounds, Box, PlannerSettings, Scenario, plan, preset
+from multi_robot_planner.fleet.warm_up import compile_pilot
+from multi_robot_planner.model.examples import fleet
 from multi_robot_planner.model.problem import Problem
 from multi_robot_planner.planners.warm_up import compile_planners
 from multi_robot_planner.runtime import compiled
 from multi_robot_planner.runtime.compile_ahead import KERNELS, name_of, numba_type
 from multi_robot_planner.runtime.numba_import import numba
+from multi_robot_planner.runtime.records import Record
 
 Call = tuple[str, list[Any]]
 
@@ -25,8 +28,12 @@ def described(kind: Any) -> Any:
     if isinstance(kind, types.Array):
         return f"{described(kind.dtype)} {kind.ndim} {kind.layout}{' const' * (not kind.mutable)}"
     if isinstance(kind, types.Record):
-        return "control.record:RECORD"
+        return name_of(next(each for each in Record.__subclasses__() if _is_type_of(kind, each)))
     return "boolean" if kind == types.boolean else str(kind)
+
+
+def _is_type_of(kind: Any, record: type[Record]) -> bool:
+    return bool(numba.from_dtype(record.table(0).dtype) == kind)
 
 
 def first_calls(work: Callable[[], object]) -> list[Call]:
@@ -47,15 +54,24 @@ def first_calls(work: Callable[[], object]) -> list[Call]:
     return calls
 
 
-def listing() -> str:
-    from multi_robot_planner.fleet.warm_up import compile_pilot
+def plan_usual_kinds() -> None:
+    """The simplest first: drones from pads, what a node prepares for, and a crowd at a door."""
+    plan(
+        Scenario(
+            robots=fleet([(0, 0, 0), (2, 0, 0)], [(2, 0, 0), (0, 0, 0)], **preset("crazyflie"))
+        )
+    )
+    starts = [(side * (2 + k // 4), k % 4 - 1.5) for side in (-1, 1) for k in range(8)]
+    robots = fleet(starts, starts[::-1], radius=0.3, max_speed=1.0, max_accel=2.0)
+    walls = [Box((0, side * 3.5), (0.4, 6)) for side in (-1, 1)]
+    door = Scenario(robots=robots, obstacles=walls, bounds=Bounds((-6, -6), (6, 6)))
+    plan(replace(door, planner=PlannerSettings(effort=3)))
+    compile_planners(Problem(door))
 
-    setattr(compiled, "current_job", lambda: None)  # noqa: B010  so that only real calls count
-    swap = example("circle", 2)
-    swap = replace(swap, robots=[replace(each, model="holonomic") for each in swap.robots])
-    jobs = {"plan": first_calls(lambda: compile_planners(Problem(swap)))}
-    jobs["pilot"] = first_calls(compile_pilot)
-    jobs["fly"] = [each for each in jobs["pilot"] if each[0].startswith("control.")][:0]
+
+def listing() -> str:
+    compiled.current_job = lambda: None  # type: ignore[attr-defined]  # so only real calls count
+    jobs = {"plan": first_calls(plan_usual_kinds), "pilot": first_calls(compile_pilot)}
     lines = {job: ",\n".join(map(json.dumps, calls)) for job, calls in jobs.items()}
     return "{" + ",\n".join(f'"{job}": [\n{text}\n]' for job, text in lines.items()) + "}\n"
 

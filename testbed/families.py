@@ -226,6 +226,20 @@ def walkers(seed, count=10, body=ROVER):
     return Scenario(robots=fleet(starts, goals, **body), obstacles=people)
 
 
+def among_movers(seed, count, movers):
+    """A thin crowd of drones, through which balls sink from above to below it."""
+    random, side = np.random.default_rng(seed), (8 * movers) ** 0.5
+    ends = (scattered(count, (0, 0, 1), (side, side, 5), 0.75, random) for _ in range(2))
+    robots = fleet(*ends, **PLAIN, max_speed=1.7, max_accel=3.0)
+    places = np.array([end[:2] for each in robots for end in (each.start, each.goal)])
+    balls = []
+    while len(balls) < movers:
+        place, time = random.uniform(0, side, 2), random.uniform(0, side / 2)
+        if np.linalg.norm(places - place, axis=1).min() > 1.0:
+            balls.append(Sphere(radius=0.3, path=((time, *place, 9), (time + 15, *place, -3))))
+    return Scenario(robots=robots, obstacles=balls)
+
+
 def walkers_and_unicycles(seed):
     return walkers(seed, 5, UNICYCLE)
 

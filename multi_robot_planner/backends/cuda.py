@@ -131,15 +131,13 @@ class CudaIteration:
             factors, gains = xp.asarray(stage.factors), xp.asarray(stage.limit_gains)
             self._stages[id(stage.factors)] = stage, factors, gains
         _, factors, gains = self._stages[id(stage.factors)]
-        rho, *stepping = map(
-            np.float32, (stage.rho, stage.bound_gain, stage.inertia, stage.step_share)
-        )
+        stepping = list(map(np.float32, (stage.bound_gain, stage.inertia, stage.step_share)))
         has_mean = np.int32(len(stage.factors) - 1)
-        count, windows = min(count, _MOST_ITERATIONS), windows * bool(rho)
+        count, windows = min(count, _MOST_ITERATIONS), windows * bool(stage.rho)
         self._deepest.fill(0.0)
         for number in range(count):
-            parity = self._parity ^ (bool(rho) and not number % 2)
-            launch = partial(self._launch, _structure([], [number, parity], [enough, rho]))
+            parity = self._parity ^ (bool(stage.rho) and not number % 2)
+            launch = partial(self._launch, _structure([], [number, parity], [enough, stage.rho]))
             launch("prepare", robots * (windows + size * self._has_limits), gains)
             launch("push_contacts", robots * windows * lanes)
             launch("find_forces", robots * size)
@@ -148,7 +146,7 @@ class CudaIteration:
             launch("take_steps", robots, *stepping, has_mean)
         deepest = self._backend.to_host(self._deepest)[:count]
         done = min(int((deepest >= np.float32(enough)).sum()) + 1, count)
-        self._parity ^= bool(rho) and done % 2
+        self._parity ^= bool(stage.rho) and done % 2
         return done, float(deepest[done - 1])
 
     def residuals(self) -> Array:

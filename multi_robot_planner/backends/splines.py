@@ -26,7 +26,7 @@ class Splines:
     def __init__(self, rows: Any, given: Given, xp: Any = np) -> None:
         self._rows, self._on_host, self._xp = rows, given, xp
         self._size = len(given.reference)
-        self._given = Given(*(each if each is None else xp.asarray(each) for each in given))
+        self._given = Given._make(each if each is None else xp.asarray(each) for each in given)
         self._write(slice(None), rows)
 
     def revise(self, robots: Array) -> None:

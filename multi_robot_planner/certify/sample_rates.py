@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,6 +66,17 @@ def _rounding(values: Array) -> float:
     return float(min(max(step / 2, _FINEST), _COARSEST))
 
 
+class Motion(NamedTuple):
+    """Samples, as compiled code reads them."""
+
+    times: Array
+    poses: Array
+    errors: Array
+    busy: int
+    starts_at_rest: bool
+    ends_at_rest: bool
+
+
 @dataclass(frozen=True)
 class Samples:
     """One robot's, from t = 0. Yaw is NaN if they have none, and so are rates that they lack."""
@@ -75,10 +87,18 @@ class Samples:
     place_error: float  # of each coordinate, by rounding
     is_whole: bool = True  # False for what may be an excerpt, and so begin and end in motion
 
-    @cached_property
+    @property
     def lines(self) -> Trajectory:
-        poses = np.nan_to_num(self.poses)
-        return Trajectory(np.diff(self.times), np.stack([poses[:-1], poses[1:]], axis=1))
+        """The time for which it stands in the end is one piece."""
+        rows = np.append(np.arange(min(self._busy, len(self.times) - 1)), -1)
+        poses = self._finite_poses[rows]
+        return Trajectory(np.diff(self.times[rows]), np.stack([poses[:-1], poses[1:]], axis=1))
+
+    @cached_property
+    def _busy(self) -> int:
+        """The number of samples up to the first from which all are the same."""
+        moves = np.flatnonzero(self._finite_poses != self._finite_poses[-1])
+        return int(moves[-1]) // 4 + 2 if len(moves) else 1
 
     @property
     def has_yaw(self) -> bool:
@@ -87,7 +107,7 @@ class Samples:
     @cached_property
     def errors(self) -> Array:
         """For each sample, how far its place and its yaw may be from those at its time."""
-        steps, moves = np.diff(self.times), np.nan_to_num(np.diff(self.poses, axis=0))
+        steps, moves = np.diff(self.times), np.diff(self._finite_poses, axis=0)
         errors = np.tile([3**0.5 * self.place_error, 0.0], (len(self.times), 1))
         errors[:, 1] = rounding(self.poses[:, YAW]) if self.has_yaw else 0.0
         # Times that were rounded leave steps that differ by their last digit.
@@ -115,19 +135,23 @@ class Samples:
 
     def padded(self, count: int, starts_at_rest: bool) -> tuple[Array, Array, Array]:
         """Times, poses and errors, with so many more in which it stands, before and after."""
-        after = count * self.is_whole
-        return _padded(*self._arrays, after * starts_at_rest, after)
+        return _padded(self.motion(starts_at_rest), count)
+
+    def motion(self, starts_at_rest: bool) -> Motion:
+        arrays = np.ascontiguousarray(self.times), self._finite_poses, self.errors
+        return Motion(*arrays, self._busy, self.is_whole and bool(starts_at_rest), self.is_whole)
 
     @cached_property
-    def _arrays(self) -> tuple[Array, Array, Array]:
-        return np.ascontiguousarray(self.times), np.nan_to_num(self.poses.copy()), self.errors
+    def _finite_poses(self) -> Array:
+        return np.where(np.isnan(self.poses), 0.0, self.poses)
 
 
 @kernel
-def _padded(
-    times: Array, poses: Array, errors: Array, before: int, after: int
-) -> tuple[Array, Array, Array]:
-    count = before + len(times) + after
+def _padded(motion: Motion, more: int) -> tuple[Array, Array, Array]:
+    """Of a long time for which it stands in the end, the rest shows nothing more."""
+    times, poses, errors, busy, starts_at_rest, ends_at_rest = motion
+    before = more * starts_at_rest
+    count = before + min(len(times) + more * ends_at_rest, busy + more + _APART)
     found = np.empty(count), np.empty((count, 4)), np.empty((count, 2))
     for k in range(count):
         row = min(max(k - before, 0), len(times) - 1)
@@ -140,7 +164,7 @@ def _padded(
     return found
 
 
-@in_place
+@inner
 def _divide(times: Array, rates: Array, errors: Array, order: int, stride: int) -> None:
     """Replace the first of the values, and of their errors, by divided differences."""
     for k in range(1, order + 1):
@@ -151,46 +175,46 @@ def _divide(times: Array, rates: Array, errors: Array, order: int, stride: int) 
             errors[i] = (errors[i + stride] + errors[i]) * factor
 
 
-@in_place
-def _peak(rates: Array, errors: Array, exempt: Array) -> tuple[float, int]:
-    """The largest demand on a limit, less its error; and where."""
-    peak, where = 0.0, -1
-    for i in range(len(rates)):
-        squares = 0.0
-        for axis in range(4):
-            rate = rates[i, axis]
-            squares += (rate - min(max(rate, exempt[0, axis]), exempt[1, axis])) ** 2
-        demand = math.sqrt(squares) - errors[i]
-        if demand > peak:
-            peak, where = demand, i
-    return peak, where
-
-
+@kernel
 def _differences(
-    samples: Samples, limit: Limit, bound: float, starts_at_rest: bool
-) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """For each stride: means of a limit's derivative, their errors, and from and until when."""
-    for stride in samples.strides(limit.order, bound):
-        times, rates, both = samples.padded(reach := limit.order * stride, starts_at_rest)
-        _divide(times, rates, errors := both[:, int(not limit.on_position)], limit.order, stride)
-        yield rates[:-reach], errors[:-reach], times[:-reach], times[reach:]
+    motion: Motion, order: int, stride: int, kind: int
+) -> tuple[Array, Array, Array, Array]:
+    """Means of a derivative, their errors in place or in yaw, and from and until when."""
+    reach = order * stride
+    times, rates, both = _padded(motion, reach)
+    _divide(times, rates, both[:, kind], order, stride)
+    return rates[:-reach], both[:-reach, kind], times[:-reach], times[reach:]
+
+
+@kernel
+def _peak(motion: Motion, order: int, strides: Array, kind: int, exempt: Array) -> Excess:
+    """The largest demand on a limit, less its error."""
+    peak, when = 0.0, 0.0
+    for stride in strides:
+        rates, errors, begins, ends = _differences(motion, order, stride, kind)
+        for i in range(len(rates)):
+            squares = 0.0
+            for axis in range(4):
+                rate = rates[i, axis]
+                squares += (rate - min(max(rate, exempt[0, axis]), exempt[1, axis])) ** 2
+            if math.sqrt(squares) - errors[i] > peak:
+                peak, when = math.sqrt(squares) - errors[i], max((begins[i] + ends[i]) / 2, 0.0)
+    return peak, when
 
 
 def least_peak(samples: Samples, limit: Limit, bound: float, starts_at_rest: bool) -> Excess:
     """Of the quantity that a limit bounds. It is sought closely enough to compare with `bound`."""
-    found = 0.0, 0.0
-    for rates, errors, begins, ends in _differences(samples, limit, bound, starts_at_rest):
-        peak, k = _peak(rates, errors, limit.exempt)
-        if peak > found[0]:
-            found = peak, max(float(begins[k] + ends[k]) / 2, 0.0)
-    return found
+    strides, kind = np.array([*samples.strides(limit.order, bound)]), int(not limit.on_position)
+    return _peak(samples.motion(starts_at_rest), limit.order, strides, kind, limit.exempt)
 
 
 def thrust_excesses(
     samples: Samples, bounds: Mapping[Limit, float], starts_at_rest: bool
 ) -> Iterator[tuple[str, Excess]]:
     """A mean thrust points among the directions that it is the mean of."""
-    for rates, errors, begins, ends in _differences(samples, ACCEL, GRAVITY, starts_at_rest):
+    for stride in samples.strides(ACCEL.order, GRAVITY):
+        motion = samples.motion(starts_at_rest)
+        rates, errors, begins, ends = _differences(motion, ACCEL.order, stride, 0)
         thrust, times = rates[:, :YAW] + [0.0, 0.0, GRAVITY], (begins + ends) / 2
         sizes = np.linalg.norm(thrust, axis=1) + 1e-30
         ways, doubts = thrust / sizes[:, None], np.where(errors < sizes, 2 * errors / sizes, np.pi)

@@ -15,6 +15,7 @@ from ..model.pieces import Pieces
 from ..model.plan import CERTIFIED
 from ..model.problem import Problem
 from ..runtime.arrays import Array
+from ..runtime.threads import shared_out
 from .certificate import Certificate
 from .certifier import contacts
 from .deviation import left_corridors
@@ -95,10 +96,15 @@ def certify_samples(problem: Problem, lines: Pieces, files: Sequence[Samples]) -
     curves, limits = Curves.of(lines).leading(len(own)), own.proved_limits | own.stated_limits
     peaks: dict[str, Extreme] = {}
     strays, near = np.zeros((2, len(own)))
-    for i, (name, samples) in enumerate(zip(own.names, files, strict=True)):
+
+    def examine(i: int, samples: Samples) -> tuple[dict[Limit, Excess], list[tuple[str, Excess]]]:
         bounds = {limit: float(each[i]) for limit, each in limits.items()}
         found = _peaks(own, i, samples, bounds)
-        excesses = [*_excesses(own, i, samples, bounds, found), *_at_ends(own, i, samples)]
+        strays[i], near[i] = _off_the_lines(own, i, samples)
+        return found, [*_excesses(own, i, samples, bounds, found), *_at_ends(own, i, samples)]
+
+    examined = shared_out(examine, list(enumerate(files)))
+    for name, (found, excesses) in zip(own.names, examined, strict=True):
         worst = dict(sorted(excesses, key=lambda each: each[1]))
         violations += [
             Violation(kind, name, None, t, by) for kind, (by, t) in worst.items() if by > 0
@@ -106,7 +112,6 @@ def certify_samples(problem: Problem, lines: Pieces, files: Sequence[Samples]) -
         for limit, (value, time) in found.items():
             if limit.key not in peaks or value > peaks[limit.key].value:
                 peaks[limit.key] = Extreme(value, name, None, time)
-        strays[i], near[i] = _off_the_lines(own, i, samples)
     violations += left_corridors(own, curves, near)
     violations += [*_missed_duration(own, files), *_missed_waypoints(own, curves, near, files)]
     if own.formations:
@@ -128,8 +133,8 @@ def _peaks(
             found[limit] = least_change_of_speed(samples, bound, is_still)
         elif bound < math.inf or limit in (SPEED, ACCEL):
             found[limit] = least_peak(samples, limit, bound, is_still)
-            stated = np.nan_to_num(samples.rates[:, limit.order - 1 : limit.order])
-            if stated.any():
+            stated = samples.rates[:, limit.order - 1 : limit.order]
+            if (stated := np.where(np.isnan(stated), 0.0, stated)).any():
                 demand = limit.demand(stated[:, 0]) - 2 * rounding(stated)
                 found[limit] = max(found[limit], largest(demand, samples.times))
     return found

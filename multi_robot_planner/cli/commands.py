@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 
 from ..certify import certifier
 from ..certify.certificate import Certificate
-from ..formats.export import export_files
 from ..formats.loading import load_fleet, load_scenario
 from ..formats.plan_file import is_plan, load_plan, scenario_of
 from ..formats.rosbag import is_recording
@@ -23,12 +22,10 @@ from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
 from ..model.validation import number
-from ..planners import api
 from ..runtime.compiled import working_time
 from ..runtime.errors import InputError, counted
 from ..runtime.files import refuse_misnamed, write_files
 from .output import Output
-from .progress import ProgressLine
 from .results import tell_certificate, tell_plan, tell_recording, tell_run
 from .subject import named_files, named_scenario, plan_for, scenario_to_check, subject_of
 
@@ -41,6 +38,8 @@ Files = dict[Path, str | bytes]
 
 
 def plan(arguments: Namespace, out: Output) -> bool:
+    from ..planners import api  # each command loads only what it needs
+
     hint = ". For files that robots fly from, run `mrp export` on it"
     refuse_misnamed(arguments.output, "a plan as JSON", ".json", hint=hint)
     _check_outputs(arguments, out, arguments.output)
@@ -52,15 +51,16 @@ def plan(arguments: Namespace, out: Output) -> bool:
         replace(scenario, planner=replace(scenario.planner, **settings)),
         working_time(),
     )
-    with ProgressLine() as progress:
-        choices = arguments.method, arguments.backend, arguments.seed
-        result = api.plan(
-            scenario, *choices, time_limit=arguments.time_limit, keep=keep, progress=progress
-        )
+    out.progress("planning")
+    choices = arguments.method, arguments.backend, arguments.seed
+    result = api.plan(
+        scenario, *choices, time_limit=arguments.time_limit, keep=keep, progress=out.progress
+    )
     took = working_time() - began
     problem = certifier.matched(scenario, result)[0]
-    files = _pictures(arguments, problem, result, result.certificate)
+    files = _pictures(arguments, out, problem, result, result.certificate)
     if arguments.output:
+        out.progress("writing the plan")
         files[arguments.output] = result.to_json(arguments.output)
     _write(files, out)
     tell_plan(out, problem, result, took)
@@ -74,11 +74,12 @@ def check(arguments: Namespace, out: Output) -> bool:
     if arguments.plan and is_recording(arguments.plan):
         return _check_recording(arguments, out)
     problem, candidate, flown = subject_of(arguments)
+    out.progress("proving")
     if flown is not None:
         certificate = flown.certify(problem, candidate)
     else:
         certificate = certifier.certify(problem, candidate, arguments.open_loop)
-    _write(_pictures(arguments, problem, candidate, certificate), out)
+    _write(_pictures(arguments, out, problem, candidate, certificate), out)
     tell_certificate(out, certificate)
     if candidate.separation != certificate.separation and not certificate:
         out.say(
@@ -95,7 +96,7 @@ def _check_recording(arguments: Namespace, out: Output) -> bool:
     if is_plan(arguments.scenario):
         problem, flown = certifier.matched(scenario, load_plan(arguments.scenario))
     run = read_recording(arguments.plan, problem, flown)
-    _write(_pictures(arguments, problem, run, None), out)
+    _write(_pictures(arguments, out, problem, run, None), out)
     tell_recording(out, run)
     return not run.violations
 
@@ -111,14 +112,16 @@ def simulate(arguments: Namespace, out: Output) -> bool:
     options: dict[str, Any] = {
         key: vars(arguments)[key] for key in ("method", "physics", "seed", "live")
     }
-    with ProgressLine() as progress:
-        run = flight.simulate(scenario, given, progress=progress, **options)
+    out.progress("simulating")
+    run = flight.simulate(scenario, given, progress=out.progress, **options)
+    out.progress("checking the flight")
     certificate = None if run.plan is None else certifier.certify(run.problem, run.plan)
-    files = _pictures(arguments, run.problem, run, certificate)
+    files = _pictures(arguments, out, run.problem, run, certificate)
     if arguments.log:
         files[arguments.log] = run.to_csv()
     _write(files, out)
     if certificate is not None and not certificate:
+        out.progress.clear()
         print(f"mrp: the plan is NOT certified: {certificate.violations[0]}", file=sys.stderr)
     tell_run(out, run, certificate)
     return not run.violations
@@ -132,14 +135,19 @@ def example(arguments: Namespace, out: Output) -> bool:
 def convert(arguments: Namespace, out: Output) -> bool:
     _refuse_overwriting(arguments, [arguments.output])
     if arguments.output is None:
-        _print_file(scenario_yaml(named_scenario(arguments)))
+        text = scenario_yaml(named_scenario(arguments))
+        out.progress.clear()
+        _print_file(text)
     else:
         save_scenario(named_scenario(arguments), arguments.output)
     return True
 
 
 def export(arguments: Namespace, out: Output) -> bool:
+    from ..formats.export import export_files
+
     source, scenario = _plan_and_scenario(arguments)
+    out.progress(f"making and proving the {arguments.format} files")
     files = export_files(source, scenario, arguments.format, arguments.rate, arguments.output)
     _refuse_overwriting(arguments, files)
     _write(dict(files), out)
@@ -179,12 +187,17 @@ def _plan_and_scenario(arguments: Namespace) -> tuple[Plan, Scenario | None]:
 
 
 def _pictures(
-    arguments: Namespace, problem: Problem, shown: Plan | Run, certificate: Certificate | None
+    arguments: Namespace,
+    out: Output,
+    problem: Problem,
+    shown: Plan | Run,
+    certificate: Certificate | None,
 ) -> Files:
     files: Files = {}
     if arguments.plot or arguments.report:
         from ..report.footage import Footage
 
+        out.progress("drawing")
         footage = (
             Footage.of_plan(problem, shown) if isinstance(shown, Plan) else Footage.of_run(shown)
         )
@@ -200,8 +213,10 @@ def _pictures(
 
 
 def _write(files: Files, out: Output) -> None:
+    out.progress("writing the files")
     write_files(files)
     out.record(files=list(files))
+    out.progress("measuring")
 
 
 def _print_file(text: str) -> None:

@@ -10,13 +10,15 @@ from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
+from .progress import ProgressLine
+
 
 class Output(logging.Handler):
     """As a handler it keeps the warnings, which are part of the object."""
 
     def __init__(self, as_json: bool) -> None:
         super().__init__(logging.WARNING)
-        self.stream = sys.stdout
+        self.stream, self.progress = sys.stdout, ProgressLine()
         self._as_json = as_json
         self._facts: dict[str, Any] = {}
         self._warnings: list[str] = []
@@ -26,7 +28,9 @@ class Output(logging.Handler):
 
     def say(self, *lines: object) -> None:
         if not self._as_json:
-            print(*lines, sep="\n", file=self.stream, flush=True)
+            text = "\n".join(map(str, lines))  # which may take long
+            self.progress.clear()
+            print(text, file=self.stream, flush=True)
 
     def record(self, **facts: Any) -> None:
         self._facts.update(facts)

@@ -10,7 +10,6 @@ from ..certify.certificate import Certificate
 from ..model.arrivals import arrival_times
 from ..model.plan import Plan
 from ..model.problem import Problem
-from ..planners.motion.timing import least_arrivals
 from ..runtime.arrays import Array
 from ..runtime.errors import counted, listed
 from .output import Output
@@ -48,6 +47,8 @@ def tell_plan(out: Output, problem: Problem, plan: Plan, seconds: float) -> None
 
 
 def _lower_bounds(problem: Problem) -> Array:
+    from ..planners.motion.timing import least_arrivals  # only `plan` needs the planners
+
     if not problem.is_mission:
         return least_arrivals(problem)
     from ..planners.spacetime.routing.times import least_times
@@ -58,6 +59,7 @@ def _lower_bounds(problem: Problem) -> Array:
 
 
 def tell_certificate(out: Output, certificate: Certificate) -> None:
+    out.progress("measuring")
     out.say(certificate if certificate else f"NOT certified:\n{certificate}")
     out.record(
         certified=bool(certificate),

@@ -96,9 +96,9 @@ class Controller:
         With a `model` that an autopilot follows, the command steers that. The pace and the safety
         filter still go by the measured state.
         """
-        states = (np.concatenate([*it[:2], [it.yaw]])[None] for it in (state, model or state))
+        own, steered = (np.concatenate([*it[:2], [it.yaw]])[None] for it in (state, model or state))
         heard = neighbours, np.array([0, len(neighbours)]), np.arange(len(neighbours))
-        (command,), (intent,) = self._group.step(Inputs(float(time), *states, *heard))
+        (command,), (intent,) = self._group.step(Inputs(float(time), own, steered, *heard))
         return Command(command[:3], float(command[3]), intent)
 
 

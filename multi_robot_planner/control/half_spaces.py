@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..geometry.bezier import piece_at
 from ..geometry.distances import hull_box, next_shape, overlaps, segment_surface, surface
 from ..geometry.shapes import shape_extents
 from ..geometry.vectors import (
@@ -37,7 +38,7 @@ from .intent import (
     Heard,
     expected_at,
 )
-from .reference import Curves, Reference, curve_of, evaluate, piece_at
+from .reference import Curves, Reference, curve_of, evaluate
 
 _SOONEST = 0.15  # s; the least response allowed for getting out of an overlap
 _LEAST_RESPONSE = 1e-3  # s

@@ -7,6 +7,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from ..geometry.bezier import piece_at
 from ..model.pieces import Pieces
 from ..model.trajectory import MAX_DEGREE, Trajectory
 from ..runtime.arrays import Array
@@ -48,15 +49,6 @@ class Reference(Record):
 def curve_of(curves: Curves, index: int) -> Curve:
     first, end = curves.first[index], curves.first[index + 1]
     return curves.knots[first + index : end + index + 1], curves.points[first:end]
-
-
-@inner
-def piece_at(knots: Array, phase: float) -> int:
-    piece, end = 0, len(knots) - 1
-    while end - piece > 1:
-        middle = (piece + end) // 2
-        piece, end = (middle, end) if knots[middle] <= phase else (piece, middle)
-    return piece
 
 
 @inner

@@ -30,9 +30,7 @@ _SOFTNESS = 1e-3  # so that limits which contradict each other still give a comp
 _SWEEPS, _CONVERGED = 60, 1e-6  # at most, and m/s
 
 Ball = tuple[Vec, float]  # a centre and a radius
-Scene = tuple[
-    Heard, Array, Obstacles
-]  # all that a robot must mind; the array is its tube's spheres
+Scene = tuple[Heard, Array, Obstacles]  # what a robot must mind; the array has a tube's spheres
 
 
 @record

@@ -11,10 +11,12 @@ from scipy.linalg import cholesky_banded
 
 from ..model.trajectory import MAX_DEGREE
 from ..runtime.arrays import Array
-from ..runtime.compiled import in_place, inner
+from ..runtime.compiled import in_place, inlined, inner
 
 FIXED = 3  # the coefficients at each end that its state decides
 _BAND = MAX_DEGREE + 1
+
+Pose = tuple[float, float, float, float]
 
 
 class Rows(NamedTuple):
@@ -62,7 +64,7 @@ class Rule(NamedTuple):
 def fit(coefficients: Array, rows: Rows, wanted: Array) -> None:
     """Set the free coefficients, for the least weighted squares."""
     change = np.zeros(coefficients.shape)
-    _solve_for(rows, wanted - rows.of(coefficients), _factor(rows, len(coefficients)), change)
+    _solve_for(rows, wanted - rows.of(coefficients), _factor(_products(rows, len(change))), change)
     coefficients += change
 
 
@@ -70,28 +72,38 @@ def hold(coefficients: Array, fitted: Rows, rules: list[Rule], steps: int) -> No
     """Change a fit to some rows as little as the rules allow, by so many steps of ADMM at most."""
     rows, *bounds = zip(*rules, strict=True)
     rule = Rule(Rows.stacked(*rows), *map(np.concatenate, bounds))
-    factor = _factor(Rows.stacked(fitted, rule.rows), len(coefficients))
-    plain, change = rule.rows.of(coefficients), np.zeros(coefficients.shape)
-    _hold(rule, plain, factor, steps, (change, np.zeros(plain.shape), np.zeros(plain.shape)))
+    band = _products(rule.rows, len(coefficients))
+    factor = _factor(band + _products(fitted, len(coefficients)))
+    plain, (change, pull) = rule.rows.of(coefficients), np.zeros((2, *coefficients.shape))
+    _hold(rule, plain, (band, factor), steps, (change, pull, np.zeros(plain.shape)))
     coefficients += change
 
 
-def _factor(rows: Rows, count: int) -> Array:
-    """Of the normal matrix of the free coefficients. It is banded, so it needs no threads."""
-    band = np.zeros((_BAND, count))
-    _add_products(rows, band)
+def _products(rows: Rows, count: int) -> Array:
+    """The normal matrix, by its diagonals."""
+    _add_products(rows, band := np.zeros((_BAND, count)))
+    return band
+
+
+def _factor(band: Array) -> Array:
+    """Of the part for the free coefficients. It is banded, so it needs no threads."""
     return np.ascontiguousarray(cholesky_banded(band[:, FIXED:-FIXED], lower=True))
+
+
+@inlined
+def _value(rows: Rows, r: int, coefficients: Array) -> Pose:
+    x = y = z = yaw = 0.0
+    for k in range(_BAND):
+        share, own = rows.shares[np.uint64(r), k], coefficients[np.uint64(rows.first[r] + k)]
+        x, y, z = x + share * own[0], y + share * own[1], z + share * own[2]
+        yaw += share * own[3]
+    return x, y, z, yaw
 
 
 @in_place
 def _evaluate(rows: Rows, coefficients: Array, values: Array) -> None:
     for r in range(len(values)):
-        first, x, y, z, yaw = rows.first[r], 0.0, 0.0, 0.0, 0.0
-        for k in range(_BAND):
-            share, own = rows.shares[r, k], coefficients[first + k]
-            x, y, z = x + share * own[0], y + share * own[1], z + share * own[2]
-            yaw += share * own[3]
-        values[r, 0], values[r, 1], values[r, 2], values[r, 3] = x, y, z, yaw
+        values[r, 0], values[r, 1], values[r, 2], values[r, 3] = _value(rows, r, coefficients)
 
 
 @in_place
@@ -103,16 +115,24 @@ def _add_products(rows: Rows, band: Array) -> None:
                 band[j - i, rows.first[r] + i] += own * rows.shares[r, j]
 
 
+@inner
+def _add_pull(rows: Rows, r: int, wanted: Pose, pull: Array) -> None:
+    for k in range(_BAND):
+        share, i = rows.weights[r] ** 2 * rows.shares[r, k], rows.first[r] + k
+        for axis in range(4):
+            pull[i, axis] += share * wanted[axis]
+
+
 @in_place
 def _solve_for(rows: Rows, wanted: Array, factor: Array, found: Array) -> None:
-    for i in range(len(found)):
-        for axis in range(4):
-            found[i, axis] = 0.0
+    """`found` is zero at first."""
     for r in range(len(wanted)):
-        for k in range(_BAND):
-            share, i = rows.weights[r] ** 2 * rows.shares[r, k], rows.first[r] + k
-            for axis in range(4):
-                found[i, axis] += share * wanted[r, axis]
+        _add_pull(rows, r, (wanted[r, 0], wanted[r, 1], wanted[r, 2], wanted[r, 3]), found)
+    _substitute(factor, found)
+
+
+@inner
+def _substitute(factor: Array, found: Array) -> None:
     count = factor.shape[1]
     for axis in range(4):
         for i in range(FIXED):
@@ -127,32 +147,53 @@ def _solve_for(rows: Rows, wanted: Array, factor: Array, found: Array) -> None:
             found[FIXED + i, axis] /= factor[0, i]
 
 
-@inner
+@inlined
 def _beyond(rule: Rule, r: int, axis: int, value: float) -> float:
-    return float(value - min(max(value, rule.low[r, axis]), rule.high[r, axis]))
+    low, high = rule.low[np.uint64(r), axis], rule.high[np.uint64(r), axis]
+    return float(value - low if value < low else value - high if value > high else 0.0)
 
 
 @in_place
 def _hold(
-    rule: Rule, plain: Array, factor: Array, steps: int, work: tuple[Array, Array, Array]
+    rule: Rule,
+    plain: Array,
+    matrix: tuple[Array, Array],
+    steps: int,
+    work: tuple[Array, Array, Array],
 ) -> None:
-    """The plain fit is the best, so only the rules can ask for a change from it."""
-    (change, debt, wanted), rows = work, rule.rows
+    """The plain fit is the best, so only the rules can ask for a change from it.
+
+    Most rows ask for no more than to stay, and the rules' normal matrix has all of that at once.
+    """
+    (change, pull, debts), (band, factor), rows = work, matrix, rule.rows
     for _ in range(steps):
         is_held = True
-        _evaluate(rows, change, wanted)
+        for i in range(len(change)):
+            for axis in range(4):
+                total = 0.0
+                for j in range(max(i + 1 - _BAND, 0), min(i + _BAND, len(change))):
+                    total += band[abs(i - j), min(i, j)] * change[j, axis]
+                pull[i, axis] = total
         for r in range(len(plain)):
-            missed = owed = 0.0
-            for axis in range(4):
-                wanted[r, axis] += debt[r, axis]
-                owed += _beyond(rule, r, axis, plain[r, axis] + wanted[r, axis]) ** 2
+            moved, own, debt = _value(rows, r, change), plain[r], debts[r]
+            x = _beyond(rule, r, 0, own[0] + moved[0] + debt[0])
+            y = _beyond(rule, r, 1, own[1] + moved[1] + debt[1])
+            z = _beyond(rule, r, 2, own[2] + moved[2] + debt[2])
+            yaw = _beyond(rule, r, 3, own[3] + moved[3] + debt[3])
+            owed, before = x * x + y * y + z * z + yaw * yaw, (debt[0], debt[1], debt[2], debt[3])
+            if owed <= rule.reach[r] ** 2 and not (debt[0] or debt[1] or debt[2] or debt[3]):
+                continue
             excess = 1 - rule.reach[r] / math.sqrt(owed) if owed > rule.reach[r] ** 2 else 0.0
+            debt[0], debt[1], debt[2], debt[3] = excess * x, excess * y, excess * z, excess * yaw
+            missed = 0.0
             for axis in range(4):
-                owes = excess * _beyond(rule, r, axis, plain[r, axis] + wanted[r, axis])
-                missed += (owes - debt[r, axis]) ** 2
-                debt[r, axis] = owes
-                wanted[r, axis] -= 2 * owes
+                missed += (debt[axis] - before[axis]) ** 2
             is_held &= missed <= rule.slack[r] ** 2
+            x, y = before[0] - 2 * debt[0], before[1] - 2 * debt[1]
+            _add_pull(rows, r, (x, y, before[2] - 2 * debt[2], before[3] - 2 * debt[3]), pull)
         if is_held:
             return
-        _solve_for(rows, wanted, factor, change)
+        _substitute(factor, pull)
+        for i in range(len(change)):
+            for axis in range(4):
+                change[i, axis] = pull[i, axis]

@@ -142,6 +142,6 @@ def _refuse_leftovers(folder: Path, files: Collection[Path]) -> None:
         )
 
 
-def _table(columns: Sequence[str], rows: Array) -> str:
-    lines = numbers_json(np.ascontiguousarray(rows + 0.0))[2:-2].replace("],[", "\n")
-    return f"{','.join(columns)}\n{lines}\n"
+def _table(columns: Sequence[str], rows: Array) -> bytes:
+    lines = numbers_json(np.ascontiguousarray(rows + 0.0))[2:-2].replace(b"],[", b"\n")
+    return b"%s\n%s\n" % (",".join(columns).encode(), lines)

@@ -59,13 +59,38 @@ def is_plan(path: Path) -> bool:
 
 def parse_plan(text: str, source: str) -> Plan:
     try:
-        return _plan(json.loads(text, object_pairs_hook=_unique, parse_int=float))
+        return _plan(_as_saved(text) or _loads(text))
     except json.JSONDecodeError as error:
         raise InputError(f"{source}:{error.lineno}: not valid JSON: {error.msg}") from None
     except RecursionError:
         raise InputError(f"{source}: nested too deeply to be a plan") from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def _loads(text: str) -> Any:
+    return json.loads(text, object_pairs_hook=_unique, parse_int=float)
+
+
+def _as_saved(text: str) -> dict[str, Any] | None:
+    """The document, if it has a robot on each line as `Plan.save` writes them; that is quicker."""
+    import orjson
+
+    end = text.find("\n")
+    if not (text.endswith(', "robots": [', 0, end) and text.endswith("\n]}\n")):
+        return None
+    with suppress(ValueError, TypeError, KeyError, AttributeError):
+        document = _loads(text[:end] + "]}")
+        while text[end - 1] in "[,":
+            line = text[end + 1 : (end := text.index("\n", end + 1))]
+            robot = orjson.loads(line.removesuffix(","))
+            # orjson keeps the last of a repeated key, but that leaves a colon over.
+            colons = robot["name"].count(":") + 2 + 2 * len(robot["pieces"])
+            if line.count(":") != colons or not (way := _plain_trajectory(robot["pieces"])):
+                return None
+            document["robots"].append(robot | {"pieces": way})
+        return document if text[end:] == "\n]}\n" else None
+    return None
 
 
 def scenario_of(plan: Plan) -> Scenario | None:

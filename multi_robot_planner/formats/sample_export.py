@@ -49,8 +49,10 @@ def sample_tables(plan: Plan, scenario: Scenario, rate: float | None) -> Tables:
 def _sample_table(way: Trajectory, times: Array) -> Array:
     # From the first sample after its end, all are the same.
     own = times[: times.searchsorted(way.duration, "right") + 1]
-    rows = np.column_stack([way(own), way(own, 1), way(own, 2)[:, :3]]).round(_DECIMALS)
-    return np.column_stack([times, np.pad(rows, ((0, len(times) - len(own)), (0, 0)), "edge")])
+    table = np.empty((len(times), len(COLUMNS)))
+    table[: len(own), 1:] = np.hstack([way(own), way(own, 1), way(own, 2)[:, :3]]).round(_DECIMALS)
+    table[len(own) :], table[:, 0] = table[len(own) - 1], times
+    return table
 
 
 def show_zip(plan: Plan, drones: Sequence[str], scenario: Scenario, rate: float | None) -> bytes:
@@ -96,10 +98,8 @@ def _passing(
         if count * len(plan) > _MOST_SAMPLES:
             break
         tables = sampled(np.arange(count) / rate)
-        files = {
-            name: samples_of(dict(zip(COLUMNS, table.T, strict=False)))
-            for name, table in tables.items()
-        }
+        columns = [(dict(zip(COLUMNS, each.T, strict=False)),) for each in tables.values()]
+        files = dict(zip(tables, shared_out(samples_of, columns), strict=True))
         flown = Flown(files, {}, is_for_drones)
         found = flown.certify(*flown.matched(scenario)).violations
         if not found and len(files) < len(plan):  # the ground robots may also keep to the plan

@@ -59,7 +59,9 @@ def in_seconds(sheet: Sheet, times: Array, is_skybrush: bool = False) -> Array:
 def samples_of(columns: Mapping[str, Array], units: Array | float = 1.0) -> Samples:
     """From columns in SI units. `units` are those in which x, y and z were written, in m."""
     absent = np.full(len(columns["t"]), np.nan)
-    table = np.column_stack([columns.get(name, absent) for name in COLUMNS])
+    table = np.column_stack(
+        [columns.get(name, absent) for name in COLUMNS] + [np.zeros(len(absent))]
+    )
     error = rounding(table[:, 1:4] / units) * float(np.max(units))
     if table[0, 0] > 0:  # it stands until then
         table = np.vstack([[0.0, *table[0, 1:5], *0 * table[0, 5:]], table])
@@ -68,9 +70,9 @@ def samples_of(columns: Mapping[str, Array], units: Array | float = 1.0) -> Samp
     poses = table[:, 1:5]
     if np.abs(poses[:, YAW]).max() <= math.tau:
         poses[:, YAW] = np.unwrap(poses[:, YAW])
-    check_pieces(np.diff(table[:, 0]), np.nan_to_num(np.stack([poses[:-1], poses[1:]], axis=1)))
-    rates = np.stack([table[:, 5:9], np.pad(table[:, 9:], ((0, 0), (0, 1)))], axis=1)
-    return Samples(table[:, 0], poses, rates, error)
+    # As pieces of one point each; the first lasts no time, so it is given a second.
+    check_pieces(np.diff(table[:, 0], prepend=-1.0), np.where(np.isnan(poses), 0.0, poses)[:, None])
+    return Samples(table[:, 0], poses, table[:, 5:].reshape(-1, 2, 4), error)
 
 
 def is_samples(text: str) -> bool:

@@ -8,6 +8,7 @@ from math import comb
 import numpy as np
 
 from ..runtime.arrays import Array
+from ..runtime.compiled import in_place, inner
 
 
 @cache
@@ -20,6 +21,44 @@ def bernstein(degree: int, s: Array) -> Array:
     k = np.arange(degree + 1)
     s = np.asarray(s)[..., None]
     return np.asarray(_binomials(degree) * s**k * (1 - s) ** (degree - k))
+
+
+def values_at(knots: Array, durations: Array, points: Array, times: Array) -> Array:
+    """Of a curve in pieces, shape (*times, 4). Outside its knots it keeps its end values."""
+    values = np.empty((*times.shape, 4))
+    durations, points, flat = (
+        np.require(it, float, ["C", "W"]) for it in (durations, points, times)
+    )
+    binomials = _binomials(points.shape[1] - 1)
+    _write_values(knots, durations, points, flat.ravel(), binomials, values.reshape(-1, 4))
+    return values
+
+
+@in_place
+def _write_values(
+    knots: Array, durations: Array, points: Array, times: Array, binomials: Array, values: Array
+) -> None:
+    """By Horner's rule, in which the ends are exact."""
+    for row in range(len(times)):
+        piece = piece_at(knots, times[row])
+        s = (times[row] - knots[piece]) / durations[piece]
+        s, power = 0.0 if s < 0.0 else 1.0 if s > 1.0 else s, 1.0
+        for axis in range(4):
+            values[row, axis] = points[piece, 0, axis] + 0.0 * s
+        for k in range(1, len(binomials)):
+            power *= s
+            for axis in range(4):
+                term = binomials[k] * power * points[piece, k, axis]
+                values[row, axis] = values[row, axis] * (1.0 - s) + term
+
+
+@inner
+def piece_at(knots: Array, time: float) -> int:
+    piece, end = 0, len(knots) - 1
+    while end - piece > 1:
+        middle = (piece + end) // 2
+        piece, end = (middle, end) if knots[middle] <= time else (piece, middle)
+    return piece
 
 
 @cache

@@ -176,6 +176,22 @@ def find_nearest(shapes: Array, tree: Array, points: Array, reach: float, found:
 
 
 @in_place
+def find_least(shapes: Array, extents: Array, centres: Array, points: Array, least: Array) -> None:
+    """Lower each distance in `least`, by time and point, to that from the shapes at `centres`."""
+    for time in range(len(points)):
+        for k in range(points.shape[1]):
+            place, best = vec(points[time, k]), least[time, k]
+            for row in range(len(shapes)):
+                x, y, z = sub(place, vec(centres[time, row]))
+                gap = max(
+                    abs(x) - extents[row, 0], abs(y) - extents[row, 1], abs(z) - extents[row, 2]
+                )
+                if gap < max(best, 0.0):
+                    best = min(best, surface(shapes[row], (x, y, z))[0])
+            least[time, k] = best
+
+
+@in_place
 def find_close(shapes: Array, tree: Array, points: Array, reach: Array, found: Array) -> int:
     """Write what fits of the rows of point, shape and a distance below reach; return how many."""
     count = 0

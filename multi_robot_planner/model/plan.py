@@ -174,7 +174,7 @@ class Plan(Mapping[str, Trajectory]):
         own = slice(*first[self._index[name] : self._index[name] + 2])
         rows = zip(durations[own].tolist(), np.ascontiguousarray(points[own], float), strict=True)
         pieces = [{"duration": duration, "control_points": curve} for duration, curve in rows]
-        return f'{{"name":{json.dumps(name)},"pieces":{numbers_json(pieces)}}}'
+        return f'{{"name":{json.dumps(name)},"pieces":{numbers_json(pieces).decode()}}}'
 
     def save(self, path: PathLike) -> None:
         """Write the plan as JSON, with its scenario.

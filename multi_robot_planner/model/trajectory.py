@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.bezier import bernstein, derivative, elevate, interpolation
+from ..geometry.bezier import derivative, elevate, interpolation, values_at
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError
 
@@ -88,14 +88,10 @@ class Trajectory:
         times = np.asarray(times, float)
         while len(self._derivatives) <= order:
             self._derivatives.append(derivative(self._derivatives[-1], self.durations))
-        piece = self.knots[1:-1].searchsorted(times, side="right")
-        s = (times - self.knots[piece]) / self.durations[piece]
-        points = self._derivatives[order][piece]
-        weights = bernstein(points.shape[-2] - 1, np.minimum(np.maximum(s, 0.0), 1.0))
-        values = (weights[..., None, :] @ points)[..., 0, :]
+        values = values_at(self.knots, self.durations, self._derivatives[order], times)
         if order:
             values *= ((times >= 0) & (times <= self.knots[-1]))[..., None]
-        return np.asarray(values)
+        return values
 
 
 def _checked_samples(times: ArrayLike, poses: ArrayLike) -> tuple[Array, Array]:

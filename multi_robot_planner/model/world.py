@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.box_tree import box_tree, spatial_order
-from ..geometry.distances import find_close, find_nearest
-from ..geometry.shapes import BALL, CENTER, SHAPE_COLUMNS
+from ..geometry.distances import find_close, find_least, find_nearest
+from ..geometry.shapes import BALL, CENTER, SHAPE_COLUMNS, shape_extents
 from ..runtime.arrays import Array
 from .obstacles import Obstacle, ShapeSet
 from .pieces import NO_PIECES, Pieces
 from .trajectory import SHORTEST_PIECE, between
+
+_CENTRES_AT_ONCE = 200_000  # which bounds the memory
 
 
 class Nearest(NamedTuple):
@@ -43,11 +45,15 @@ class Moving(NamedTuple):
 
     def nearest(self, points: Array, times: Array) -> Array:
         """The distance of points, shape (times, n, 3), to the nearest obstacle at their time."""
-        least = np.full(points.shape[:2], np.inf)
-        for shape, centres in zip(self.shapes, self.centres(times).swapaxes(0, 1), strict=True):
-            offsets = (points - centres[:, None]).reshape(-1, 3)
-            distances = World([ShapeSet("", shape[None])]).nearest(offsets, np.inf).distance
-            np.minimum(least, distances.reshape(least.shape), out=least)
+        least, shapes = np.full(points.shape[:2], np.inf), self.shapes
+        step = _CENTRES_AT_ONCE // max(len(shapes), 1) + 1
+        for first in range(0, len(times) * bool(len(shapes)), step):
+            some = slice(first, first + step)
+            centres, places = (
+                self.centres(times[some]).copy(),
+                np.array(points[some], float, order="C"),
+            )
+            find_least(shapes, shape_extents(shapes), centres, places, least[some])
         return least
 
     @property

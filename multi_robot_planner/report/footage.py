@@ -192,10 +192,12 @@ def _last_pass(problem: Problem) -> float:
     """When an obstacle last moves near a goal, since robots that have arrived must be clear too."""
     moving = problem.world.moving
     times, last = np.linspace(0.0, moving.end, _PASS_SAMPLES), 0.0
-    for shape, track in zip(moving.shapes, moving.centres(times).swapaxes(0, 1), strict=True):
-        reach = shape_extents(shape[None]) + _PASSING * problem.safe_radius[:, None]
-        for k in np.flatnonzero(np.diff(track, axis=0).any(1))[::-1] + 1:
-            if (np.abs(problem.goal - track[k]) < reach).all(1).any():
-                last = max(last, float(times[k]))
-                break
+    for row, extent in enumerate(shape_extents(moving.shapes)):
+        track = moving.pieces.trajectory(row)(times)[:, :3]
+        moves = np.flatnonzero(np.diff(track, axis=0).any(1) & (times[1:] > last)) + 1
+        reach = extent + _PASSING * problem.safe_radius[:, None]
+        low, high = problem.goal - reach, problem.goal + reach
+        for i in np.flatnonzero(((low < track.max(0)) & (high > track.min(0))).all(1)):
+            passes = moves[((low[i] < track[moves]) & (track[moves] < high[i])).all(1)]
+            last = float(times[passes].max(initial=last))
     return last

@@ -99,14 +99,8 @@ def _strokes(lines: Array) -> dict[str, Any]:
 def _surface(solids: list[Solid], name: str, view: Array, **style: Any) -> Any:
     vertices, faces = mesh(solids)
     corners = dict(zip("ijk", faces.T.tolist(), strict=True))
-    return go.Mesh3d(
-        **_xyz(np.clip(vertices, *view)),
-        **corners,
-        name=name,
-        hoverinfo="skip",
-        flatshading=True,
-        **style,
-    )
+    look = {"name": name, "hoverinfo": "skip", "flatshading": True, **style}
+    return {"type": "mesh3d", **_xyz(np.clip(vertices, *view)), **corners, **look}
 
 
 def _moving_vertices(footage: Footage, frame: int) -> dict[str, Any]:
@@ -191,9 +185,10 @@ def _replay(footage: Footage) -> Any:
         traces.append(_surface(bodies, "moving obstacles", view, color=_MOVING, opacity=0.7))
         line = {"color": _MOVING, "width": 2, "dash": "dash"}
         # A path without heights is drawn at z = 0, or as near to that as the view goes.
-        for track in footage.obstacle_tracks:
-            shown = np.column_stack([track[:, :2], np.clip(track[:, 2], *view[:, 2])])
-            traces.append(go.Scatter3d(**_xyz(shown), mode="lines", line=line, hoverinfo="skip"))
+        gap = np.full((1, 3), np.nan)
+        tracks = np.vstack([each for track in footage.obstacle_tracks for each in (track, gap)])
+        tracks[:, 2] = np.clip(tracks[:, 2], *view[:, 2])
+        traces.append(go.Scatter3d(**_xyz(tracks), mode="lines", line=line, hoverinfo="skip"))
     if (tube := footage.tube) is not None:
         balls = [
             Solid("sphere", (x, y, z), (r, r, r), 0.0)
@@ -209,7 +204,7 @@ def _replay(footage: Footage) -> Any:
             )
         )
     labels = [f"{footage.times[frame]:.2f}" for frame in frames]
-    # Plotly would take many seconds to validate the frames of a large fleet.
+    # Plotly would take many seconds to validate large meshes, or the frames of a large fleet.
     replay = [
         {
             "name": label,
@@ -252,7 +247,7 @@ def _replay(footage: Footage) -> Any:
     if footage.is_show:
         eye = 2.4 * footage.facing[1] + np.array([0.0, 0.0, 0.4])
     scene["camera"] = {"eye": dict(zip("xyz", eye.tolist(), strict=True))}
-    figure = go.Figure(traces).update_layout(
+    figure = go.Figure().update_layout(
         _LOOK,
         height=600,
         showlegend=False,
@@ -279,7 +274,8 @@ def _replay(footage: Footage) -> Any:
             }
         ],
     )
-    return {**figure.to_dict(), "frames": replay}
+    data = [each if isinstance(each, dict) else each.to_plotly_json() for each in traces]
+    return {**figure.to_dict(), "data": data, "frames": replay}
 
 
 def _chart(traces: list[Any], label: str) -> Any:

@@ -138,9 +138,9 @@ def _draw_mission(axes: Any, footage: Footage, plane: list[int], width: float) -
 def _draw_tracks(axes: Any, footage: Footage, up: int) -> None:
     """Each moving obstacle's path, and its outline where that ends."""
     world = footage.problem.world
-    for track, half in zip(footage.obstacle_tracks, world.moving.shapes[:, HALF], strict=True):
-        if up == 1 or half[up] < TALL:
-            axes.plot(*track[:, [0, up]].T, color=MOVING, linestyle="dashed", linewidth=1)
+    tracks = zip(footage.obstacle_tracks, world.moving.shapes[:, HALF], strict=True)
+    lines = [track[:, [0, up]] for track, half in tracks if up == 1 or half[up] < TALL]
+    axes.add_collection(LineCollection(lines, colors=MOVING, linestyles="dashed", linewidths=1))
     ends = [_patch(solid, up) for solid in footage.moving_obstacles(world.moving.end)]
     axes.add_collection(
         PatchCollection(ends, facecolor="none", edgecolor=MOVING, linestyle="dotted")

@@ -7,6 +7,7 @@ kernels.json lists the kernels of each job with their arguments' types, in the o
 from __future__ import annotations
 
 import fcntl
+import gc
 import json
 import os
 import subprocess
@@ -139,5 +140,6 @@ def compiling_ahead(job: str) -> Iterator[None]:
 def help_parent() -> None:
     parent, job = os.getppid(), Job(sys.argv[1], int(sys.argv[2]))
     os.nice(_NICENESS)
+    gc.disable()  # it would only slow a short life
     while os.getppid() == parent and job.compile_next():
         pass

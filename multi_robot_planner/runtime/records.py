@@ -26,7 +26,7 @@ class Record(ctypes.Structure):
     """
 
     def __new__(cls, row: Array, *_: object) -> Any:
-        return cls.from_buffer(row)
+        return cls.from_buffer(row.data)
 
     def __init__(self, row: Array) -> None:
         self.row = row

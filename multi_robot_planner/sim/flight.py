@@ -13,7 +13,6 @@ from ..model.scenario import Scenario
 from ..planners import api
 from ..planners.core.budget import Progress
 from ..runtime.arrays import Array
-from ..runtime.compile_ahead import compiling_ahead
 from ..runtime.errors import CancelledError, InputError
 from .closed_loop import PERIOD, ClosedLoop
 from .guides import PlanGuide, SensingGuide
@@ -25,7 +24,6 @@ _GOT_SOMEWHERE, _TURNED = 0.5, 0.5  # m or a radius, whichever is less, and rad
 _DURATIONS, _ROBOTS_PER_DURATION, _EXTRA_TIME = 5, 4, 60.0
 
 
-@compiling_ahead("fly")
 def simulate(
     scenario: Scenario,
     plan: Plan | None = None,

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import warnings
@@ -27,6 +28,7 @@ from multi_robot_planner import (
     simulate,
 )
 from multi_robot_planner.backends import choice
+from multi_robot_planner.cli import progress
 from multi_robot_planner.model.examples import example
 
 
@@ -189,3 +191,19 @@ def test_the_library_writes_what_the_command_does(mrp):
     assert "a exceeds max_speed" in Path("a.html").read_text(encoding="utf-8")
     save_report(simulate(scenario), "a.html")
     assert "No contact, and every robot arrived." in Path("a.html").read_text(encoding="utf-8")
+
+
+def test_a_step_that_takes_long_says_what_it_is_doing(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_LOG_DELAY", 0.0)
+    monkeypatch.setattr(progress, "_LOG_PERIOD", 0.01)
+    line, said = progress.ProgressLine(), ""
+    with line.shown():
+        line("proving")
+        while not said.endswith("\n"):
+            said += capsys.readouterr().err
+    assert re.match(r"mrp: \d+ s: proving\n", said)
+
+
+def test_a_missing_file_gets_its_error_alone(mrp, caplog):
+    assert mrp("plan", "missing.yaml")[0] == 2
+    assert not caplog.records

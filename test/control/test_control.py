@@ -10,6 +10,7 @@ from multi_robot_planner.fleet.onboard.frames import Locator
 from multi_robot_planner.model.examples import example, fleet
 from multi_robot_planner.model.presets import PRESETS
 from multi_robot_planner.model.problem import Problem
+from multi_robot_planner.sim.closed_loop import ClosedLoop
 from testbed import families
 
 
@@ -187,3 +188,25 @@ def test_false_measurements_are_dropped():
     ):
         locator.measure((stamp, 1.0), pose, np.full(3, twist), True)
         assert locator.latest(1.0) is None
+
+
+def test_controllers_that_are_stepped_together_do_as_each_would_alone():
+    crowd, walkers = families.flat_crowd(120), families.walkers(0).obstacles
+    robots = [
+        replace(each, model="unicycle") if k % 3 else each for k, each in enumerate(crowd.robots)
+    ]
+    problem = Problem(replace(crowd, robots=robots, obstacles=[*walkers, Sphere((3, 3), 1)]))
+    loop, alone = ClosedLoop(problem), [controller_for(problem, i) for i in range(len(robots))]
+    for robot, *both in zip(robots, loop.controllers, alone, strict=True):
+        for each in both:
+            each.follow(glide(robot.start, robot.goal, 8.0), 0.0)
+    for _ in range(30):
+        world, (first, rows) = loop.world, loop._heard()
+        states = map(State, world.position, world.velocity, world.yaw)
+        intents = [
+            each.step(loop.time, state, loop._intents[rows[first[i] : first[i + 1]]]).intent
+            for i, (each, state) in enumerate(zip(alone, states, strict=True))
+        ]
+        loop.step()
+        assert np.array_equal(loop._intents, intents)
+    assert max(each.progress.error for each in alone) > 0.1
