@@ -17,6 +17,7 @@ from multi_robot_planner.runtime.compiled import working_time
 from testbed import families, mission_families
 from testbed.host_cuda import HostBackend, as_the_gpu
 
+from .measure import yardstick
 from .results import ROOT
 from .tables import Table
 
@@ -35,6 +36,7 @@ CASES = {
     "Flat crowd of 10,000": lambda: families.flat_crowd(10_000),
     "Show of 2,000, 5 formations": lambda: mission_families.outdoor_show(2000),
 }
+OUTSIDE_TARGETS = {"Crowd of 10,000": 1 / 20}  # yardsticks
 _BACKEND_CALLS = ("__init__", "restart", "revise", "iterate", "residuals", "coefficients")
 
 
@@ -91,6 +93,7 @@ def _figures(scenario, backend):
         "iteration": iteration / whole,
         "proof": proof / whole,
         "rest": 1 - (iteration + proof) / whole,
+        "outside": whole - iteration,
     }
 
 
@@ -105,6 +108,8 @@ def compare(backends, cases):
             "Iteration": "{iteration:.0%}",
             "Proof": "{proof:.0%}",
             "Rest": "{rest:.0%}",
+            "Outside the back end": "{outside:time}",
+            "Its target": "{limit:time}: {is_quick:verdict}",
         },
     )
     for backend in backends:  # which loads the kernels and the planners' modules
@@ -115,6 +120,9 @@ def compare(backends, cases):
         scenario, times = make() if name.endswith(OWN_CLOCKS) else families.together(make()), []
         for backend in backends:
             figures = _figures(scenario, backend)
+            if name in OUTSIDE_TARGETS:
+                figures["limit"] = limit = OUTSIDE_TARGETS[name] * yardstick()
+                figures["is_quick"] = figures["outside"] <= limit
             table.add(name, backend=backend, **figures)
             times.append(figures["median"] if figures["met"] else np.inf)
         by_size[len(scenario.robots)] = by_size.get(len(scenario.robots), 0.0) + np.array(times)

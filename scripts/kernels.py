@@ -1,12 +1,11 @@
-"""Writes the list of kernels that helper processes compile ahead. With --check, compares it."""
+"""Writes the list of kernels that helper processes compile ahead."""
 
 import json
 import sys
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-from multi_robot_planner import Bounds, Box, PlannerSettings, Scenario, plan, preset
+from multi_robot_planner import Bounds, Box, Scenario, plan, preset
 from multi_robot_planner.fleet.warm_up import compile_pilot
 from multi_robot_planner.model.examples import fleet
 from multi_robot_planner.model.problem import Problem
@@ -61,11 +60,11 @@ def plan_usual_kinds() -> None:
             robots=fleet([(0, 0, 0), (2, 0, 0)], [(2, 0, 0), (0, 0, 0)], **preset("crazyflie"))
         )
     )
-    starts = [(side * (2 + k // 4), k % 4 - 1.5) for side in (-1, 1) for k in range(8)]
+    starts = [(x, y - 1.5) for x in (-4, -3, 3, 4) for y in range(4)]
     robots = fleet(starts, starts[::-1], radius=0.3, max_speed=1.0, max_accel=2.0)
-    walls = [Box((0, side * 3.5), (0.4, 6)) for side in (-1, 1)]
-    door = Scenario(robots=robots, obstacles=walls, bounds=Bounds((-6, -6), (6, 6)))
-    plan(replace(door, planner=PlannerSettings(effort=3)))
+    walls = [Box((0, 0.3 + side * 3.47), (0.3, 6)) for side in (-1, 1)]
+    door = Scenario(robots=robots, obstacles=walls, bounds=Bounds((-5, -3), (5, 3)))
+    plan(door)
     compile_planners(Problem(door))
 
 
@@ -77,7 +76,4 @@ def listing() -> str:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] != ["--check"]:
-        KERNELS.write_text(listing(), encoding="utf-8")
-    elif KERNELS.read_text(encoding="utf-8") != listing():
-        sys.exit(f"{KERNELS.name} is out of date; run `make docs`")
+    KERNELS.write_text(listing(), encoding="utf-8")

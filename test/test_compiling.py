@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from itertools import chain
 from typing import Annotated
 
 import numpy as np
@@ -44,7 +45,7 @@ def test_a_helper_compiles_what_comes_next_and_ends_with_the_work(tmp_path, thre
 
 
 def test_every_listed_kernel_exists_and_takes_its_listed_types():
-    for name, arguments in sum(json.loads(compile_ahead.KERNELS.read_bytes()).values(), []):
+    for name, arguments in chain(*json.loads(compile_ahead.KERNELS.read_bytes()).values()):
         kernel = compile_ahead._named(name)
         assert kernel.compile(tuple(map(compile_ahead.numba_type, arguments))), "run `make docs`"
 

@@ -115,7 +115,7 @@ def test_an_iteration_is_seven_launches_and_the_host_rarely_waits(gpu):
     assert (gpu.launches, gpu.downloads) == (24, 1)
 
 
-@pytest.mark.parametrize("iterations", [1, 4, 7])
+@pytest.mark.parametrize("iterations", [1, 2, 7])
 def test_the_device_stops_at_the_iteration_that_is_enough(iterations):
     ring = Problem(families.circle(20))
     (stopped, stage), (stepped, _) = (started(ring, JOINT, HostBackend()) for _ in range(2))

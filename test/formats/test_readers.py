@@ -342,8 +342,8 @@ def damaged(tmp_path_factory):
     folder = write_samples(tmp_path_factory.mktemp("damaged"))
     scenario = load_scenario(folder / "scenario.yaml")
     result = plan(scenario)
-    (folder / "flight.csv").write_text(
-        "".join(
+    (folder / "flight.csv").write_bytes(
+        b"".join(
             export_files(result, scenario, "crazyflie", 1, Path())[Path("bob.csv")].splitlines(
                 True
             )[:3]
