@@ -4,7 +4,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import multi_robot_planner as mrp
+from multi_robot_planner.model.examples import fleet
 from testbed import families
 
 from .measure import against, peak_megabytes, process_seconds, timed
@@ -114,6 +117,8 @@ def interfaces():
 
 def _long_export():
     with tempfile.TemporaryDirectory() as folder:
-        mrp.plan(families.pads(0, 100)).save(plan := Path(folder, "plan.json"))
+        pads = [(x, y, 0) for x in range(10) for y in range(10)]
+        robots = fleet(pads, np.random.default_rng(0).permutation(pads), **mrp.preset("crazyflie"))
+        mrp.plan(mrp.Scenario(robots=robots)).save(plan := Path(folder, "plan.json"))
         words = "export", plan, "--format", "crazyflie", "-o", Path(folder, "out")
         return min(_command_seconds(*words) for _ in range(2))
