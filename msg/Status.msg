@@ -43,6 +43,7 @@ float64 response_time  # 0 from a controller that knows no right of way
 float64[3] wind
 
 float64 halt_stamp  # when the last halt that it heard was published, on the publisher's clock
+float64 charge  # of its battery, from 0 to 1; 0 if that is not measured
 float64 driver_timeout  # its parameters
 float64 land_after
 float64 least_margin

@@ -8,3 +8,4 @@ string absence  # why it is out of service; empty if it is not
 float64[3] goal_when_restored
 int32 leg  # the formation ahead; after the last come the goals, and then -1
 bool show_runs
+uint64 shift  # names the journal of the fleet's jobs; 0 for none

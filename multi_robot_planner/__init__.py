@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .formats.loading import load_scenario as load_scenario
     from .formats.plan_file import load_plan as load_plan
     from .formats.scenario_file import save_scenario as save_scenario
+    from .model.jobs import Job as Job
     from .model.mission import Formation as Formation
     from .model.mission import Waypoint as Waypoint
     from .model.obstacles import Bounds as Bounds
@@ -59,6 +60,7 @@ _HOMES = {
         "NoPlanError",
         "PlannerError",
     ],
+    "model.jobs": ["Job"],
     "model.mission": ["Formation", "Waypoint"],
     "model.obstacles": ["Bounds", "Box", "Cylinder", "Sphere"],
     "model.plan": ["Plan"],

@@ -79,9 +79,9 @@ def certify(problem: Problem, plan: Plan, open_loop: bool = False) -> Certificat
     return Certificate(in_order(violations), separation, (planned, own))
 
 
-def contacts(problem: Problem, pieces: Pieces) -> list[Violation]:
+def contacts(problem: Problem, pieces: Pieces, with_surroundings: bool = True) -> list[Violation]:
     """Only where robots meet each other or their surroundings, however they move."""
-    return _prove(problem, Curves.of(pieces), _SURROUNDINGS, True)
+    return _prove(problem, Curves.of(pieces), _SURROUNDINGS if with_surroundings else (), True)
 
 
 def is_apart(robot: int, bodies: Bodies, pieces: Pieces) -> bool:

@@ -79,7 +79,7 @@ def _step(
         outlook.times[k] = time + own.ahead[k]
     look(parts, measured, wanted, feedforward, scene)
     if own.is_wheeled:
-        return drive(parts, measured, wanted, heading)
+        return drive(parts, measured, wanted, heading, curve)
     reachable = masked(steered.velocity, vec(own.axes)), own.max_change
     safe, intervened = nearest_safe(
         outlook, wanted, vec(own.axes), reachable, (still, own.max_speed)

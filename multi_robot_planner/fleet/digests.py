@@ -58,8 +58,9 @@ class Digests:
         return ""
 
     def mission(self) -> int:
-        """Of all goals, waypoints, references and formations."""
+        """Of all goals, waypoints, references, formations and jobs."""
         problem = self._problem
         points = (each.points for each in problem.formations)
         rows = (each.rows for each in problem.follow if each)
-        return checksum(problem.goal, repr(list(map(list, problem.via))), *points, *rows)
+        jobs = [repr(problem.scenario.jobs)] * bool(problem.scenario.jobs)
+        return checksum(problem.goal, repr(list(map(list, problem.via))), *points, *rows, *jobs)

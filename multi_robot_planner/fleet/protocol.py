@@ -72,6 +72,7 @@ class TaskRecord(NamedTuple):
     goal_when_restored: tuple[float, ...] = (0.0, 0.0, 0.0)
     leg: int = -1
     show_runs: bool = False
+    shift: int = 0
 
 
 class Status(NamedTuple):
@@ -112,6 +113,7 @@ class Status(NamedTuple):
     max_accel: float = 0.0
     started_at: float = 0.0
     halt_stamp: float = 0.0
+    charge: float = 0.0
     digests: RobotDigests = RobotDigests()
     task: TaskRecord = TaskRecord()
 

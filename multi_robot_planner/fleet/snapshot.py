@@ -105,6 +105,7 @@ def snapshot(
         scenario,
         robots=robots,
         obstacles=obstacles,
+        jobs=(),
         bounds=_widened(scenario.bounds, starts, ends, ground(problem)),
         floor=ground_height(scenario),  # `auto` would come and go with the starts and goals
         duration=scenario.duration if first else None,

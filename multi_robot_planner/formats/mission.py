@@ -66,7 +66,7 @@ class ViaReader:
             return [Waypoint(to_numbers("a waypoint", entry))]
         entry = fields(entry, "via")
         entry.allow(("at", "file", *_WAYPOINT_NUMBERS))
-        given = _numbers(entry, _WAYPOINT_NUMBERS)
+        given = given_numbers(entry, _WAYPOINT_NUMBERS)
         if entry.get("file") is None:
             return [Waypoint(entry.numbers("at"), **given)]
         if wrong := [key for key in ("at", "time") if entry.get(key) is not None]:
@@ -80,7 +80,7 @@ class ViaReader:
         table, found = self._tables[path], []
         for row in table.get(None) or table.get(name, []):
             with row.locate_errors():
-                found.append(Waypoint(row["at"], **defaults | _numbers(row, _WAYPOINT_NUMBERS)))
+                found.append(Waypoint(row["at"], **defaults | given_numbers(row, _WAYPOINT_NUMBERS)))
         return found
 
 
@@ -125,7 +125,7 @@ def read_formations(document: Table, folder: Path) -> list[Formation]:
                 raise InputError("file replaces points; give only one of them", "file")
             else:
                 points, colours = read_formation(folder / entry.text("file"))
-            given = _numbers(entry, _FORMATION_NUMBERS)
+            given = given_numbers(entry, _FORMATION_NUMBERS)
             found.append(Formation(points, colours=_rows(entry, "colours") or colours, **given))
     return found
 
@@ -134,5 +134,5 @@ def _rows(entry: Table, key: str) -> list[Any]:
     return [to_numbers(key, row) for row in entry.sequence(key)]
 
 
-def _numbers(entry: Table, keys: tuple[str, ...]) -> dict[str, Any]:
+def given_numbers(entry: Table, keys: tuple[str, ...]) -> dict[str, Any]:
     return {key: entry.number(key) for key in keys if entry.get(key) is not None}

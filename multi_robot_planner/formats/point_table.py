@@ -42,7 +42,7 @@ _BARE = {
 }
 
 
-def read_point_table(path: Path, layout: Layout) -> list[Table]:
+def read_point_table(path: Path, layout: Layout, most: int = MOST_POINTS) -> list[Table]:
     """A row has its place under `at`, any `colour`, and the layout's other columns."""
     sheet = read_sheet(path)
     has_goals = "goal_x" in layout.units and read_header(sheet, layout, ("goal_x", "goal_y"))
@@ -50,8 +50,8 @@ def read_point_table(path: Path, layout: Layout) -> list[Table]:
         use_header(sheet, layout, _bare_header(sheet, "time" in layout.units))
     if not sheet.rows:
         raise sheet.error(1, "the file has no points")
-    if len(sheet.rows) > MOST_POINTS:
-        raise sheet.error(sheet.rows[MOST_POINTS][0], f"more than {MOST_POINTS:,} points")
+    if len(sheet.rows) > most:
+        raise sheet.error(sheet.rows[most][0], f"more than {most:,} points")
     rows, prefix = list(entries(sheet, layout)), "goal_" * has_goals
     for row in rows:
         with row.locate_errors():

@@ -18,6 +18,7 @@ from ..runtime.errors import InputError
 from ..runtime.files import PathLike, refuse_misnamed, write_file
 from .document import Table, fields, to_numbers
 from .entries import build, read_obstacles, read_robots, typed_values
+from .jobs import read_jobs
 from .mission import read_formations
 from .sheet import is_sheet, read_sheet
 from .spreadsheet import sheet_robots
@@ -25,7 +26,7 @@ from .text import described
 
 KEYS = (
     *("format", "floor", "duration", "bounds", "sensing_range", "planner", "defaults"),
-    *("robots", "goals", "formations", "obstacles", "map", "point_cloud"),
+    *("robots", "goals", "formations", "jobs", "obstacles", "map", "point_cloud"),
 )
 
 
@@ -37,8 +38,10 @@ def read_scenario(document: Table, folder: Path, preset: str | None = None) -> S
                 f"this release reads format {FORMAT}, not {document['format']}", "format"
             )
         document.allow(KEYS)
+        robots = _robots(document, folder, preset)
         return Scenario(
-            robots=_robots(document, folder, preset),
+            robots=robots,
+            jobs=read_jobs(document, folder, [each.name for each in robots]),
             formations=read_formations(document, folder),
             goals=[to_numbers("goals", goal) for goal in document.sequence("goals")],
             planner=_planner(document.table("planner")),
@@ -62,7 +65,7 @@ def _robots(document: Table, folder: Path, preset: str | None) -> list[Robot]:
         defaults["preset"] = preset
     if isinstance(named, str) and is_sheet(path := folder / named.strip()):
         robots = sheet_robots(read_sheet(path), defaults, folder)
-        if document.get("goals"):
+        if document.get("goals") or document.get("jobs"):
             return robots
         return [replace(robot, goal=robot.goal or robot.start) for robot in robots]
     if len(document.sequence("robots")) > MOST_ROBOTS:

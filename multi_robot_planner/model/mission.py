@@ -89,20 +89,20 @@ def to_colour(value: Any) -> Colour:
     return int(parts[0]), int(parts[1]), int(parts[2])
 
 
-def to_waypoints(via: Any) -> tuple[Waypoint, ...]:
+def to_waypoints(via: Any, key: str = "via") -> tuple[Waypoint, ...]:
     """From waypoints or bare points. Their times must be in order."""
     found, free = list[Waypoint](), 0.0
-    if len(items := _items("via", via)) > MOST_WAYPOINTS:
-        raise InputError(f"via may list at most {MOST_WAYPOINTS:,} waypoints", "via")
+    if len(items := _items(key, via)) > MOST_WAYPOINTS:
+        raise InputError(f"{key} may list at most {MOST_WAYPOINTS:,} waypoints", key)
     for k, each in enumerate(items):
         try:
             found.append(each if isinstance(each, Waypoint) else Waypoint(each))
         except InputError as error:
-            raise InputError(f"via[{k}]: {error}", "via") from None
+            raise InputError(f"{key}[{k}]: {error}", key) from None
         time = found[k].time
         if time is not None and time < free - 1e-9:
-            cause = f"via[{k}] is due at {time:g} s, but those before it last until {free:g} s"
-            raise InputError(cause, "via")
+            cause = f"{key}[{k}] is due at {time:g} s, but those before it last until {free:g} s"
+            raise InputError(cause, key)
         free = max(free, time or 0.0) + found[k].hold
     return tuple(found)
 

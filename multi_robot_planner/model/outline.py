@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..runtime.errors import InputError
+from .jobs import USUAL_WITHIN, Job
 from .obstacles import ShapeSet
 from .robot import Robot
 from .scenario import Scenario
@@ -34,6 +35,7 @@ def outline(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
         "robots": [{k: v for k, v in robot.items() if k not in defaults} for robot in robots],
         "goals": list(scenario.goals),
         "formations": [_entry(each) for each in scenario.formations],
+        "jobs": list(map(job_entry, scenario.jobs)),
         "obstacles": [
             {"type": type(each).__name__.lower(), **_entry(each)}
             for each in scenario.obstacles
@@ -83,6 +85,12 @@ def _robot_entry(robot: Robot) -> dict[str, Any]:
     if robot.reference:
         entry["follow"] = robot.reference.rows.tolist()
     return entry
+
+
+def job_entry(job: Job) -> dict[str, Any]:
+    stops = [_entry(each) for each in job.waypoints]
+    stops = [{k: v for k, v in own.items() if (k, v) != ("within", USUAL_WITHIN)} for own in stops]
+    return _entry(job) | {"stops": [own if len(own) > 1 else own["at"] for own in stops]}
 
 
 def _entry(value: Any) -> dict[str, Any]:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..geometry.assignment import assign
 from ..runtime.arrays import Array, Point
-from ..runtime.errors import InputError, listed
+from ..runtime.errors import InputError, listed, unknown
+from .jobs import MOST_JOBS, Job
 from .mission import MOST_FORMATIONS, Formation
 from .obstacles import Bounds, Obstacle, Sphere
 from .robot import Robot, table_of
@@ -41,6 +42,8 @@ class Scenario:
             floor. "auto" holds quadrotors above 0, or above their lowest start or goal if that is
             lower. If that place is over 10 m high, they stay above it and their lowest waypoint.
         formations: Shapes that the fleet takes in turn, before its goals.
+        jobs: Work for a live fleet, or for `simulate`. Robots then need no goals; one that has a
+            goal goes there once all jobs are over.
         caveat: What an imported file lost that may leave it without a plan. A refusal ends with
             it. It is not saved.
     """
@@ -54,6 +57,7 @@ class Scenario:
     planner: PlannerSettings = field(default_factory=PlannerSettings)
     floor: float | Literal["auto"] | None = "auto"
     formations: Sequence[Formation] = ()
+    jobs: Sequence[Job] = ()
     caveat: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -76,13 +80,32 @@ class Scenario:
             raise InputError(f"more than one robot is called {listed(twice)}", "robots")
         free = [robot.name for robot in self.robots if robot.goal is None]
         self._check_mission()
-        if len(free) > len(goals) and (goals or not self.formations):
+        self._check_jobs()
+        if len(free) > len(goals) and (goals or not (self.formations or self.jobs)):
             offered = f", and goals lists only {len(goals)}" if goals else ""
             raise InputError(f"no goal for {listed(free)}{offered}", "robots")
         if goals and not free:
             raise InputError("goals is unused: every robot has a goal of its own", "goals")
         if len(goals) > MOST_FREE_GOALS:
             raise InputError(f"goals may list at most {MOST_FREE_GOALS:,} points", "goals")
+
+    def _check_jobs(self) -> None:
+        jobs = self.jobs
+        if not isinstance(jobs, Sequence) or not all(isinstance(each, Job) for each in jobs):
+            raise InputError("jobs must be a list of Job", "jobs")
+        if len(jobs) > MOST_JOBS:
+            raise InputError(f"at most {MOST_JOBS:,} jobs", "jobs")
+        settle(self, jobs=tuple(jobs))
+        if not jobs:
+            return
+        others = {key: getattr(self, key) for key in ("formations", "duration", "goals", "sensing_range")}
+        others |= {key: any(getattr(it, key) for it in self.robots) for key in ("via", "follow")}
+        if key := next((key for key, value in others.items() if value), None):
+            raise InputError(f"jobs cannot be combined with {key}", "jobs")
+        names = set(self.names)
+        for k, job in enumerate(jobs):
+            if job.robot is not None and job.robot not in names:
+                raise InputError(f"jobs[{k}]: {unknown('robot', job.robot, self.names)}", "jobs")
 
     def _check_mission(self) -> None:
         formations = self.formations
@@ -164,6 +187,14 @@ def with_only(scenario: Scenario, kept: Sequence[Robot], absent: Sequence[Robot]
         goals=scenario.goals if free else (),
         caveat=". ".join(filter(None, (scenario.caveat, caveat))),
     )
+
+
+def without_jobs(scenario: Scenario) -> Scenario:
+    """The robots that only they would move have their starts for goals."""
+    if not scenario.jobs:
+        return scenario
+    robots = [each if each.goal else replace(each, goal=each.start) for each in scenario.robots]
+    return replace(scenario, robots=robots, jobs=())
 
 
 def assign_goals(

@@ -89,6 +89,9 @@ def plan(
     """
     if method not in METHODS:
         raise InputError(unknown("method", str(method), METHODS))
+    if scenario.jobs:
+        cause = "jobs are planned as they come, so they have no one plan"
+        raise InputError(f"{cause}; simulate them, or give them to a live fleet", "jobs")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed must be a whole number from 0, not {seed!r}")
     if time_limit is None:

@@ -36,6 +36,9 @@ class RosRadio:
         self._epoch = node.create_publisher(Float64, topics.EPOCH, LATCHED)
 
     def send(self, flight: Flight, orders: Mapping[int, Order]) -> None:
+        self.send_routes(orders)
+
+    def send_routes(self, orders: Mapping[int, Order]) -> None:
         for i, order in orders.items():
             if isinstance(order.way, Tube):  # one message serves all
                 self.send_tube(order)

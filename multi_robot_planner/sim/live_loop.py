@@ -62,6 +62,9 @@ class LiveLoop(Executor):
     def send(self, flight: Flight | None, orders: Mapping[int, Order]) -> None:
         self._latched.update({(i, "offer"): order for i, order in orders.items()})
 
+    def send_routes(self, orders: Mapping[int, Order]) -> None:
+        self.send(None, orders)
+
     def send_tube(self, order: Order) -> None:
         self.send(None, dict.fromkeys(range(len(self.pilots)), order))
 

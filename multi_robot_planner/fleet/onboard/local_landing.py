@@ -64,13 +64,14 @@ class LocalLanding:
         self.was_flying = False  # when it did
         self._waited = self._descended = self._low_for = self._unheard_for = 0.0
         self._is_low = self._had_link = False
+        self.charge = 0.0  # of a full battery; zero if it is not measured
         self._problem, self._index = problem.as_first_known(), index
         self._pad: Array | None = None  # above where it is coming down
         self._others: dict[int, Array] = {}
 
     def hear_battery(self, charge: float, voltage: float) -> None:
         """A reading that is not measured is NaN or, from some drivers, zero."""
-        failsafe = self._failsafe
+        failsafe, self.charge = self._failsafe, charge if charge > 0 else 0.0
         self._is_low = 0 < charge < failsafe.low_charge or 0 < voltage < failsafe.low_voltage
 
     def due(self, period: float, echo_age: float) -> LandingCause | None:

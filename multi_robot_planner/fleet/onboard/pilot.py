@@ -520,6 +520,7 @@ class Pilot:
             max_accel=self._accel if self._accel < self._problem.peak_accel[self._index] else 0.0,
             started_at=self._started_at,
             halt_stamp=self._halt.stamp,
+            charge=self.landing.charge,
             digests=self._digests,
             task=self._task.record,
         )

@@ -106,7 +106,11 @@ class RouteFollower:
         if not order.previous_id:
             return False
         on_it = self.is_following and order.previous_id == self.route_id
-        return not on_it or self.phase > order.branch - _SHORTEST_PREFIX
+        return not on_it or (self.phase > order.branch - _SHORTEST_PREFIX and not self._is_at_end(order))
+
+    def _is_at_end(self, order: Order) -> bool:
+        """Whether it goes on from the end of the route, where the robot waits for it."""
+        return self.route is not None and order.branch > self.route.end - _SHORTEST_PREFIX
 
     def take(self, order: Order, now: float, start_time: float, position: Array) -> bool:
         """Switch to a route, if its conditions are here and can be obeyed."""
@@ -114,7 +118,8 @@ class RouteFollower:
         assert isinstance(way, Trajectory)
         if self.rules.offered_id != order.plan_id:
             return False
-        if order.previous_id and self.route is not None:
+        branches = order.previous_id and self.phase <= order.branch - _SHORTEST_PREFIX
+        if branches and self.route is not None:
             route = self.route.branched(order.plan_id, self.cleared, order.branch, way)
             phase, pace = self._phase_at(now) - order.branch, progress.pace
         elif progress.finished and math.dist(way(0.0)[:3], position) < progress.tolerance:
@@ -127,11 +132,11 @@ class RouteFollower:
         late = too_late_for(track, rows, (phase, route.origin, pace), braking)
         if phase > 0.0 or (late & self._neighbours.reports.unmet(rows)).any():
             return False
-        self._travelled += order.branch if order.previous_id else self.phase
+        self._travelled += order.branch if branches else self.phase
         self.route, self._track, self._braking, self._rows = route, track, braking, rows
         self.phase, self.cleared, self.is_following = phase, route.origin, True
         self._planned_start, self._top_pace = start_time, self._pace_within_accel(route)
-        self._start_time = None if order.previous_id else start_time
+        self._start_time = None if branches else start_time
         controller.follow(route.curve, now)
         progress.govern(now, phase - route.origin, pace, braking.pace_change)
         return True

@@ -93,6 +93,20 @@ class Timetable:
                 self._add(j, Precedence(_own_id(held), i, plan_id, theirs, plan_id))
                 self._add(i, Precedence(plan_id, j, other_id, caution, plan_id, plan_id))
 
+    def offer_among(
+        self,
+        plan_id: int,
+        routes: Mapping[int, Reservation],
+        meetings: Iterable[Meeting],
+        known: Mapping[int, int],
+    ) -> None:
+        """As `offer`, for routes that were made when the others held what had the `known` ids."""
+        self.offer(plan_id, routes, meetings)
+        for j, held in self.held.items():
+            if isinstance(held, Place) and held.id != known.get(j):
+                for i in routes:
+                    self.keep_off(i, self.offered[i], j)
+
     def confirm(self, robot: int) -> None:
         """It has been heard on the route on offer. Those who waited for it hear that too."""
         self.held[robot] = self.offered.pop(robot)

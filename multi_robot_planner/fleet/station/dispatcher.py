@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import logging
 from concurrent.futures import Executor
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...model.lidar import Lidar
 from ...model.problem import Problem
-from ...runtime.errors import PlannerError
+from ...runtime.errors import InputError, PlannerError
 from ..digests import Digests
 from ..protocol import Fault, Status, TaskRecord, is_jump
 from ..snapshot import above_floor
@@ -20,6 +21,9 @@ from .request_queue import ROLL_CALL, RequestQueue
 from .show import Show
 from .station import Radio, Station
 from .task_states import TaskEvent, TaskState
+
+if TYPE_CHECKING:
+    from .jobs.shift import Shift
 
 _log = logging.getLogger(__name__)
 
@@ -47,6 +51,13 @@ class Dispatcher(Station):
         self._mission = Digests(problem).mission()
         self.show = Show(self, self.submit)
         self._first_tick: float | None = None
+        self._worker, self._has_heard_fleet, self._shift_number = worker, False, 0
+        self._work_after: Request | None = None
+        self.shift: Shift | None = None  # once there is a job
+        if problem.scenario.jobs:
+            from .jobs.shift import refuse_impossible_jobs  # it loads more compiled code
+
+            refuse_impossible_jobs(self)
 
     @property
     def flight(self) -> Flight | None:
@@ -67,13 +78,44 @@ class Dispatcher(Station):
             return request
         return self.requests.submit(request)
 
+    def at_work(self) -> Shift:
+        """The shift that the robots are in, or else a new one."""
+        if self.shift is None:
+            from .jobs.shift import Shift
+
+            if not self._has_heard_fleet:
+                raise InputError("not every robot has been heard yet; try again in a few seconds")
+            if self.exploration is not None:
+                raise InputError("jobs cannot be combined with sensing_range")
+            number = self._shift_number or self.monitor.next_id()
+            self.shift, self._shift_number = Shift(self, self.requests, self._worker, number), number
+        return self.shift
+
+    def go_to_work_after(self, request: Request) -> None:
+        self._work_after = request
+
     def pause(self) -> None:
         """Halt every robot, and drop all requests. The goals are kept."""
         self.signals.halt()
-        self.show.pause()
-        call_off_obstacles(self)
+        self._pause_missions()
         self.requests.refuse_all("the fleet was stopped")
         self.tasks.on(TaskEvent.PAUSE, range(len(self.problem)))
+
+    def _pause_missions(self) -> None:
+        self.show.pause()
+        call_off_obstacles(self)
+        self._work_after = None
+        if self.shift is not None:
+            self.shift.set_running(False)
+
+    def _work(self) -> None:
+        """It begins, or is resumed, once an operator's request has cleared the halts."""
+        if self._has_heard_fleet and (self.problem.scenario.jobs or self._shift_number):
+            shift, request = self.at_work(), self._work_after
+            if request is not None and request.done:
+                shift.set_running(shift.runs or not request.error)
+                self._work_after = None
+            shift.tick()
 
     def tick(self, now: float, waited: float = 0.0) -> None:
         """`waited` is the real time since the last tick, so that being busy is no clock jump."""
@@ -87,9 +129,11 @@ class Dispatcher(Station):
             self.obstacle_clock.jumped(jump)
             self.signals.jumped()
             self.requests.jumped(jump)
+            if self.shift is not None:
+                self.shift.jumped(jump)
         for before, status in news:
             self._take_in(before, status)
-        has_heard_fleet = (
+        self._has_heard_fleet = has_heard_fleet = (
             len(self.monitor.statuses) == len(self.problem) or now - self._first_tick > ROLL_CALL
         )
         if has_heard_fleet and not self.obstacle_clock.settled:
@@ -103,6 +147,7 @@ class Dispatcher(Station):
         self.tracker.update(tasks.removed, tasks.landing)
         self.requests.serve(now - self._first_tick)
         self.show.tick(has_heard_fleet)
+        self._work()
         if self.exploration is not None:
             self.exploration.tick()
         self._transmit()
@@ -112,8 +157,7 @@ class Dispatcher(Station):
         others = set(range(len(self.problem))) - self.tasks.landing
         self.requests.refuse_all(f"nothing may set off: {why}", but_landings=True)
         self.signals.recall(others)
-        self.show.pause()
-        call_off_obstacles(self)
+        self._pause_missions()
         self.tasks.on(TaskEvent.SUSPEND, others & self.tasks.asked)
 
     def _take_in(self, before: Status | None, status: Status) -> None:
@@ -135,7 +179,9 @@ class Dispatcher(Station):
     def _inherit(self, status: Status) -> None:
         """From any planner before this one. What the operator has asked for since then stands."""
         i, tasks = status.robot, self.tasks
-        if tasks[i].state is not TaskState.IDLE or tasks.absence(i) or np.isnan(tasks.goals[i, 0]):
+        if status.task.mission == self._mission and self.shift is None:
+            self._shift_number = max(self._shift_number, status.task.shift)
+        if tasks[i].state is not TaskState.IDLE or tasks.absence(i) or (np.isnan(tasks.goals[i, 0]) and not self.problem.scenario.jobs):
             return
         if status.task.mission == self._mission:
             tasks.inherit(i, status.task, self.monitor.now)
@@ -177,7 +223,8 @@ class Dispatcher(Station):
         if robot not in self.monitor.statuses:
             return TaskRecord()
         leg, runs = -1 if self.show.leg is None else self.show.leg, self.show.runs
-        return self.tasks.record(robot)._replace(mission=self._mission, leg=leg, show_runs=runs)
+        record = self.tasks.record(robot)._replace(shift=self._shift_number)
+        return record._replace(mission=self._mission, leg=leg, show_runs=runs)
 
     def _idle(self) -> set[int]:
         """Those who stand, and on whose every status nobody relies."""

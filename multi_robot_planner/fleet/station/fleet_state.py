@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 from ...model.problem import Problem
@@ -22,13 +23,16 @@ class StationSettings(NamedTuple):
     timeout: float = TIMEOUT
     in_step: bool = False
     check_starts: bool = True
+    journals: Path | None = None  # the folder; with None, jobs do not outlive the planner
+    recharge_below: float = 0.2
+    charged_above: float = 0.8
 
 
 class FleetState:
     def __init__(
         self, problem: Problem, settings: StationSettings, announce: Callable[[float], None]
     ) -> None:
-        self.problem = problem
+        self.problem, self.settings = problem, settings
         self.monitor = Monitor(problem, settings.timeout, settings.in_step)
         self.interlocks = Interlocks(problem, self.monitor, settings.check_starts)
         self.tracker = Tracker(problem, self.monitor)

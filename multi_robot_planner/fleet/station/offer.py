@@ -8,7 +8,6 @@ import numpy as np
 
 from ...model.plan import BY_CONTROLLER
 from ..protocol import ANSWER_TIMEOUTS, HANDSHAKE, Order
-from ..right_of_way.timetable import Place
 from .planning_run import PlanningRun
 from .request import Flight
 from .routing.query import Proposal
@@ -39,15 +38,12 @@ class Offer:
     def send(self) -> None:
         station, run, (plan_id, start_time, plan, _) = self._station, self.run, self.flight
         timetable, routes = station.tracker.timetable, self._proposal.routes
-        timetable.offer(
+        timetable.offer_among(
             plan_id,
             {i: route._replace(start_time=start_time) for i, route in routes.items()},
             self._proposal.meetings,
+            run.held_ids,
         )
-        for j, held in timetable.held.items():
-            if isinstance(held, Place) and held.id != run.held_ids.get(j):
-                for i in routes:
-                    timetable.keep_off(i, timetable.offered[i], j)
         if run.is_mission:
             station.obstacle_clock.set(start_time)
         else:

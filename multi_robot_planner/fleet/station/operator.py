@@ -35,15 +35,21 @@ class Operator:
         """As `pause`, but each robot's goal becomes wherever it comes to rest."""
         request = self.pause()
         self._dispatcher.show.end()
+        if shift := self._dispatcher.shift:
+            shift.cancel(shift.board.open.values())
         for i in range(len(self._problem)):
             self._tasks.drop(i)
         return request
 
     def resume(self) -> Request:
-        return self._dispatcher.submit(Request(kind=RequestKind.RESUME))
+        request = self._dispatcher.submit(Request(kind=RequestKind.RESUME))
+        self._dispatcher.go_to_work_after(request)
+        return request
 
     def start(self) -> Request:
-        """The scenario's mission, from its beginning."""
+        """The scenario's mission, from its beginning. Jobs go on from where they are."""
+        if self._problem.scenario.jobs:
+            return self.resume()
         problem, request = self._problem, Request(kind=RequestKind.START)
         self._dispatcher.show.rewind()
         if not problem.formations:

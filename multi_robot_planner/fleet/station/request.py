@@ -24,6 +24,7 @@ class RequestKind(Enum):
     HALT = auto()  # pause or stop; nothing is planned
     GATHER = auto()  # `autostart` brings the robots to their starts
     RECOVERY = auto()  # the dispatcher's own, for robots that were asked before
+    JOB = auto()  # for a robot that is not on the lanes
     NEXT_LEG = auto()  # a show's own
 
 

@@ -48,7 +48,7 @@ class Tasks:
 
     def __init__(self, problem: Problem) -> None:
         self._ground = ground(problem)
-        self.goals = problem.goal.copy()
+        self.goals = problem.goal.copy() + (np.nan if problem.scenario.jobs else 0.0)
         self.waypoints = WaypointProgress(problem)
         self.out_of_service: dict[int, OutOfService] = {}
         self._tasks = [RobotTask() for _ in range(len(problem))]
@@ -68,6 +68,10 @@ class Tasks:
     def landing(self) -> set[int]:
         """Without those who are paused."""
         return {i for i, task in enumerate(self._tasks) if task.state is TaskState.LANDING}
+
+    @property
+    def suspended(self) -> set[int]:
+        return {i for i, task in enumerate(self._tasks) if task.state is TaskState.SUSPENDED}
 
     @property
     def removed(self) -> set[int]:
@@ -110,6 +114,12 @@ class Tasks:
         self.goals[robot], self[robot].is_diverted = np.nan, False
         self.waypoints.assign(robot, ())
         self[robot].on(TaskEvent.END_LANDING)
+
+    def release(self, robot: int) -> None:
+        """It has no task here, since its jobs move it."""
+        if self[robot].is_asked or not np.isnan(self.goals[robot, 0]):
+            self.drop(robot)
+            self[robot].on(TaskEvent.PAUSE)
 
     def take_out(self, robot: int, reason: Absence, goal: Array) -> None:
         new = OutOfService(reason, goal.copy(), self.waypoints.left(robot))

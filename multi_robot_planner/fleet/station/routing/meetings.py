@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from ....geometry.broad_phase import overlapping_pairs
+from ....geometry.shapes import TALL
 from ....model.plan import Plan
 from ....model.problem import Problem
 from ....runtime.arrays import Array
+from ...protocol import Status
 from ...right_of_way.conflicts import Passage, Spacing
 from ...right_of_way.precedence import EXIT, NO_CONDITIONS, conditions_between, conditions_near
 from ...right_of_way.prediction import Position, predict
@@ -38,7 +41,8 @@ def with_conditions(
             times[before] = prediction.times(i, phases[before] + query.branch)
             positions[i] = Position(phase - query.branch, cleared - query.branch, pace)
         passages[i] = Passage(route.track, times, route.braking)
-    meetings = [each for each in _meetings(situation, passages) if len(each.mine)]
+    old = {j: prediction.passage(j) for j in prediction.routes if j not in routes}
+    meetings = meetings_of(situation.problem, situation.timetable.held, old, passages)
     timetable = situation.timetable.copy()
     timetable.offer(_CANDIDATE, routes, meetings)
     for i in group:
@@ -53,49 +57,63 @@ def with_conditions(
 
 
 def _reservation(situation: Situation, query: Query, robot: int, route: Route) -> Reservation:
-    problem, status, branch = situation.problem, situation.statuses.get(robot), None
     before = situation.prediction.routes.get(robot)
+    branch = None
     if query.branch is not None and before is not None:
-        cleared, branch = situation.prediction.positions[robot].cleared, query.branch
-        route = before.route.branched(0, cleared, branch, route.curve)
+        branch = before, situation.prediction.positions[robot].cleared, query.branch
+    return reserved(situation.problem, situation.statuses, situation.witnesses, robot, route, branch)
+
+
+def reserved(
+    problem: Problem,
+    statuses: Mapping[int, Status],
+    witnesses: Collection[int],
+    robot: int,
+    route: Route,
+    branch: tuple[Reservation, float, float] | None,
+) -> Reservation:
+    """`branch` is the route before, and the phases between which the robot still follows that."""
+    status, phase = statuses.get(robot), branch[2] if branch else None
+    route = branch[0].route.branched(0, *branch[1:], route.curve) if branch else route
     lag = status.response_time if status else problem.scenario.planner.response_time
     track = track_of(route, float(problem.radius[robot]), lag)
-    accel, hold = (
-        float(problem.max_accel[robot]),
-        (status.driver_timeout if status else 0) + _PERIOD,
-    )
+    accel, hold = float(problem.max_accel[robot]), (status.driver_timeout if status else 0) + _PERIOD
     braking = braking_on(track, status.accel_within(accel) if status else accel, hold, lag)
-    if branch is not None and before is not None and before.witnesses:  # it may hold either list
-        return Reservation(route, track, braking, 0.0, branch, before.witnesses)
-    others = [j for j in situation.witnesses if j != robot]
-    others.sort(key=lambda j: np.linalg.norm(situation.statuses[j].state[:3] - track[0, :3]))
-    return Reservation(route, track, braking, 0.0, branch, tuple(others[:_WITNESSES]))
+    kept = branch[0].witnesses if branch else ()
+    if kept:  # it may hold either list
+        return Reservation(route, track, braking, 0.0, phase, kept)
+    here = track[0, :3].tolist()
+    others = sorted(set(witnesses) - {robot}, key=lambda j: math.dist(statuses[j].state[:3].tolist(), here))
+    return Reservation(route, track, braking, 0.0, phase, tuple(others[:_WITNESSES]))
 
 
-def _meetings(situation: Situation, new: Mapping[int, Passage]) -> Iterator[Meeting]:
-    problem, prediction = situation.problem, situation.prediction
-    old = {j: prediction.passage(j) for j in prediction.routes if j not in new}
-    boxes = {i: _box(problem, i, each) for i, each in {**new, **old}.items()}
+def meetings_of(
+    problem: Problem,
+    held: Mapping[int, Reservation | Place],
+    old: Mapping[int, Passage],
+    new: Mapping[int, Passage],
+) -> list[Meeting]:
+    """Of the new routes with each other, with the `old` ones, and with the robots that stand."""
+    places = {j: each for j, each in held.items() if isinstance(each, Place) and j not in old}
+    owners, found = [*new, *old, *places], []
+    boxes = [_box(problem, i, each) for own in (new, old) for i, each in own.items()]
+    boxes += [_place_box(problem, j, each) for j, each in places.items()]
+    pairs = overlapping_pairs(np.array([[np.append(*each) for each in boxes]]))[1]
+    for a, b in sorted(pairs[pairs[:, 0] < len(new)].tolist()):
+        i, j = owners[a], owners[b]
+        if i == j:
+            continue
+        if b >= len(new) + len(old):
+            found.append(_passing(problem, (i, j), new[i], places[j], j not in new))
+            continue
+        rows = conditions_between(new[i], (new if b < len(new) else old)[j], Spacing.of(problem, i, j))
+        found.append(Meeting(i, j, None, *rows[:2]) if b < len(new) else Meeting(i, j, held[j].id, *rows))
+    return [each for each in found if len(each.mine)]
 
-    def between(i: int, j: int, theirs: Passage) -> tuple[Array, Array, Array]:
-        return conditions_between(new[i], theirs, Spacing.of(problem, i, j))
 
-    _, pairs = overlapping_pairs(np.array([[np.append(*boxes[i]) for i in new]]))
-    for i, j in sorted(np.array(list(new))[pairs].tolist()):
-        yield Meeting(i, j, None, *between(i, j, new[j])[:2])
-    for j, held in situation.timetable.held.items():
-        if j in old:
-            near = (i for i in new if _overlap(boxes[i], boxes[j]))
-            yield from (Meeting(i, j, held.id, *between(i, j, old[j])) for i in near)
-        elif isinstance(held, Place):
-            reach = (
-                problem.safe_radius[j]
-                + held.spread
-                + np.array([0, 0, np.inf if held.is_column else 0])
-            )
-            box = held.points.min(0) - reach, held.points.max(0) + reach
-            near = (i for i in new if i != j and _overlap(boxes[i], box))
-            yield from (_passing(problem, (i, j), new[i], held, j not in new) for i in near)
+def _place_box(problem: Problem, robot: int, place: Place) -> tuple[Array, Array]:
+    reach = problem.safe_radius[robot] + place.spread + np.array([0, 0, TALL * place.is_column])
+    return place.points.min(0) - reach, place.points.max(0) + reach
 
 
 def _passing(
@@ -107,10 +125,6 @@ def _passing(
     if not len(rows) or not stays or place.is_guess:
         return Meeting(*pair, place.id, rows, NO_CONDITIONS)
     return Meeting(*pair, place.id, rows, np.array([[-np.inf, np.inf, 1.0, rows[-1, EXIT]]]))
-
-
-def _overlap(a: tuple[Array, Array], b: tuple[Array, Array]) -> bool:
-    return bool(((a[0] <= b[1]) & (a[1] >= b[0])).all())
 
 
 def _box(problem: Problem, robot: int, passage: Passage) -> tuple[Array, Array]:

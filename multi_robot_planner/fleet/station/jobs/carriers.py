@@ -1,0 +1,147 @@
+"""Getting each robot to its next stop: on the lanes, or else by a request of its own."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ....model.limits import Z
+from ....model.mission import Waypoint
+from ....planners.lifelong.lanes import BLOCKED, UNREACHABLE
+from ....planners.lifelong.planner import Goal
+from ....runtime.arrays import Array, Point
+from ...snapshot import ASTRAY
+from ..request import Request, RequestKind
+from ..request_queue import RequestQueue
+from ..station import Station
+from .rounds import Target
+from .stops import is_at, place_of
+from .traffic import LaneTraffic, planner_for, suits_lanes
+
+_LONGEST_DWELL, _ANSWER = 60.0, 0.3  # s that a stay is planned for, and until a robot goes on
+_QUEUE_GAP = 7.0  # safe radii between those who wait for one stop
+_MOST_AT_ONCE = 2  # robots that make for one stop, if it has no hold
+_OFF_LANES_AFTER, _ASK_AGAIN, _GIVE_UP_AFTER = 6.0, 2.0, 120.0  # s
+_TIME_LIMIT = 2.0  # s for a request, for which the lanes wait
+_TABLES_KEPT = 256
+
+
+class Errand(NamedTuple):
+    """A stop, and the s for which the robot has yet to stay there."""
+
+    key: object
+    stop: Waypoint
+    stay: float
+
+
+class Trip:
+    """What has been tried for one errand."""
+
+    def __init__(self, key: object, now: float, due: float) -> None:
+        self.key, self.hopeful_at, self.asked_at, self.due = key, now, -math.inf, due
+        self.request: Request | None = None
+        self.is_off_lanes = False
+
+
+class Carriers:
+    def __init__(self, station: Station, requests: RequestQueue, worker: Executor) -> None:
+        self._station, self._requests, self._problem = station, requests, station.problem
+        self._suits = suits_lanes(self._problem) & (not station.monitor.in_step)
+        self._planner = planner_for(self._problem) if self._suits.any() else None
+        self._traffic = self._planner and LaneTraffic(station, worker, self._planner)
+        self._trips: dict[int, Trip] = {}
+        self._distances = lru_cache(_TABLES_KEPT)(self._find_distances)
+
+    def _find_distances(self, at: Point, within: float) -> Array:
+        assert self._planner is not None
+        place, _, links = self._planner.entrances(Goal((at[0], at[1]), within, 0.0))
+        return self._planner.lanes.distances(links, place) % BLOCKED
+
+    def time_to(self, robot: int, start: Waypoint | None, stop: Waypoint) -> float:
+        """Roughly, from a stop or from where the robot is."""
+        problem = self._problem
+        here = place_of(problem, robot, start) if start else self._station.monitor.statuses[robot].state[:3]
+        way = math.dist(here, place_of(problem, robot, stop))
+        if self._planner is not None and self._suits[robot]:
+            nodes = self._planner.lanes.corners(here[:Z], here[:Z])
+            way = max(way, self._distances(stop.at, stop.within)[nodes].min(initial=BLOCKED) % BLOCKED)
+        return float(way / min(problem.max_speed[robot], BLOCKED))
+
+    def tick(self, errands: Mapping[int, Errand | None]) -> dict[int, str]:
+        """For the robots that can work. Returns why any of them will not get to its stop."""
+        station, now, failures, on_lanes = self._station, self._station.monitor.now, {}, {}
+        for i, errand in errands.items():
+            key, trip = errand and errand.key, self._trips.get(i)
+            if trip is None or trip.key != key:
+                due = now + self.time_to(i, None, errand.stop) if errand else now
+                trip = self._trips[i] = Trip(key, now, due)
+            if self._is_on_request(i, trip):
+                trip.hopeful_at = now if trip.request is None else trip.hopeful_at
+            elif self._suits[i] and not trip.is_off_lanes:
+                on_lanes[i] = errand
+                self._watch_lanes(i, trip, errand)
+            elif abs(now - trip.asked_at) > _ASK_AGAIN:
+                self._ask(i, trip, errand)
+            if errand and abs(now - trip.hopeful_at) > _GIVE_UP_AFTER:
+                cause = trip.request.error if trip.request else "its way or its stop is blocked"
+                name, cause = self._problem.names[i], cause or "it does not come near enough"
+                failures[i] = f"{name} has tried for {_GIVE_UP_AFTER:g} s: {cause}"
+        if self._traffic:
+            for i in on_lanes:
+                station.tasks.release(i)
+            self._traffic.tick(self._targets(on_lanes), not self._requests.busy)
+        return failures
+
+    def _is_on_request(self, robot: int, trip: Trip) -> bool:
+        """Whether the planner is taking it somewhere, for the operator or for this errand."""
+        station = self._station
+        if trip.request is not None and not trip.request.done:
+            return True
+        is_sent = station.tasks[robot].is_asked and not np.isnan(station.tasks.goals[robot, 0])
+        if is_sent and not station.selection.stands(robot):
+            trip.hopeful_at = station.monitor.now
+            return True
+        return bool(is_sent and trip.request is None and station.recovery.is_astray(robot))
+
+    def _watch_lanes(self, robot: int, trip: Trip, errand: Errand | None) -> None:
+        assert self._traffic is not None
+        now, distance = self._station.monitor.now, self._traffic.members.get(robot)
+        if errand is None or (distance is not None and distance < BLOCKED) or self._requests.busy:
+            trip.hopeful_at = now
+        is_lost = distance is None or distance >= UNREACHABLE
+        trip.is_off_lanes = is_lost and abs(now - trip.hopeful_at) > _OFF_LANES_AFTER
+
+    def _ask(self, robot: int, trip: Trip, errand: Errand | None) -> None:
+        """An idle robot goes back to its start, so that it leaves the stops free."""
+        station, problem = self._station, self._problem
+        state = station.monitor.statuses[robot].state
+        place = place_of(problem, robot, errand.stop) if errand else problem.start[robot]
+        if errand and is_at(problem, robot, errand.stop, state):
+            trip.hopeful_at = station.monitor.now
+        elif errand or math.dist(place, state[:3]) > ASTRAY:
+            request = Request({robot: place}, RequestKind.JOB, frozenset([robot]), time_limit=_TIME_LIMIT)
+            yaw = errand.stop.yaw if errand else None
+            request.via[robot] = () if yaw is None else (Waypoint(place.tolist(), yaw=yaw),)
+            trip.request, trip.asked_at = self._requests.submit(request), station.monitor.now
+
+    def _targets(self, errands: Mapping[int, Errand | None]) -> dict[int, Target | None]:
+        """Robots take turns at a stop, in the order in which they were first due there."""
+        assert self._planner is not None
+        targets: dict[int, Target | None] = dict.fromkeys(errands)
+        ahead: dict[Point, list[float]] = {}
+        for _, i in sorted((self._trips[i].due, i) for i, each in errands.items() if each):
+            errand = errands[i]
+            assert errand is not None
+            key, stop, stay = errand
+            holds = ahead.setdefault(stop.at[:Z], [])
+            turn = len(holds) + 1 - _MOST_AT_ONCE
+            holds.append(stay)
+            keep_off = max(turn, 0) * _QUEUE_GAP * self._planner.lanes.radius
+            goal = Goal((stop.at[0], stop.at[1]), stop.within, min(max(stay, 0.0), _LONGEST_DWELL) + _ANSWER, keep_off)
+            targets[i] = Target(key, goal, stop.yaw)
+        return targets
