@@ -16,7 +16,7 @@ from ...runtime.arrays import Array
 _STRAIGHT = 1e-4  # rad
 _NO_LENGTH, _NO_TIME = 1e-7, 1e-5  # m and s
 _SIDEWAYS = 0.7  # of max_accel for the bend, and as much along it, where that bounds the norm
-_SPIN_RAMP = 0.25  # s in which a turn on the spot reaches its rate
+_SPIN_RAMP = 0.15  # s in which a turn on the spot reaches its rate
 _ROUNDING = 1e-6  # m/s
 # From a place, its velocity and its acceleration at both ends of a piece to its control points.
 _HERMITE = np.array([[1, 0, 0], [1, 1 / 5, 0], [1, 2 / 5, 1 / 20]])

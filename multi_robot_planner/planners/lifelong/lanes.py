@@ -1,6 +1,7 @@
 """A floor as lanes: lines along x and y, so far apart that robots on any two are clear.
 
-A node is where two lanes cross. The lanes need not be evenly spaced, so they follow the aisles.
+A node is where two lanes cross, or the middle of a free cell, by which a robot cuts across it. The
+lanes need not be evenly spaced, so they follow the aisles.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ _FADING = 0.7  # from one lane to the next, of the wish to run the other way
 # What a metre against a lane's direction costs, in the open and in a passage, for each share of
 # the nodes that robots take up; and at most.
 _AGAINST, _AGAINST_NARROW, _MOST_AGAINST = 1.5, 6.0, 1.0
+_ACROSS = 1.0  # the same for a metre across a cell, since that takes up four nodes
 _STEPS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 
 
@@ -46,8 +48,28 @@ class Lanes:
         is_cut = ~self.are_clear(self.places[node], self.places[self.links[node, side]], _SPARE)
         self.links[node[is_cut], side[is_cut]] = -1
         self.is_narrow = (self.links >= 0).sum(1) <= 2
-        self.tolls = DRIVING + self._against(cells, robots / max(len(cells), 1))
-        self.block(np.zeros(len(cells), bool))
+        crowding = robots / max(len(cells), 1)
+        self.tolls = DRIVING + self._against(cells, crowding)
+        self._add_middles(crowding)
+        self.block(np.zeros(len(self), bool))
+
+    def _add_middles(self, crowding: float) -> None:
+        """`claims` has the nodes that a robot takes up at each: at a middle, all four corners."""
+        count, links = len(self), self.links
+        corners = np.column_stack([np.arange(count), links[:, 0], links[links[:, 0], 1], links[:, 1]])
+        corners = corners[(corners >= 0).all(1) & (links[links[:, 1], 0] == corners[:, 2])]
+        for k in (0, 1):
+            corners = corners[self.are_clear(*self.places[corners[:, [k, k + 2]].T], _SPARE)]
+        # From corner k, a middle lies between the directions k and k + 1.
+        outwards = (self.tolls + np.roll(self.tolls, -1, 1))[corners, range(4)] / 2 + _ACROSS * crowding
+        self.places = np.vstack([self.places, self.places[corners].mean(1)])
+        self.links = np.pad(np.vstack([links, corners]), ((0, 0), (0, 4)), constant_values=-1)
+        self.tolls = np.pad(np.vstack([self.tolls, np.roll(outwards, 2, 1)]), ((0, 0), (0, 4)))
+        self.links[corners, range(4, 8)] = count + np.arange(len(corners))[:, None]
+        self.tolls[corners, range(4, 8)] = outwards
+        own = np.pad(np.arange(count)[:, None], ((0, 0), (0, 3)), constant_values=-1)
+        self.claims = np.vstack([own, corners])
+        self.is_narrow = np.append(self.is_narrow, np.ones(len(corners), bool))
 
     def __len__(self) -> int:
         return len(self.places)
@@ -88,7 +110,8 @@ class Lanes:
         node, side = np.nonzero(self.links >= 0)
         onward = self.links[node, side]
         lengths = np.linalg.norm(self.places[onward] - self.places[node], axis=1)
-        costs = lengths * (1 + self.tolls[node, side]) + BLOCKED * is_blocked[onward]
+        is_shut = (is_blocked[self.claims] & (self.claims >= 0)).any(1)[onward]
+        costs = lengths * (1 + self.tolls[node, side]) + BLOCKED * is_shut
         self._backwards = csr_matrix((costs, (onward, node)), shape=(len(self),) * 2)
 
     def distances(self, nodes: Array, place: Array) -> Array:

@@ -17,6 +17,7 @@ from .visits import Way
 LARGEST_GROUP = 8
 _CONTENT, _GAIN = 0.2, 1e-3  # s of delay that is left alone, and of cost that counts as a gain
 _SURE_TURN = 4.0  # s of weighted delay, from which a robot is tried in every sweep
+_GRACES, _LESS_GRACE = (0.7, 1.7, 3.0, 5.5), 0.4  # s to make way in, and the share for the next
 _CHANCES = 0.25, 0.6, 1.0  # that a robot is taken to make way
 
 
@@ -77,8 +78,10 @@ def _ignore(search: Search, chance: float, group: Array) -> None:
 def _replan(search: Search, leader: int, chance: float, group: Array, saved: Array) -> None:
     ways, size, done = search.ways, as_int(1), as_int(0)
     gain = _enlist(search, leader, group, as_int(0), saved) - _GAIN
+    grace = _GRACES[np.random.randint(len(_GRACES))]
     while done < size:
         robot, is_found = group[done], False
+        search.grace[0] = grace * (_LESS_GRACE if done else 1.0)
         for pushes in range(0 if done else 1, 2):  # those who were pushed first try not to push
             _ignore(search, (1.0 if done else chance) * pushes, group[:size])
             spare = gain  # less what the others will cost at the very least

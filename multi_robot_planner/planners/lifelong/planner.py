@@ -42,13 +42,12 @@ class RollingPlanner:
         self.lanes, robots, nodes = lanes, len(drivers), len(lanes)
         self.ways = ways = Way.table(robots)
         ways["speed"], ways["accel"], ways["turn_rate"] = np.transpose(drivers)
-        spots = np.full((_SPOTS * robots, CLAIMS), -1)
-        own = np.pad(np.arange(nodes)[:, None], ((0, 0), (0, CLAIMS - 1)), constant_values=-1)
+        spots = np.full((_SPOTS * robots, lanes.links.shape[1]), -1)
         self._graph = Graph(
             np.vstack([lanes.places, np.zeros((len(spots), 2))]),
             np.vstack([lanes.links, spots]),
             np.vstack([lanes.tolls, np.full(spots.shape, DRIVING)]),
-            np.vstack([own, spots]),
+            np.vstack([lanes.claims, spots[:, :CLAIMS]]),
             np.zeros(nodes, bool),
             _RESTING * np.append(lanes.is_narrow, np.full(len(spots), 2.0)),
         )

@@ -27,7 +27,10 @@ from .visits import (
 
 WINDOW = 12.0  # s
 _OVERTIME = 5.0  # s past it, or past a stop, in which to find a place to stay
-_MOST_STATES, _MOST_EXPANDED, _GAPS = 4096, 500, 3
+_MOST_STATES, _MOST_EXPANDED, _GAPS = 8192, 700, 3
+_ALIKE = 0.6  # the cosine between two headings in which a robot is as well off
+_SIDES = 8  # links of a node
+_IN_THE_WAY = 20.0  # s that it costs to stay on a node that a robot off the lanes claims
 _GREED = 1.02  # on the distance that is left, so that ties go to whoever is further on
 
 
@@ -53,6 +56,7 @@ class Search(NamedTuple):
     distances: Array  # (robots, nodes of the lanes), to each one's goal
     table: Table
     ignored: Array  # the robots that are taken to make way
+    grace: Array  # one number: the s that they get for it, beyond the least
     states: Array
     first_here: Array
     heap: Array
@@ -63,7 +67,7 @@ class Search(NamedTuple):
         table, ignored = Table.empty(distances.shape[1]), np.zeros(len(ways), bool)
         states, first_here = State.table(_MOST_STATES), np.full(len(graph.places), -1)
         heap, work = np.zeros((_MOST_STATES + 1, 2)), np.zeros(2, np.int64)
-        return cls(graph, ways, distances, table, ignored, states, first_here, heap, work)
+        return cls(graph, ways, distances, table, ignored, np.zeros(1), states, first_here, heap, work)
 
 
 @inner
@@ -81,15 +85,15 @@ def time_left(search: Search, robot: int, node: int) -> float:
 def end_cost(search: Search, robot: int, node: int, arrive: float, met_at: float) -> float:
     """Of a way that ends so, without its tolls."""
     way, resting = search.ways[robot], search.graph.resting[node]
-    if met_at >= 0.0:
-        return met_at + resting * way.is_idle
-    return max(arrive, WINDOW) + time_left(search, robot, node) + resting * (way.keep_off > 0.0)
+    cost = _IN_THE_WAY * search.graph.is_blocked[max(search.graph.claims[node, 0], 0)]
+    cost += resting * (way.is_idle or way.keep_off > 0.0)
+    return cost + (met_at if met_at >= 0.0 else max(arrive, WINDOW) + time_left(search, robot, node))
 
 
 @inner
 def toll(graph: Graph, way: Way, start: int, end: int) -> float:
     share = 0.0
-    for side in range(4):
+    for side in range(_SIDES):
         share = graph.tolls[start, side] if graph.links[start, side] == end else share
     return share * direction(graph, start, end)[1] / way.speed
 
@@ -125,7 +129,8 @@ def _gap(search: Search, robot: int, node: int, earliest: float, needed: float) 
                 entry = table.entries[claimed, k]
                 enter, leave, owner = entry[ENTER], entry[LEAVE], int(entry[OWNER])
                 if search.ignored[owner]:
-                    leave = soonest_leaving(search.ways[owner]) if enter == -np.inf else -np.inf
+                    leave = soonest_leaving(search.ways[owner]) + search.grace[0]
+                    leave = leave if enter == -np.inf else -np.inf
                 if owner == robot or leave <= earliest:
                     continue
                 if enter < earliest + needed:
@@ -156,7 +161,7 @@ def _add(search: Search, robot: int) -> None:
     while known >= 0:
         old = search.states[known]
         is_alike = old.until == new.until and (old.met_at >= 0.0) == (new.met_at >= 0.0)
-        is_alike &= old.heading_x * new.heading_x + old.heading_y * new.heading_y > 0.9
+        is_alike &= old.heading_x * new.heading_x + old.heading_y * new.heading_y > _ALIKE
         if is_alike and old.tolls + (old.met_at if old.met_at >= 0.0 else old.arrive) <= so_far + 1e-6:
             return
         known = old.next_here
@@ -169,9 +174,9 @@ def _add(search: Search, robot: int) -> None:
 def _expand(search: Search, robot: int, index: int) -> None:
     graph, way, state = search.graph, search.ways[robot], search.states[index]
     ready, before = max(state.arrive, 0.0) + way.dwell * state.is_stop, (state.heading_x, state.heading_y)
-    for side in range(5):
-        node = graph.links[state.node, min(side, 3)]
-        if side == 4:  # to a goal that is a spot
+    for side in range(_SIDES + 1):
+        node = graph.links[state.node, side % _SIDES]
+        if side == _SIDES:  # to a goal that is a spot
             is_beside = False
             for link in graph.links[way.goal]:
                 is_beside |= link == state.node
@@ -214,7 +219,7 @@ def find_way(search: Search, robot: int, most: float) -> bool:
             best, most = (index, cost) if cost < most else (best, most)
             if state.arrive >= WINDOW:
                 continue
-        has_room = search.work[0] + 5 * _GAPS < _MOST_STATES and state.visit + 1 < MOST_VISITS
+        has_room = search.work[0] + (_SIDES + 1) * _GAPS < _MOST_STATES and state.visit + 1 < MOST_VISITS
         if has_room and state.arrive < WINDOW + way.dwell + _OVERTIME:
             _expand(search, robot, index)
     search.work[1] += expanded + 5

@@ -26,7 +26,7 @@ from .traffic import LaneTraffic, planner_for, suits_lanes
 _LONGEST_DWELL, _ANSWER = 60.0, 0.3  # s that a stay is planned for, and until a robot goes on
 _QUEUE_GAP = 7.0  # safe radii between those who wait for one stop
 _MOST_AT_ONCE = 2  # robots that make for one stop, if it has no hold
-_OFF_LANES_AFTER, _ASK_AGAIN, _GIVE_UP_AFTER = 6.0, 2.0, 120.0  # s
+_OFF_LANES_AFTER, _ASK_AGAIN, _GIVE_UP_AFTER = 20.0, 2.0, 120.0  # s
 _TIME_LIMIT = 2.0  # s for a request, for which the lanes wait
 _TABLES_KEPT = 256
 
@@ -114,7 +114,8 @@ class Carriers:
         if errand is None or (distance is not None and distance < BLOCKED) or self._requests.busy:
             trip.hopeful_at = now
         is_lost = distance is None or distance >= UNREACHABLE
-        trip.is_off_lanes = is_lost and abs(now - trip.hopeful_at) > _OFF_LANES_AFTER
+        patience = _OFF_LANES_AFTER if distance is None else _ASK_AGAIN
+        trip.is_off_lanes = is_lost and abs(now - trip.hopeful_at) > patience
 
     def _ask(self, robot: int, trip: Trip, errand: Errand | None) -> None:
         """An idle robot goes back to its start, so that it leaves the stops free."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Mapping
 from concurrent.futures import Executor, Future
@@ -22,13 +23,15 @@ from ..station import Station
 from .rounds import Outcome, Report, Rounds, Target
 
 _SOONEST, _LATEST = 0.15, 0.5  # s from one round to the next: with news, and without
-_OF_SPEED, _OF_ACCEL, _OF_TURN_RATE = 0.99, 0.95, 0.9  # the rest is left to the controller
+_OF_SPEED, _OF_ACCEL, _OF_TURN_RATE = 0.995, 0.98, 0.94  # the rest is left to the controller
 _BORDER = 12.0  # safe radii round all that a scenario names, where it has no bounds
 _FARTHEST = 2000.0  # m from the first robot, beyond which there are no lanes
 _QUICKEST_START = 4.0  # times its speed, in a second
 _CREEPING = 0.05  # a pace that is no headway
 _JAMMED = 6.0  # s without headway on a route, after which a robot is stopped and starts afresh
 _HELD_UP = 1.0  # the same while it waits for one that stands off the lanes
+
+_log = logging.getLogger(__name__)
 
 
 def suits_lanes(problem: Problem) -> Array:
@@ -123,5 +126,6 @@ class LaneTraffic:
             other = status.waits_for
             is_held_up = other not in self.members and isinstance(held.get(other), Place)
             if abs(now - self._moved_at.setdefault(i, now)) > (_HELD_UP if is_held_up else _JAMMED):
+                _log.info("%s is stopped, to be routed afresh.", station.problem.names[i])
                 station.signals.recall([i])
                 self._moved_at[i] = now
