@@ -26,6 +26,7 @@ else()
 endif()
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  action/Job.action
   action/Plan.action
   msg/Beacon.msg
   msg/Negotiation.msg

@@ -128,6 +128,9 @@ class Sim:
 
     def send(self, flight, orders):
         self.sent.append(flight)
+        self.send_routes(orders)
+
+    def send_routes(self, orders):
         for i, order in orders.items():
             self.latched(i, "trajectory", order, self.pilots[i].offer)
 

@@ -47,8 +47,8 @@ class Rehearsal(LiveLoop):
         if self.has_planner:
             super().tick()
 
-    def send(self, flight, orders):
-        super().send(flight, {i: orders[i] for i in orders.keys() - self.no_plans})
+    def send_routes(self, orders):
+        super().send_routes({i: orders[i] for i in orders.keys() - self.no_plans})
 
     def send_rules(self, i, rules):
         if i not in self.no_plans:

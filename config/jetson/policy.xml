@@ -34,6 +34,7 @@
             <service>/*</service>
           </services>
           <actions call="ALLOW" execute="ALLOW">
+            <action>/fleet/job</action>
             <action>/fleet/plan</action>
           </actions>
         </profile>

@@ -54,6 +54,7 @@ WORDING = {
     "formation_time": "{robot} is {amount:.4g} s early or late for {other}",
     "formation_count": "the plan times {amount:.0f} formations, and the scenario has {other},",
     "formation_unseen": "{robot} never comes within {amount:.2g} m of {other}, having set off",
+    "job": "{robot} has not done {other}",
 }
 KINDS = tuple(WORDING)
 ROBOT, OBSTACLE = KINDS.index("robot"), KINDS.index("obstacle")

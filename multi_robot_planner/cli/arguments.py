@@ -134,6 +134,12 @@ def parser() -> argparse.ArgumentParser:
     simulate.add_argument(
         "--live", action="store_true", help="fly as a live fleet does, by right of way"
     )
+    simulate.add_argument(
+        "--until",
+        type=float,
+        metavar="SECONDS",
+        help="when to stop; default: once all jobs are over",
+    )
     simulate.add_argument("--log", type=Path, metavar="FILE", help="write the run as CSV")
 
     for sub in (plan, simulate):

@@ -110,7 +110,7 @@ def simulate(arguments: Namespace, out: Output) -> bool:
     flown = arguments.plan or (arguments.scenario if is_plan(arguments.scenario) else None)
     given = plan_for(scenario, flown) if flown else None
     options: dict[str, Any] = {
-        key: vars(arguments)[key] for key in ("method", "physics", "seed", "live")
+        key: vars(arguments)[key] for key in ("method", "physics", "seed", "live", "until")
     }
     out.progress("simulating")
     run = flight.simulate(scenario, given, progress=out.progress, **options)

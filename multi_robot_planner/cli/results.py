@@ -72,6 +72,9 @@ def tell_certificate(out: Output, certificate: Certificate) -> None:
 
 def tell_run(out: Output, run: Run, certificate: Certificate | None) -> None:
     _tell_flight(out, run)
+    if run.work is not None:
+        out.say(*run.work.remarks())
+        out.record(jobs=run.work.jobs, **run.work.figures())
     out.record(
         certified=None if certificate is None else bool(certificate),
         distances_to_goals=dict(zip(run.problem.names, run.misses.tolist(), strict=True)),

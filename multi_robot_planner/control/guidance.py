@@ -85,7 +85,9 @@ def _steer(parts: Parts, state: Motion, curve: Curve) -> float:
 
 
 @inner
-def drive(parts: Parts, state: Motion, wanted: Vec, heading: Vec, curve: Curve) -> tuple[Vec, float]:
+def drive(
+    parts: Parts, state: Motion, wanted: Vec, heading: Vec, curve: Curve
+) -> tuple[Vec, float]:
     """The safe velocity and the turn rate, once the near misses have been found."""
     own, progress, _, _, outlook = parts
     high, still = own.max_speed, (0.0, 0.0, 0.0)

@@ -21,7 +21,9 @@ _STOPS = Layout(
     {
         **dict.fromkeys(("job", "robot")),
         **dict.fromkeys(("x", "y", "z", "within"), LENGTH),
-        **{"hold": TIME, "release": TIME, "yaw": ANGLE},
+        "hold": TIME,
+        "release": TIME,
+        "yaw": ANGLE,
     },
     {ROBOT_COLUMN: "robot", "(job|task|order)(_?(name|id|no|nr))?": "job", "heading": "yaw"},
 )
@@ -66,7 +68,9 @@ def _from_table(rows: list[Table], names: Sequence[str]) -> list[Job]:
                     raise InputError(unknown("robot", row["robot"], names))
                 given = given_numbers(row, ("release",))
                 given |= {"robot": owners[row["robot"]]} if "robot" in row else {}
-                for key in (key for key in given if shared.setdefault(key, given[key]) != given[key]):
+                for key in (
+                    key for key in given if shared.setdefault(key, given[key]) != given[key]
+                ):
                     raise InputError(f"the job {label} has another {key} in an earlier row")
                 stops.append(Waypoint(row["at"], **given_numbers(row, _STOP_NUMBERS)))
                 job = Job(stops[-1:], **shared)  # so that a fault is named at its own row

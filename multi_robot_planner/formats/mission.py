@@ -80,7 +80,9 @@ class ViaReader:
         table, found = self._tables[path], []
         for row in table.get(None) or table.get(name, []):
             with row.locate_errors():
-                found.append(Waypoint(row["at"], **defaults | given_numbers(row, _WAYPOINT_NUMBERS)))
+                found.append(
+                    Waypoint(row["at"], **defaults | given_numbers(row, _WAYPOINT_NUMBERS))
+                )
         return found
 
 

@@ -98,7 +98,9 @@ class Scenario:
         settle(self, jobs=tuple(jobs))
         if not jobs:
             return
-        others = {key: getattr(self, key) for key in ("formations", "duration", "goals", "sensing_range")}
+        others = {
+            key: getattr(self, key) for key in ("formations", "duration", "goals", "sensing_range")
+        }
         others |= {key: any(getattr(it, key) for it in self.robots) for key in ("via", "follow")}
         if key := next((key for key, value in others.items() if value), None):
             raise InputError(f"jobs cannot be combined with {key}", "jobs")

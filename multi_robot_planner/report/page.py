@@ -24,6 +24,7 @@ _NAMED_UP_TO = 64  # robots with a line each; a larger fleet shares one
 _PLACES, _FRAME_COUNTS = 100_000, (20, 200)  # in the replay, and its fewest and most frames
 _MOST_VIOLATIONS, _MOST_LIMITS = 50, 6  # that are shown; more would not be read
 _MOVING = "#333333"  # for obstacles with a path: no robot has this colour
+_HELD_UP, _LARGEST_WAIT = "#d62728", 30  # a colour, and pixels
 _DIMMED = 0.85
 _EYE = np.array([0.6, -2.1, 1.4])
 _LOOK = {"template": "plotly_white", "margin": {"l": 50, "r": 20, "t": 10, "b": 40}}
@@ -71,6 +72,8 @@ def _flight(run: Run | None) -> str:
     lines = [str(each) for each in run.violations[:_MOST_VIOLATIONS]]
     if isinstance(run, RecordedRun):
         return _verdict(not lines, [*(lines or ["No contact."]), *run.remarks()])
+    if run.work is not None:
+        return _verdict(not lines, [*(lines or ["No contact."]), *run.work.remarks()])
     return _verdict(not lines, lines or ["No contact, and every robot arrived."])
 
 
@@ -114,6 +117,18 @@ def _floor(footage: Footage) -> list[Any]:
     (x, y, _), (width, depth, _) = footage.view.mean(0), np.ptp(footage.view, axis=0) / 2
     sheet = Solid("box", (x, y, floor), (width, depth, 0.0), 0.0)
     return [_surface([sheet], "floor", footage.view, color="#b8b8b8", opacity=0.2)]
+
+
+def _waits(footage: Footage) -> list[Any]:
+    """Where robots with a job were held up. A disc's area goes with the time."""
+    if footage.run is None or footage.run.work is None or not footage.run.work.held_up:
+        return []
+    x, y, seconds = footage.run.work.held_up_places.T
+    marker = {"color": _HELD_UP, "size": _LARGEST_WAIT * np.sqrt(seconds / seconds.max())}
+    places = np.column_stack([x, y, np.full(len(x), footage.positions[..., 2].min())])
+    text = [f"robots were held up here for {each:.1f} s" for each in seconds]
+    look = {"mode": "markers", "marker": marker, "opacity": 0.6, "hoverinfo": "text"}
+    return [go.Scatter3d(**_xyz(places), text=text, name="held up", **look)]
 
 
 def _waypoints(footage: Footage) -> list[Any]:
@@ -177,6 +192,7 @@ def _replay(footage: Footage) -> Any:
         _surface(solids, "obstacles", view, color="grey", opacity=0.45),
         *_floor(footage),
         *_waypoints(footage),
+        *_waits(footage),
         *_references(footage, frames),
     ]
     moving = [len(traces)] if footage.obstacle_tracks else []

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
@@ -36,6 +38,7 @@ from .base import HALTS, LATCHED, Inbox, run, status_qos
 from .display import Display
 from .fleet_messages import to_status
 from .fleet_node import FleetNode
+from .jobs import JobServer
 from .radio import RosRadio
 from .sensing import Sensing
 
@@ -45,6 +48,11 @@ _FOREIGN = {
     False: "it is a real robot, and this planner runs on use_sim_time",
     True: "it runs on use_sim_time, and this planner does not",
 }
+
+
+def _state_folder() -> Path:
+    root = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+    return Path(root, "multi_robot_planner")
 
 
 class PlannerNode(FleetNode):
@@ -59,6 +67,8 @@ class PlannerNode(FleetNode):
             timeout,
             self.setting("in_step", False, "fly by the clock, without right of way"),
             self.setting("check_starts", True, "refuse robots that seem mixed up or misplaced"),
+            Path(self.setting("journals", str(_state_folder()), "where jobs are kept on disk")),
+            *self._charges(),
         )
         autostart = self.setting("autostart", False, "fly the scenario once every robot is heard")
         heights = (
@@ -79,6 +89,7 @@ class PlannerNode(FleetNode):
         sensors = (sensing.lidar, sensing.voxel_size) if sensing else (None, None)
         self.dispatcher = Dispatcher(self.problem, self._radio, self._worker, settings, *sensors)
         self._operator = Operator(self.dispatcher, *heights)
+        self._jobs = JobServer(self, self.dispatcher)
         self._own_halts = 0  # published, and not yet heard back
         self._autostart = Autostart(self.dispatcher, self._operator.start) if autostart else None
         self._display = Display(self, timeout)
@@ -99,6 +110,14 @@ class PlannerNode(FleetNode):
             _WATCHDOG, self._watch_clock, clock=Clock(clock_type=ClockType.STEADY_TIME)
         )
         self.get_logger().info(f"Ready for {len(self.problem)} robots.")
+
+    def _charges(self) -> tuple[float, float]:
+        usual = StationSettings()
+        low = self.setting(
+            "recharge_below", usual.recharge_below, "charge that ends a robot's work"
+        )
+        high = self.setting("charged_above", usual.charged_above, "charge at which it goes on")
+        return number("recharge_below", low, 0.0, 1.0), number("charged_above", high, low, 1.0)
 
     def _offer_interfaces(self) -> None:
         self._server = ActionServer(
@@ -141,6 +160,7 @@ class PlannerNode(FleetNode):
         if self._sensing is not None and dispatcher.exploration is not None:
             self._sensing.pass_on(dispatcher.exploration)
         self._notify()
+        self._jobs.tick()
         if (flight := dispatcher.flight) is not None and flight.plan_id != self._announced:
             self._announced = flight.plan_id
             self.get_logger().info(f"Flying plan {flight.plan_id}: {flight.plan!r}")
@@ -148,13 +168,13 @@ class PlannerNode(FleetNode):
         if (left := self._operator.mission_left()) != self._mission_left:
             self._mission_left = left
             self._mission.publish(String(data=left))
-        out_of_service = dispatcher.tasks.out_of_service
+        out_of_service, shift = dispatcher.tasks.out_of_service, dispatcher.shift
         self._display.notes = {i: str(out.reason) for i, out in out_of_service.items()}
         self._display.summary = dispatcher.interlocks.reason or (
             "planning"
             if dispatcher.requests.busy
             else "running"
-            if dispatcher.tasks.asked
+            if dispatcher.tasks.asked or (shift and shift.runs and shift.board.open)
             else "idle"
         )
 

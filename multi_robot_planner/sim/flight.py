@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..certify.certifier import matched
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.scenario import Scenario
+from ..model.validation import number
 from ..planners import api
 from ..planners.core.budget import Progress
 from ..runtime.arrays import Array
@@ -33,6 +35,7 @@ def simulate(
     seed: int = 0,
     live: bool = False,
     progress: Progress | None = None,
+    until: float | None = None,
 ) -> Run:
     """Fly with the real controllers, until every robot has arrived or it is clear that some won't.
 
@@ -44,6 +47,7 @@ def simulate(
         seed: For the planner, the gusts and each robot's lag.
         live: Fly as a live fleet does, by right of way and with the planner node's own code.
         progress: Called often with a line of text. It cancels the work by returning False.
+        until: The time in s at which to stop, with `jobs`. None is when all are over.
 
     Returns:
         A `Run`, whose `violations` are empty if all went well.
@@ -52,6 +56,15 @@ def simulate(
         if plan is not None:
             raise InputError(f"a plan is given, so there is nothing for {method} to plan", "method")
         scenario = replace(scenario, planner=replace(scenario.planner, method=method))
+    if scenario.jobs:
+        from .shift_flight import fly_jobs  # it loads more compiled code
+
+        if plan is not None or scenario.planner.method != "auto":
+            raise InputError("jobs are planned as they come, so give no plan and no method", "jobs")
+        end = math.inf if until is None else number("until", until, 2 * PERIOD)
+        return fly_jobs(Problem(scenario), physics, seed, end, progress)
+    if until is not None:
+        raise InputError("until is for a scenario with jobs", "until")
     if live:
         from .live_flight import fly_live  # it loads more compiled code
 

@@ -23,15 +23,21 @@ _IDLE_TIME = 20.0  # s in which no robot's route runs on, after which a flight i
 _MOST_PLANS = 50  # for each leg; a fleet that needs more is going round in circles
 
 
-def fly_live(problem: Problem, physics: str, seed: int, progress: Progress | None) -> Run:
-    """Time 0 is when the first plan starts."""
+def live_loop(problem: Problem, physics: str, seed: int) -> LiveLoop:
+    """In which the planner has heard every robot."""
     refuse_impossible_ends(problem)
-    robots = problem.scenario.robots
-    tunings = [Tuning(PERIOD, response_time(physics, robot.kind)) for robot in robots]
+    tunings = [Tuning(PERIOD, response_time(physics, kind)) for kind in problem.kinds]
     pilots = [Pilot(problem, i, tuning) for i, tuning in enumerate(tunings)]
     world, settings = make_physics(physics, problem, seed), StationSettings(check_starts=False)
     loop = LiveLoop(problem, world, pilots, settings, seed)
     loop.step()
+    return loop
+
+
+def fly_live(problem: Problem, physics: str, seed: int, progress: Progress | None) -> Run:
+    """Time 0 is when the first plan starts."""
+    loop, robots = live_loop(problem, physics, seed), problem.scenario.robots
+    world, pilots = loop.world, loop.pilots
     request, times, poses, plans = loop.operator.start(), [], [], set[int]()
     request.seed, busy_at, goals = seed, loop.now, loop.dispatcher.tasks
     holds = max((each.hold for each in problem.formations), default=0.0)

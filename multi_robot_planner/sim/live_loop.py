@@ -18,6 +18,7 @@ from ..fleet.station.fleet_state import StationSettings
 from ..fleet.station.operator import Operator
 from ..fleet.station.request import Flight
 from ..model.problem import Problem
+from ..runtime.compiled import working_time
 from .closed_loop import PERIOD
 from .physics import Physics
 
@@ -40,7 +41,7 @@ class LiveLoop(Executor):
         # The world's own time never jumps. Its obstacles set off when the planner says.
         self.elapsed, self.told, world.obstacle_epoch = 0.0, math.inf, math.inf
         self._latched: dict[tuple[int, str], Order | RightOfWay] = {}  # by robot and method
-        self.sensor = None
+        self.planning_seconds, self.sensor = 0.0, None
         if problem.scenario.sensing_range:
             from .sensor import Sensor  # it loads more compiled code
 
@@ -60,10 +61,10 @@ class LiveLoop(Executor):
         return future
 
     def send(self, flight: Flight | None, orders: Mapping[int, Order]) -> None:
-        self._latched.update({(i, "offer"): order for i, order in orders.items()})
+        self.send_routes(orders)
 
     def send_routes(self, orders: Mapping[int, Order]) -> None:
-        self.send(None, orders)
+        self._latched.update({(i, "offer"): order for i, order in orders.items()})
 
     def send_tube(self, order: Order) -> None:
         self.send(None, dict.fromkeys(range(len(self.pilots)), order))
@@ -95,7 +96,9 @@ class LiveLoop(Executor):
             command, status = pilot.step(self.now, self.measure(i))
             commands.append(command)
             self.report(pilot, status)
+        began = working_time()
         self.tick()
+        self.planning_seconds += working_time() - began
         if self.sensor and self.dispatcher.exploration:
             is_due = round(self.elapsed / PERIOD) % round(self.sensor.period / PERIOD) == 0
             if is_due:

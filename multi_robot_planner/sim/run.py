@@ -23,6 +23,7 @@ from ..model.tube import Tube
 from ..runtime.arrays import Array
 from ..runtime.files import PathLike, write_file
 from .floor import FloorMonitor
+from .work import Work
 
 ARRIVED = 0.1  # m
 _FACING = 0.3  # rad from a waypoint's yaw; with no hold, a robot that lags turns back short of it
@@ -37,6 +38,8 @@ class Run:
         times: Of the steps, in s.
         poses: x, y and z in m, and yaw in rad. The shape is (times, robots, 4).
         plan: The `Plan` that was flown, or None if it was made on the way.
+        work: None without jobs. Its `jobs` have the `robot`, and the times `begun` and `done`, of
+            each. Its `figures()` are those that `mrp simulate` prints.
     """
 
     problem: Problem
@@ -44,7 +47,8 @@ class Run:
     poses: Array
     plan: Plan | None = None
     tube: Tube | None = None  # the last one flown
-    touches: tuple[Violation, ...] = ()  # that the physics engine found
+    touches: tuple[Violation, ...] = ()  # that the physics engine found, and jobs not done
+    work: Work | None = None
 
     @cached_property
     def violations(self) -> tuple[Violation, ...]:
@@ -109,6 +113,8 @@ class Run:
         return self._outcome() + least
 
     def _outcome(self) -> str:
+        if self.work is not None:
+            return self.work.outcome()
         arrived = f"{(self.misses <= ARRIVED).sum()} of {len(self.problem)} robots arrived"
         return f"{arrived} in {self.times[-1] - self.times[0]:.1f} s"
 

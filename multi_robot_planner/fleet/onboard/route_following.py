@@ -106,7 +106,9 @@ class RouteFollower:
         if not order.previous_id:
             return False
         on_it = self.is_following and order.previous_id == self.route_id
-        return not on_it or (self.phase > order.branch - _SHORTEST_PREFIX and not self._is_at_end(order))
+        return not on_it or (
+            self.phase > order.branch - _SHORTEST_PREFIX and not self._is_at_end(order)
+        )
 
     def _is_at_end(self, order: Order) -> bool:
         """Whether it goes on from the end of the route, where the robot waits for it."""

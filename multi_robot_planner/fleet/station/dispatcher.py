@@ -51,7 +51,7 @@ class Dispatcher(Station):
         self._mission = Digests(problem).mission()
         self.show = Show(self, self.submit)
         self._first_tick: float | None = None
-        self._worker, self._has_heard_fleet, self._shift_number = worker, False, 0
+        self._worker, self.has_heard_fleet, self._shift_number = worker, False, 0
         self._work_after: Request | None = None
         self.shift: Shift | None = None  # once there is a job
         if problem.scenario.jobs:
@@ -83,12 +83,14 @@ class Dispatcher(Station):
         if self.shift is None:
             from .jobs.shift import Shift
 
-            if not self._has_heard_fleet:
-                raise InputError("not every robot has been heard yet; try again in a few seconds")
+            assert self.has_heard_fleet, "a robot may yet tell of an earlier shift"
             if self.exploration is not None:
                 raise InputError("jobs cannot be combined with sensing_range")
             number = self._shift_number or self.monitor.next_id()
-            self.shift, self._shift_number = Shift(self, self.requests, self._worker, number), number
+            self.shift, self._shift_number = (
+                Shift(self, self.requests, self._worker, number),
+                number,
+            )
         return self.shift
 
     def go_to_work_after(self, request: Request) -> None:
@@ -110,7 +112,7 @@ class Dispatcher(Station):
 
     def _work(self) -> None:
         """It begins, or is resumed, once an operator's request has cleared the halts."""
-        if self._has_heard_fleet and (self.problem.scenario.jobs or self._shift_number):
+        if self.has_heard_fleet and (self.problem.scenario.jobs or self._shift_number):
             shift, request = self.at_work(), self._work_after
             if request is not None and request.done:
                 shift.set_running(shift.runs or not request.error)
@@ -133,7 +135,7 @@ class Dispatcher(Station):
                 self.shift.jumped(jump)
         for before, status in news:
             self._take_in(before, status)
-        self._has_heard_fleet = has_heard_fleet = (
+        self.has_heard_fleet = has_heard_fleet = (
             len(self.monitor.statuses) == len(self.problem) or now - self._first_tick > ROLL_CALL
         )
         if has_heard_fleet and not self.obstacle_clock.settled:
@@ -181,7 +183,11 @@ class Dispatcher(Station):
         i, tasks = status.robot, self.tasks
         if status.task.mission == self._mission and self.shift is None:
             self._shift_number = max(self._shift_number, status.task.shift)
-        if tasks[i].state is not TaskState.IDLE or tasks.absence(i) or (np.isnan(tasks.goals[i, 0]) and not self.problem.scenario.jobs):
+        if (
+            tasks[i].state is not TaskState.IDLE
+            or tasks.absence(i)
+            or (np.isnan(tasks.goals[i, 0]) and not self.problem.scenario.jobs)
+        ):
             return
         if status.task.mission == self._mission:
             tasks.inherit(i, status.task, self.monitor.now)

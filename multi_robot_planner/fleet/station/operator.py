@@ -104,12 +104,13 @@ class Operator:
         return dispatcher.submit(Request(kind=RequestKind.LAND, robots=frozenset(drones)))
 
     def mission_left(self) -> str:
-        """In words; empty if no waypoint, reference or formation is ahead."""
+        """In words; empty if no waypoint, reference, formation or job is ahead."""
         left = [self._tasks.waypoints.left(i) for i in range(len(self._problem))]
         counts = {
             "waypoints": sum(len(via) for via in left if not is_marks(via)),
             "references": sum(map(is_marks, left)),
         }
+        counts["jobs"] = len(shift.board.open) if (shift := self._dispatcher.shift) else 0
         words = ", ".join(f"{what}: {count}" for what, count in counts.items() if count)
         return self._dispatcher.show.place or words
 

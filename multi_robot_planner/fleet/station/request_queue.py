@@ -322,7 +322,10 @@ class RequestQueue:
 
     def _resume(self, request: Request, group: Goals | None = None) -> None:
         """An operator's request clears the halts and the faults of the robots that take part."""
-        if request.kind in (RequestKind.RECOVERY, RequestKind.NEXT_LEG, RequestKind.JOB) or request.dry_run:
+        if (
+            request.kind in (RequestKind.RECOVERY, RequestKind.NEXT_LEG, RequestKind.JOB)
+            or request.dry_run
+        ):
             return
         able = {
             i for i in self._selection.concerned(request) if not self._selection.why_not(request, i)

@@ -17,6 +17,10 @@ _STRAIGHT = 1e-4  # rad
 _NO_LENGTH, _NO_TIME = 1e-7, 1e-5  # m and s
 _SIDEWAYS = 0.7  # of max_accel for the bend, and as much along it, where that bounds the norm
 _SPIN_RAMP = 0.15  # s in which a turn on the spot reaches its rate
+_S_GAP, _IN_AN_S = (
+    0.15,
+    0.7,
+)  # s between opposite bends, within which they get this share of the rate
 _ROUNDING = 1e-6  # m/s
 # From a place, its velocity and its acceleration at both ends of a piece to its control points.
 _HERMITE = np.array([[1, 0, 0], [1, 1 / 5, 0], [1, 2 / 5, 1 / 20]])
@@ -69,8 +73,18 @@ def drive(
     None if the robot is too fast for the first corners.
     """
     stretches = _stretches(start, places, cuts, yaw if driver.turn_rate < math.inf else None)
-    accels = [driver.accel * (_SIDEWAYS if it.turn and driver.turn_rate == math.inf else 1) for it in stretches]
+    accels = [
+        driver.accel * (_SIDEWAYS if it.turn and driver.turn_rate == math.inf else 1)
+        for it in stretches
+    ]
     tops = [_top_speed(driver, each) for each in stretches]
+    bends = [
+        k for k, each in enumerate(stretches) if each.turn or each.length > _S_GAP * driver.speed
+    ]
+    for first, second in pairwise(bends):
+        if stretches[first].turn * stretches[second].turn < 0:
+            gently = driver._replace(turn_rate=_IN_AN_S * driver.turn_rate)
+            tops[first], tops[second] = (_top_speed(gently, stretches[k]) for k in (first, second))
     speeds = [driver.speed, *map(min, pairwise(tops)), 0.0]
     for k in reversed(range(len(stretches))):
         reach = math.sqrt(speeds[k + 1] ** 2 + 2 * accels[k] * stretches[k].length)
@@ -89,7 +103,9 @@ def drive(
         rows += [(*each[:4], *ramp, len(marks)) for ramp in ramps]
         now += sum(ramp[-1] for ramp in ramps)
         marks += [now] * each.ends_visit
-    return _as_drive(np.array(rows), marks, height, start.yaw if driver.turn_rate == math.inf else None)
+    return _as_drive(
+        np.array(rows), marks, height, start.yaw if driver.turn_rate == math.inf else None
+    )
 
 
 def _stretches(
@@ -153,7 +169,10 @@ def _ramps(
 
 def _as_drive(rows: Array, marks: list[float], height: float, yaw: float | None) -> Drive:
     """Quintic pieces that have the exact motion at both ends. A fixed `yaw` is kept."""
-    start, (heading, length, turn, since, speed, accel, takes, passed) = rows[:, 0], rows[:, 1:].real.T
+    start, (heading, length, turn, since, speed, accel, takes, passed) = (
+        rows[:, 0],
+        rows[:, 1:].real.T,
+    )
     drives = length > 0
     bend = np.where(drives, turn / np.where(drives, length, 1.0), np.sign(turn))
     points = np.full((len(rows), 6, 4), height)
@@ -162,8 +181,16 @@ def _as_drive(rows: Array, marks: list[float], height: float, yaw: float | None)
         facing = np.exp(1j * (heading + bend * way))
         chord = way * np.sinc(bend * way / math.tau) * np.exp(1j * (heading + bend * way / 2))
         pull = (accel + 1j * bend * rate**2) * facing
-        places = _HERMITE @ [start + drives * chord, drives * rate * facing * step, drives * pull * step**2]
+        places = _HERMITE @ [
+            start + drives * chord,
+            drives * rate * facing * step,
+            drives * pull * step**2,
+        ]
         yaws = _HERMITE @ [heading + bend * way, bend * rate * step, bend * accel * step**2]
         own = points[:, :3] if not end else points[:, :2:-1]
-        own[..., 0], own[..., 1], own[..., 3] = places.real.T, places.imag.T, yaws.T if yaw is None else yaw
+        own[..., 0], own[..., 1], own[..., 3] = (
+            places.real.T,
+            places.imag.T,
+            yaws.T if yaw is None else yaw,
+        )
     return Drive(Trajectory(takes, points), np.array(marks), passed.astype(int), turn == 0, heading)

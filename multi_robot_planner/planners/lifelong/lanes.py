@@ -37,7 +37,9 @@ class Lanes:
         """`box` is the low and the high corner for a centre, and `radius` includes the margin."""
         self.height, self.radius, self._world = height, radius, world
         self.lines = _lines(self, box)
-        self.pitch = float(min(np.diff(each).min(initial=_PITCH * radius * 2) for each in self.lines))
+        self.pitch = float(
+            min(np.diff(each).min(initial=_PITCH * radius * 2) for each in self.lines)
+        )
         places = np.stack(np.meshgrid(*self.lines, indexing="ij"), axis=-1)
         is_free = self.clearance(places) >= _SPARE * radius
         self.places, cells = places[is_free], np.argwhere(is_free)
@@ -56,12 +58,16 @@ class Lanes:
     def _add_middles(self, crowding: float) -> None:
         """`claims` has the nodes that a robot takes up at each: at a middle, all four corners."""
         count, links = len(self), self.links
-        corners = np.column_stack([np.arange(count), links[:, 0], links[links[:, 0], 1], links[:, 1]])
+        corners = np.column_stack(
+            [np.arange(count), links[:, 0], links[links[:, 0], 1], links[:, 1]]
+        )
         corners = corners[(corners >= 0).all(1) & (links[links[:, 1], 0] == corners[:, 2])]
         for k in (0, 1):
             corners = corners[self.are_clear(*self.places[corners[:, [k, k + 2]].T], _SPARE)]
         # From corner k, a middle lies between the directions k and k + 1.
-        outwards = (self.tolls + np.roll(self.tolls, -1, 1))[corners, range(4)] / 2 + _ACROSS * crowding
+        outwards = (self.tolls + np.roll(self.tolls, -1, 1))[
+            corners, range(4)
+        ] / 2 + _ACROSS * crowding
         self.places = np.vstack([self.places, self.places[corners].mean(1)])
         self.links = np.pad(np.vstack([links, corners]), ((0, 0), (0, 4)), constant_values=-1)
         self.tolls = np.pad(np.vstack([self.tolls, np.roll(outwards, 2, 1)]), ((0, 0), (0, 4)))
@@ -82,7 +88,9 @@ class Lanes:
         found = self._world.nearest(self.raised(places), 3 * self.radius).distance
         return found.reshape(places.shape[:-1])
 
-    def are_clear(self, starts: Array, ends: Array, share: float = 1.0, from_tight: bool = False) -> Array:
+    def are_clear(
+        self, starts: Array, ends: Array, share: float = 1.0, from_tight: bool = False
+    ) -> Array:
         """Whether each straight way keeps a share of the radius from the obstacles.
 
         `from_tight` lets it keep no more than its start does.
@@ -99,7 +107,9 @@ class Lanes:
             for length in np.bincount(line, self.links[:, axis] >= 0).tolist():
                 runs.append(-1.0 if wish > 0 else 1.0)
                 wish = _FADING * (wish + runs[-1] * length)
-            against[:, axis], against[:, axis + 2] = (np.array(runs)[line] * way < 0 for way in (1, -1))
+            against[:, axis], against[:, axis + 2] = (
+                np.array(runs)[line] * way < 0 for way in (1, -1)
+            )
         is_narrow = self.is_narrow[:, None] | self.is_narrow[self.links]
         tolls = crowding * np.where(is_narrow, _AGAINST_NARROW, _AGAINST)
         return np.asarray(against * np.minimum(tolls, _MOST_AGAINST))
@@ -124,7 +134,9 @@ class Lanes:
 
     def snapped(self, place: Array, within: float) -> Array:
         """On the lanes that are so near."""
-        nearest = [each[np.abs(each - x).argmin()] for each, x in zip(self.lines, place, strict=True)]
+        nearest = [
+            each[np.abs(each - x).argmin()] for each, x in zip(self.lines, place, strict=True)
+        ]
         return np.where(np.abs(nearest - place) <= within, nearest, place)
 
     def corners(self, low: Array, high: Array) -> Array:
@@ -146,15 +158,22 @@ def _lines(lanes: Lanes, box: Array) -> list[Array]:
         pixel * np.arange(np.ceil(low / pixel - 1e-9), np.floor(high / pixel + 1e-9) + 1)
         for low, high in box.T
     ]
-    ticks = [each if len(each) else middle[None] for each, middle in zip(ticks, box.mean(0), strict=True)]
+    ticks = [
+        each if len(each) else middle[None] for each, middle in zip(ticks, box.mean(0), strict=True)
+    ]
     room = lanes.clearance(np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1)) / lanes.radius
-    inside = [np.minimum(each - low, high - each) / lanes.radius for each, low, high in zip(ticks, *box, strict=True)]
+    inside = [
+        np.minimum(each - low, high - each) / lanes.radius
+        for each, low, high in zip(ticks, *box, strict=True)
+    ]
     inside = [np.where(each.max() > _INSET, _SPARE + 2 * (each - _INSET), 2.0) for each in inside]
     room = np.minimum(room, np.minimum.outer(*inside))
     worth = (room >= _SPARE) * (1 + _ROOMY * np.sqrt(room.clip(1, 2) - 1))
     least = int(np.ceil(pitch / pixel - 1e-9))
     return [
-        each[_best_spaced((_by_passage(own, least) * _by_length(own, least)).sum(1), least)].clip(*span)
+        each[_best_spaced((_by_passage(own, least) * _by_length(own, least)).sum(1), least)].clip(
+            *span
+        )
         for each, own, span in zip(ticks, (worth, worth.T), box.T, strict=True)
     ]
 

@@ -56,11 +56,18 @@ def _met_by(search: Search, robot: int) -> int:
     """Somebody whose way clashes with its new one, or -1."""
     way, table = search.ways[robot], search.table
     for visit in range(way.committed - 1, way.count):
-        enter, leave = way.enter[visit] if visit >= way.committed else -np.inf, leaves_at(way, visit)
+        enter, leave = (
+            way.enter[visit] if visit >= way.committed else -np.inf,
+            leaves_at(way, visit),
+        )
         for node in search.graph.claims[int(way.nodes[visit])]:
             for k in range(table.used[node] if node >= 0 else 0):
                 entry = table.entries[node, k]
-                clashes = entry[ENTER] < leave and enter < entry[LEAVE] and max(enter, entry[ENTER]) > -np.inf
+                clashes = (
+                    entry[ENTER] < leave
+                    and enter < entry[LEAVE]
+                    and max(enter, entry[ENTER]) > -np.inf
+                )
                 if clashes and search.ignored[int(entry[OWNER])]:
                     return int(entry[OWNER])
     return as_int(-1)
@@ -86,7 +93,9 @@ def _replan(search: Search, leader: int, chance: float, group: Array, saved: Arr
             _ignore(search, (1.0 if done else chance) * pushes, group[:size])
             spare = gain  # less what the others will cost at the very least
             for k in range(done + 1, size):
-                spare -= ways[group[k]].weight * (cost_of(search, group[k]) - _delay(search, group[k]))
+                spare -= ways[group[k]].weight * (
+                    cost_of(search, group[k]) - _delay(search, group[k])
+                )
             is_found = find_way(search, robot, spare / ways[robot].weight)
             if is_found:
                 break

@@ -21,7 +21,10 @@ _AT_NODE = 0.04  # safe radii, within which it counts as being at a node
 _COMMIT_WITHIN, _COMMIT_UP_TO = 2.4, 4.5  # s
 _SWEEPS, _WORK_PER_ROBOT = 12, 600  # at most in a round, and states expanded
 _RESTING = 1.0  # s that waiting in a passage costs
-_PATIENCE, _HEAVIEST = 6.0, 30.0  # s without headway in which a robot's weight doubles, and its most
+_PATIENCE, _HEAVIEST = (
+    6.0,
+    30.0,
+)  # s without headway in which a robot's weight doubles, and its most
 _ARC_SAMPLES, _CUT_SHARES = 9, (1.0, 0.7, 0.4)
 _BULGES = 0.586  # times the cut: by how much two quarter turns that bend together are nearer
 
@@ -82,9 +85,17 @@ class RollingPlanner:
             gaps = np.linalg.norm(line[:, None] - others, axis=2)
             keeps_clear = (gaps.min(0) >= np.minimum(gaps[0], 2 * lanes.radius) - 1e-9).all()
             keeps_clear &= (np.linalg.norm(line[:, None] - paths, axis=2) > 2 * lanes.radius).all()
-            if keeps_clear and corners[k] not in taken and lanes.are_clear(line[0], line[-1], 1.0, True)[0]:
+            if (
+                keeps_clear
+                and corners[k] not in taken
+                and lanes.are_clear(line[0], line[-1], 1.0, True)[0]
+            ):
                 is_there = lengths[k] <= _AT_NODE * lanes.radius
-                nodes = [corners[k]] if is_there else [self._spot(robot, place, corners, corners[:0]), corners[k]]
+                nodes = (
+                    [corners[k]]
+                    if is_there
+                    else [self._spot(robot, place, corners, corners[:0]), corners[k]]
+                )
                 self._begin(robot, nodes, pose[3])
                 return True
         return False
@@ -108,7 +119,9 @@ class RollingPlanner:
 
     def _spot(self, robot: int, place: Array, claims: Array, links: Array) -> int:
         graph, way, first = self._graph, self.ways[robot], len(self.lanes) + _SPOTS * robot
-        spot = next(k for k in range(first, first + _SPOTS) if k not in way["nodes"][: way["count"]])
+        spot = next(
+            k for k in range(first, first + _SPOTS) if k not in way["nodes"][: way["count"]]
+        )
         graph.places[spot], graph.claims[spot], graph.links[spot] = place, -1, -1
         graph.claims[spot, : len(claims)], graph.links[spot, : len(links)] = claims, links
         return spot
@@ -216,7 +229,9 @@ class RollingPlanner:
             return 0.0
         most = min(abs(back) / 2, abs(on) / 2, (lanes.pitch - 2 * lanes.radius) / _BULGES)
         s, weight = np.linspace(0, 1, _ARC_SAMPLES), np.cos(turn / 2)
-        arc = (back / abs(back) * (1 - s) ** 2 + on / abs(on) * s**2) / (1 - 2 * s * (1 - s) * (1 - weight))
+        arc = (back / abs(back) * (1 - s) ** 2 + on / abs(on) * s**2) / (
+            1 - 2 * s * (1 - s) * (1 - weight)
+        )
         for share in _CUT_SHARES:
             points = (corner + share * most * arc).view(float).reshape(-1, 2)
             if lanes.are_clear(points[:-1], points[1:], 1.01).all():

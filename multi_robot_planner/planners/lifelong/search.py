@@ -67,7 +67,9 @@ class Search(NamedTuple):
         table, ignored = Table.empty(distances.shape[1]), np.zeros(len(ways), bool)
         states, first_here = State.table(_MOST_STATES), np.full(len(graph.places), -1)
         heap, work = np.zeros((_MOST_STATES + 1, 2)), np.zeros(2, np.int64)
-        return cls(graph, ways, distances, table, ignored, np.zeros(1), states, first_here, heap, work)
+        return cls(
+            graph, ways, distances, table, ignored, np.zeros(1), states, first_here, heap, work
+        )
 
 
 @inner
@@ -77,7 +79,9 @@ def time_left(search: Search, robot: int, node: int) -> float:
     left = own[node] if node < len(own) else 0.0 if node == way.goal else np.inf
     if left == np.inf:
         for link in search.graph.links[node]:
-            left = min(left, own[link] + direction(search.graph, node, link)[1] if link >= 0 else left)
+            left = min(
+                left, own[link] + direction(search.graph, node, link)[1] if link >= 0 else left
+            )
     return _GREED * max(left, way.keep_off) / way.speed
 
 
@@ -87,7 +91,9 @@ def end_cost(search: Search, robot: int, node: int, arrive: float, met_at: float
     way, resting = search.ways[robot], search.graph.resting[node]
     cost = _IN_THE_WAY * search.graph.is_blocked[max(search.graph.claims[node, 0], 0)]
     cost += resting * (way.is_idle or way.keep_off > 0.0)
-    return cost + (met_at if met_at >= 0.0 else max(arrive, WINDOW) + time_left(search, robot, node))
+    return cost + (
+        met_at if met_at >= 0.0 else max(arrive, WINDOW) + time_left(search, robot, node)
+    )
 
 
 @inner
@@ -115,7 +121,9 @@ def cost_of(search: Search, robot: int) -> float:
 
 
 @inner
-def _gap(search: Search, robot: int, node: int, earliest: float, needed: float) -> tuple[float, float]:
+def _gap(
+    search: Search, robot: int, node: int, earliest: float, needed: float
+) -> tuple[float, float]:
     """The first stretch of time that is long enough, in which nobody else holds a node."""
     table, end, has_moved = search.table, np.inf, True
     while has_moved and earliest < np.inf:
@@ -124,7 +132,9 @@ def _gap(search: Search, robot: int, node: int, earliest: float, needed: float) 
             claimed = search.graph.claims[node, slot]
             if claimed < 0:
                 break
-            earliest = max(earliest, table.free_at[claimed] if table.used[claimed] < CROWDED else np.inf)
+            earliest = max(
+                earliest, table.free_at[claimed] if table.used[claimed] < CROWDED else np.inf
+            )
             for k in range(table.used[claimed]):
                 entry = table.entries[claimed, k]
                 enter, leave, owner = entry[ENTER], entry[LEAVE], int(entry[OWNER])
@@ -162,25 +172,39 @@ def _add(search: Search, robot: int) -> None:
         old = search.states[known]
         is_alike = old.until == new.until and (old.met_at >= 0.0) == (new.met_at >= 0.0)
         is_alike &= old.heading_x * new.heading_x + old.heading_y * new.heading_y > _ALIKE
-        if is_alike and old.tolls + (old.met_at if old.met_at >= 0.0 else old.arrive) <= so_far + 1e-6:
+        if (
+            is_alike
+            and old.tolls + (old.met_at if old.met_at >= 0.0 else old.arrive) <= so_far + 1e-6
+        ):
             return
         known = old.next_here
     new.next_here, search.first_here[new.node] = search.first_here[new.node], index
     search.work[0] += 1
-    push(search.heap, so_far + (0.0 if new.met_at >= 0.0 else time_left(search, robot, new.node)), index)
+    push(
+        search.heap,
+        so_far + (0.0 if new.met_at >= 0.0 else time_left(search, robot, new.node)),
+        index,
+    )
 
 
 @inner
 def _expand(search: Search, robot: int, index: int) -> None:
     graph, way, state = search.graph, search.ways[robot], search.states[index]
-    ready, before = max(state.arrive, 0.0) + way.dwell * state.is_stop, (state.heading_x, state.heading_y)
+    ready, before = (
+        max(state.arrive, 0.0) + way.dwell * state.is_stop,
+        (state.heading_x, state.heading_y),
+    )
     for side in range(_SIDES + 1):
         node = graph.links[state.node, side % _SIDES]
         if side == _SIDES:  # to a goal that is a spot
             is_beside = False
             for link in graph.links[way.goal]:
                 is_beside |= link == state.node
-            node = way.goal if is_beside and way.goal >= len(search.table.used) and state.met_at < 0.0 else -1
+            node = (
+                way.goal
+                if is_beside and way.goal >= len(search.table.used) and state.met_at < 0.0
+                else -1
+            )
         if node < 0:
             continue
         onward, length = direction(graph, state.node, node)
@@ -207,7 +231,11 @@ def find_way(search: Search, robot: int, most: float) -> bool:
     last = way.committed - 1
     start.node, start.parent, start.visit, start.tolls = int(way.nodes[last]), -1, last, 0.0
     start.heading_x, start.heading_y = heading_at(search.graph, way, last)
-    start.arrive, start.met_at, start.is_stop = max(way.arrive[last], 0.0), met_at(way, way.committed), way.stop == last
+    start.arrive, start.met_at, start.is_stop = (
+        max(way.arrive[last], 0.0),
+        met_at(way, way.committed),
+        way.stop == last,
+    )
     start.until = _next_visitor(search, robot, start.node)
     search.heap[0, 0], search.work[0], expanded = 0.0, 0, 0
     _add(search, robot)
@@ -219,7 +247,9 @@ def find_way(search: Search, robot: int, most: float) -> bool:
             best, most = (index, cost) if cost < most else (best, most)
             if state.arrive >= WINDOW:
                 continue
-        has_room = search.work[0] + (_SIDES + 1) * _GAPS < _MOST_STATES and state.visit + 1 < MOST_VISITS
+        has_room = (
+            search.work[0] + (_SIDES + 1) * _GAPS < _MOST_STATES and state.visit + 1 < MOST_VISITS
+        )
         if has_room and state.arrive < WINDOW + way.dwell + _OVERTIME:
             _expand(search, robot, index)
     search.work[1] += expanded + 5

@@ -53,7 +53,9 @@ def _remove(table: Table, graph: Graph, way: Way, robot: int) -> None:
                 if table.entries[node, k, OWNER] == robot:
                     table.used[node] -= 1
                     for column in range(3):
-                        table.entries[node, k, column] = table.entries[node, table.used[node], column]
+                        table.entries[node, k, column] = table.entries[
+                            node, table.used[node], column
+                        ]
 
 
 @inner

@@ -25,7 +25,7 @@ Heading = tuple[float, float]
 
 
 class Graph(NamedTuple):
-    """The lanes' nodes, and after them *spots*: places between lanes, where robots begin or stop."""
+    """The lanes' nodes, and after them *spots*: where robots begin or stop between lanes."""
 
     places: Array
     links: Array  # a spot's lead to the nodes from which it is reached
@@ -59,7 +59,10 @@ class Way(Record):
 
 @inner
 def direction(graph: Graph, start: int, end: int) -> tuple[Heading, float]:
-    x, y = graph.places[end, 0] - graph.places[start, 0], graph.places[end, 1] - graph.places[start, 1]
+    x, y = (
+        graph.places[end, 0] - graph.places[start, 0],
+        graph.places[end, 1] - graph.places[start, 1],
+    )
     length = math.sqrt(x * x + y * y) + 1e-9
     return (x / length, y / length), length
 
@@ -92,7 +95,9 @@ def ready_at(way: Way, visit: int) -> float:
 @inner
 def claims_of(graph: Graph, node: int, claimed: int) -> bool:
     row = graph.claims[node]
-    return bool((row[0] == claimed) | (row[1] == claimed) | (row[2] == claimed) | (row[3] == claimed))
+    return bool(
+        (row[0] == claimed) | (row[1] == claimed) | (row[2] == claimed) | (row[3] == claimed)
+    )
 
 
 @kernel

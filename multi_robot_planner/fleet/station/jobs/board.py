@@ -27,6 +27,7 @@ class Ticket:
 
     number: int
     job: Job
+    name: str = ""  # that whoever sent it knows it by
     state: JobState = JobState.WAITING
     robot: int | None = None
     met: int = 0  # stops
@@ -128,7 +129,12 @@ class Board:
     def give_back(self, ticket: Ticket) -> None:
         """One of which no stop has been met."""
         self._unqueue(ticket)
-        robot, ticket.state, ticket.robot, ticket.begun = ticket.robot, JobState.WAITING, None, math.nan
+        robot, ticket.state, ticket.robot, ticket.begun = (
+            ticket.robot,
+            JobState.WAITING,
+            None,
+            math.nan,
+        )
         if ticket.job.robot is not None and robot is not None:
             self._named[robot].appendleft(ticket)
         else:

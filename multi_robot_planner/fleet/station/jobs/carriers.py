@@ -27,6 +27,7 @@ _LONGEST_DWELL, _ANSWER = 60.0, 0.3  # s that a stay is planned for, and until a
 _QUEUE_GAP = 7.0  # safe radii between those who wait for one stop
 _MOST_AT_ONCE = 2  # robots that make for one stop, if it has no hold
 _OFF_LANES_AFTER, _ASK_AGAIN, _GIVE_UP_AFTER = 20.0, 2.0, 120.0  # s
+_LONGEST_PAUSE = 20.0  # s between requests that are refused
 _TIME_LIMIT = 2.0  # s for a request, for which the lanes wait
 _TABLES_KEPT = 256
 
@@ -45,7 +46,7 @@ class Trip:
     def __init__(self, key: object, now: float, due: float) -> None:
         self.key, self.hopeful_at, self.asked_at, self.due = key, now, -math.inf, due
         self.request: Request | None = None
-        self.is_off_lanes = False
+        self.is_off_lanes, self.refusals = False, 0
 
 
 class Carriers:
@@ -65,37 +66,53 @@ class Carriers:
     def time_to(self, robot: int, start: Waypoint | None, stop: Waypoint) -> float:
         """Roughly, from a stop or from where the robot is."""
         problem = self._problem
-        here = place_of(problem, robot, start) if start else self._station.monitor.statuses[robot].state[:3]
+        here = (
+            place_of(problem, robot, start)
+            if start
+            else self._station.monitor.statuses[robot].state[:3]
+        )
         way = math.dist(here, place_of(problem, robot, stop))
         if self._planner is not None and self._suits[robot]:
             nodes = self._planner.lanes.corners(here[:Z], here[:Z])
-            way = max(way, self._distances(stop.at, stop.within)[nodes].min(initial=BLOCKED) % BLOCKED)
+            way = max(
+                way, self._distances(stop.at, stop.within)[nodes].min(initial=BLOCKED) % BLOCKED
+            )
         return float(way / min(problem.max_speed[robot], BLOCKED))
 
-    def tick(self, errands: Mapping[int, Errand | None]) -> dict[int, str]:
-        """For the robots that can work. Returns why any of them will not get to its stop."""
+    def tick(self, errands: Mapping[int, Errand | None], is_over: bool = False) -> dict[int, str]:
+        """For the robots that can work. Returns why any of them will not get to its stop.
+
+        Once the work `is_over`, those that have goals go there.
+        """
         station, now, failures, on_lanes = self._station, self._station.monitor.now, {}, {}
+        self._trips = {i: trip for i, trip in self._trips.items() if i in errands}
         for i, errand in errands.items():
-            key, trip = errand and errand.key, self._trips.get(i)
+            key, trip = errand.key if errand else is_over, self._trips.get(i)
             if trip is None or trip.key != key:
                 due = now + self.time_to(i, None, errand.stop) if errand else now
                 trip = self._trips[i] = Trip(key, now, due)
+                trip.is_off_lanes = is_over and self._problem.scenario.robots[i].goal is not None
             if self._is_on_request(i, trip):
-                trip.hopeful_at = now if trip.request is None else trip.hopeful_at
-            elif self._suits[i] and not trip.is_off_lanes:
+                continue
+            if self._suits[i] and not trip.is_off_lanes:
                 on_lanes[i] = errand
                 self._watch_lanes(i, trip, errand)
-            elif abs(now - trip.asked_at) > _ASK_AGAIN:
+            elif abs(now - trip.asked_at) > min(_ASK_AGAIN * 2**trip.refusals, _LONGEST_PAUSE):
                 self._ask(i, trip, errand)
             if errand and abs(now - trip.hopeful_at) > _GIVE_UP_AFTER:
-                cause = trip.request.error if trip.request else "its way or its stop is blocked"
-                name, cause = self._problem.names[i], cause or "it does not come near enough"
-                failures[i] = f"{name} has tried for {_GIVE_UP_AFTER:g} s: {cause}"
+                failures[i] = self._why_given_up(i, trip, errand)
         if self._traffic:
             for i in on_lanes:
                 station.tasks.release(i)
-            self._traffic.tick(self._targets(on_lanes), not self._requests.busy)
+            self._traffic.tick(self._targets(on_lanes), not self._requests.busy, not is_over)
         return failures
+
+    def _why_given_up(self, robot: int, trip: Trip, errand: Errand) -> str:
+        cause = trip.request.error if trip.request else ""
+        if self._misses(robot, errand):
+            cause = "it cannot park so exactly"
+        cause = cause or "its way or its stop is blocked"
+        return f"{self._problem.names[robot]} has tried for {_GIVE_UP_AFTER:g} s: {cause}"
 
     def _is_on_request(self, robot: int, trip: Trip) -> bool:
         """Whether the planner is taking it somewhere, for the operator or for this errand."""
@@ -106,28 +123,41 @@ class Carriers:
         if is_sent and not station.selection.stands(robot):
             trip.hopeful_at = station.monitor.now
             return True
-        return bool(is_sent and trip.request is None and station.recovery.is_astray(robot))
+        is_waiting = is_sent and trip.request is None and station.recovery.is_astray(robot)
+        trip.hopeful_at = station.monitor.now if is_waiting else trip.hopeful_at
+        return bool(is_waiting)
 
     def _watch_lanes(self, robot: int, trip: Trip, errand: Errand | None) -> None:
         assert self._traffic is not None
         now, distance = self._station.monitor.now, self._traffic.members.get(robot)
-        if errand is None or (distance is not None and distance < BLOCKED) or self._requests.busy:
+        if errand is None or (
+            distance is not None and distance < BLOCKED and not self._misses(robot, errand)
+        ):
             trip.hopeful_at = now
         is_lost = distance is None or distance >= UNREACHABLE
         patience = _OFF_LANES_AFTER if distance is None else _ASK_AGAIN
         trip.is_off_lanes = is_lost and abs(now - trip.hopeful_at) > patience
 
+    def _misses(self, robot: int, errand: Errand) -> bool:
+        """Whether it has parked at its stop, but not as exactly as that asks for."""
+        status, stop = self._station.monitor.statuses[robot], errand.stop
+        is_parked = status.finished and math.dist(status.destination[:Z], stop.at[:Z]) < stop.within
+        return is_parked and not is_at(self._problem, robot, stop, status.state)
+
     def _ask(self, robot: int, trip: Trip, errand: Errand | None) -> None:
-        """An idle robot goes back to its start, so that it leaves the stops free."""
+        """An idle robot goes to its goal or back to its start, so that it leaves the stops free."""
         station, problem = self._station, self._problem
         state = station.monitor.statuses[robot].state
-        place = place_of(problem, robot, errand.stop) if errand else problem.start[robot]
+        place = place_of(problem, robot, errand.stop) if errand else problem.goal[robot]
         if errand and is_at(problem, robot, errand.stop, state):
             trip.hopeful_at = station.monitor.now
         elif errand or math.dist(place, state[:3]) > ASTRAY:
-            request = Request({robot: place}, RequestKind.JOB, frozenset([robot]), time_limit=_TIME_LIMIT)
+            request = Request(
+                {robot: place}, RequestKind.JOB, frozenset([robot]), time_limit=_TIME_LIMIT
+            )
             yaw = errand.stop.yaw if errand else None
             request.via[robot] = () if yaw is None else (Waypoint(place.tolist(), yaw=yaw),)
+            trip.refusals = (trip.refusals + 1) * bool(trip.request and trip.request.error)
             trip.request, trip.asked_at = self._requests.submit(request), station.monitor.now
 
     def _targets(self, errands: Mapping[int, Errand | None]) -> dict[int, Target | None]:
@@ -143,6 +173,11 @@ class Carriers:
             turn = len(holds) + 1 - _MOST_AT_ONCE
             holds.append(stay)
             keep_off = max(turn, 0) * _QUEUE_GAP * self._planner.lanes.radius
-            goal = Goal((stop.at[0], stop.at[1]), stop.within, min(max(stay, 0.0), _LONGEST_DWELL) + _ANSWER, keep_off)
+            goal = Goal(
+                (stop.at[0], stop.at[1]),
+                stop.within,
+                min(max(stay, 0.0), _LONGEST_DWELL) + _ANSWER,
+                keep_off,
+            )
             targets[i] = Target(key, goal, stop.yaw)
         return targets

@@ -42,7 +42,11 @@ def extended(
 
     `at` is the number of the robot's first visit, its phase, and the round trip of its radio.
     """
-    (first, phase, round_trip), way, last = at, planner.ways[robot], route.first + len(route.marks) - 1
+    (first, phase, round_trip), way, last = (
+        at,
+        planner.ways[robot],
+        route.first + len(route.marks) - 1,
+    )
     driver = Driver(*(float(way[key]) for key in Driver._fields))
     turns = yaw is not None and abs(math.remainder(yaw - route.pose[3], math.tau)) > _SAME_YAW
     if last == first + way["committed"] - 1 and not turns:
@@ -70,6 +74,10 @@ def _branch(route: LaneRoute, phase: float) -> tuple[float, Setting, int]:
         for k in ahead[:1].tolist():
             phase = float(own.way.knots[k] if phase < own.way.knots[k] + _SHORTEST else phase)
             (x, y, _, yaw), speed = own.way(phase), math.hypot(*own.way(phase, 1)[:2])
-            return phase, Setting(complex(x, y), own.headings[k], yaw, speed), route.onward + own.passed[k]
+            return (
+                phase,
+                Setting(complex(x, y), own.headings[k], yaw, speed),
+                route.onward + own.passed[k],
+            )
     x, y, _, yaw = route.pose.tolist()
     return route.end, Setting(complex(x, y), yaw, yaw, 0.0), route.first + len(route.marks)

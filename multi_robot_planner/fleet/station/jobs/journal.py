@@ -16,7 +16,10 @@ from ....runtime.errors import InputError
 from .board import JobState, Ticket
 
 _TABLES = """
-CREATE TABLE IF NOT EXISTS jobs (number INTEGER PRIMARY KEY, job, state, robot, met, begun, ended, reason);
+CREATE TABLE IF NOT EXISTS jobs (
+    number INTEGER PRIMARY KEY, job, name, state, robot, met, begun, ended, reason
+);
+CREATE INDEX IF NOT EXISTS by_name ON jobs (name);
 CREATE TABLE IF NOT EXISTS shift (key PRIMARY KEY, value);
 """
 
@@ -35,16 +38,24 @@ class Journal:
             raise InputError(f"cannot keep the journal of jobs in {self.path}: {error}") from None
 
     def write(self, ticket: Ticket) -> None:
-        row = ticket.number, json.dumps(job_entry(ticket.job)), ticket.state.value, ticket.robot
-        rest = ticket.met, ticket.begun, ticket.ended, ticket.reason
-        self._file.execute("REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (*row, *rest))
+        row = ticket.number, json.dumps(job_entry(ticket.job)), ticket.name, ticket.state.value
+        rest = ticket.robot, ticket.met, ticket.begun, ticket.ended, ticket.reason
+        self._file.execute("REPLACE INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, *rest))
 
-    def tickets(self) -> Iterator[Ticket]:
-        for number, text, state, robot, met, *times, reason in self._file.execute("SELECT * FROM jobs"):
+    def tickets(self, only: str | None = None) -> Iterator[Ticket]:
+        """All, or those of one name."""
+        query = (
+            ("SELECT * FROM jobs WHERE name = ?", [only]) if only else ("SELECT * FROM jobs", [])
+        )
+        for number, text, name, state, robot, met, *times, reason in self._file.execute(
+            *query
+        ).fetchall():
             entry = json.loads(text)
             stops = [Waypoint(**it) if isinstance(it, dict) else it for it in entry.pop("stops")]
             begun, ended = (math.nan if each is None else each for each in times)
-            yield Ticket(number, Job(stops, **entry), JobState(state), robot, met, begun, ended, reason)
+            yield Ticket(
+                number, Job(stops, **entry), name, JobState(state), robot, met, begun, ended, reason
+            )
 
     def note(self, **facts: Any) -> None:
         self._file.executemany("REPLACE INTO shift VALUES (?, ?)", facts.items())

@@ -27,7 +27,11 @@ def unproved(
     """The robots that a violation names. In the timetable, one that stands has only its place."""
     pieces, own = Pieces.of(list(routes.values())), problem.only(list(routes))
     first, last = pieces.points[pieces.first[:-1]], pieces.last_poses()
-    rates = (first[:, 1] - first[:, 0]) * (first.shape[1] - 1) / pieces.durations[pieces.first[:-1], None]
+    rates = (
+        (first[:, 1] - first[:, 0])
+        * (first.shape[1] - 1)
+        / pieces.durations[pieces.first[:-1], None]
+    )
     task = own.changed(
         start=first[:, 0, :YAW].copy(),
         start_yaw=first[:, 0, YAW].copy(),
@@ -44,7 +48,9 @@ def unproved(
     return {i for i in timetable if problem.names[i] in names}
 
 
-def _as_motion(problem: Problem, timetable: Mapping[int, Passage | Array]) -> tuple[Problem, Pieces]:
+def _as_motion(
+    problem: Problem, timetable: Mapping[int, Passage | Array]
+) -> tuple[Problem, Pieces]:
     end = max(each.times[-1] for each in timetable.values() if isinstance(each, Passage))
     times = np.arange(0.0, max(end, 0.0) + 2 * _STEP, _STEP)
     places = np.zeros((len(timetable), len(times), 4))

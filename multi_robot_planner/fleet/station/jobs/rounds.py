@@ -75,7 +75,9 @@ class Rounds:
             if not self._follow(i, report):
                 self._drop(i)
         self._take_in(report)
-        planner.block(np.concatenate([np.empty(0, int), *(each[2] for each in self._claims.values())]))
+        planner.block(
+            np.concatenate([np.empty(0, int), *(each[2] for each in self._claims.values())])
+        )
         for i, member in members.items():
             key, goal, _ = report.targets[i] or (None, None, None)
             planner.aim(i, goal, key != member.key, report.now)
@@ -97,7 +99,10 @@ class Rounds:
         member.offered, route, is_over = None, member.route, isinstance(held, Place)
         if held.id != route.id or not (is_over or status.has_plan):
             return False
-        marks, phase = route.marks[member.visit - route.first :], route.end if is_over else status.phase
+        marks, phase = (
+            route.marks[member.visit - route.first :],
+            route.end if is_over else status.phase,
+        )
         passed = max(int(marks.searchsorted(np.inf if is_over else status.cleared + 1e-6)) - 1, 0)
         member.visit += passed
         self._planner.advance(robot, passed, marks[passed:] - phase, route.pose[3])
@@ -116,7 +121,9 @@ class Rounds:
                 members[i] = Member(LaneRoute(others[i].id, pose, 0, np.zeros(1)))
                 del self._claims[i]
 
-    def _claimed(self, robot: int, held: Reservation | Place, report: Report) -> tuple[int, Array, Array]:
+    def _claimed(
+        self, robot: int, held: Reservation | Place, report: Report
+    ) -> tuple[int, Array, Array]:
         """By a robot that is not on the lanes: the id of what it holds, its places, and nodes."""
         problem, lanes = self._problem, self._planner.lanes
         if isinstance(held, Reservation):
@@ -143,7 +150,11 @@ class Rounds:
                 member.offered, phase = found
                 assert member.offered.drive is not None
                 goes_on = isinstance(held, Reservation) and status.cleared < phase
-                branch = (held, status.cleared, phase) if isinstance(held, Reservation) and goes_on else None
+                branch = (
+                    (held, status.cleared, phase)
+                    if isinstance(held, Reservation) and goes_on
+                    else None
+                )
                 route = Route(0, member.offered.drive.way)
                 routes[i] = reserved(problem, report.statuses, report.well, i, route, branch)
         distances = {i: planner.distance(i) for i in members}
@@ -165,14 +176,23 @@ class Rounds:
             return Outcome({}, {}, [], {i: distances[i] for i in members}, failed)
         return Outcome(routes, ways, meetings_of(problem, report.held, old, new), distances, set())
 
-    def _passage(self, robot: int, held: Reservation, route: LaneRoute | None, track: Array) -> Passage:
+    def _passage(
+        self, robot: int, held: Reservation, route: LaneRoute | None, track: Array
+    ) -> Passage:
         """At the times of its visits. It waits at each node until it may enter the next."""
         if route is None:
             return Passage(track, track[:, PHASE] - track[-1, PHASE] - _LONG_AGO, held.braking)
-        way, marks = self._planner.ways[robot], route.marks[self._members[robot].visit - route.first :]
+        way, marks = (
+            self._planner.ways[robot],
+            route.marks[self._members[robot].visit - route.first :],
+        )
         count = len(marks)
         phases, times = np.repeat(marks, 2), np.empty(2 * count)
-        times[::2], times[1:-1:2], times[-1] = way["arrive"][:count], way["enter"][1:count], way["arrive"][count - 1]
+        times[::2], times[1:-1:2], times[-1] = (
+            way["arrive"][:count],
+            way["enter"][1:count],
+            way["arrive"][count - 1],
+        )
         phases[1::2] += 1e-6
         times = np.interp(track[:, PHASE], phases, np.maximum.accumulate(times))
         return Passage(track, times + 1e-3 * (track[:, PHASE] - track[0, PHASE]), held.braking)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
+from itertools import chain
 
 from ....model.jobs import MOST_JOBS, USUAL_WITHIN, Job
 from ....model.mission import Waypoint
@@ -27,13 +28,17 @@ _log = logging.getLogger(__name__)
 class Shift:
     """Its `number` names its journal. The robots keep that number for a planner that restarts."""
 
-    def __init__(self, station: Station, requests: RequestQueue, worker: Executor, number: int) -> None:
+    def __init__(
+        self, station: Station, requests: RequestQueue, worker: Executor, number: int
+    ) -> None:
         self._station, self._problem, self.number = station, station.problem, number
         folder = station.settings.journals
         self._journal = None if folder is None else Journal(folder, number)
         self.board = Board(self._problem.names, self._record)
-        self._abilities, self._carriers = Abilities(self._problem), Carriers(station, requests, worker)
-        self.listeners: list[Callable[[Ticket], None]] = []
+        self._abilities, self._carriers = (
+            Abilities(self._problem),
+            Carriers(station, requests, worker),
+        )
         facts = self._journal.facts() if self._journal else {}
         self.began: float = facts.get("began", math.inf)  # on the fleet's clock
         self.runs = bool(facts.get("runs")) and not station.signals.halted
@@ -68,11 +73,12 @@ class Shift:
             _log.warning("Job %d has failed: %s.", ticket.number, ticket.reason)
         if not ticket.is_open:
             self._assigned_at = -math.inf
-        for listener in self.listeners:
-            listener(ticket)
 
     def set_running(self, runs: bool) -> None:
-        self.runs, self.began = runs, min(self.began, self._station.monitor.now if runs else math.inf)
+        self.runs, self.began = (
+            runs,
+            min(self.began, self._station.monitor.now if runs else math.inf),
+        )
         if self._journal is not None:
             self._journal.note(runs=runs, began=self.began)
 
@@ -82,8 +88,15 @@ class Shift:
         self._troubled_since.clear()
         self.set_running(self.runs)
 
-    def submit(self, job: Job) -> Ticket:
-        """Its release counts from now. It sets a fleet to work that nobody has halted."""
+    def submit(self, job: Job, name: str = "") -> Ticket:
+        """Its release counts from now. It sets a fleet to work that nobody has halted.
+
+        A job that has been given this `name` before is not added again.
+        """
+        if name and (known := self._find(name)):
+            if replace(known.job, release=job.release) != job:
+                raise InputError(f"another job has the id {name!r}")
+            return known
         self._abilities.robots_for(job)
         if len(self.board.open) >= MOST_JOBS:
             raise InputError(f"{MOST_JOBS:,} jobs are open already")
@@ -91,11 +104,19 @@ class Shift:
             raise InputError(f"nothing may set off: {why}")
         if self.began == math.inf and not (self._station.signals.halted or self.tickets):
             self.set_running(True)
-        ticket = Ticket(self._next_number, replace(job, release=max(self.elapsed, 0.0) + job.release))
+        ticket = Ticket(
+            self._next_number, replace(job, release=max(self.elapsed, 0.0) + job.release), name
+        )
         self._next_number += 1
         self._record(ticket)
         self.board.add([ticket])
         return ticket
+
+    def _find(self, name: str) -> Ticket | None:
+        recorded = self._journal.tickets(name) if self._journal else ()
+        return next(
+            (it for it in chain(self.board.open.values(), recorded) if it.name == name), None
+        )
 
     def cancel(self, tickets: Iterable[Ticket]) -> None:
         for each in [each for each in tickets if each.is_open]:
@@ -112,7 +133,11 @@ class Shift:
             self._assigned_at = self._station.monitor.now
             self._note_batteries()
             self._assign(able - self._charging)
-        for i, why in self._carriers.tick({i: self._errand(i) for i in able}).items():
+        errands, is_over = (
+            {i: self._errand(i) for i in sorted(able)},
+            not (board.open or self._charging),
+        )
+        for i, why in self._carriers.tick(errands, is_over).items():
             if i in board.current:
                 board.end(board.current[i], JobState.FAILED, self.elapsed, why)
 
@@ -165,7 +190,11 @@ class Shift:
                 able[ticket.number] = self._abilities.robots_for(ticket.job)
             own = board.current.get(robot)
             start = own.job.waypoints[-1] if own else None
-            return carriers.time_to(robot, start, ticket.stop) if able[ticket.number][robot] else math.inf
+            return (
+                carriers.time_to(robot, start, ticket.stop)
+                if able[ticket.number][robot]
+                else math.inf
+            )
 
         is_shared = next(board.released(now), None) is not None
         free_in = {i: self._time_left(i) if is_shared else 0.0 for i in sorted(robots)}

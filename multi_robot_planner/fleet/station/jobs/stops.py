@@ -44,7 +44,11 @@ class Abilities:
         causes = [self._why_not(i, job) for i in named or self._examples.tolist()]
         if all(causes):
             raise InfeasibleError(causes[0])
-        return np.isin(np.arange(len(problem)), named) if named else ~np.array(list(map(bool, causes)))[kinds]
+        return (
+            np.isin(np.arange(len(problem)), named)
+            if named
+            else ~np.array(list(map(bool, causes)))[kinds]
+        )
 
     def _why_not(self, robot: int, job: Job) -> str:
         problem, name = self._problem, self._problem.names[robot]

@@ -51,7 +51,9 @@ def planner_for(problem: Problem) -> RollingPlanner:
     points = np.vstack([problem.start, problem.goal, corners, *named])
     points = np.where(np.abs(points - problem.start[0]) < _FARTHEST, points, problem.start[0])
     around = np.array([points.min(0) - _BORDER * radius, points.max(0) + _BORDER * radius])
-    box = np.array([np.maximum(around[0], problem.bounds[0]), np.minimum(around[1], problem.bounds[1])])
+    box = np.array(
+        [np.maximum(around[0], problem.bounds[0]), np.minimum(around[1], problem.bounds[1])]
+    )
     box = np.where(np.abs(problem.bounds - problem.start[0]) < _FARTHEST, problem.bounds, box)
     lanes = Lanes(world, box[:, :Z], float(problem.start[suits][0, Z]), radius, int(suits.sum()))
     speeds = _OF_SPEED * np.where(np.isfinite(own.max_speed), own.max_speed, 1.0)
@@ -70,7 +72,7 @@ class LaneTraffic:
         self._began, self._offered_id, self._keys = -math.inf, 0, dict[int, object]()
         self._moved_at: dict[int, float] = {}
 
-    def tick(self, targets: Mapping[int, Target | None], may_plan: bool) -> None:
+    def tick(self, targets: Mapping[int, Target | None], may_plan: bool, may_join: bool) -> None:
         station, monitor = self._station, self._station.monitor
         timetable, tracker = station.tracker.timetable, station.tracker
         if self._run is not None and self._run[1].done():
@@ -79,15 +81,26 @@ class LaneTraffic:
         self.members = {i: each for i, each in self.members.items() if i in targets}
         self._clear_jams()
         keys = {i: each and each.key for i, each in targets.items()}
-        is_due = abs(monitor.now - self._began) > (_LATEST if keys == self._keys else _SOONEST) - 1e-6
-        if is_due and may_plan and targets and not (self._run or timetable.offered or tracker.unknown):
+        is_due = (
+            abs(monitor.now - self._began) > (_LATEST if keys == self._keys else _SOONEST) - 1e-6
+        )
+        if (
+            is_due
+            and may_plan
+            and targets
+            and not (self._run or timetable.offered or tracker.unknown)
+        ):
             self._began, self._keys = monitor.now, keys
             report = Report(
                 monitor.now,
                 dict(timetable.held),
                 dict(monitor.statuses),
                 monitor.statuses.keys() - monitor.troubles.keys(),
-                [i for i in targets if i not in self.members and station.selection.stands(i)],
+                [
+                    i
+                    for i in targets.keys() - self.members.keys()
+                    if may_join and station.selection.stands(i)
+                ],
                 targets,
                 self._offered_id,
             )
@@ -100,13 +113,20 @@ class LaneTraffic:
         station.signals.recall(outcome.unproved)
         held, known = timetable.held, report.held
         is_current = all(
-            j in known and (isinstance(each, Place) or each.id == known[j].id) for j, each in held.items()
+            j in known and (isinstance(each, Place) or each.id == known[j].id)
+            for j, each in held.items()
         ) and all(i in held and held[i].id == known[i].id for i in outcome.routes)
-        if not (outcome.routes and may_send and is_current) or timetable.offered or station.tracker.unknown:
+        if (
+            not (outcome.routes and may_send and is_current)
+            or timetable.offered
+            or station.tracker.unknown
+        ):
             return
         self._offered_id = plan_id = monitor.next_id()
         routes = {i: each._replace(start_time=monitor.now) for i, each in outcome.routes.items()}
-        timetable.offer_among(plan_id, routes, outcome.meetings, {j: each.id for j, each in known.items()})
+        timetable.offer_among(
+            plan_id, routes, outcome.meetings, {j: each.id for j, each in known.items()}
+        )
         orders = {}
         for i, route in routes.items():
             drive = outcome.ways[i].drive

@@ -61,7 +61,9 @@ def _reservation(situation: Situation, query: Query, robot: int, route: Route) -
     branch = None
     if query.branch is not None and before is not None:
         branch = before, situation.prediction.positions[robot].cleared, query.branch
-    return reserved(situation.problem, situation.statuses, situation.witnesses, robot, route, branch)
+    return reserved(
+        situation.problem, situation.statuses, situation.witnesses, robot, route, branch
+    )
 
 
 def reserved(
@@ -77,13 +79,18 @@ def reserved(
     route = branch[0].route.branched(0, *branch[1:], route.curve) if branch else route
     lag = status.response_time if status else problem.scenario.planner.response_time
     track = track_of(route, float(problem.radius[robot]), lag)
-    accel, hold = float(problem.max_accel[robot]), (status.driver_timeout if status else 0) + _PERIOD
+    accel, hold = (
+        float(problem.max_accel[robot]),
+        (status.driver_timeout if status else 0) + _PERIOD,
+    )
     braking = braking_on(track, status.accel_within(accel) if status else accel, hold, lag)
     kept = branch[0].witnesses if branch else ()
     if kept:  # it may hold either list
         return Reservation(route, track, braking, 0.0, phase, kept)
     here = track[0, :3].tolist()
-    others = sorted(set(witnesses) - {robot}, key=lambda j: math.dist(statuses[j].state[:3].tolist(), here))
+    others = sorted(
+        set(witnesses) - {robot}, key=lambda j: math.dist(statuses[j].state[:3].tolist(), here)
+    )
     return Reservation(route, track, braking, 0.0, phase, tuple(others[:_WITNESSES]))
 
 
@@ -106,8 +113,12 @@ def meetings_of(
         if b >= len(new) + len(old):
             found.append(_passing(problem, (i, j), new[i], places[j], j not in new))
             continue
-        rows = conditions_between(new[i], (new if b < len(new) else old)[j], Spacing.of(problem, i, j))
-        found.append(Meeting(i, j, None, *rows[:2]) if b < len(new) else Meeting(i, j, held[j].id, *rows))
+        rows = conditions_between(
+            new[i], (new if b < len(new) else old)[j], Spacing.of(problem, i, j)
+        )
+        found.append(
+            Meeting(i, j, None, *rows[:2]) if b < len(new) else Meeting(i, j, held[j].id, *rows)
+        )
     return [each for each in found if len(each.mine)]
 
 
