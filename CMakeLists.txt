@@ -33,13 +33,16 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Piece.msg
   msg/Precedence.msg
   msg/RightOfWay.msg
+  msg/Sighting.msg
   msg/Status.msg
   msg/TaskRecord.msg
   msg/Trajectory.msg
   msg/Tube.msg
   srv/CheckPlan.srv
+  srv/CloseArea.srv
   srv/CommandRobot.srv
   srv/InjectFault.srv
+  srv/OpenArea.srv
   srv/Probe.srv
   DEPENDENCIES action_msgs builtin_interfaces geometry_msgs std_msgs
 )

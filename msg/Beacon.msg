@@ -12,4 +12,5 @@ bool removed  # command zero while standing, so that the robot can be carried aw
 float64[] halt_stamps  # when the last halts were published; a copy that comes now is late
 TaskRecord task
 bool is_idle  # the robot need not send every status, and only those are answered
+float64[] robots_near  # of each within its sensor's range: position, velocity and radius
 bool is_simulated  # a real robot ignores it then

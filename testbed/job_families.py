@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from multi_robot_planner import Bounds, Box, Job, Robot, Scenario, Waypoint
+from multi_robot_planner import Bounds, Box, Cylinder, Job, Robot, Scenario, Waypoint
 
-CART = {
-    **{"model": "unicycle", "radius": 0.3, "margin": 0.05},
-    **{"max_speed": 1.0, "max_accel": 1.0, "max_turn_rate": 2.0},
-}
+CART = {"model": "unicycle", "radius": 0.3, "margin": 0.05}
+CART |= {"max_speed": 1.0, "max_accel": 1.0, "max_turn_rate": 2.0}
 
 
 def depot(columns=4, rows=10, aisle=1.2):
@@ -64,3 +62,53 @@ def tiles(seed, count, each=35, side=32, blocked=0.2):
         bounds=Bounds((-0.15, -0.15), (side - 0.85, side - 0.85)),
         jobs=[Job([at], robot.name) for robot in robots for at in random.choice(places, each)],
     )
+
+
+def pallets(places=((14, 8.5), (22.5, 10.7))):
+    """Two robots cross the depot, along aisles that are blocked."""
+    robots = [
+        Robot(name="r0", start=(1, 8.5), goal=(35.5, 8.5), **CART),
+        Robot(name="r1", start=(35.5, 10.7), goal=(1, 10.7), **CART),
+    ]
+    unknown = [Box(at, (1, 1)) for at in places]
+    return Scenario(robots=robots, sensing_range=6, unknown=unknown, **depot()[0])
+
+
+def door(opens_at=19.0, body=CART):
+    """The only way is shut, until a door slides open."""
+    leaf = Box(size=(0.3, 2.4), path=((opens_at, 0.4, 0), (opens_at + 4, 0.4, 4)))
+    return Scenario(
+        robots=[Robot(name="r0", start=(-4, 0), goal=(4, 0), **body)],
+        obstacles=[Box((0, side * 3.6), (0.3, 6)) for side in (-1, 1)],
+        bounds=Bounds((-5, -3), (5, 3)),
+        sensing_range=6,
+        unknown=[leaf],
+    )
+
+
+def among_people(seed, count=4, people=10, seconds=120.0, side=20.0):
+    """Errands in a hall. People heed nothing, walk at up to 1.5 m/s, and sometimes pause."""
+    random, walkers = np.random.default_rng(seed), []
+    for _ in range(people):
+        rows = [(0.0, *random.uniform(2, side, 2))]
+        while rows[-1][0] < seconds:
+            (time, *here), there = rows[-1], random.uniform(0, side, 2)
+            rows.append((time + np.linalg.norm(there - here) / random.uniform(0.4, 1.5), *there))
+            rows += [(rows[-1][0] + random.uniform(0.5, 5), *there)] * (random.random() < 0.3)
+        walkers.append(Cylinder(radius=0.25, path=rows))
+    robots = [Robot(name=f"r{k}", start=(1 + 2 * k, 1), **CART) for k in range(count)]
+    jobs = [Job([at], it.name) for it in robots for at in random.uniform(1, side - 1, (30, 2))]
+    bounds = Bounds((0, 0), (side, side))
+    return Scenario(robots=robots, jobs=jobs, bounds=bounds, sensing_range=6, unknown=walkers)
+
+
+def speeds_when_touched(scenario, run):
+    """Of a robot, in each step of the log at whose beginning or end a person touches it."""
+    places = run.poses[..., :2]
+    speeds = np.linalg.norm(np.diff(places, axis=0), axis=2) / np.diff(run.times)[:, None]
+    touched = np.zeros(places.shape[:2], bool)
+    for each in scenario.unknown:
+        when, *axes = np.transpose(each.path)
+        centres = np.column_stack([np.interp(run.times, when, axis) for axis in axes])
+        touched |= np.linalg.norm(places - centres[:, None], axis=2) < each.radius + CART["radius"]
+    return speeds[touched[1:] | touched[:-1]]

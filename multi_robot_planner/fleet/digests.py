@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.problem import Problem
+from ..model.scenario import watches
 from .snapshot import ground
 
 
@@ -35,7 +36,8 @@ class Digests:
         self._problem = problem = problem.as_first_known()
         moving = problem.world.moving
         paths = moving.shapes, moving.pieces.durations, moving.pieces.points
-        self._world = checksum(problem.digest(), ground(problem), *paths)
+        senses = [problem.scenario.sensing_range] * watches(problem.scenario)
+        self.world = checksum(problem.digest(), ground(problem), *paths, *senses)
         self.of = cache(self._of)
 
     def _of(self, robot: int) -> RobotDigests:
@@ -43,7 +45,7 @@ class Digests:
         limits = [bounds[robot] for bounds in problem.limits.values()]
         plane = [problem.start[robot, 2]] * bool(problem.planar[robot])
         return RobotDigests(
-            checksum(self._world, problem.scenario.robots[robot].model, limits, plane),
+            checksum(self.world, problem.scenario.robots[robot].model, limits, plane),
             checksum(problem.start[robot], np.nan_to_num(problem.start_yaw[robot])),
             checksum(problem.goal[robot]),
         )

@@ -164,6 +164,15 @@ class Beacon(NamedTuple):
     halt_stamps: tuple[float, ...] = ()
     task: TaskRecord = TaskRecord()
     is_idle: bool = False
+    robots_near: tuple[float, ...] = ()
+
+
+class Sighting(NamedTuple):
+    """One scan in the world frame, for the planner; see msg/Sighting.msg."""
+
+    origin: Array
+    ends: Array
+    unmapped: Array
 
 
 class Order(NamedTuple):

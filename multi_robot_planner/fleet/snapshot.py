@@ -110,6 +110,7 @@ def snapshot(
         floor=ground_height(scenario),  # `auto` would come and go with the starts and goals
         duration=scenario.duration if first else None,
         sensing_range=None,
+        unknown=None,
         formations=(),
     )
 

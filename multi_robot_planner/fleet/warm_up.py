@@ -69,3 +69,16 @@ def compile_right_of_way() -> None:
     run_off(1.0, braking)
     timetable.held[0] = Reservation(route, track, braking, 0.0)
     predict(timetable, {0: Position(0.0, 0.0, 0.0)}, Reports(len(problem)), 0)
+
+
+@compiling_in_turn()
+def compile_lanes() -> None:
+    """A job may come at any time to a fleet that has ground robots."""
+    from ..planners.lifelong.planner import Goal  # a controller has no use for these
+    from .station.jobs.traffic import planner_for
+
+    robot = Robot(name="r", start=(0, 0), goal=(2, 0), radius=0.2)
+    planner = planner_for(Problem(Scenario(robots=[robot])))
+    planner.join(0, np.zeros(4), np.empty((0, 2)))
+    planner.aim(0, Goal((2, 0), 0.1, 0.0), True, 0.0)
+    planner.improve()

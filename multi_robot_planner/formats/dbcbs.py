@@ -103,7 +103,7 @@ def _caveat(scenario: Scenario) -> str:
 
 def _ends_overlap(scenario: Scenario, as_boxes: bool) -> bool:
     """By points on each body's outline. Places in the plane are complex numbers."""
-    robots, world = scenario.robots, World(scenario.obstacles)
+    robots, world = scenario.robots, World([*scenario.obstacles, *(scenario.unknown or ())])
     ring = np.exp(2j * np.pi * np.arange(_OUTLINE_POINTS) / _OUTLINE_POINTS)
     is_box = np.array([as_boxes and robot.radius == _CIRCLE for robot in robots])[:, None]
     radii = np.array([robot.radius for robot in robots])[:, None]

@@ -26,7 +26,7 @@ from .text import described
 
 KEYS = (
     *("format", "floor", "duration", "bounds", "sensing_range", "planner", "defaults"),
-    *("robots", "goals", "formations", "jobs", "obstacles", "map", "point_cloud"),
+    *("robots", "goals", "formations", "jobs", "obstacles", "map", "point_cloud", "unknown"),
 )
 
 
@@ -45,6 +45,7 @@ def read_scenario(document: Table, folder: Path, preset: str | None = None) -> S
             formations=read_formations(document, folder),
             goals=[to_numbers("goals", goal) for goal in document.sequence("goals")],
             planner=_planner(document.table("planner")),
+            unknown=read_obstacles(document.tables("unknown")) if "unknown" in document else None,
             **read_world(document, folder),
             **typed_values(document, ("duration", "sensing_range")),
         )

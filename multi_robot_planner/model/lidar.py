@@ -16,3 +16,13 @@ class Lidar(NamedTuple):
     lowest: float = -math.pi / 2
     highest: float = math.pi / 2
     blind_range: float = 0.0
+
+
+class Mounting(NamedTuple):
+    """A sensor's pose on its robot, and the m above the floor within which a point is the floor."""
+
+    pose: tuple[float, ...] = (0.0,) * 6
+    floor_clearance: float = 0.05
+
+
+USUAL_MOUNTING = Mounting()

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..runtime.errors import InputError
 from .jobs import USUAL_WITHIN, Job
-from .obstacles import ShapeSet
+from .obstacles import Obstacle, ShapeSet
 from .robot import Robot
 from .scenario import Scenario
 
@@ -36,11 +36,7 @@ def outline(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
         "goals": list(scenario.goals),
         "formations": [_entry(each) for each in scenario.formations],
         "jobs": list(map(job_entry, scenario.jobs)),
-        "obstacles": [
-            {"type": type(each).__name__.lower(), **_entry(each)}
-            for each in scenario.obstacles
-            if not isinstance(each, ShapeSet)
-        ],
+        "obstacles": _obstacle_entries(scenario.obstacles),
     }
     for each in shape_sets(scenario):
         if each.file is None:
@@ -50,7 +46,15 @@ def outline(scenario: Scenario, folder: Path | None = None) -> dict[str, Any]:
         document.setdefault("map" if radius is None else "point_cloud", []).append(entry)
     document = with_files(document, str if folder is None else relative_to(folder))
     floor = {} if scenario.floor == "auto" else {"floor": scenario.floor}
-    return {"format": FORMAT} | floor | {key: value for key, value in document.items() if value}
+    given = {key: value for key, value in document.items() if value}
+    if scenario.unknown is not None:
+        given["unknown"] = _obstacle_entries(scenario.unknown)
+    return {"format": FORMAT} | floor | given
+
+
+def _obstacle_entries(obstacles: Sequence[Obstacle]) -> list[dict[str, Any]]:
+    own = (each for each in obstacles if not isinstance(each, ShapeSet))
+    return [{"type": type(each).__name__.lower(), **_entry(each)} for each in own]
 
 
 def shape_sets(scenario: Scenario) -> list[ShapeSet]:

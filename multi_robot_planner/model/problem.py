@@ -29,10 +29,10 @@ from .limits import (
 )
 from .margins import Bodies, Relaxed, shape_id
 from .mission import Formation, Waypoint
-from .obstacles import corners
+from .obstacles import Obstacle, corners
 from .reference import Reference
 from .robot import DEFAULT_MAX_SPEED, Robot, table_of
-from .scenario import Scenario, assign_goals, floor_of
+from .scenario import Scenario, assign_goals, explores, floor_of
 from .thrust import envelope, largest_accel, most_along, within_norms
 from .validation import LARGEST, xyz
 from .world import World
@@ -101,7 +101,7 @@ class Problem:
 
     def __init__(self, scenario: Scenario, world: World | None = None) -> None:
         self.scenario = scenario = assign_goals(scenario)
-        self.world = world or World(scenario.obstacles)
+        self.world = world or World([*scenario.obstacles, *(scenario.unknown or ())])
         self.bounds = corners(scenario.bounds)
         self.duration = scenario.duration
         robots, table = scenario.robots, table_of(scenario.robots)
@@ -336,10 +336,17 @@ class Problem:
         return self.changed(goal=ends, ends_anywhere=is_free)
 
     def as_first_known(self) -> Problem:
-        """With a `sensing_range`, no obstacle is known until it has been sensed."""
-        if self.scenario.sensing_range is None:
-            return self
-        return self.changed(scenario=replace(self.scenario, obstacles=()), world=World([]))
+        """Without the obstacles that have yet to be sensed."""
+        scenario = self.scenario
+        if explores(scenario):
+            return self.among(())
+        if scenario.unknown:
+            return self.changed(scenario=replace(scenario, unknown=())).among(scenario.obstacles)
+        return self
+
+    def among(self, obstacles: Sequence[Obstacle]) -> Problem:
+        scenario = replace(self.scenario, obstacles=obstacles)
+        return self.changed(scenario=scenario, world=World(obstacles))
 
     def inflated(self, share: float) -> Problem:
         """The same with every safe radius larger by a share, where starts and goals allow."""

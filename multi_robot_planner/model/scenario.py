@@ -14,7 +14,7 @@ from ..runtime.arrays import Array, Point
 from ..runtime.errors import InputError, listed, unknown
 from .jobs import MOST_JOBS, Job
 from .mission import MOST_FORMATIONS, Formation
-from .obstacles import Bounds, Obstacle, Sphere
+from .obstacles import Bounds, Box, Cylinder, Obstacle, Sphere
 from .robot import Robot, table_of
 from .settings import PlannerSettings
 from .validation import number, point, positive, settle, xyz
@@ -35,8 +35,10 @@ class Scenario:
         duration: The time in s at which the last robot arrives. None means as soon as it can.
         goals: Places, in m, that the robots with no goal of their own share out. With formations
             and none of these, such robots stay where the last formation leaves them.
-        sensing_range: In simulation, obstacles are unknown until a LiDAR that reaches this far, in
-            m, has hit them.
+        sensing_range: How far each robot's LiDAR reaches, in m. Without `unknown`, the fleet has
+            no map: no obstacle is known until it has been sensed.
+        unknown: Obstacles that the map lacks, which a simulated fleet has to sense. With a list,
+            even an empty one, `obstacles` are known from the start and robots watch for changes.
         planner: The method and its options.
         floor: The height in m below which no robot with three coordinates goes, or None for no
             floor. "auto" holds quadrotors above 0, or above their lowest start or goal if that is
@@ -58,6 +60,7 @@ class Scenario:
     floor: float | Literal["auto"] | None = "auto"
     formations: Sequence[Formation] = ()
     jobs: Sequence[Job] = ()
+    unknown: Sequence[Obstacle] | None = None
     caveat: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -70,10 +73,9 @@ class Scenario:
         if self.sensing_range is not None:
             settle(self, sensing_range=positive("sensing_range", self.sensing_range))
             if any(each.path is not None for each in self.obstacles):
-                cause = (
-                    "obstacles with a path must be known beforehand, so sensing_range cannot be set"
-                )
+                cause = "with a sensing_range, an obstacle that has a path belongs in unknown"
                 raise InputError(cause, "sensing_range")
+        self._check_unknown()
         if not 1 <= len(self.robots) <= MOST_ROBOTS:
             raise InputError(f"a scenario needs 1 to {MOST_ROBOTS:,} robots", "robots")
         if twice := [name for name, count in Counter(self.names).items() if count > 1]:
@@ -89,6 +91,17 @@ class Scenario:
         if len(goals) > MOST_FREE_GOALS:
             raise InputError(f"goals may list at most {MOST_FREE_GOALS:,} points", "goals")
 
+    def _check_unknown(self) -> None:
+        if self.unknown is None:
+            return
+        settle(self, unknown=tuple(self.unknown))
+        if self.sensing_range is None:
+            raise InputError("unknown needs a sensing_range", "unknown")
+        if (method := self.planner.method) in ("tube", "decentralized"):
+            raise InputError(f"the method {method} cannot be combined with unknown", "unknown")
+        if not all(isinstance(each, Sphere | Box | Cylinder) for each in self.unknown):
+            raise InputError("unknown must be a list of Sphere, Box and Cylinder", "unknown")
+
     def _check_jobs(self) -> None:
         jobs = self.jobs
         if not isinstance(jobs, Sequence) or not all(isinstance(each, Job) for each in jobs):
@@ -98,9 +111,8 @@ class Scenario:
         settle(self, jobs=tuple(jobs))
         if not jobs:
             return
-        others = {
-            key: getattr(self, key) for key in ("formations", "duration", "goals", "sensing_range")
-        }
+        others = {key: getattr(self, key) for key in ("formations", "duration", "goals")}
+        others["a sensing_range and no unknown"] = explores(self)
         others |= {key: any(getattr(it, key) for it in self.robots) for key in ("via", "follow")}
         if key := next((key for key, value in others.items() if value), None):
             raise InputError(f"jobs cannot be combined with {key}", "jobs")
@@ -126,7 +138,7 @@ class Scenario:
         if is_guided and (formations or self.sensing_range is not None):
             key = "formations" if formations else "sensing_range"
             raise InputError(f"{key} cannot be combined with follow or corridor", key)
-        if (formations or has_via) and self.sensing_range is not None:
+        if (formations and self.sensing_range is not None) or (has_via and explores(self)):
             cause = "via and formations need a known world, so sensing_range cannot be set"
             raise InputError(cause, "sensing_range")
         if formations and not any(robot.planar for robot in self.robots):
@@ -146,7 +158,18 @@ class Scenario:
         Args:
             time: How much later, in s.
         """
-        return replace(self, obstacles=[each.after(time) for each in self.obstacles])
+        unknown = self.unknown and [each.after(time) for each in self.unknown]
+        return replace(self, obstacles=[it.after(time) for it in self.obstacles], unknown=unknown)
+
+
+def explores(scenario: Scenario) -> bool:
+    """Whether its fleet has sensors, and no map."""
+    return scenario.sensing_range is not None and scenario.unknown is None
+
+
+def watches(scenario: Scenario) -> bool:
+    """Whether its fleet has a map, and sensors for what that lacks."""
+    return scenario.unknown is not None
 
 
 class Floor(NamedTuple):

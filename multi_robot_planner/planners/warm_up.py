@@ -14,7 +14,7 @@ from ..model.mission import Formation, Waypoint
 from ..model.obstacles import Bounds, Box
 from ..model.problem import Problem
 from ..model.robot import Robot
-from ..model.scenario import Scenario
+from ..model.scenario import Scenario, explores
 from ..runtime.compiled import compiling_in_turn
 from .api import ENGINE, plan
 from .core.budget import Budget
@@ -34,9 +34,9 @@ def compile_planners(problem: Problem, backend: str = "cpu") -> None:
     open_floor = Scenario(robots=pair, obstacles=[Box((2.0, 1.0), (0.4, 0.4))])
     wall = Box((2.0, 0.5), (0.2, 5.0))
     behind_wall = replace(open_floor, obstacles=[wall], bounds=Bounds((-1, -3), (5, 3)))
-    if problem.scenario.sensing_range or problem.scenario.planner.method == "tube":
+    if explores(problem.scenario) or problem.scenario.planner.method == "tube":
         plan(replace(behind_wall, robots=pair[:1]), "tube")
-    if problem.scenario.sensing_range:
+    if explores(problem.scenario):
         from ..model.sensed_map import SensedMap
 
         sensed = SensedMap(problem, Lidar(1.0))

@@ -16,6 +16,7 @@ from ..fleet.onboard.local_landing import Failsafe
 from ..fleet.onboard.pilot import Pilot, PilotSettings
 from ..fleet.protocol import TIMEOUT, Status
 from ..fleet.warm_up import compile_pilot
+from ..model.scenario import watches
 from ..model.settings import DRIVER_TIMEOUT
 from ..model.validation import number
 from ..runtime.errors import InputError
@@ -24,6 +25,7 @@ from .base import HALTS, LATCHED, Inbox, lossy, ros_distro, run, status_qos
 from .drivers.choice import connect
 from .fleet_node import FleetNode
 from .listening import Listening
+from .lookout import OwnSensor
 
 _CLOCK_WATCH, _REVIEW_PERIOD = 0.25, 1.0  # s on the steady clock
 _LONGEST_PAUSE = 4 * _CLOCK_WATCH  # s without a step, after which the last command must not stand
@@ -40,9 +42,14 @@ class ControllerNode(FleetNode):
             self.setting("response_time", 0.15, "s for the robot to reach 63% of a velocity step"),
             dead_time=self.setting("dead_time", 0.0, "s before that begins"),
         )
-        settings = self._settings(index)
+        settings, self._sensor = self._settings(index), None
+        if watches(self.problem.scenario):
+            self._sensor = OwnSensor(self)
+            settings = settings._replace(mounting=self._sensor.mounting)
         failsafe = settings.failsafe or Failsafe()
         compile_pilot()
+        if self._sensor is not None:
+            self.problem.world.nearest(self.problem.start, 1.0)  # compiles
         self._io, self._driver = io, driver = connect(
             self, index, period, settings.driver_timeout, failsafe.land_height
         )
@@ -64,7 +71,7 @@ class ControllerNode(FleetNode):
         ]
         self._epochs: Iterable[Any] = ()
         self._echoed = repr(None)
-        if len(self.problem.world.moving.shapes):
+        if len(self.problem.as_first_known().world.moving.shapes):
             self._epochs = Inbox(self, Float64, fleet + topics.EPOCH, LATCHED)
             self._echo = self.create_publisher(Float64, topics.EPOCH_ECHO, LATCHED)
         self._halts, self._clearances = (
@@ -115,6 +122,9 @@ class ControllerNode(FleetNode):
         for inbox in self._orders:
             for message in filter(self._obeys, inbox):
                 self._take(message)
+        if self._sensor is not None and pilot.lookout is not None:
+            pilot.lookout.tilt = self._io.locator.tilt
+            self._sensor.pass_on(pilot.lookout, self._io.frame)
         self._driver.listen(pilot)
 
     def _obeys(self, message: Any) -> bool:

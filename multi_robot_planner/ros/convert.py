@@ -189,10 +189,14 @@ def cloud_message(points: Array, time: float, frame: str) -> Any:
     )
 
 
-def scan_points(scan: Any) -> tuple[Array, Array]:
-    """A LaserScan's points, and the seconds from its stamp to each."""
-    ranges, rays = np.array(scan.ranges, float), np.arange(len(scan.ranges))
-    ranges[~((scan.range_min <= ranges) & (ranges <= scan.range_max) & (ranges < np.inf))] = np.nan
+def scan_points(scan: Any, miss: float = np.nan) -> tuple[Array, Array]:
+    """A LaserScan's points, and the seconds from its stamp to each.
+
+    A ray that met nothing has the length `miss`.
+    """
+    given, rays = np.array(scan.ranges, float), np.arange(len(scan.ranges))
+    is_hit = (scan.range_min <= given) & (given <= scan.range_max) & (given < np.inf)
+    ranges = np.where(is_hit, given, np.where(given >= scan.range_max, miss, np.nan))
     angles = scan.angle_min + rays * scan.angle_increment
     points = ranges[:, None] * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
     return points, rays * float(scan.time_increment)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
 from .. import action
@@ -20,6 +21,8 @@ from . import convert, topics
 
 if TYPE_CHECKING:
     from .fleet_node import FleetNode
+
+_QUEUE = QoSProfile(depth=1000)  # ROS's usual ten would lose jobs that are sent together
 
 
 class JobServer:
@@ -35,6 +38,10 @@ class JobServer:
             self._execute,
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             callback_group=ReentrantCallbackGroup(),
+            goal_service_qos_profile=_QUEUE,
+            result_service_qos_profile=_QUEUE,
+            cancel_service_qos_profile=_QUEUE,
+            feedback_pub_qos_profile=_QUEUE,
         )
 
     def tick(self) -> None:
@@ -98,7 +105,7 @@ class JobServer:
         )
         stops = [
             Waypoint(
-                convert.xyz(at)[: 2 if is_flat else 3],
+                convert.xyz(at)[: 2 if is_flat else 3].tolist(),
                 goal.within,
                 None,
                 hold,

@@ -9,7 +9,7 @@ from typing import Any
 from ..formats.gazebo import SIMULATED_COMMANDS
 from ..formats.gazebo_models import kind_of
 from ..model.names import ros_name
-from ..model.scenario import Scenario
+from ..model.scenario import Scenario, explores
 from ..sim.physics import response_time
 from . import topics
 
@@ -72,7 +72,7 @@ def gazebo_fleet(path: Path, scenario: Scenario, configs: Path, autostart: bool)
         for robot in scenario.robots
     ]
     commands = [topics.of(robot.name, SIMULATED_COMMANDS) for robot in scenario.robots]
-    lidar = [NodeSpec("lidar", parameters=shared)] * bool(scenario.sensing_range)
+    lidar = [NodeSpec("lidar", parameters=shared)] * explores(scenario)
     return [
         *controllers,
         *lidar,

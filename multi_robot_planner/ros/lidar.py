@@ -33,7 +33,7 @@ class LidarNode(FleetNode):
         self._scans = Scans(self.problem, mounts, number("floor_clearance", clearance))
         patterns = (
             (PointCloud2, setting("cloud_topic", "{robot}/" + topics.OWN_POINTS, ROBOT_IN_TOPIC)),
-            (LaserScan, setting("scan_topic", "{robot}/scan", ROBOT_IN_TOPIC)),
+            (LaserScan, setting("scan_topic", "{robot}/" + topics.OWN_SCAN, ROBOT_IN_TOPIC)),
         )
         self._sensors = [
             (i, Inbox(self, kind, topic_of(self, pattern, i), lossy()))

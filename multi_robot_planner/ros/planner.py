@@ -26,8 +26,9 @@ from ..fleet.station.dispatcher import Dispatcher
 from ..fleet.station.fleet_state import StationSettings
 from ..fleet.station.operator import Operator
 from ..fleet.station.request import Request
-from ..fleet.warm_up import compile_right_of_way
+from ..fleet.warm_up import compile_lanes, compile_right_of_way
 from ..formats.plan_file import parse_plan
+from ..model.scenario import explores
 from ..model.settings import BACKENDS
 from ..model.validation import number, point
 from ..planners.warm_up import compile_planners
@@ -39,6 +40,7 @@ from .display import Display
 from .fleet_messages import to_status
 from .fleet_node import FleetNode
 from .jobs import JobServer
+from .lookout import ChangeServer
 from .radio import RosRadio
 from .sensing import Sensing
 
@@ -67,7 +69,7 @@ class PlannerNode(FleetNode):
             timeout,
             self.setting("in_step", False, "fly by the clock, without right of way"),
             self.setting("check_starts", True, "refuse robots that seem mixed up or misplaced"),
-            Path(self.setting("journals", str(_state_folder()), "where jobs are kept on disk")),
+            Path(self.setting("journals", str(_state_folder()), "a folder for jobs and areas")),
             *self._charges(),
         )
         autostart = self.setting("autostart", False, "fly the scenario once every robot is heard")
@@ -83,13 +85,17 @@ class PlannerNode(FleetNode):
         )
         compile_planners(self.problem, backend)
         compile_right_of_way()
+        if self.problem.planar.any():
+            compile_lanes()
         self._radio, self._worker = RosRadio(self), ThreadPoolExecutor(1)
-        sensing_range = self.problem.scenario.sensing_range
-        self._sensing = sensing = Sensing(self, sensing_range) if sensing_range else None
+        scenario = self.problem.scenario
+        reach = scenario.sensing_range if explores(scenario) else None
+        self._sensing = sensing = Sensing(self, reach) if reach else None
         sensors = (sensing.lidar, sensing.voxel_size) if sensing else (None, None)
         self.dispatcher = Dispatcher(self.problem, self._radio, self._worker, settings, *sensors)
         self._operator = Operator(self.dispatcher, *heights)
         self._jobs = JobServer(self, self.dispatcher)
+        self._changes = ChangeServer(self, self.dispatcher)
         self._own_halts = 0  # published, and not yet heard back
         self._autostart = Autostart(self.dispatcher, self._operator.start) if autostart else None
         self._display = Display(self, timeout)
@@ -98,7 +104,9 @@ class PlannerNode(FleetNode):
         self._halts = Inbox(self, Empty, topics.HALT, HALTS)
         self._echoes = [
             Inbox(self, Float64, topics.of(name, topics.EPOCH_ECHO), LATCHED)
-            for name in (self.problem.names if len(self.problem.world.moving.shapes) else ())
+            for name in (
+                self.problem.names if len(self.dispatcher.problem.world.moving.shapes) else ()
+            )
         ]
         self._ticked = time.monotonic()
         self._watched: list[tuple[Request, Callable[[], None]]] = []
@@ -153,6 +161,7 @@ class PlannerNode(FleetNode):
         for robot, inbox in enumerate(() if dispatcher.obstacle_clock.settled else self._echoes):
             for message in inbox:
                 dispatcher.obstacle_clock.hear(robot, message.data)
+        self._changes.tick()
         before, self._ticked = self._ticked, time.monotonic()
         dispatcher.tick(self.now(), self._ticked - before)
         if self._autostart is not None and self._autostart.is_over():

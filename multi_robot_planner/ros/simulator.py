@@ -13,11 +13,12 @@ from rclpy.clock import Clock as RosClock
 from rclpy.clock import ClockType
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import LaserScan, PointCloud2
 from std_msgs.msg import Float64
 
 from .. import srv
 from ..fleet.onboard.frames import about_z
+from ..model.scenario import watches
 from ..model.settings import DRIVER_TIMEOUT, PHYSICS
 from ..model.validation import number, point, xyz
 from ..runtime.errors import InputError, unknown
@@ -35,6 +36,7 @@ _MOST_AHEAD, _PATIENCE = 0.075, 0.7  # simulated s ahead of a controller, and re
 _ROLL_CALL = 5.0  # real s without another robot being commanded, after which time starts anyway
 _LIFTED = 0.01  # m above the floor
 _STRENGTHS = {"stall": 0.0, "lag": 0.4}  # the share of its command that the robot achieves
+_PLANAR_SENSOR, _SPATIAL_SENSOR = (LaserScan, topics.OWN_SCAN), (PointCloud2, topics.OWN_POINTS)
 _FAULTS = (*_STRENGTHS, "no_odometry", "nan_odometry", "clear", "clock_jump")
 
 
@@ -68,6 +70,14 @@ class SimulatorNode(FleetNode):
             for name in problem.names
         ]
         self._sensor = Sensor(problem, seed) if problem.scenario.sensing_range else None
+        self._watches = watches(problem.scenario)
+        if self._watches:
+            self._world.obstacle_epoch = 0.0  # nobody tells unknown obstacles when to set off
+            self._scans = [
+                self.quiet_publisher(kind, topics.of(name, topic), lossy())
+                for name, is_planar in zip(problem.names, problem.planar, strict=True)
+                for kind, topic in [_PLANAR_SENSOR if is_planar else _SPATIAL_SENSOR]
+            ]
         if self._sensor is not None:
             self._points = self.create_publisher(PointCloud2, topics.POINTS, lossy())
             Sensor(problem).scan(problem.start)  # compiles
@@ -108,7 +118,7 @@ class SimulatorNode(FleetNode):
         for command, yaw in zip(commands, self._world.yaw, strict=True):
             command[:3] = about_z(yaw) @ command[:3]
         commands[:, :3] += self._wind * self._is_airborne()[:, None]
-        for message in self._epochs:
+        for message in () if self._watches else self._epochs:
             # The obstacles keep to the world's own time, whatever the clock has done since.
             if message.data != self._told and not math.isnan(message.data):
                 self._told, self._world.obstacle_epoch = message.data, message.data - self._offset
@@ -135,10 +145,28 @@ class SimulatorNode(FleetNode):
                 )
                 publisher.publish(message)
         self._clock_out.publish(Clock(clock=head.stamp))
-        if self._sensor is not None and self._steps % round(self._sensor.period / STEP) == 0:
+        if self._sensor is None or self._steps % round(self._sensor.period / STEP):
+            return
+        if self._watches:
+            self._publish_scans(self._sensor, now)
+        else:
             misses = [[np.nan] * 3, [np.inf, 0.0, 0.0]]  # as a lidar marks rays that hit nothing
             points = np.vstack([self._sensor.scan(world.position), misses])
             self._points.publish(convert.cloud_message(points, now, self.frame))
+
+    def _publish_scans(self, sensor: Sensor, now: float) -> None:
+        world, reach = self._world, self.problem.scenario.sensing_range
+        for i, publisher in enumerate(self._scans):
+            points = sensor.own_scan(i, world.position, world.yaw[i], self._steps * STEP)
+            frame = topics.of(self.problem.names[i], "base_link")
+            if self.problem.planar[i]:
+                scan = LaserScan(header=convert.header(now, frame), range_max=reach)
+                scan.angle_increment = math.tau / len(points)
+                scan.angle_max = math.tau - scan.angle_increment
+                scan.ranges = np.linalg.norm(points, axis=1).tolist()
+                publisher.publish(scan)
+            else:
+                publisher.publish(convert.cloud_message(points, now, frame))
 
     def _inject(self, request: Any, response: Any) -> Any:
         try:

@@ -13,6 +13,7 @@ ROBOT_MARKERS = "fleet/robot_markers"
 PLAN = "fleet/plan"
 JOB = "fleet/job"
 CHECK_PLAN = "fleet/check_plan"
+CLOSE_AREA, OPEN_AREA = "fleet/close_area", "fleet/open_area"
 POINTS = "fleet/points"
 INJECT_FAULT = "fleet/inject_fault"
 COMMANDS = ("takeoff", "land", "pause", "resume", "stop", "start")  # services under fleet/
@@ -22,7 +23,7 @@ FRAME = "map"
 # In a robot's namespace.
 TRAJECTORY, RIGHT_OF_WAY, BEACON = "trajectory", "right_of_way", "beacon"
 NEGOTIATION, OWN_POINTS = "negotiation", "points"
-PROBE = "probe"
+PROBE, OWN_SCAN, SIGHTING = "probe", "scan", "sighting"
 OWN_STATUS, EPOCH_ECHO = "neighbour_status", "obstacle_epoch"
 
 

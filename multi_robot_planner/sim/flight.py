@@ -10,7 +10,7 @@ import numpy as np
 from ..certify.certifier import matched
 from ..model.plan import Plan
 from ..model.problem import Problem
-from ..model.scenario import Scenario
+from ..model.scenario import Scenario, watches
 from ..model.validation import number
 from ..planners import api
 from ..planners.core.budget import Progress
@@ -65,11 +65,12 @@ def simulate(
         return fly_jobs(Problem(scenario), physics, seed, end, progress)
     if until is not None:
         raise InputError("until is for a scenario with jobs", "until")
-    if live:
+    if live or watches(scenario):
         from .live_flight import fly_live  # it loads more compiled code
 
         if plan is not None:
-            raise InputError("a live fleet makes its own plans, so give it a scenario", "live")
+            key = "live" if live else "unknown"
+            raise InputError("a live fleet makes its own plans, so give it a scenario", key)
         return fly_live(Problem(scenario), physics, seed, progress)
     if plan is None and scenario.sensing_range is None:
         plan = api.plan(scenario, seed=seed, progress=progress)

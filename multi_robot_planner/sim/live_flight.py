@@ -11,6 +11,7 @@ from ..control.controller import Tuning
 from ..fleet.onboard.pilot import Pilot
 from ..fleet.station.fleet_state import StationSettings
 from ..model.problem import Problem
+from ..model.scenario import watches
 from ..planners.core.budget import Progress
 from ..planners.core.feasibility import refuse_impossible_ends
 from ..runtime.errors import CancelledError, NoPlanError
@@ -20,17 +21,20 @@ from .physics import make_physics, response_time
 from .run import Run
 
 _IDLE_TIME = 20.0  # s in which no robot's route runs on, after which a flight is given up
+_FIRST_SCANS, _WAIT_FOR_CHANGE = 1.0, 60.0  # s; the last counts from the end of all paths
 _MOST_PLANS = 50  # for each leg; a fleet that needs more is going round in circles
 
 
 def live_loop(problem: Problem, physics: str, seed: int) -> LiveLoop:
     """In which the planner has heard every robot."""
-    refuse_impossible_ends(problem)
+    refuse_impossible_ends(problem.as_first_known())
     tunings = [Tuning(PERIOD, response_time(physics, kind)) for kind in problem.kinds]
     pilots = [Pilot(problem, i, tuning) for i, tuning in enumerate(tunings)]
     world, settings = make_physics(physics, problem, seed), StationSettings(check_starts=False)
     loop = LiveLoop(problem, world, pilots, settings, seed)
     loop.step()
+    while loop.sensor and loop.dispatcher.monitor.troubles and loop.elapsed < _FIRST_SCANS:
+        loop.step()
     return loop
 
 
@@ -41,6 +45,9 @@ def fly_live(problem: Problem, physics: str, seed: int, progress: Progress | Non
     request, times, poses, plans = loop.operator.start(), [], [], set[int]()
     request.seed, busy_at, goals = seed, loop.now, loop.dispatcher.tasks
     holds = max((each.hold for each in problem.formations), default=0.0)
+    if watches(problem.scenario):
+        holds += problem.world.moving.end + _WAIT_FOR_CHANGE
+    loop.set_off_unknown()
     most_plans = _MOST_PLANS * (len(problem) + len(problem.formations))
     while loop.now - busy_at < _IDLE_TIME + holds and len(plans) < most_plans:
         times.append(loop.now)

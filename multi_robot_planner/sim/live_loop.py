@@ -77,7 +77,7 @@ class LiveLoop(Executor):
             self.pilots[robot].hear_beacon(beacon)
 
     def announce(self, epoch: float) -> None:
-        if epoch != self.told and not math.isnan(epoch):
+        if epoch != self.told and not (math.isnan(epoch) or self.problem.scenario.unknown):
             self.told, self.world.obstacle_epoch = epoch, epoch - self.now + self.elapsed
         for pilot in self.pilots:
             pilot.hear_epoch(epoch)
@@ -99,13 +99,29 @@ class LiveLoop(Executor):
         began = working_time()
         self.tick()
         self.planning_seconds += working_time() - began
-        if self.sensor and self.dispatcher.exploration:
-            is_due = round(self.elapsed / PERIOD) % round(self.sensor.period / PERIOD) == 0
-            if is_due:
-                self.dispatcher.exploration.sense(self.sensor.scan(self.world.position), self.now)
+        self._sense()
         self.move(commands)
         self.now += PERIOD
         self.elapsed += PERIOD
+
+    def _sense(self) -> None:
+        sensor, world = self.sensor, self.world
+        if not sensor or round(self.elapsed / PERIOD) % round(sensor.period / PERIOD):
+            return
+        if self.dispatcher.exploration:
+            self.dispatcher.exploration.sense(sensor.scan(world.position), self.now)
+        for i, pilot in enumerate(self.pilots):
+            if pilot.lookout is not None:
+                on_paths = self.elapsed - world.obstacle_epoch
+                points = sensor.own_scan(i, world.position, world.yaw[i], on_paths)
+                pilot.lookout.hear_scan(self.now, points)
+                if (sighting := pilot.lookout.take_sighting()) and self.hears(i):
+                    self.dispatcher.changes.hear(sighting, self.now)
+
+    def set_off_unknown(self) -> None:
+        """Nobody tells these when to begin their paths."""
+        if self.problem.scenario.unknown:
+            self.told, self.world.obstacle_epoch = self.now, self.elapsed
 
     def measure(self, robot: int) -> Measurement | None:
         world = self.world

@@ -6,15 +6,20 @@ import math
 
 import numpy as np
 
+from ..fleet.onboard.frames import about_z
+from ..geometry.box_tree import box_tree
 from ..geometry.distances import past, surface
+from ..geometry.shapes import BALL, shape_rows
 from ..geometry.vectors import along, dot, sub, vec
 from ..model.lidar import RAY_SPACING
 from ..model.limits import Z
 from ..model.problem import Problem
+from ..model.scenario import watches
 from ..model.sensed_map import heights_of_interest
 from ..runtime.arrays import Array, Vec
 from ..runtime.compiled import in_place, inner
 
+OWN_SCAN_PERIOD, PLANAR_RAYS = 0.1, 360  # s, and rays of a ground robot's scanner
 SCAN_PERIOD = 0.2  # s, for a small fleet
 _ROBOTS_PER_PERIOD, _MOST_PERIODS = 8, 5  # a larger one scans less often, to spare the link
 _DECIMALS = 3  # of a metre
@@ -26,14 +31,40 @@ class Sensor:
 
     def __init__(self, problem: Problem, seed: int = 0) -> None:
         assert problem.scenario.sensing_range is not None
+        self._planar = problem.planar
         self._world, self._radii = problem.world, problem.radius
         self._range, self._heights = problem.scenario.sensing_range, heights_of_interest(problem)
         self._random = np.random.default_rng([seed, 1])
-        self.period = SCAN_PERIOD * min(math.ceil(len(problem) / _ROBOTS_PER_PERIOD), _MOST_PERIODS)
+        periods = min(math.ceil(len(problem) / _ROBOTS_PER_PERIOD), _MOST_PERIODS)
+        self.period = OWN_SCAN_PERIOD if watches(problem.scenario) else SCAN_PERIOD * periods
         count = math.ceil(4 * math.pi / RAY_SPACING**2)
         height = 1 - (2 * np.arange(count) + 1) / count
         around = np.sqrt(1 - height**2) * np.exp(1j * math.pi * (3 - 5**0.5) * np.arange(count))
         self._rays = np.array([around.real, around.imag, height])
+
+    def own_scan(self, robot: int, positions: Array, yaw: float, time: float) -> Array:
+        """In the robot's frame, with the other robots in it, and what moves as it is at that time.
+
+        A ground robot has a planar scanner. A ray that meets nothing ends at twice the range.
+        """
+        if self._planar[robot]:
+            angles = np.linspace(0, math.tau, PLANAR_RAYS, endpoint=False)
+            own = np.array([np.cos(angles), np.sin(angles), 0 * angles])
+        else:
+            own = np.linalg.qr(self._random.standard_normal((3, 3)))[0] @ self._rays
+        rays, position, world = about_z(yaw) @ own, positions[robot].copy(), self._world
+        rays[rays == 0.0] = 1e-12
+        is_near = np.linalg.norm(positions - position, axis=1) < self._range + self._radii
+        is_near[robot] = False
+        bodies = shape_rows(positions[is_near])
+        bodies[:, BALL] = self._radii[is_near]
+        bodies = np.vstack([bodies, world.moving.at(min(max(time, 0.0), world.moving.end))])
+        lengths = np.full(rays.shape[1], 2 * self._range)
+        for shapes, tree in ((world.shapes, world.tree), (bodies, box_tree(bodies))):
+            if len(shapes):
+                _cast(shapes, tree, position, rays, limits := np.full(len(lengths), self._range))
+                lengths = np.minimum(lengths, limits)
+        return np.asarray((own * lengths).T)
 
     def scan(self, positions: Array) -> Array:
         """What all robots hit, in the world frame, less each other's bodies."""

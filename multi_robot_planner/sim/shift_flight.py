@@ -37,12 +37,11 @@ def fly_jobs(
         loop.step()
         if request.error:
             raise NoPlanError(request.error)
+    loop.set_off_unknown()
     began, poses, tally = loop.elapsed, [poses_in(loop.world)], _Tally(loop, shift)
     has_goal = np.array([each.goal is not None for each in problem.scenario.robots])
-    last_release, row_time = (
-        max(job.release for job in problem.scenario.jobs),
-        _STEPS_PER_ROW * PERIOD,
-    )
+    last_news = max(problem.world.moving.end, *(job.release for job in problem.scenario.jobs))
+    row_time = _STEPS_PER_ROW * PERIOD
     is_cut_short = False
     while True:
         for _ in range(_STEPS_PER_ROW):
@@ -56,7 +55,7 @@ def fly_jobs(
             has_goal
         ].all()
         patience = _GIVEN_UP_AFTER if left or not is_home else _SETTLING
-        if tally.still_for > patience and (not left or now > last_release + patience):
+        if tally.still_for > patience and (not left or now > last_news + patience):
             break
         if is_cut_short := now + row_time > until + 1e-9:
             break

@@ -78,7 +78,7 @@ class Live(Client):
             print(self.described())
         super().__exit__()
 
-    def call(self, kind, name, **fields):
+    def call(self, kind, name, /, **fields):
         service = self.node.create_client(kind, name)
         self.wait(name, service.service_is_ready)
         return self.result_of(service.call_async(kind.Request(**fields)))
@@ -160,6 +160,8 @@ def live(
         for spec in simulated_fleet(path, scenario, simulator, autostart, decentralized)
     }
     problem = Problem(scenario)
+    if "planner" in specs:
+        specs["planner"].parameters.setdefault("journals", str(folder))
     with (
         Forks(folder, prefix=namespace) as processes,
         Live(problem, processes, namespace, specs) as fleet,

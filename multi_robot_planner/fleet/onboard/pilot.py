@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from ...control.controller import STILL, Command, State, Tuning, controller_for
 from ...control.estimator import Estimator, Measurement
 from ...control.intent import FORECAST, SEGMENTS, YIELDS, make_intent
 from ...control.obedience import Obedience
+from ...model.lidar import USUAL_MOUNTING, Mounting
 from ...model.problem import TOUCH, Problem
+from ...model.scenario import watches
 from ...model.settings import DRIVER_TIMEOUT
 from ..digests import Digests
 from ..protocol import (
@@ -42,6 +44,9 @@ from .path_watch import PathWatch
 from .route_following import RouteFollower
 from .task_memory import TaskMemory
 
+if TYPE_CHECKING:
+    from .lookout import Lookout
+
 _RECOVERY = 1.0  # s of good odometry before a robot takes part again
 _STANDING_STEP = 0.1  # s between the places in the forecast of a robot that stands
 _UNDER_WAY = FlightState.FLYING, FlightState.DRIVING
@@ -57,6 +62,7 @@ class PilotSettings(NamedTuple):
     measures_from_start: bool = False  # so that its position is only as true as its scenario
     failsafe: Failsafe | None = None
     airframe: Airframe = Airframe()
+    mounting: Mounting = USUAL_MOUNTING
 
 
 class Pilot:
@@ -69,7 +75,7 @@ class Pilot:
     def __init__(
         self, problem: Problem, index: int, tuning: Tuning, settings: PilotSettings | None = None
     ) -> None:
-        settings = settings or PilotSettings()
+        problem, settings = problem.as_first_known(), settings or PilotSettings()
         timeout, driver_timeout, airframe = (
             settings.timeout,
             settings.driver_timeout,
@@ -91,7 +97,14 @@ class Pilot:
             problem, index, controller, airframe, self._failsafe.land_height
         )
         self._accel = accel = airframe.accel_within(float(problem.margin[index]))
-        self._routes = RouteFollower(problem, index, controller, neighbours, driver_timeout, accel)
+        self.lookout: Lookout | None = None
+        if watches(problem.scenario):
+            from . import lookout  # SciPy is slow to import
+
+            self.lookout = lookout.Lookout(problem, index, settings.mounting)
+        self._routes = RouteFollower(
+            problem, index, controller, neighbours, driver_timeout, accel, self.lookout
+        )
         self._in_step = InStep(problem, index, controller, neighbours)
         self._link = Link(timeout, tuning.period)
         self.landing = LocalLanding(problem, index, self._failsafe, GIVE_UP * timeout)
@@ -138,6 +151,8 @@ class Pilot:
             self._stop("the obstacles did not set off as planned")
 
     def offer(self, order: Order) -> None:
+        if self.lookout is not None and not order.by_right_of_way:
+            return  # by the clock, it could not wait for what it sees
         if not order.by_right_of_way:
             self._in_step.offer(order, self._time or 0.0, self._state)
             self._last_start = order.start_time
@@ -186,6 +201,8 @@ class Pilot:
             self._watch_control(now, None)
         else:
             self._state = self._estimator.state(now, measured, self.controller.progress.finished)
+            if self.lookout is not None:
+                self.lookout.step(now, self._state.position, self._state.yaw)
             self._watch_control(now, self._state)
             self._watch_path(now)
             self._take_orders(now)
@@ -221,7 +238,8 @@ class Pilot:
     def _not_ready(self) -> str:
         if (margin := self._problem.margin[self._index]) < self._least_margin - TOUCH:
             return f"its margin is {margin:g} m, and its driver needs {self._least_margin:g} m"
-        return self.flight.report.not_ready
+        is_blind = self.lookout is not None and self.lookout.trouble(self._time or 0.0)
+        return self.flight.report.not_ready or is_blind or ""
 
     def _keep_time(self, now: float) -> float:
         """Returns the seconds by which the clock has jumped."""
@@ -243,6 +261,8 @@ class Pilot:
     def _obey(self, beacon: Beacon, now: float) -> None:
         before, self._beacon = self._beacon, beacon
         self._link.hear(beacon, now)
+        if self.lookout is not None:
+            self.lookout.hear_beacon(beacon, self._link.clock_offset)
         self._task.hear(beacon.task)
         self._halt.hear(beacon, before)
         if beacon.halted and not self._halt.is_set:

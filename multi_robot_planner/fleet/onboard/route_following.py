@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -35,6 +36,9 @@ from ..right_of_way.route import FINISHED, Route, braking_on, track_of
 from ..right_of_way.run_off import Braking
 from .neighbours import Neighbours
 
+if TYPE_CHECKING:
+    from .lookout import Lookout
+
 _DISCOVERY = 0.5  # s for a new subscription to deliver
 _AS_NEAR = 0.1  # radii; places of the route that differ by less are equally near
 _SHORTEST_PREFIX = 1e-3  # s
@@ -56,12 +60,13 @@ class RouteFollower:
         neighbours: Neighbours,
         driver_timeout: float,
         max_accel: float = math.inf,
+        lookout: Lookout | None = None,
     ) -> None:
         """`max_accel` is what the robot can follow, if that is less than its scenario says."""
         self._problem, self._index, self._controller = problem, index, controller
         self._neighbours, self._radius = neighbours, float(problem.radius[index])
         self._hold = driver_timeout + controller.period
-        self._followed = max_accel
+        self._followed, self._lookout = max_accel, lookout
         self._accel, self._top_pace = min(max_accel, float(problem.max_accel[index])), 1.0
         self._clearance = self._radius + _GAP_MARGIN * float(problem.margin[index])
         self._refuges = Refuges(controller.safety.world.moving, self._clearance)
@@ -167,6 +172,9 @@ class RouteFollower:
         # The pace that is set now takes effect a period later.
         at = self.phase + progress.pace * self._controller.period, self.cleared
         furthest, binds = min(self.phase_of(authority), self._gap_limit(now)), self._binding()
+        if (lookout := self._lookout) is not None:
+            furthest = min(furthest, lookout.phase_limit(self._track, self.phase))
+            top_pace = min(top_pace, lookout.top_pace(now, position, self._track, braking))
         top_speed = self._top_speed(route, wind)
         pace, stop = allowed_pace(
             self._track, self._rows, binds, at, braking, (top_speed, furthest)

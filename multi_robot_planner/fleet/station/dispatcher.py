@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
@@ -10,9 +11,12 @@ import numpy as np
 
 from ...model.lidar import Lidar
 from ...model.problem import Problem
+from ...model.scenario import explores, watches
 from ...runtime.errors import InputError, PlannerError
 from ..digests import Digests
 from ..protocol import Fault, Status, TaskRecord, is_jump
+from ..right_of_way.route import rest_of
+from ..right_of_way.timetable import Reservation
 from ..snapshot import above_floor
 from .fleet_state import StationSettings
 from .offer import call_off_obstacles
@@ -42,7 +46,9 @@ class Dispatcher(Station):
     ) -> None:
         settings = settings or StationSettings()
         super().__init__(problem.as_first_known(), radio, settings)
-        if (sensing_range := problem.scenario.sensing_range) is not None:
+        if watches(problem.scenario) and settings.in_step:
+            raise InputError("in_step cannot be combined with unknown: robots could not wait")
+        if (sensing_range := problem.scenario.sensing_range) and explores(problem.scenario):
             from .exploration import Exploration  # it loads more compiled code
 
             lidar = lidar or Lidar(sensing_range)
@@ -53,6 +59,7 @@ class Dispatcher(Station):
         self._first_tick: float | None = None
         self._worker, self.has_heard_fleet, self._shift_number = worker, False, 0
         self._work_after: Request | None = None
+        self._heeded = self.changes.problem
         self.shift: Shift | None = None  # once there is a job
         if problem.scenario.jobs:
             from .jobs.shift import refuse_impossible_jobs  # it loads more compiled code
@@ -85,13 +92,18 @@ class Dispatcher(Station):
 
             assert self.has_heard_fleet, "a robot may yet tell of an earlier shift"
             if self.exploration is not None:
-                raise InputError("jobs cannot be combined with sensing_range")
+                raise InputError("jobs need a map, so a scenario with sensing_range needs unknown")
             number = self._shift_number or self.monitor.next_id()
             self.shift, self._shift_number = (
                 Shift(self, self.requests, self._worker, number),
                 number,
             )
         return self.shift
+
+    def close(self, name: str, corner: Iterable[float], opposite: Iterable[float]) -> None:
+        if self.exploration is not None or self.monitor.in_step:
+            raise InputError("an area can be closed only to a fleet with a map and right of way")
+        self.changes.close(name, corner, opposite)
 
     def go_to_work_after(self, request: Request) -> None:
         self._work_after = request
@@ -147,12 +159,28 @@ class Dispatcher(Station):
             if self.monitor.troubles[i] is Fault.NOT_IN_CONTROL:
                 tasks[i].on(TaskEvent.SUSPEND)
         self.tracker.update(tasks.removed, tasks.landing)
+        self._heed_changes()
         self.requests.serve(now - self._first_tick)
         self.show.tick(has_heard_fleet)
         self._work()
         if self.exploration is not None:
             self.exploration.tick()
         self._transmit()
+
+    def _heed_changes(self) -> None:
+        """A robot whose route is blocked stops, and is routed afresh as soon as there is a way."""
+        changes, statuses = self.changes, self.monitor.statuses
+        is_due = changes.review(self.monitor.now)
+        if has_changed := changes.problem is not self._heeded:
+            self._heeded = changes.problem
+            self.recovery.try_again()
+        for i, held in self.tracker.timetable.held.items() if is_due else ():
+            if isinstance(held, Reservation) and not self.signals.is_recalled(i, held.id):
+                places = rest_of(held.track, statuses[i].phase)[:, :3]
+                self.signals.recall([i] * changes.blocks(i, places))
+        if has_changed and changes.areas:  # a plan that is flown by the clock is not held
+            routed = {i for i, it in statuses.items() if it.plan_id in (0, it.route_id)}
+            self.signals.recall(i for i in statuses.keys() - routed if not statuses[i].finished)
 
     def _stop_all_but_landings(self, why: str) -> None:
         _log.warning("Nothing may set off: %s", why)
@@ -221,8 +249,23 @@ class Dispatcher(Station):
             if self.problem.planar[i] or tasks.is_down(self.problem, i, monitor.statuses[i].state)
         }
         records = list(map(self._record, range(len(self.problem))))
+        near = self._robots_near() if watches(self.problem.scenario) else {}
         for i, beacon in self.signals.beacons(records, left_alone, self._idle()):
-            self.radio.send_beacon(i, beacon)
+            self.radio.send_beacon(i, beacon._replace(robots_near=near[i]) if i in near else beacon)
+
+    def _robots_near(self) -> dict[int, tuple[float, ...]]:
+        """So that each can tell them from people. One that is silent may be anywhere."""
+        monitor, reach = self.monitor, self.problem.scenario.sensing_range or 0.0
+        heard = {
+            i: it for i, it in monitor.statuses.items() if monitor.silence(i) < monitor.timeout
+        }
+        states = np.reshape([each.state for each in heard.values()], (-1, 7))
+        ages = monitor.now - np.array([each.fleet_time for each in heard.values()])
+        places = states[:, :3] + ages[:, None] * states[:, 4:]
+        rows = np.column_stack([places, states[:, 4:], self.problem.radius[list(heard)]])
+        is_near = np.linalg.norm(places[:, None] - places, axis=2) < reach + 2 * rows[:, -1]
+        np.fill_diagonal(is_near, False)
+        return {i: tuple(rows[own].ravel().tolist()) for i, own in zip(heard, is_near, strict=True)}
 
     def _record(self, robot: int) -> TaskRecord:
         """A robot keeps its last one until it has been heard with it."""

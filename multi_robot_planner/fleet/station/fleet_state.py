@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ...model.problem import Problem
 from ..protocol import TIMEOUT
+from .changes import Changes
 from .interlocks import Interlocks
 from .signals import Signals
 from .tasks import Tasks
@@ -36,6 +37,7 @@ class FleetState:
         self.monitor = Monitor(problem, settings.timeout, settings.in_step)
         self.interlocks = Interlocks(problem, self.monitor, settings.check_starts)
         self.tracker = Tracker(problem, self.monitor)
+        self.changes = Changes(problem, settings.journals)
         self.tasks = Tasks(problem)
         self.signals = Signals(len(problem), self.monitor)
         self.obstacle_clock = ObstacleClock(problem, announce)

@@ -168,8 +168,13 @@ class PlanningRun:
             request.seed,
             None if request.taken_up else request.duration,
         )
+        places = {i: each[0, :3] for i, each in states.items()}
+        problem = station.changes.problem_from(places, request.tries.heeds_sensed)
+        if query.obstacles is not None:
+            added = problem.scenario.obstacles[len(station.problem.scenario.obstacles) :]
+            query = query._replace(obstacles=[*query.obstacles, *added])
         situation = Situation(
-            station.problem,
+            problem,
             station.tracker.timetable.copy(),
             self._prediction,
             dict(monitor.statuses),

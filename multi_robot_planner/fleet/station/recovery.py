@@ -111,6 +111,10 @@ class Recovery:
         self._failures[robots] += 1
         self._failures[list(request.taken_up)] = 0
 
+    def try_again(self) -> None:
+        """The world has changed, so those who found no way need not wait their time."""
+        self._tried_at = np.minimum(self._tried_at, self._monitor.now - _RETRY_AFTER + _CHECK_AGAIN)
+
     def forget_failures(self, robots: list[int]) -> None:
         self._failures[robots] = self._missed[robots] = 0
 

@@ -76,6 +76,7 @@ class Tries:
     is_patient: bool = False  # whether to let running routes end first
     may_branch: bool = True  # whether a robot may change its route in flight
     may_stop: bool = False  # whether it is known to be worth stopping robots for
+    heeds_sensed: bool = True  # or else its robots set off, and wait where they see no way
     allowance: float = 0.0  # s that planning was seen to need
     offers: int = 0
 

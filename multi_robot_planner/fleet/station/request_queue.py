@@ -37,7 +37,7 @@ class RequestQueue:
         self._halts: list[Request] = []  # that robots have yet to confirm
         self._run: PlanningRun | None = None
         self._offer: Offer | None = None
-        self._uptime = 0.0
+        self._uptime, self._last_refusal = 0.0, ""
 
     def _in(self, *stages: RequestStage) -> list[Request]:
         return [each for each in self._requests if each.stage in stages]
@@ -313,12 +313,21 @@ class RequestQueue:
             first.tries.may_branch = False
         elif run and may_help and not first.is_recovery and (scope := run.wider_scope()):
             first.tries.scope, first.tries.may_stop = scope, False
+        elif run and first.tries.heeds_sensed and self._may_wait_on_the_way(first):
+            first.tries.heeds_sensed, first.tries.scope = False, Scope.NOBODY_ELSE
         elif first.taken_up:
             first.left_out |= dict.fromkeys(first.goals.keys() - first.taken_up, str(error))
             self._succeed(first)
         else:
-            _log.warning("No new plan: %s", error)
+            if not first.is_recovery or str(error) != self._last_refusal:
+                _log.warning("No new plan: %s", error)
+            self._last_refusal = str(error)
             self._finish(first, str(error))
+
+    def _may_wait_on_the_way(self, request: Request) -> bool:
+        """Recovery and jobs ask again by themselves."""
+        is_once = request.kind not in (RequestKind.RECOVERY, RequestKind.JOB)
+        return is_once and not request.dry_run and self._station.changes.has_sensed
 
     def _resume(self, request: Request, group: Goals | None = None) -> None:
         """An operator's request clears the halts and the faults of the robots that take part."""

@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-from collections import deque
-
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from ...model.limits import Z
 from ...model.problem import Problem
-from ...model.sensed_map import heights_of_interest
 from ...runtime.arrays import Array
-from ..snapshot import ground
+from ..view import PoseLog, heights_above_floor, is_between
 
-_POSES_KEPT = 100
 _POSE_GAP = 0.15  # s between a scan and the nearest pose, at most
 _OLDEST = 1.0  # s, for a scan, and for the pose of a robot whose scan is waited for
 _BODY_SPARE = 0.03  # m round a robot's safe radius, for errors in both poses
@@ -27,19 +21,15 @@ class Scans:
 
     def __init__(self, problem: Problem, mounts: Array, floor_clearance: float) -> None:
         self._mounts, self._reach = mounts, problem.safe_radius + _BODY_SPARE
-        low, high = heights_of_interest(problem)
-        has_floor = np.isfinite(problem.ground).any() or problem.planar.all()
-        self._heights = max(low, ground(problem) + floor_clearance) if has_floor else low, high
-        self._poses: list[deque[Array]] = [deque(maxlen=_POSES_KEPT) for _ in range(len(problem))]
+        self._heights = heights_above_floor(problem, floor_clearance)
+        self._poses = [PoseLog() for _ in range(len(problem))]
         self._heard_at: dict[int, float] = {}
         self._scans: dict[int, tuple[float, Array, Array | float]] = {}
 
     def hear_pose(self, robot: int, time: float, pose: Array, now: float) -> None:
         """The planner will count what lies round this robot as seen, so it must have scanned."""
-        poses, self._heard_at[robot] = self._poses[robot], now
-        if poses and time < poses[-1][0]:  # the clock has been set back
-            poses.clear()
-        poses.append(np.append(time, pose))
+        self._heard_at[robot] = now
+        self._poses[robot].add(time, pose)
 
     def hear_scan(
         self, robot: int, time: float, points: Array, delays: Array | None = None
@@ -65,21 +55,15 @@ class Scans:
     def _why_unusable(self, robot: int) -> str:
         if robot not in self._scans:
             return "none has come"
-        time, poses = self._scans[robot][0], self._poses[robot]
+        time, poses = self._scans[robot][0], self._poses[robot].rows
         if abs(age := poses[-1][0] - time) >= _OLDEST:
             return f"its stamp is {age:.1f} s old; the sensor must use the robot's ROS clock"
         return "no pose is of its time" * bool(min(abs(time - p[0]) for p in poses) >= _POSE_GAP)
 
-    def _poses_at(self, robot: int, times: Array | float) -> Array:
-        known, *columns = np.transpose(self._poses[robot])
-        columns[3:] = np.unwrap(columns[3:])
-        return np.stack([np.interp(times, known, each) for each in columns], axis=-1)
-
     def _in_world(self, robot: int, time: float, points: Array, delays: Array | float) -> Array:
-        for pose in (self._mounts[robot], self._poses_at(robot, time + delays)) * bool(len(points)):
-            points = pose[..., :3] + Rotation.from_euler("xyz", pose[..., 3:]).apply(points)
-        points = points[(self._heights[0] < points[:, Z]) & (points[:, Z] < self._heights[1])]
+        points = self._poses[robot].in_world(points, self._mounts[robot], time + delays)
+        points = points[is_between(points, self._heights)]
         for j in self._heard_at:
-            away = np.linalg.norm(points - self._poses_at(j, time)[:3], axis=1)
+            away = np.linalg.norm(points - self._poses[j].at(time)[:3], axis=1)
             points = points[away > self._reach[j]]
         return points

@@ -91,7 +91,7 @@ def drive(
         speeds[k] = min(speeds[k], reach, tops[k])
     if start.speed > speeds[0] + _ROUNDING:
         return None
-    speeds[0], rows, marks, now = start.speed, [], [], 0.0
+    speeds[0], rows, marks, now = start.speed, [], list[float](), 0.0
     for k, each in enumerate(stretches):
         speeds[k + 1] = min(speeds[k + 1], math.sqrt(speeds[k] ** 2 + 2 * accels[k] * each.length))
         if each.length:

@@ -25,7 +25,7 @@ _THROUGH = 8  # pitches; a lane counts for less where it ends sooner
 _FADING = 0.7  # from one lane to the next, of the wish to run the other way
 # What a metre against a lane's direction costs, in the open and in a passage, for each share of
 # the nodes that robots take up; and at most.
-_AGAINST, _AGAINST_NARROW, _MOST_AGAINST = 1.5, 6.0, 1.0
+_AGAINST, _AGAINST_NARROW, _MOST_AGAINST = 0.7, 3.0, 1.0
 _ACROSS = 1.0  # the same for a metre across a cell, since that takes up four nodes
 _STEPS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 
@@ -36,6 +36,7 @@ class Lanes:
     def __init__(self, world: World, box: Array, height: float, radius: float, robots: int) -> None:
         """`box` is the low and the high corner for a centre, and `radius` includes the margin."""
         self.height, self.radius, self._world = height, radius, world
+        self.covered = np.empty(0, int)
         self.lines = _lines(self, box)
         self.pitch = float(
             min(np.diff(each).min(initial=_PITCH * radius * 2) for each in self.lines)
@@ -63,7 +64,8 @@ class Lanes:
         )
         corners = corners[(corners >= 0).all(1) & (links[links[:, 1], 0] == corners[:, 2])]
         for k in (0, 1):
-            corners = corners[self.are_clear(*self.places[corners[:, [k, k + 2]].T], _SPARE)]
+            starts, ends = self.places[corners[:, [k, k + 2]].T]
+            corners = corners[self.are_clear(starts, ends, _SPARE)]
         # From corner k, a middle lies between the directions k and k + 1.
         outwards = (self.tolls + np.roll(self.tolls, -1, 1))[
             corners, range(4)
@@ -113,6 +115,19 @@ class Lanes:
         is_narrow = self.is_narrow[:, None] | self.is_narrow[self.links]
         tolls = crowding * np.where(is_narrow, _AGAINST_NARROW, _AGAINST)
         return np.asarray(against * np.minimum(tolls, _MOST_AGAINST))
+
+    def change_world(self, world: World) -> None:
+        """Nodes that it takes up are `covered`, and so are the ends of links that it cuts."""
+        self._world = world
+        node, side = np.nonzero(self.links >= 0)
+        is_free = self.clearance(self.places) >= self.radius
+        ends = np.array([node, self.links[node, side]])
+        ends = ends[:, is_free[ends].all(0)]
+        is_free[ends[:, ~self.are_clear(*self.places[ends])]] = False
+        claims = self.claims[~is_free]
+        # A middle is shut by any of its corners, and shuts them only if all are free.
+        is_open = np.all(is_free[claims] | (claims < 0), axis=1) | (claims[:, 1] < 0)
+        self.covered = np.unique(claims[is_open[:, None] & (claims >= 0)])
 
     def block(self, is_blocked: Array) -> None:
         """From now on, a way leads into these nodes only if there is no other."""

@@ -18,8 +18,8 @@ from .visits import CLAIMS, MOST_VISITS, SHARP, Graph, Way, commit, retime
 _SPOTS = 3  # for each robot: where it is, where it was last bound for, and where it is now
 _ON_LANE = 0.1  # safe radii from a lane, within which a robot claims no more than that
 _AT_NODE = 0.04  # safe radii, within which it counts as being at a node
-_COMMIT_WITHIN, _COMMIT_UP_TO = 2.4, 4.5  # s
-_SWEEPS, _WORK_PER_ROBOT = 12, 600  # at most in a round, and states expanded
+_COMMIT_WITHIN, _COMMIT_UP_TO = 2.1, 4.5  # s
+_SWEEPS, _WORK_PER_ROBOT, _MOST_WORK = 40, 2000, 200_000  # in a round; work is states expanded
 _RESTING = 1.0  # s that waiting in a passage costs
 _PATIENCE, _HEAVIEST = (
     6.0,
@@ -150,7 +150,7 @@ class RollingPlanner:
             starts = np.tile(place, (len(corners), 1))
             if (is_clear := lanes.are_clear(starts, lanes.places[corners])).any():
                 break
-        return place, corners, corners[is_clear]
+        return place, corners, corners[is_clear & ~np.isin(corners, lanes.covered).any()]
 
     def aim(self, robot: int, goal: Goal | None, is_new: bool, now: float) -> None:
         """With None it is idle. A goal that `is_new` is to be met again, even at the same place."""
@@ -210,7 +210,7 @@ class RollingPlanner:
         """And then commit those who are about to run out of committed visits."""
         ways, self._rounds = self.ways, self._rounds + 1
         self._retime()
-        work = _SWEEPS, _WORK_PER_ROBOT * int((ways["count"] > 0).sum())
+        work = _SWEEPS, min(_WORK_PER_ROBOT * int((ways["count"] > 0).sum()), _MOST_WORK)
         improve(self._search, self._saved, work, self._rounds % 2**31)
         commit(ways, self._retime(), self._before, (_COMMIT_WITHIN, _COMMIT_UP_TO))
 

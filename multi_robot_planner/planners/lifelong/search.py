@@ -25,7 +25,7 @@ from .visits import (
     move_times,
 )
 
-WINDOW = 12.0  # s
+WINDOW = 18.0  # s
 _OVERTIME = 5.0  # s past it, or past a stop, in which to find a place to stay
 _MOST_STATES, _MOST_EXPANDED, _GAPS = 8192, 700, 3
 _ALIKE = 0.6  # the cosine between two headings in which a robot is as well off

@@ -27,7 +27,8 @@ _LONGEST_DWELL, _ANSWER = 60.0, 0.3  # s that a stay is planned for, and until a
 _QUEUE_GAP = 7.0  # safe radii between those who wait for one stop
 _MOST_AT_ONCE = 2  # robots that make for one stop, if it has no hold
 _OFF_LANES_AFTER, _ASK_AGAIN, _GIVE_UP_AFTER = 20.0, 2.0, 120.0  # s
-_LONGEST_PAUSE = 20.0  # s between requests that are refused
+_WAIT_FOR_CHANGE = 600.0  # s
+_MOST_DOUBLINGS = 3  # of the pause between requests that are refused
 _TIME_LIMIT = 2.0  # s for a request, for which the lanes wait
 _TABLES_KEPT = 256
 
@@ -54,8 +55,9 @@ class Carriers:
         self._station, self._requests, self._problem = station, requests, station.problem
         self._suits = suits_lanes(self._problem) & (not station.monitor.in_step)
         self._planner = planner_for(self._problem) if self._suits.any() else None
-        self._traffic = self._planner and LaneTraffic(station, worker, self._planner)
+        self._traffic = LaneTraffic(station, worker, self._planner) if self._planner else None
         self._trips: dict[int, Trip] = {}
+        self._world, self._closed_at = station.changes.problem.world, -math.inf
         self._distances = lru_cache(_TABLES_KEPT)(self._find_distances)
 
     def _find_distances(self, at: Point, within: float) -> Array:
@@ -86,6 +88,10 @@ class Carriers:
         """
         station, now, failures, on_lanes = self._station, self._station.monitor.now, {}, {}
         self._trips = {i: trip for i, trip in self._trips.items() if i in errands}
+        if self._world is not (world := station.changes.problem.world):
+            self._world = world
+            for each in self._trips.values():
+                each.refusals = 0
         for i, errand in errands.items():
             key, trip = errand.key if errand else is_over, self._trips.get(i)
             if trip is None or trip.key != key:
@@ -94,12 +100,16 @@ class Carriers:
                 trip.is_off_lanes = is_over and self._problem.scenario.robots[i].goal is not None
             if self._is_on_request(i, trip):
                 continue
-            if self._suits[i] and not trip.is_off_lanes:
+            may_ask = abs(now - trip.asked_at) > _ASK_AGAIN * 2**trip.refusals
+            # Until it may ask again, it waits on the lanes, where it makes way for others.
+            waits = errand and trip.request and trip.request.error and not may_ask
+            if self._suits[i] and (waits or not trip.is_off_lanes):
                 on_lanes[i] = errand
                 self._watch_lanes(i, trip, errand)
-            elif abs(now - trip.asked_at) > min(_ASK_AGAIN * 2**trip.refusals, _LONGEST_PAUSE):
+            elif may_ask:
                 self._ask(i, trip, errand)
-            if errand and abs(now - trip.hopeful_at) > _GIVE_UP_AFTER:
+            self._closed_at = now if station.changes.areas else self._closed_at  # they will open
+            if errand and abs(now - max(trip.hopeful_at, self._closed_at)) > self._patience:
                 failures[i] = self._why_given_up(i, trip, errand)
         if self._traffic:
             for i in on_lanes:
@@ -107,12 +117,17 @@ class Carriers:
             self._traffic.tick(self._targets(on_lanes), not self._requests.busy, not is_over)
         return failures
 
+    @property
+    def _patience(self) -> float:
+        """What has been sensed may well be taken away."""
+        return _WAIT_FOR_CHANGE if self._station.changes.has_sensed else _GIVE_UP_AFTER
+
     def _why_given_up(self, robot: int, trip: Trip, errand: Errand) -> str:
         cause = trip.request.error if trip.request else ""
         if self._misses(robot, errand):
             cause = "it cannot park so exactly"
         cause = cause or "its way or its stop is blocked"
-        return f"{self._problem.names[robot]} has tried for {_GIVE_UP_AFTER:g} s: {cause}"
+        return f"{self._problem.names[robot]} has tried for {self._patience:g} s: {cause}"
 
     def _is_on_request(self, robot: int, trip: Trip) -> bool:
         """Whether the planner is taking it somewhere, for the operator or for this errand."""
@@ -157,7 +172,8 @@ class Carriers:
             )
             yaw = errand.stop.yaw if errand else None
             request.via[robot] = () if yaw is None else (Waypoint(place.tolist(), yaw=yaw),)
-            trip.refusals = (trip.refusals + 1) * bool(trip.request and trip.request.error)
+            is_refused = bool(trip.request and trip.request.error)
+            trip.refusals = min(trip.refusals + 1, _MOST_DOUBLINGS) * is_refused
             trip.request, trip.asked_at = self._requests.submit(request), station.monitor.now
 
     def _targets(self, errands: Mapping[int, Errand | None]) -> dict[int, Target | None]:

@@ -56,8 +56,8 @@ def _as_motion(
     places = np.zeros((len(timetable), len(times), 4))
     for own, each in zip(places, timetable.values(), strict=True):
         own[:, :YAW] = each.track[0, :YAW] if isinstance(each, Passage) else each
-        for axis in range(Z) if isinstance(each, Passage) else ():
-            own[:, axis] = np.interp(times, each.times, each.track[:, axis])
+        if isinstance(each, Passage):
+            own[:, :Z].T[:] = [np.interp(times, each.times, x) for x in each.track[:, :Z].T]
     start, goal = places[:, 0, :YAW].copy(), places[:, -1, :YAW].copy()
     task = problem.only(list(timetable)).changed(start=start, goal=goal)
     return task, Pieces.in_step(np.diff(times), np.stack([places[:, :-1], places[:, 1:]], axis=2))

@@ -44,6 +44,7 @@ class Report(NamedTuple):
     well: Collection[int]
     standing: Collection[int]
     targets: Mapping[int, Target | None]
+    problem: Problem  # with the changes to its world
     offered_id: int  # that the routes of the round before were given
 
 
@@ -71,12 +72,14 @@ class Rounds:
 
     def run(self, report: Report) -> Outcome:
         planner, members = self._planner, self._members
+        if report.problem.world is not self._problem.world:
+            self._change_world(report.problem)
         for i in list(members):
             if not self._follow(i, report):
                 self._drop(i)
         self._take_in(report)
         planner.block(
-            np.concatenate([np.empty(0, int), *(each[2] for each in self._claims.values())])
+            np.concatenate([planner.lanes.covered, *(each[2] for each in self._claims.values())])
         )
         for i, member in members.items():
             key, goal, _ = report.targets[i] or (None, None, None)
@@ -84,6 +87,14 @@ class Rounds:
             member.key = key
         planner.improve()
         return self._routed(report)
+
+    def _change_world(self, changed: Problem) -> None:
+        lanes, before = self._planner.lanes, self._planner.lanes.covered
+        self._problem = self._problem.changed(world=changed.world)
+        lanes.change_world(changed.world)
+        self._planner.cut.cache_clear()
+        for member in () if np.array_equal(before, lanes.covered) else self._members.values():
+            member.key = ()  # so that the way into its stop is found afresh
 
     def _drop(self, robot: int) -> None:
         self._planner.leave(robot)

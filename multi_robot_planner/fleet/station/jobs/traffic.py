@@ -102,6 +102,7 @@ class LaneTraffic:
                     if may_join and station.selection.stands(i)
                 ],
                 targets,
+                station.changes.problem,
                 self._offered_id,
             )
             self._run = report, self._worker.submit(lambda: self._rounds.run(report))
