@@ -20,8 +20,9 @@ USUAL = {
     **{name: name for name in ("gpu", "peers", "clutter", "flight", "unicycles", "missions")},
     **{name: name for name in ("plans", "operation", "autopilots", "goals", "weather")},
     **{name: name for name in ("localisation", "network", "sites", "clocks", "interfaces")},
+    "jobs": "jobs",
 }
-PARTS = USUAL | {"weather_full": "weather", "gpu_on_host": "gpu"}
+PARTS = USUAL | {"weather_full": "weather", "gpu_on_host": "gpu", "long_shift": "jobs"}
 
 
 def run_part(name):

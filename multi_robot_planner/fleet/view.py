@@ -42,6 +42,13 @@ class View:
         passes = np.isfinite(gaps[:, 0]) & (lengths[rays].min(1) > distances + _BEYOND)
         return np.asarray(passes.reshape(3, -1).all(0))
 
+    def shadows(self, fronts: Array, points: Array) -> Array:
+        """For each of the first, whether each of the others is about behind it."""
+        (along, near), (towards, far) = _polar(fronts - self.origin), _polar(points - self.origin)
+        return np.asarray(
+            (along @ towards.T > np.cos(_WIDEST_GAP)) & (near[:, None] < far + _BEYOND)
+        )
+
 
 def _polar(offsets: Array) -> tuple[Array, Array]:
     lengths = np.linalg.norm(offsets, axis=1) + 1e-12

@@ -32,7 +32,8 @@ _OLDEST_PLACE = 0.6  # s
 _STAND_OFF, _GRAZING = 0.3, 0.01  # m short of what is on the route, and m that is no approach
 _WALKING, _REACTION = 1.6, 0.1  # m/s, as ISO 13855 has it, and s from a scan until braking begins
 _SAME_BODY, _SETTLED_AFTER = 0.5, 10.0  # m between points, and s for which it must not move
-_HIDDEN_FOR, _STAND_FOR = 5.0, 0.6  # s; the last after a walker has been within reach
+_STAND_FOR = 0.6  # s after a walker has been within reach
+_BEHIND_FOR = 3.0  # s for which a walker may be behind another robot
 _LEAST_MOVED = 2  # points; a single one may be an edge
 
 
@@ -98,21 +99,26 @@ class Lookout:
         # A planar scanner that is given no mount would otherwise see nothing but floor.
         is_level = self._is_planar & (np.abs(points[:, Z]) < 1e-6) & (not self._mount[3:5].any())
         hits = ends[(lengths < self._range) & (is_level | is_between(ends, self._heights))]
-        own = self._poses.at(time)[: self._axes]
-        hits = hits[np.linalg.norm(hits[:, : self._axes] - own, axis=1) > self._radius - _GRAZING]
+        if abs(time - self._reached_at) > _STAND_FOR:  # or else it may be the walker
+            hits = hits[self._gaps(hits, time) > -_GRAZING]  # the robot sees itself
         strange = hits[self._world.nearest(hits, 2 * _ON_MAP).distance > _ON_MAP]
-        strange = strange[~self._is_on_a_robot(strange, time)]
+        is_robot = self._is_on_a_robot(strange, time)
+        robots, strange = strange[is_robot], strange[~is_robot]
         moved_at = self._moved_at(time, view, strange)
-        strange, moved_at = self._with_hidden(time, view, strange, moved_at)
+        strange, moved_at = self._with_hidden(Seen(time, view, strange, moved_at), robots)
         self._seen.append(Seen(time, view, strange, moved_at))
         walks = time - moved_at < _SETTLED_AFTER
         self._hits, self._strange, self._walkers = (
             KDTree(each[:, : self._axes]) for each in (hits, strange, strange[walks])
         )
-        if self._walkers.query(own)[0] < self._radius + _STAND_OFF:
+        if (self._gaps(strange[walks], time) < _STAND_OFF).any():
             self._reached_at = time
         if abs(time - self._sighted_at) >= _SIGHTING_EVERY and not self.trouble(time):
             self._sighted_at, self._sighting = time, Sighting(view.origin, ends, strange[~walks])
+
+    def _gaps(self, points: Array, time: float) -> Array:
+        offsets = (points - self._poses.at(time)[:3])[:, : self._axes]
+        return np.asarray(np.linalg.norm(offsets, axis=1) - self._radius)
 
     def _is_on_a_robot(self, points: Array, time: float) -> Array:
         """Without word of where they are, the other robots count as people."""
@@ -136,6 +142,9 @@ class Lookout:
         if len((last := seen[-1]).strange):
             gaps, nearest = KDTree(last.strange).query(points)
             moved_at[gaps < _SAME_BODY] = last.moved_at[nearest[gaps < _SAME_BODY]]
+            # One who was too near to be seen may come into view on any side.
+            is_near, was_near = (self._gaps(it, time) < _STAND_OFF for it in (points, last.strange))
+            moved_at[is_near] = moved_at[is_near].clip(last.moved_at[was_near].max(initial=-np.inf))
         for lag in _COMPARED_AFTER:
             old = min(seen, key=lambda each: abs(time - lag - each.time))
             changed = points[old.view.sees_past(points)], old.strange[view.sees_past(old.strange)]
@@ -143,17 +152,27 @@ class Lookout:
             moved_at[gaps < _SAME_BODY] = time
         return moved_at
 
-    def _with_hidden(
-        self, time: float, view: View, points: Array, moved_at: Array
-    ) -> tuple[Array, Array]:
-        """A walker who is too near to be seen, or is behind something, has not gone."""
+    def _with_hidden(self, now: Seen, robots: Array) -> tuple[Array, Array]:
+        """A walker who is too near to be seen, or is behind something, has not gone.
+
+        One who may be behind a robot counts for a while as being as near as that is.
+        """
+        time, view, points, moved_at = now
         if not self._seen:
             return points, moved_at
         last = self._seen[-1]
-        is_hidden = (time - last.moved_at < _HIDDEN_FOR) & ~view.sees_past(last.strange)
-        is_hidden &= KDTree(points).query(last.strange)[0] > _SAME_BODY
-        hidden = last.strange[is_hidden]
-        return np.vstack([points, hidden]), np.append(moved_at, last.moved_at[is_hidden])
+        is_lost = time - last.moved_at < _SETTLED_AFTER
+        is_lost &= KDTree(points).query(last.strange)[0] > _SAME_BODY / 2
+        lost, times = last.strange[is_lost], last.moved_at[is_lost]
+        is_hidden = ~view.sees_past(lost) & (KDTree(points).query(lost)[0] > _SAME_BODY)
+        parts = [(points, moved_at), (lost[is_hidden], times[is_hidden])]
+        if len(lost) and len(robots):
+            since = np.where(view.shadows(robots, lost), times, -np.inf).max(1)
+            since = since.clip(max=time - _SETTLED_AFTER + _BEHIND_FOR)
+            parts.append((robots[since > -np.inf], since[since > -np.inf]))
+        points, moved_at = map(np.concatenate, zip(*parts, strict=True))
+        _, kept = np.unique((points / _GRAZING).round(), axis=0, return_index=True)
+        return points[kept], moved_at[kept]
 
     def phase_limit(self, track: Array, phase: float) -> float:
         """Short of the first thing on the route, and of what is out of range."""

@@ -25,6 +25,7 @@ from .traffic import LaneTraffic, planner_for, suits_lanes
 
 _LONGEST_DWELL, _ANSWER = 60.0, 0.3  # s that a stay is planned for, and until a robot goes on
 _QUEUE_GAP = 7.0  # safe radii between those who wait for one stop
+_AT_STOP = 6.0  # safe radii from a stop, within which a failed robot may be what blocks it
 _MOST_AT_ONCE = 2  # robots that make for one stop, if it has no hold
 _OFF_LANES_AFTER, _ASK_AGAIN, _GIVE_UP_AFTER = 20.0, 2.0, 120.0  # s
 _WAIT_FOR_CHANGE = 600.0  # s
@@ -57,6 +58,7 @@ class Carriers:
         self._planner = planner_for(self._problem) if self._suits.any() else None
         self._traffic = LaneTraffic(station, worker, self._planner) if self._planner else None
         self._trips: dict[int, Trip] = {}
+        self._lost_at: dict[int, float] = {}
         self._world, self._closed_at = station.changes.problem.world, -math.inf
         self._distances = lru_cache(_TABLES_KEPT)(self._find_distances)
 
@@ -88,6 +90,8 @@ class Carriers:
         """
         station, now, failures, on_lanes = self._station, self._station.monitor.now, {}, {}
         self._trips = {i: trip for i, trip in self._trips.items() if i in errands}
+        self._lost_at = {j: self._lost_at.get(j, now) for j in station.monitor.troubles}
+        self._closed_at = now if station.changes.areas else self._closed_at  # they will open
         if self._world is not (world := station.changes.problem.world):
             self._world = world
             for each in self._trips.values():
@@ -108,9 +112,8 @@ class Carriers:
                 self._watch_lanes(i, trip, errand)
             elif may_ask:
                 self._ask(i, trip, errand)
-            self._closed_at = now if station.changes.areas else self._closed_at  # they will open
-            if errand and abs(now - max(trip.hopeful_at, self._closed_at)) > self._patience:
-                failures[i] = self._why_given_up(i, trip, errand)
+            if errand and (why := self._why_given_up(i, trip, errand)):
+                failures[i] = why
         if self._traffic:
             for i in on_lanes:
                 station.tasks.release(i)
@@ -122,7 +125,21 @@ class Carriers:
         """What has been sensed may well be taken away."""
         return _WAIT_FOR_CHANGE if self._station.changes.has_sensed else _GIVE_UP_AFTER
 
+    def _wreck_at(self, robot: int, stop: Waypoint) -> str:
+        """A robot that has blocked a stop for long is not waited for by each job afresh."""
+        monitor, problem = self._station.monitor, self._problem
+        for j in self._lost_at.keys() & monitor.statuses.keys():
+            gap = math.dist(monitor.statuses[j].state[:3], place_of(problem, robot, stop))
+            is_old = abs(monitor.now - self._lost_at[j]) > _GIVE_UP_AFTER
+            if is_old and gap < _AT_STOP * problem.safe_radius[j]:
+                return f"{monitor.described({j: monitor.trouble_in_words(j)})} blocks its stop"
+        return ""
+
     def _why_given_up(self, robot: int, trip: Trip, errand: Errand) -> str:
+        """Empty while there is hope."""
+        waited = abs(self._station.monitor.now - max(trip.hopeful_at, self._closed_at))
+        if waited <= self._patience:
+            return self._wreck_at(robot, errand.stop) if waited > _ASK_AGAIN else ""
         cause = trip.request.error if trip.request else ""
         if self._misses(robot, errand):
             cause = "it cannot park so exactly"
