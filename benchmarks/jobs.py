@@ -30,7 +30,7 @@ LEAST_KEPT, MOST_GROWTH = 0.9, 20.0  # of the rate, and MB
 def at_work(name):
     run = simulate(SITES[name](), until=SECONDS)
     done = sum(each.done is not None for each in run.work.jobs)
-    return 3600 * done / SECONDS, run.work.planning, len(run.violations)
+    return 3600 * done / SECONDS, run.work.planner_share, len(run.violations)
 
 
 def among_people(seed):

@@ -59,7 +59,10 @@ class ControllerNode(FleetNode):
             airframe=driver.airframe,
         )
         self.pilot = Pilot(self.problem, index, tuning, settings)
-        self._battery = io.battery(bool(failsafe.low_charge or failsafe.low_voltage))
+        may_have_jobs = self.problem.planar[index] or self.problem.scenario.jobs
+        self._battery = io.battery(
+            bool(failsafe.low_charge or failsafe.low_voltage or may_have_jobs)
+        )
         self._neighbours = Listening(self, fleet)
         self._to_neighbours = self.quiet_publisher(msg.Status, topics.OWN_STATUS, lossy())
         self._to_planner = self.quiet_publisher(msg.Status, fleet + topics.STATUS, lossy())

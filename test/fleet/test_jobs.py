@@ -256,3 +256,13 @@ def test_jobs_are_saved_and_read_inline_or_from_a_table(tmp_path):
             load_scenario(path)
     with pytest.raises(InputError, match="simulate them"):
         plan(scenario)
+
+
+@pytest.mark.parametrize("limits", [(0.15, 2.0), (1.0, 0.3), (1.0, 1.3), (3.0, 6.0)])
+def test_slow_and_quick_robots_turn_round_and_pass_each_other(limits):
+    body = CART | dict(zip(("max_speed", "max_turn_rate"), limits, strict=True))
+    jobs = [Job([(8, 0), (0, 1)], "r0"), Job([(0, 0), (8, 1)], "r1")]
+    scenario = site(
+        [(0, 0), (8, 0)], jobs, body, obstacles=CORRIDOR, bounds=Bounds((-2, -3), (10, 3))
+    )
+    assert_worked(scenario, simulate(scenario, until=500))

@@ -20,6 +20,7 @@ _ON_LANE = 0.1  # safe radii from a lane, within which a robot claims no more th
 _AT_NODE = 0.04  # safe radii, within which it counts as being at a node
 _COMMIT_WITHIN, _COMMIT_UP_TO = 2.1, 4.5  # s
 _SWEEPS, _WORK_PER_ROBOT, _MOST_WORK = 40, 2000, 200_000  # in a round; work is states expanded
+_LONGEST_MOVE, _LONGEST_TURN = 1.25, 2.5  # units of time to the next node, and for a half turn
 _RESTING = 1.0  # s that waiting in a passage costs
 _PATIENCE, _HEAVIEST = (
     6.0,
@@ -44,7 +45,15 @@ class RollingPlanner:
     def __init__(self, lanes: Lanes, drivers: Sequence[Driver], seed: int = 0) -> None:
         self.lanes, robots, nodes = lanes, len(drivers), len(lanes)
         self.ways = ways = Way.table(robots)
-        ways["speed"], ways["accel"], ways["turn_rate"] = np.transpose(drivers)
+        self.drivers, (speeds, accels, turn_rates) = drivers, np.transpose(drivers)
+        # So that a slow fleet looks as many nodes ahead as a quick one.
+        slowest = (
+            lanes.pitch / speeds.min() / _LONGEST_MOVE,
+            np.pi / turn_rates.min() / _LONGEST_TURN,
+        )
+        self._unit = unit = max(1.0, *slowest)
+        ways["speed"], ways["accel"] = speeds * unit, accels * unit**2
+        ways["turn_rate"] = turn_rates * unit
         spots = np.full((_SPOTS * robots, lanes.links.shape[1]), -1)
         self._graph = Graph(
             np.vstack([lanes.places, np.zeros((len(spots), 2))]),
@@ -139,7 +148,11 @@ class RollingPlanner:
             way["count"] -= passed
             way["committed"] -= passed
             way["stop"], way["is_joining"] = max(way["stop"] - passed, -1), False
-        way["marks"][: len(marks)], way["routed"], way["yaw"] = marks, len(marks), yaw
+        way["marks"][: len(marks)], way["routed"], way["yaw"] = (
+            marks / self._unit,
+            len(marks),
+            yaw,
+        )
 
     def entrances(self, goal: Goal) -> tuple[Array, Array, Array]:
         """Where a robot is to stop for a goal, what it claims there, and how it gets there."""
@@ -154,13 +167,13 @@ class RollingPlanner:
 
     def aim(self, robot: int, goal: Goal | None, is_new: bool, now: float) -> None:
         """With None it is idle. A goal that `is_new` is to be met again, even at the same place."""
-        way, before = self.ways[robot], self._goals[robot]
+        way, before, now = self.ways[robot], self._goals[robot], now / self._unit
         self._goals[robot] = goal
         if is_new or (goal and goal.keep_off > 0) != (before and before.keep_off > 0):
             way["count"], way["stop"], self._headway[robot] = way["committed"], -1, (np.inf, now)
             self._set_goal(robot)
         if goal is not None:
-            way["dwell"], way["keep_off"] = goal.dwell, goal.keep_off
+            way["dwell"], way["keep_off"] = goal.dwell / self._unit, goal.keep_off
         left = self.distance(robot) if goal and not goal.keep_off and way["stop"] < 0 else 0.0
         way["is_idle"] = goal is None or (self.distance(robot) >= BLOCKED and way["stop"] < 0)
         if left < self._headway[robot, 0] or not left or way["is_idle"]:

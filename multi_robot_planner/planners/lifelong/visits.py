@@ -2,7 +2,8 @@
 
 A robot holds a node from when it sets off for it until it has reached the next, and its last node
 for good. Its first visits are *committed*: it has been told to drive them. The rest are tentative.
-Times are in s from now, and matter only for the order that they give.
+Times are from now, and matter only for the order that they give. They are in s, or for a slow fleet
+in a longer unit.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from ...runtime.records import Record, record
 MOST_VISITS = 64
 CLAIMS = 4  # nodes that a place between lanes takes up, at most
 SHARP = 1.75  # rad, from which a robot stops to turn
+_SPARE = 0.3  # s
 _CORNER = 0.1  # s that a quarter turn costs on the move
 
 Heading = tuple[float, float]
@@ -168,7 +170,8 @@ def commit(ways: Array, order: Array, before: Array, times: tuple[float, float])
                 other = visit // MOST_VISITS
                 can &= visit < 0 or other == robot or possible[other] > visit % MOST_VISITS + 1
             possible[robot] += can
-            if can and way.enter[way.committed] < times[0] and way.enter[k] < times[1]:
+            soon = max(times[0], math.pi / way.turn_rate + _SPARE)  # it turns before it sets off
+            if can and way.enter[way.committed] < soon and way.enter[k] < times[1]:
                 wanted[robot] = k + 1
     for row in range(len(order) - 1, -1, -1):
         robot, k = order[row, 0], order[row, 1]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....planners.lifelong.drive import Drive, Driver, Setting, drive
+from ....planners.lifelong.drive import Drive, Setting, drive
 from ....planners.lifelong.planner import RollingPlanner
 from ....runtime.arrays import Array
 
@@ -47,7 +47,7 @@ def extended(
         planner.ways[robot],
         route.first + len(route.marks) - 1,
     )
-    driver = Driver(*(float(way[key]) for key in Driver._fields))
+    driver = planner.drivers[robot]
     turns = yaw is not None and abs(math.remainder(yaw - route.pose[3], math.tau)) > _SAME_YAW
     if last == first + way["committed"] - 1 and not turns:
         return None

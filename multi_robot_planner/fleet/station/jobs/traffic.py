@@ -59,7 +59,9 @@ def planner_for(problem: Problem) -> RollingPlanner:
     speeds = _OF_SPEED * np.where(np.isfinite(own.max_speed), own.max_speed, 1.0)
     accels = np.minimum(_OF_ACCEL * working_accel(own), _QUICKEST_START * speeds)
     turn_rates = np.where(own.unicycle, _OF_TURN_RATE * turn_rate(own), np.inf)
-    return RollingPlanner(lanes, list(map(Driver, speeds, accels, turn_rates)))
+    rows = np.column_stack([speeds, accels, turn_rates])
+    rows[~suits] = rows[suits][0]  # they never join, and must not set the planner's pace
+    return RollingPlanner(lanes, [Driver(*row) for row in rows.tolist()])
 
 
 class LaneTraffic:
