@@ -266,3 +266,19 @@ def test_slow_and_quick_robots_turn_round_and_pass_each_other(limits):
         [(0, 0), (8, 0)], jobs, body, obstacles=CORRIDOR, bounds=Bounds((-2, -3), (10, 3))
     )
     assert_worked(scenario, simulate(scenario, until=500))
+
+
+def test_robots_that_meet_in_a_corridor_longer_than_they_look_ahead_get_through():
+    walls = [Box((20, side * 1.8), (36, 2.5)) for side in (-1, 1)]
+    starts = [(0, 0), (0, 2), (40, 0), (40, 2)]
+    jobs = [Job([(40 - x, -y)], f"r{k}") for k, (x, y) in enumerate(starts)]
+    scenario = site(starts, jobs, obstacles=walls, bounds=Bounds((-1, -3), (41, 3)))
+    assert_worked(scenario, simulate(scenario))
+
+
+def test_robots_take_turns_in_a_dead_end():
+    walls = [Box((5.5, side * 1.8), (7, 2.5)) for side in (-1, 1)]
+    jobs = [Job([Waypoint((6.5 - k % 3, 0), hold=1), (0, 2 - k % 4)]) for k in range(6)]
+    starts = [(0, 0), (0, 2), (0, -2), (6.5, 0)]
+    scenario = site(starts, jobs, obstacles=walls, bounds=Bounds((-1, -3), (7, 3)))
+    assert_worked(scenario, simulate(scenario))

@@ -20,7 +20,7 @@ _PITCH, _WIDEST = 2.8, 1.8  # safe radii between two lanes at least, and times t
 _PIXELS_PER_PITCH, _MOST_PIXELS = 20, 4e6
 _SPARE = 1.02  # times the safe radius, that a lane keeps from obstacles
 _ROOMY = 0.5  # what a lane gains by a further radius of clearance
-_INSET = 0.15  # safe radii inside the bounds, since controllers brake for those
+_INSET = 0.3  # safe radii inside the bounds, since a robot may swing wide of a corner
 _THROUGH = 8  # pitches; a lane counts for less where it ends sooner
 _FADING = 0.7  # from one lane to the next, of the wish to run the other way
 # What a metre against a lane's direction costs, in the open and in a passage, for each share of

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from .drive import Driver
+from .jams import Clearing, clearing_for
 from .lanes import BLOCKED, DRIVING, UNREACHABLE, Lanes
 from .lns import LARGEST_GROUP, improve
 from .search import WINDOW, Search
@@ -21,6 +22,7 @@ _AT_NODE = 0.04  # safe radii, within which it counts as being at a node
 _COMMIT_WITHIN, _COMMIT_UP_TO = 2.1, 4.5  # s
 _SWEEPS, _WORK_PER_ROBOT, _MOST_WORK = 40, 2000, 200_000  # in a round; work is states expanded
 _LONGEST_MOVE, _LONGEST_TURN = 1.25, 2.5  # units of time to the next node, and for a half turn
+_JAMMED_AFTER, _CLEARING_PATIENCE = 10.0, 25.0  # s without headway
 _RESTING = 1.0  # s that waiting in a passage costs
 _PATIENCE, _HEAVIEST = (
     6.0,
@@ -68,6 +70,8 @@ class RollingPlanner:
         self._headway = np.zeros((robots, 2))  # its least distance to its goal so far, and when
         self._before = np.empty((robots, MOST_VISITS, CLAIMS), np.int64)
         self._saved, self._rounds = Way.table(LARGEST_GROUP), seed
+        self._clearings: dict[Clearing, float] = {}  # and when each last made headway
+        self._tried_at, self._now = np.full(robots, -np.inf), 0.0
         self.cut = lru_cache(maxsize=16 * nodes)(self._cut)
 
     def places(self, robot: int, first: int = 0) -> Array:
@@ -168,7 +172,7 @@ class RollingPlanner:
     def aim(self, robot: int, goal: Goal | None, is_new: bool, now: float) -> None:
         """With None it is idle. A goal that `is_new` is to be met again, even at the same place."""
         way, before, now = self.ways[robot], self._goals[robot], now / self._unit
-        self._goals[robot] = goal
+        self._goals[robot], self._now = goal, now
         if is_new or (goal and goal.keep_off > 0) != (before and before.keep_off > 0):
             way["count"], way["stop"], self._headway[robot] = way["committed"], -1, (np.inf, now)
             self._set_goal(robot)
@@ -222,10 +226,56 @@ class RollingPlanner:
     def improve(self) -> None:
         """And then commit those who are about to run out of committed visits."""
         ways, self._rounds = self.ways, self._rounds + 1
+        self._clear_jams()
         self._retime()
         work = _SWEEPS, min(_WORK_PER_ROBOT * int((ways["count"] > 0).sum()), _MOST_WORK)
         improve(self._search, self._saved, work, self._rounds % 2**31)
         commit(ways, self._retime(), self._before, (_COMMIT_WITHIN, _COMMIT_UP_TO))
+
+    def _clear_jams(self) -> None:
+        ways, now = self.ways, self._now
+        stalled = abs(now - np.maximum(self._headway[:, 1], self._tried_at))
+        waiting = [i for i in self._goals if stalled[i] > _JAMMED_AFTER]
+        if not (waiting or self._clearings):
+            return
+        nodes = {i: self._last_node(i) for i in self._goals}
+        for each in list(self._clearings):
+            if each.leader in nodes and each.has_advanced(nodes[each.leader]):
+                self._clearings[each] = now
+            is_in_vain = abs(now - self._clearings[each]) > _CLEARING_PATIENCE
+            if each.is_over or is_in_vain or each.leader not in nodes:
+                self._end(each)
+        taken = {i for each in self._clearings for i in (each.leader, *each.fields)}
+        for i in sorted(set(waiting) - taken, key=lambda i: -stalled[i])[:1]:
+            self._tried_at[i] = now
+            found = clearing_for(self.lanes, i, self._search.distances[i], nodes)
+            if found and not taken & {found.leader, *found.in_the_way(nodes)}:
+                self._clearings[found] = now
+                taken.add(found.leader)
+        for each in self._clearings:
+            for i in set(each.in_the_way(nodes)) - taken:
+                if not 0 <= ways["stop"][i] < ways["committed"][i]:  # or it meets its stop first
+                    each.send_back(i)
+                    taken.add(i)
+            ways["weight"][each.leader] = _HEAVIEST
+            for i in each.fields.keys() & nodes.keys():
+                way, self._search.distances[i] = ways[i], each.fields[i]
+                way["goal"], way["stop"], way["is_idle"], way["keep_off"] = -1, -1, False, 0.0
+                way["weight"] = _HEAVIEST
+
+    def _last_node(self, robot: int) -> int:
+        """For a spot, one of the lanes' nodes beside it."""
+        node = int(self.ways["nodes"][robot, self.ways["committed"][robot] - 1])
+        if node < len(self.lanes):
+            return node
+        return int(max(self._graph.links[node, 0], 0))
+
+    def _end(self, clearing: Clearing) -> None:
+        del self._clearings[clearing]
+        self._tried_at[clearing.leader] = self._now
+        for i in clearing.fields.keys() & self._goals.keys():
+            self.ways["count"][i], self._headway[i] = self.ways["committed"][i], (np.inf, self._now)
+            self._set_goal(i)
 
     def _retime(self) -> Array:
         ways, visits = self.ways, np.arange(MOST_VISITS)
