@@ -37,8 +37,6 @@ class Scenario:
             and none of these, such robots stay where the last formation leaves them.
         sensing_range: How far each robot's LiDAR reaches, in m. Without `unknown`, the fleet has
             no map: no obstacle is known until it has been sensed.
-        unknown: Obstacles that the map lacks, which a simulated fleet has to sense. With a list,
-            even an empty one, `obstacles` are known from the start and robots watch for changes.
         planner: The method and its options.
         floor: The height in m below which no robot with three coordinates goes, or None for no
             floor. "auto" holds quadrotors above 0, or above their lowest start or goal if that is
@@ -46,6 +44,8 @@ class Scenario:
         formations: Shapes that the fleet takes in turn, before its goals.
         jobs: Work for a live fleet, or for `simulate`. Robots then need no goals; one that has a
             goal goes there once all jobs are over.
+        unknown: Obstacles that the map lacks, which a simulated fleet has to sense. With a list,
+            even an empty one, `obstacles` are known from the start and robots watch for changes.
         caveat: What an imported file lost that may leave it without a plan. A refusal ends with
             it. It is not saved.
     """

@@ -156,7 +156,7 @@ def test_a_stop_under_a_dead_robot_is_given_up_with_its_reason(monkeypatch):
     fleet.blind.add(1)
     finish(fleet)
     assert states(fleet) == ["failed", "done"]
-    assert "blocked" in fleet.dispatcher.shift.tickets[0].reason
+    assert fleet.dispatcher.shift.tickets[0].reason == "r1 (no odometry) blocks its stop"
 
 
 def test_a_robot_with_a_low_battery_finishes_its_job_and_waits_at_its_start_until_charged():

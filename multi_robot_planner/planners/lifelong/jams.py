@@ -65,7 +65,7 @@ def clearing_for(
         return found
     away = dijkstra(_graph(lanes, np.empty(0, int)), False, nodes[first])
     is_exit = ~(lanes.is_narrow | _is_shut(lanes)) & (away > away[nodes[robot]] + 2 * lanes.pitch)
-    node = np.where(is_exit, away, np.inf).argmin(keepdims=True)
+    node = np.array([np.where(is_exit, away, np.inf).argmin()])
     way_out = lanes.distances(node, lanes.places[node[0]])
     if (found := _led_by(lanes, first, way_out, nodes) if is_exit.any() else None) is not None:
         found.fields[first] = way_out

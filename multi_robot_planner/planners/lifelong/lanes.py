@@ -127,7 +127,7 @@ class Lanes:
         claims = self.claims[~is_free]
         # A middle is shut by any of its corners, and shuts them only if all are free.
         is_open = np.all(is_free[claims] | (claims < 0), axis=1) | (claims[:, 1] < 0)
-        self.covered = np.unique(claims[is_open[:, None] & (claims >= 0)])
+        self.covered = np.unique(claims[np.c_[is_open] & (claims >= 0)])
 
     def block(self, is_blocked: Array) -> None:
         """From now on, a way leads into these nodes only if there is no other."""

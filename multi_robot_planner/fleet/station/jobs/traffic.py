@@ -23,7 +23,9 @@ from ..station import Station
 from .rounds import Outcome, Report, Rounds, Target
 
 _SOONEST, _LATEST = 0.15, 0.5  # s from one round to the next: with news, and without
-_OF_SPEED, _OF_ACCEL, _OF_TURN_RATE = 0.995, 0.98, 0.94  # the rest is left to the controller
+_OF_SPEED, _OF_TURN_RATE = 0.995, 0.94  # the rest is left to the controller
+# The same by the s to full speed. The longer it brakes, the further a little excess would carry it.
+_OF_ACCEL = (1.0, 1.5), (0.98, 0.88)
 _BORDER = 12.0  # safe radii round all that a scenario names, where it has no bounds
 _FARTHEST = 2000.0  # m from the first robot, beyond which there are no lanes
 _QUICKEST_START = 4.0  # times its speed, in a second
@@ -57,7 +59,8 @@ def planner_for(problem: Problem) -> RollingPlanner:
     box = np.where(np.abs(problem.bounds - problem.start[0]) < _FARTHEST, problem.bounds, box)
     lanes = Lanes(world, box[:, :Z], float(problem.start[suits][0, Z]), radius, int(suits.sum()))
     speeds = _OF_SPEED * np.where(np.isfinite(own.max_speed), own.max_speed, 1.0)
-    accels = np.minimum(_OF_ACCEL * working_accel(own), _QUICKEST_START * speeds)
+    most = working_accel(own)
+    accels = np.minimum(np.interp(speeds / most, *_OF_ACCEL) * most, _QUICKEST_START * speeds)
     turn_rates = np.where(own.unicycle, _OF_TURN_RATE * turn_rate(own), np.inf)
     rows = np.column_stack([speeds, accels, turn_rates])
     rows[~suits] = rows[suits][0]  # they never join, and must not set the planner's pace
