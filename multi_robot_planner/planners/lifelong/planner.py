@@ -20,7 +20,10 @@ _SPOTS = 3  # for each robot: where it is, where it was last bound for, and wher
 _ON_LANE = 0.1  # safe radii from a lane, within which a robot claims no more than that
 _AT_NODE = 0.04  # safe radii, within which it counts as being at a node
 _COMMIT_WITHIN, _COMMIT_UP_TO = 2.1, 4.5  # s
-_SWEEPS, _WORK_PER_ROBOT, _MOST_WORK = 40, 2000, 200_000  # in a round; work is states expanded
+_SWEEPS = 40  # at most in a round
+# States expanded in a round: for each robot, at least and at most; and in all, of which each
+# robot's routing takes a share.
+_WORK_PER_ROBOT, _MOST_WORK, _ROUTING_WORK = (200, 2000), 320_000, 1300
 _LONGEST_MOVE, _LONGEST_TURN = 1.25, 2.5  # units of time to the next node, and for a half turn
 _JAMMED_AFTER, _CLEARING_PATIENCE = 10.0, 25.0  # s without headway
 _RESTING = 1.0  # s that waiting in a passage costs
@@ -228,8 +231,9 @@ class RollingPlanner:
         ways, self._rounds = self.ways, self._rounds + 1
         self._clear_jams()
         self._retime()
-        work = _SWEEPS, min(_WORK_PER_ROBOT * int((ways["count"] > 0).sum()), _MOST_WORK)
-        improve(self._search, self._saved, work, self._rounds % 2**31)
+        robots = max(int((ways["count"] > 0).sum()), 1)
+        work = robots * int(np.clip(_MOST_WORK / robots - _ROUTING_WORK, *_WORK_PER_ROBOT))
+        improve(self._search, self._saved, (_SWEEPS, work), self._rounds % 2**31)
         commit(ways, self._retime(), self._before, (_COMMIT_WITHIN, _COMMIT_UP_TO))
 
     def _clear_jams(self) -> None:
