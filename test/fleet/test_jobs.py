@@ -151,7 +151,7 @@ def test_a_failed_robots_job_goes_to_another_only_if_nothing_of_it_is_done():
 
 
 def test_a_stop_under_a_dead_robot_is_given_up_with_its_reason(monkeypatch):
-    monkeypatch.setattr(carriers, "_GIVE_UP_AFTER", 5.0)
+    monkeypatch.setattr(carriers, "_GIVE_UP_AFTER", 8.0)
     fleet = at_work(site([(0, 0), (4, 0)], [Job([(4, 0)], "r0", 4), Job([(8, 0)], "r0")]))
     fleet.blind.add(1)
     finish(fleet)
@@ -282,3 +282,11 @@ def test_robots_take_turns_in_a_dead_end():
     starts = [(0, 0), (0, 2), (0, -2), (6.5, 0)]
     scenario = site(starts, jobs, obstacles=walls, bounds=Bounds((-1, -3), (7, 3)))
     assert_worked(scenario, simulate(scenario))
+
+
+@pytest.mark.parametrize("gap", [1.2, 1.5, 1.8])
+def test_a_stop_beside_a_dead_robot_is_met(gap):
+    fleet = at_work(site([(0, 0), (4.3, 0.2)], [Job([(4.3 - gap, 0.2)], "r0", 3)]))
+    fleet.blind.add(1)
+    finish(fleet, 30)
+    assert states(fleet) == ["done"]

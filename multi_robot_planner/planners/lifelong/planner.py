@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -26,11 +27,9 @@ _SWEEPS = 40  # at most in a round
 _WORK_PER_ROBOT, _MOST_WORK, _ROUTING_WORK = (200, 2000), 320_000, 1300
 _LONGEST_MOVE, _LONGEST_TURN = 1.25, 2.5  # units of time to the next node, and for a half turn
 _JAMMED_AFTER, _CLEARING_PATIENCE = 10.0, 25.0  # s without headway
+_NEAR = 3.0  # pitches from a goal
 _RESTING = 1.0  # s that waiting in a passage costs
-_PATIENCE, _HEAVIEST = (
-    6.0,
-    30.0,
-)  # s without headway in which a robot's weight doubles, and its most
+_PATIENCE, _HEAVIEST = 6.0, 30.0  # s without headway in which a weight doubles, and its most
 _ARC_SAMPLES, _CUT_SHARES = 9, (1.0, 0.7, 0.4)
 _BULGES = 0.586  # times the cut: by how much two quarter turns that bend together are nearer
 
@@ -210,6 +209,15 @@ class RollingPlanner:
         node = int(way["nodes"][way["committed"] - 1])
         nodes = self._graph.claims[node]
         return float(self._search.distances[robot, nodes[nodes >= 0]].min(initial=UNREACHABLE))
+
+    def is_shut_out(self, robot: int) -> bool:
+        """Whether it has come near its goal, where it would take up a node that is blocked."""
+        goal = self._goals[robot]
+        if goal is None or self.ways["stop"][robot] >= 0 or not self._graph.is_blocked.any():
+            return False
+        if math.dist(self.places(robot)[-1], goal.place) > _NEAR * self.lanes.pitch:
+            return False
+        return bool(self._graph.is_blocked[self.entrances(goal)[1]].any())
 
     def block(self, nodes: Array) -> None:
         """These are taken by what is not on the lanes. Ways also avoid robots that stay long."""

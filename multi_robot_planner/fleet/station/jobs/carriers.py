@@ -139,7 +139,7 @@ class Carriers:
         """Empty while there is hope."""
         waited = abs(self._station.monitor.now - max(trip.hopeful_at, self._closed_at))
         if waited <= self._patience:
-            return self._wreck_at(robot, errand.stop) if waited > _ASK_AGAIN else ""
+            return self._wreck_at(robot, errand.stop) if waited > 3 * _ASK_AGAIN else ""
         cause = trip.request.error if trip.request else ""
         if self._misses(robot, errand):
             cause = "it cannot park so exactly"

@@ -168,7 +168,7 @@ class Rounds:
                 )
                 route = Route(0, member.offered.drive.way)
                 routes[i] = reserved(problem, report.statuses, report.well, i, route, branch)
-        distances = {i: planner.distance(i) for i in members}
+        distances = {i: np.inf if planner.is_shut_out(i) else planner.distance(i) for i in members}
         if not routes:
             return Outcome({}, {}, [], distances, set())
         ways = {i: way for i in routes if (way := members[i].offered)}
