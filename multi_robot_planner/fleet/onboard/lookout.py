@@ -33,7 +33,6 @@ _STAND_OFF, _GRAZING = 0.3, 0.01  # m short of what is on the route, and m that 
 _WALKING, _REACTION = 1.6, 0.1  # m/s, as ISO 13855 has it, and s from a scan until braking begins
 _SAME_BODY, _SETTLED_AFTER = 0.5, 10.0  # m between points, and s for which it must not move
 _STAND_FOR = 0.6  # s after a walker has been within reach
-_BEHIND_FOR = 3.0  # s for which a walker may be behind another robot
 _LEAST_MOVED = 2  # points; a single one may be an edge
 
 
@@ -155,7 +154,7 @@ class Lookout:
     def _with_hidden(self, now: Seen, robots: Array) -> tuple[Array, Array]:
         """A walker who is too near to be seen, or is behind something, has not gone.
 
-        One who may be behind a robot counts for a while as being as near as that is.
+        One who may be behind a robot counts as being as near as that is.
         """
         time, view, points, moved_at = now
         if not self._seen:
@@ -168,7 +167,6 @@ class Lookout:
         parts = [(points, moved_at), (lost[is_hidden], times[is_hidden])]
         if len(lost) and len(robots):
             since = np.where(view.shadows(robots, lost), times, -np.inf).max(1)
-            since = since.clip(max=time - _SETTLED_AFTER + _BEHIND_FOR)
             parts.append((robots[since > -np.inf], since[since > -np.inf]))
         points, moved_at = map(np.concatenate, zip(*parts, strict=True))
         _, kept = np.unique((points / _GRAZING).round(), axis=0, return_index=True)

@@ -24,7 +24,7 @@ _COMMIT_WITHIN, _COMMIT_UP_TO = 2.1, 4.5  # s
 _SWEEPS = 40  # at most in a round
 # States expanded in a round: for each robot, at least and at most; and in all, of which each
 # robot's routing takes a share.
-_WORK_PER_ROBOT, _MOST_WORK, _ROUTING_WORK = (200, 2000), 320_000, 1300
+_WORK_PER_ROBOT, _MOST_WORK, _ROUTING_WORK = (200, 2000), 180_000, 1000
 _LONGEST_MOVE, _LONGEST_TURN = 1.25, 2.5  # units of time to the next node, and for a half turn
 _JAMMED_AFTER, _CLEARING_PATIENCE = 10.0, 25.0  # s without headway
 _NEAR = 3.0  # pitches from a goal
