@@ -128,9 +128,9 @@ class RollingPlanner:
         ways, visits = self.ways, np.arange(MOST_VISITS)
         counts = (visits < ways["committed"][:, None]) & (visits >= ways["is_joining"][:, None])
         nodes = ways["nodes"].astype(int)
-        ends = self._graph.places[[nodes[counts], nodes[:, (visits - 1).clip(0)][counts]]]
-        paths = np.linspace(ends[0], ends[1], _ARC_SAMPLES).reshape(-1, 2)
-        return self._graph.claims[nodes[counts]], paths
+        places, before = self._graph.places, nodes[:, (visits - 1).clip(0)]
+        paths = np.linspace(places[nodes[counts]], places[before[counts]], _ARC_SAMPLES)
+        return self._graph.claims[nodes[counts]], paths.reshape(-1, 2)
 
     def _spot(self, robot: int, place: Array, claims: Array, links: Array) -> int:
         graph, way, first = self._graph, self.ways[robot], len(self.lanes) + _SPOTS * robot
