@@ -26,7 +26,8 @@ _SWEEPS = 40  # at most in a round
 # robot's routing takes a share.
 _WORK_PER_ROBOT, _MOST_WORK, _ROUTING_WORK = (200, 2000), 180_000, 1000
 _LONGEST_MOVE, _LONGEST_TURN = 1.25, 2.5  # units of time to the next node, and for a half turn
-_JAMMED_AFTER, _CLEARING_PATIENCE = 10.0, 25.0  # s without headway
+# s without headway. A crowd's queues dissolve sooner, and a clearing would only add to them.
+_JAMMED_AFTER, _CLEARING_PATIENCE = 30.0, 25.0
 _NEAR = 3.0  # pitches from a goal
 _RESTING = 1.0  # s that waiting in a passage costs
 _PATIENCE, _HEAVIEST = 6.0, 30.0  # s without headway in which a weight doubles, and its most
