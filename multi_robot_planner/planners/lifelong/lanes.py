@@ -127,7 +127,7 @@ class Lanes:
         claims = self.claims[~is_free]
         # A middle is shut by any of its corners, and shuts them only if all are free.
         is_open = np.all(is_free[claims] | (claims < 0), axis=1) | (claims[:, 1] < 0)
-        self.covered = np.unique(claims[np.c_[is_open] & (claims >= 0)])
+        self.covered = np.setdiff1d(claims[is_open], [-1])
 
     def block(self, is_blocked: Array) -> None:
         """From now on, a way leads into these nodes only if there is no other."""
@@ -135,7 +135,7 @@ class Lanes:
         node, side = np.nonzero(self.links >= 0)
         onward = self.links[node, side]
         lengths = np.linalg.norm(self.places[onward] - self.places[node], axis=1)
-        is_shut = (is_blocked[self.claims] & (self.claims >= 0)).any(1)[onward]
+        is_shut = (is_blocked[self.claims[onward]] & (self.claims[onward] >= 0)).any(1)
         costs = lengths * (1 + self.tolls[node, side]) + BLOCKED * is_shut
         self._backwards = csr_matrix((costs, (onward, node)), shape=(len(self),) * 2)
 
